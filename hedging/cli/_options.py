@@ -1,0 +1,26 @@
+"""Options that several commands share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indices.errors import InputError
+
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write files into this folder.")]
+Exposures = Annotated[Path | None, typer.Option(metavar="FILE", help="Central exposures, if in a file of their own.")]
+SexOption = Annotated[str | None, typer.Option("--sex", metavar="SEX", help="male or female.")]
+Ages = Annotated[str | None, typer.Option(metavar="FROM-TO", help="Ages, such as 55-89.")]
+Years = Annotated[str | None, typer.Option(metavar="FROM-TO", help="Calendar years, such as 1961-2011.")]
+
+
+def span(text: str | None, flag: str) -> tuple[int, int] | None:
+    """An inclusive range written as 55-89, or one number."""
+    if text is None:
+        return None
+    found = re.fullmatch(r"\s*(\d+)\s*(?:[-–:]\s*(\d+)\s*)?", text)
+    if not found:
+        raise InputError(f"{flag} is '{text}'; write a range as two whole numbers with a hyphen, such as 55-89.")
+    return int(found[1]), int(found[2] or found[1])

@@ -1,0 +1,51 @@
+"""Printing. Results go to standard output and all else to standard error; users' text is never markup."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def _harmless(text: str) -> str:
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def _encodable(text: str) -> str:
+    encoding = sys.stdout.encoding or "utf-8"
+    return _harmless(text).encode(encoding, "replace").decode(encoding)
+
+
+def complain(text: str) -> None:
+    """A warning, an error or a note of progress."""
+    print(_harmless(text), file=sys.stderr)
+
+
+def say(text: str = "") -> None:
+    """A paragraph of the result."""
+    from rich.console import Console
+    from rich.text import Text
+
+    Console().print(Text(_encodable(text)))
+
+
+def show_json(result: object) -> None:
+    from indices.results import plain
+
+    print(json.dumps(plain(result), indent=1, allow_nan=False))
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """A table whose first ``text_columns`` are set left and the rest right. No figure is ever cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for position, name in enumerate(header):
+        table.add_column(Text(_encodable(name)), justify="left" if position < text_columns else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(_encodable(str(cell))) for cell in row))
+    Console(width=1000).print(table)

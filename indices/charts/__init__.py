@@ -1,0 +1,3 @@
+"""The one chart style and its building blocks."""
+
+__all__: list[str] = []

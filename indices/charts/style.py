@@ -1,0 +1,63 @@
+"""The chart style. It is set on each chart, never in matplotlib's global settings."""
+
+from __future__ import annotations
+
+import io
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442",
+)  # fmt: skip
+GREY = "#555555"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, YELLOW)
+DIVERGING = "PuOr"
+
+
+def new_figure(width: float = 7.0, height: float = 4.0) -> Figure:
+    """A figure that pyplot does not track, so that nothing leaks and no screen is needed."""
+    from matplotlib.figure import Figure
+
+    class NotebookFigure(Figure):
+        def _repr_png_(self) -> bytes:
+            return render(self, "png")
+
+    return NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def chart(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
+    """Style the user's axes, or new ones. Axis labels name their units."""
+    if ax is None:
+        ax = new_figure().add_subplot()
+    ax.set_prop_cycle(color=list(PALETTE))
+    ax.set_title(literal(title), loc="left", fontsize=11, fontweight="bold", wrap=True)
+    ax.set_xlabel(literal(xlabel), fontsize=9)
+    ax.set_ylabel(literal(ylabel), fontsize=9)
+    ax.tick_params(labelsize=9)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(True, color="#E3E3E3", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def legend(ax: Axes) -> None:
+    """The legend, in the shared style."""
+    ax.legend(fontsize=8, frameon=True, framealpha=0.85, edgecolor="none")
+
+
+def literal(text: str) -> str:
+    """Users' text as a label: matplotlib would read dollar signs as a formula and hide a leading underscore."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def render(drawn: Axes | Figure, kind: Literal["png", "svg"] = "png") -> bytes:
+    """The image of a chart, with no time stamp in it."""
+    figure = drawn.get_figure(root=True)
+    assert figure is not None
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {"Software": None})
+    return image.getvalue()

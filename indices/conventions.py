@@ -1,0 +1,35 @@
+"""Names and conversions that every folder shares."""
+
+from enum import StrEnum
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+LAST_AGE = 120
+"""Projected mortality ends with q(120) = 1."""
+
+PANDEMIC_YEARS = (2020, 2021, 2022)
+
+
+class Sex(StrEnum):
+    """``TOTAL`` is population data for both sexes together, or data that name no sex."""
+
+    MALE = "male"
+    FEMALE = "female"
+    TOTAL = "total"
+
+
+def to_q(force: ArrayLike) -> FloatArray:
+    """The yearly probability of death under a constant force of mortality."""
+    return -np.expm1(-np.asarray(force, dtype=np.float64))
+
+
+def to_force(q: ArrayLike) -> FloatArray:
+    """The constant force of mortality that gives ``q``; infinite where q is 1."""
+    with np.errstate(divide="ignore"):
+        return -np.log1p(-np.asarray(q, dtype=np.float64))

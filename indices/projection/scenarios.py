@@ -1,0 +1,88 @@
+"""The interface between any source of mortality scenarios and everything that values with them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from indices.conventions import FloatArray, Sex
+from indices.errors import InputError
+from indices.projection.paths import Paths
+
+
+class Scenarios(ABC):
+    """A source of mortality scenarios. To plug in your own model, implement ``central`` and ``simulate``.
+
+    The other methods are optional: each serves one pricing principle or capital method. An instance is shared
+    between threads and sent to cluster workers, so it must not change once built.
+    """
+
+    @abstractmethod
+    def central(self, last_year: int) -> Paths:
+        """The one path with every shock at zero, from the first projected year through ``last_year``."""
+
+    @abstractmethod
+    def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
+        """``size`` random paths through ``last_year``, carrying ``seed``.
+
+        A year's rates must not depend on ``last_year``, so that adding a longer contract moves no other figure.
+        """
+
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about these scenarios, in JSON's types."""
+        return {"model": type(self).__name__}
+
+    def with_market_price_of_risk(self, price: float) -> Scenarios:
+        """The same shocks, with each sex's level index drifting ``price`` standard deviations a year lower."""
+        raise self._lacks("with_market_price_of_risk", "a market price of risk")
+
+    def quantile_path(self, level: float, last_year: int) -> Paths:
+        """One path with each sex's level index at its pointwise quantile, other indices at their conditional mean."""
+        raise self._lacks("quantile_path", "the path method")
+
+    def known_through(self, year: int, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
+        """The paths of ``simulate`` through ``year``, each continued along what is then expected of it."""
+        raise self._lacks("known_through", "a valuation at a horizon")
+
+    def revised(self, year: int, size: int, seed: np.random.SeedSequence) -> Revisions:
+        """Simulate ``year`` alone, with earlier unobserved years central, and refit the model in each scenario."""
+        raise self._lacks("revised", "the one-year VaR")
+
+    def _lacks(self, method: str, purpose: str) -> InputError:
+        return InputError(
+            f"{type(self).__name__} cannot serve {purpose}. Implement its method '{method}', or use a fitted model."
+        )
+
+
+class Revisions(ABC):
+    """One simulated year and the model refitted to it, in each of some scenarios."""
+
+    @abstractmethod
+    def central(self, last_year: int) -> Paths:
+        """Each scenario's simulated year, followed by its refitted model's central projection. There is no seed."""
+
+    @abstractmethod
+    def simulate(self, last_year: int, seed: np.random.SeedSequence) -> Paths:
+        """Each scenario's simulated year, followed by one random path of its refitted model."""
+
+
+class BookBasis(ABC):
+    """How a book's mortality differs from the population's, with the uncertainty of that difference."""
+
+    @abstractmethod
+    def force(
+        self, paths: Paths, *, population: bool = True, level: bool = True, known_through: int | None = None
+    ) -> Mapping[Sex, FloatArray]:
+        """The book's force of mortality, shaped like ``paths.force``.
+
+        ``population`` switches on the book's own random drift from the index, and ``level`` the uncertainty of its
+        estimated level. Both draw on ``paths.rng``, so on deterministic paths both are off. After the year
+        ``known_through`` the drift follows what is then expected of it.
+        """
+
+    @abstractmethod
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about this basis, in JSON's types."""

@@ -1,0 +1,70 @@
+"""What every result offers: a table, a readable display and plain JSON values."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from datetime import date
+from enum import Enum
+from html import escape
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+class Result(ABC):
+    """A result that shows itself as a titled table, in a terminal or a notebook.
+
+    Subclasses that are dataclasses pass ``repr=False``, so that this display is kept.
+    """
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """The figures as a table."""
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _display(self) -> pd.DataFrame:
+        return self.to_frame()
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self._display().to_string(max_rows=40, max_cols=12)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{escape(self._title())}</b></p>{self._display().to_html(max_rows=40, max_cols=12)}"
+
+
+def plain(value: object) -> Any:
+    """``value`` in JSON's types. An estimate becomes {"value", "se"}, a table its rows, and NaN null."""
+    match value:
+        case Enum():
+            return value.value
+        case None | str() | bool() | int():
+            return value
+        case float():
+            return float(value) if math.isfinite(value) else None
+        case np.ndarray() | np.generic():
+            return plain(value.tolist())
+        case pd.Timestamp():
+            return value.date().isoformat()
+        case date():
+            return value.isoformat()
+        case PurePath():
+            return value.as_posix()
+        case pd.DataFrame():
+            named = any(name is not None for name in value.index.names)
+            return plain((value.reset_index() if named else value).to_dict("records"))
+        case pd.Series():
+            return plain(value.to_dict())
+        case Mapping():
+            return {str(plain(key)): plain(item) for key, item in value.items()}
+        case list() | tuple() | range():
+            return [plain(item) for item in value]
+    if hasattr(value, "to_dict"):
+        return plain(value.to_dict())
+    if dataclasses.is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    raise TypeError(f"{type(value).__name__} has no JSON form")
