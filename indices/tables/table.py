@@ -1,0 +1,167 @@
+"""The one interface of every mortality table."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from indices.charts.style import chart, legend
+from indices.conventions import FloatArray, IntArray, Sex
+from indices.errors import InputError, check_whole, choice
+from indices.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+YEARS = (1700, 2400)
+"""The calendar years that a table answers for, unless it has narrower limits of its own."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MortalityTable(Result):
+    """Yearly probabilities of death by sex, real age and calendar year. Immutable and picklable.
+
+    Every table closes: q is 1 at ``last_age``. Rates that end below 1 are followed by one more age with q = 1.
+    For a kind of your own, give ``first_age``, ``last_age``, ``sexes`` and ``_q``.
+    """
+
+    name: str = "table"
+    source: str = ""
+
+    @property
+    @abstractmethod
+    def first_age(self) -> int:
+        """The lowest age."""
+
+    @property
+    @abstractmethod
+    def last_age(self) -> int:
+        """The age at which q is 1 for every life."""
+
+    @property
+    @abstractmethod
+    def sexes(self) -> tuple[Sex, ...]:
+        """The sexes that ``q`` accepts. A unisex table accepts all."""
+
+    @abstractmethod
+    def _q(self, sex: Sex, age: IntArray, year: IntArray, duration: IntArray | None) -> FloatArray:
+        """``q`` for checked arrays of one shape."""
+
+    def q(self, sex: Sex | str, age: ArrayLike, year: ArrayLike, duration: ArrayLike | None = None) -> FloatArray:
+        """The probability that a life of attained ``age`` dies in calendar ``year``. The arguments broadcast.
+
+        ``duration`` is the completed years since the pension started or the life was selected: 0 in the first year,
+        and negative before. ``None`` gives the ultimate or aggregate rates. The birth year is ``year - age``.
+        """
+        chosen = choice(Sex, sex, "sex")
+        if chosen not in self.sexes:
+            raise InputError(f"{self.name} has no rates for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
+        given = [whole("age", age), whole("year", year)] + ([] if duration is None else [whole("duration", duration)])
+        try:
+            ages, years, *durations = np.broadcast_arrays(*given)
+        except ValueError:
+            shapes = " and ".join(str(array.shape) for array in given)
+            raise InputError(f"Ages, years and durations have the shapes {shapes}; give matching ones.") from None
+        self._within("age", ages, self.first_age, self.last_age)
+        self._within("year", years, *YEARS)
+        rates = np.asarray(self._q(chosen, ages, years, durations[0] if durations else None))
+        if not (valid := (rates >= 0) & (rates <= 1)).all():
+            raise InputError(
+                f"{self.name} gives q = {rates[~valid].flat[0]:.6g} for {chosen} age {ages[~valid].flat[0]} in "
+                f"{years[~valid].flat[0]}; a rate must be from 0 to 1. Use years nearer the table's base year."
+            )
+        return rates
+
+    def cohort(self, sex: Sex | str, age: int, year: int, duration: int | None = None) -> FloatArray:
+        """The rates that a life aged ``age`` in ``year`` meets from then on, through the first that is 1."""
+        age = check_whole("age", age)
+        self._within("age", np.asarray(age), self.first_age, self.last_age)
+        ahead = np.arange(self.last_age - age + 1)
+        durations = None if duration is None else check_whole("duration", duration) + ahead
+        rates = self.q(sex, age + ahead, check_whole("year", year) + ahead, durations)
+        return rates[: int(np.argmax(rates == 1)) + 1]
+
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about this table, in JSON's types."""
+        return {"name": self.name, "source": self.source, "first_age": self.first_age, "last_age": self.last_age}
+
+    def to_frame(self, year: int | None = None, *, birth_year: int | None = None) -> pd.DataFrame:
+        """Ultimate q by age and sex, in a calendar ``year`` or for a ``birth_year``; by default the table's own."""
+        if year is not None and birth_year is not None:
+            raise InputError("Give a calendar year or a birth year, not both.")
+        ages, years, _ = self._view(year, birth_year)
+        sexes = (Sex.TOTAL,) if len(self.sexes) == len(Sex) and self._unisex() else self.sexes
+        return pd.DataFrame({sex.value: self.q(sex, ages, years) for sex in sexes}, pd.Index(ages, name="age"))
+
+    def plot(self, ax: Axes | None = None, *, year: int | None = None, birth_year: int | None = None) -> Axes:
+        """Ultimate q by age, on a logarithmic scale."""
+        frame = self.to_frame(year, birth_year=birth_year)
+        ax = chart(ax, self.name + self._view(year, birth_year)[2], "Age", "Yearly probability of death")
+        for sex in frame:
+            ax.semilogy(frame.index, frame[sex], label=sex)
+        legend(ax)
+        return ax
+
+    def _own_view(self) -> tuple[int | None, int | None]:
+        """The calendar year or birth year to show by default; neither, if time does not matter."""
+        return None, None
+
+    def _view(self, year: int | None, birth_year: int | None) -> tuple[IntArray, IntArray, str]:
+        if year is None and birth_year is None:
+            year, birth_year = self._own_view()
+        ages = np.arange(self.first_age, self.last_age + 1)
+        if birth_year is not None:
+            return ages, birth_year + ages, f", born in {birth_year}"
+        return ages, np.full_like(ages, 2000 if year is None else year), "" if year is None else f", in {year}"
+
+    def _unisex(self) -> bool:
+        return False
+
+    def _within(self, what: str, values: IntArray, low: int, high: int) -> None:
+        if values.size and (values.min() < low or values.max() > high):
+            outside = values.min() if values.min() < low else values.max()
+            raise InputError(f"{self.name} has no {what} {outside}. Its {what}s run from {low} to {high}.")
+
+    def _title(self) -> str:
+        return f"{self.name}{self._view(None, None)[2]}: q at ages {self.first_age}-{self.last_age}. {self.source}"
+
+
+def whole(what: str, values: ArrayLike) -> IntArray:
+    """``values`` as integers; a fraction is an error."""
+    array = np.asarray(values)
+    if array.dtype.kind in "iu" or (array.dtype.kind == "f" and (np.isfinite(array) & (array == array.round())).all()):
+        return array.astype(np.int64, copy=False)
+    raise InputError(f"{what} is {values!r}; a table takes whole years.")
+
+
+def by_sex(values: Mapping[Any, ArrayLike] | ArrayLike, what: str) -> dict[Sex, FloatArray]:
+    """Read-only copies of one array per sex. A bare array, or one for ``total`` alone, serves every sex."""
+    given = values if isinstance(values, Mapping) else {Sex.TOTAL: values}
+    try:
+        arrays = {choice(Sex, sex, "sex"): np.array(array, dtype=np.float64) for sex, array in given.items()}
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, as one array for each sex.") from None
+    if not arrays or not all(array.size and array.ndim for array in arrays.values()):
+        raise InputError(f"{what} are empty; give one array for each sex.")
+    for array in arrays.values():
+        array.flags.writeable = False
+    if set(arrays) == {Sex.TOTAL}:
+        return dict.fromkeys(Sex, arrays[Sex.TOTAL])
+    return {sex: arrays[sex] for sex in Sex if sex in arrays}
+
+
+def check_probabilities(what: str, rates: FloatArray, first_age: int) -> None:
+    """Every one of ``rates``, whose first axis is age, lies from 0 to 1."""
+    if len(bad := np.argwhere(~((rates >= 0) & (rates <= 1)))):
+        raise InputError(
+            f"{what} at age {first_age + bad[0][0]} is {rates[tuple(bad[0])]:.10g}; give a number from 0 to 1. "
+            "Rates are decimals: write 0.003 for 3 per thousand."
+        )
