@@ -1,0 +1,108 @@
+"""A file's bytes, its text and its checksum."""
+
+import codecs
+import hashlib
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+import pandas as pd
+
+from indices.errors import InputError
+from indices.files import limits
+from indices.files.format import setting
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = FilePath | pd.DataFrame
+
+# UTF-32's mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def source_name(source: Source) -> str:
+    """What messages call a source."""
+    return "the DataFrame" if isinstance(source, pd.DataFrame) else _path(source).name
+
+
+def resolve_path(written: str, folder: FilePath = ".") -> Path:
+    """A path as written in a deal file in ``folder``. Backslashes separate folders on every system."""
+    return Path(folder) / _path(written.replace("\\", "/"))
+
+
+def _path(path: FilePath) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Cannot read a {type(path).__name__}. Give the path of a file, or a DataFrame.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path.expanduser raises on Excel's "~$book.xlsx"
+
+
+@contextmanager
+def _opened(path: FilePath, limit: int) -> Iterator[BinaryIO]:
+    file = _path(path)
+    try:
+        status = file.stat()
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(f"There is no file {file}. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{file} is {'a folder' if file.is_dir() else 'not a saved file'}. Give the path of a file.")
+    limits.check_limit(file.name, "bytes", status.st_size, limit)
+    try:
+        with file.open("rb") as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}. Close it elsewhere, or check your rights.") from None
+
+
+def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
+    """A whole file. A missing, unreadable or oversized one is an InputError."""
+    with _opened(path, limit or limits.MAX_FILE_BYTES) as stream:
+        return stream.read()
+
+
+def checksum(path: FilePath) -> str:
+    """The file's SHA-256, in hexadecimal."""
+    digest = hashlib.sha256()
+    with _opened(path, limits.MAX_FILE_BYTES) as stream:
+        while block := stream.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    """A text file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark, and with plain line ends."""
+    return decode(read_bytes(path), source_name(path), encoding)[0]
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text, and the encoding that it was read in."""
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    stated = marked or encoding or _unmarked_utf16(content[:2000])
+    for codec in [stated] if stated else ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(codec)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            # Old exports end with Ctrl-Z, and joined files carry marks inside.
+            return text.rstrip("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), codec
+    raise InputError(
+        f"{name} is not text in {stated or 'UTF-8, UTF-16 or Windows-1252'}. "
+        f"Save it as UTF-8, or give {setting('encoding')}."
+    )
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
