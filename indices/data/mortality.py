@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,15 @@ from numpy.typing import ArrayLike
 from indices.conventions import FloatArray, IntArray, Sex
 from indices.errors import InputError, choice
 from indices.results import Result
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which ranges ``select`` has fixed, and which years it dropped. A fit chooses only what is still open."""
+
+    ages: bool = False
+    years: bool = False
+    left_out: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +40,7 @@ class MortalityData(Result):
     name: str = "population"
     source: str = ""
     open_age: bool = False
+    selected: Selection = field(default_factory=Selection)
 
     @classmethod
     def from_counts(
@@ -57,8 +67,11 @@ class MortalityData(Result):
         leave_out: Iterable[int] = (),
     ) -> MortalityData:
         """The part within inclusive ranges of ages and years, less the years to ``leave_out``."""
+        left_out = tuple(sorted({*self.selected.left_out, *(int(year) for year in leave_out)}))
         rows = self._within("ages", self.ages, ages)
-        columns = self._within("years", self.years, years) & ~np.isin(self.years, list(leave_out))
+        columns = self._within("years", self.years, years) & ~np.isin(self.years, left_out)
+        if not columns.any():
+            raise InputError(f"No year of {self.name} is left. Widen the range of years, or leave out fewer.")
         sexes = self.sexes if sex is None else (choice(Sex, sex, "sex"),)
         if sexes[0] not in self.rates:
             raise InputError(f"{self.name} has no data for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
@@ -74,6 +87,7 @@ class MortalityData(Result):
             deaths=self.deaths and part(self.deaths),
             exposures=self.exposures and part(self.exposures),
             open_age=self.open_age and bool(rows[-1]),
+            selected=Selection(self.selected.ages or bool(ages), self.selected.years or bool(years), left_out),
         )
 
     def _within(self, what: str, held: IntArray, wanted: tuple[int, int] | None) -> np.ndarray:

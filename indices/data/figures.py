@@ -1,0 +1,162 @@
+"""One mortality file's figures, checked cell by cell and laid out by age and year."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from indices.conventions import FloatArray, IntArray, Sex
+from indices.data.labels import About, Span, age_span, year_end, year_span
+from indices.data.layouts import MEASURES, long_table
+from indices.data.publishers import publishers_table
+from indices.errors import InputError, warn
+from indices.files.cells import quoted
+from indices.files.columns import Table
+from indices.files.format import FileFormat, setting
+from indices.files.grids import read_grids
+from indices.files.sources import Source
+
+_OLDEST = 130
+# HMD's crude rates reach 6 where a few days of exposure end in a death.
+_HIGHEST = {"q": 1.0, "m": 100.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Arrays by age and year, for each measure and sex. ``year_end`` is set if the years were 31 Decembers."""
+
+    name: str
+    ages: IntArray
+    years: IntArray
+    measures: dict[str, dict[Sex, FloatArray]]
+    open_age: bool
+    year_end: bool
+    about: About
+
+
+def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | None, assumed: str | None) -> Figures:
+    """Figures under no header of their own are as ``stated``, or as the file says, or else as ``assumed``."""
+    grids = read_grids(source, format)
+    table, about = publishers_table(grids, format) or long_table(grids, format)
+    if about.by_cohort:
+        raise InputError(f"{table.name} is by birth cohort. Give the period file, by calendar year.")
+    columns = _measure_columns(table, stated, stated or about.measure or assumed)
+    sexes = table.sexes("sex", total=True) if "sex" in table else np.full(len(table), about.sex or sex.value)
+    ages, open_ages = _ages(table)
+    years, at_year_end = _years(table, rates_only=set(columns) <= set(_HIGHEST))
+    values = {
+        measure: table.rates(column, 0, _HIGHEST[measure], blank=True)
+        if measure in _HIGHEST
+        else table.numbers(column, 0, blank=True)
+        for measure, column in columns.items()
+    }
+    _reject_duplicates(table, sexes, ages, years)
+    table.check()
+    all_ages, all_years = np.arange(ages.min(), ages.max() + 1), np.unique(years)
+    _check_gaps(table, about, sexes, ages, years)
+
+    def laid_out(figures: FloatArray, sex: str) -> FloatArray:
+        cells, rows = np.full((len(all_ages), len(all_years)), np.nan), sexes == sex
+        cells[ages[rows] - all_ages[0], np.searchsorted(all_years, years[rows])] = figures[rows]
+        return cells
+
+    held = [sex for sex in Sex if np.any(sexes == sex.value)]
+    measures = {name: {sex: laid_out(figures, sex.value) for sex in held} for name, figures in values.items()}
+    return Figures(table.name, all_ages, all_years, measures, open_ages, at_year_end, about)
+
+
+def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dict[str, str]:
+    """The table's column for each measure that it has."""
+    columns = {measure: measure for measure in MEASURES[:-1] if measure in table}
+    if stated == "q" and "q" not in columns and table.headers.get("m", "").lower() in ("rate", "rates"):
+        columns["q"] = columns.pop("m")
+    if "value" in table and not columns.keys() & {"deaths", "m", "q", meant}:
+        if meant is None:
+            raise InputError(
+                f"{table.name} does not say what its figures are. For deaths, give the exposures too. "
+                f"""For rates, give {setting('measure = "m"')} (central rates) or "q" (probabilities)."""
+            )
+        columns[meant] = "value"
+    if stated and stated not in columns:
+        found = " and ".join(columns)
+        raise InputError(f"{table.name} holds {found}, not {stated}. Correct {setting('measure')}, or the header.")
+    if "m" in columns and "q" in columns:
+        del columns["m" if stated == "q" else "q"]
+    return columns
+
+
+def _spans(table: Table, column: str, parse: Callable[[object], Span | None], fault: str) -> tuple[IntArray, IntArray]:
+    """First and last of each row's span, with -1 for no last, and for both where the label is bad."""
+    codes, distinct = pd.factorize(table.cells[column])
+    spans = [parse(cell) or Span(-1, None) for cell in distinct]
+    first = np.array([span.first for span in spans], dtype=np.int64)[codes]
+    table.reject(column, first < 0, fault)
+    return first, np.array([-1 if span.last is None else span.last for span in spans], dtype=np.int64)[codes]
+
+
+def _ages(table: Table) -> tuple[IntArray, bool]:
+    first, last = _spans(table, "age", age_span, "is not a whole age; correct it, or remove the row")
+    if (grouped := (last >= 0) & (last != first)).any():
+        raise InputError(
+            f"{table.name} has grouped ages, such as {quoted(table.cells['age'][grouped][0])}. "
+            "Give single years of age: at HMD, the 1x1 files."
+        )
+    table.reject("age", first > _OLDEST, f"is above {_OLDEST}; correct it")
+    is_open = (first >= 0) & (last < 0)
+    top = first[first <= _OLDEST].max(initial=0)
+    table.reject("age", is_open & (first < top), f"is an open group below the top age, {top}; use one top age")
+    return first, bool(is_open.any())
+
+
+def _years(table: Table, rates_only: bool) -> tuple[IntArray, bool]:
+    def period(cell: object) -> Span | None:
+        return Span(year, year) if (year := year_end(cell)) else year_span(cell)
+
+    first, last = _spans(table, "year", period, "is not a calendar year; correct it")
+    if not (long := last != first).any():
+        return first, year_end(table.cells["year"][0]) is not None
+    example, lengths = quoted(table.cells["year"][long][0]), np.unique((last - first)[first >= 0])
+    # A rolling three-year table stands for its middle year. Anything else would shift or stretch time.
+    if (
+        not rates_only
+        or lengths.tolist() != [2]
+        or np.diff(np.unique(first[first >= 0])).min(initial=2) > 1 < len(set(first))
+    ):
+        raise InputError(
+            f"{table.name} has periods of several years, such as {example}. "
+            "Give single calendar years: at HMD, the 1x1 files."
+        )
+    warn(
+        f"{table.name} has three-year periods, such as {example}. Each was read as its middle year. "
+        "They overlap, so a model fitted to them understates the yearly volatility."
+    )
+    return np.where(first < 0, first, first + 1), False
+
+
+def _reject_duplicates(table: Table, sexes: np.ndarray, ages: IntArray, years: IntArray) -> None:
+    cells = (pd.factorize(sexes)[0] * 1_000 + ages) * 10_000 + years
+    _, first, codes = np.unique(cells, return_index=True, return_inverse=True)
+    again = (first[codes] != np.arange(len(table))) & (ages >= 0) & (years >= 0) & (sexes != "")
+    table.bad.add(
+        again,
+        lambda at: f"age {ages[at]} in {years[at]} is a duplicate of row {table.rows[first[codes[at]]]}; keep one",
+    )
+
+
+def _check_gaps(table: Table, about: About, sexes: np.ndarray, ages: IntArray, years: IntArray) -> None:
+    held_ages, held_years = np.unique(ages), np.unique(years)
+    steps = np.diff(held_ages)
+    # Destatis spells out its groups, so gaps there are single ages that the user picked.
+    if 2 * np.sum(steps > 1) > len(steps) and "Destatis" not in about.publisher:
+        raise InputError(
+            f"{table.name} seems to have grouped ages: {', '.join(map(str, held_ages[:6]))}. Give single years of age."
+        )
+    if len(held_years) > 2 and np.diff(held_years).min() > 1:
+        raise InputError(
+            f"{table.name} seems to have periods of several years: {', '.join(map(str, held_years[:6]))}. "
+            "Give single calendar years."
+        )
+    expected = len(set(sexes)) * (held_ages[-1] - held_ages[0] + 1) * len(held_years)
+    if expected > len(table):
+        warn(f"{table.name} has no row for {expected - len(table):,} of its {expected:,} cells. They were left empty.")

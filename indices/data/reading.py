@@ -1,0 +1,114 @@
+"""Reading a population's mortality from one file or two."""
+
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+
+from indices.conventions import FloatArray, Sex, to_force
+from indices.data.exposures import central_exposures, matched
+from indices.data.figures import Figures, read_figures
+from indices.data.mortality import MortalityData
+from indices.data.plausibility import check_counts, check_rates
+from indices.errors import InputError, choice, warn
+from indices.files.format import FileFormat
+from indices.files.grids import checked_format
+from indices.files.sources import Source
+
+_AT_RISK = {"exposure", "population"}
+_DYING = {"deaths", "m", "q"}
+
+
+def read_mortality(
+    source: Source,
+    exposures: Source | None = None,
+    *,
+    sex: Sex | str | None = None,
+    format: FileFormat | None = None,
+    exposures_format: FileFormat | None = None,
+    name: str | None = None,
+) -> MortalityData:
+    """Read deaths with exposures, or rates alone: long or wide tables, and HMD, Destatis and ONS files as published.
+
+    Args:
+        source: A path or DataFrame with deaths, central rates (m) or probabilities (q), and perhaps exposures.
+        exposures: Central exposures, or year-end populations, if they are in a second file.
+        sex: The sex of data that name none; without it they are "total". Of data by sex, only this one is kept.
+        format: Settles what the files leave open.
+        exposures_format: The same for ``exposures``, if it differs.
+        name: What results call the population. By default the country in the file's title, or the file's name.
+
+    >>> import pandas as pd
+    >>> cells = pd.DataFrame({"year": 2019, "age": [70, 71], "deaths": [20, 22], "exposure": [1000, 880]})
+    >>> read_mortality(cells, sex="male").rates["male"].ravel().tolist()
+    [0.02, 0.025]
+    """
+    format = checked_format(format)
+    unnamed = Sex.TOTAL if sex is None else choice(Sex, sex, "sex")
+    if exposures is None:
+        figures = read_figures(source, format, unnamed, format.measure, None)
+        files = figures.name
+        if figures.measures.keys() & _AT_RISK and figures.measures.keys() & _DYING:
+            figures = central_exposures(figures, format.exposure_kind)
+    else:
+        second = checked_format(exposures_format) if exposures_format else _without(format, _DYING)
+        figures = read_figures(source, _without(format, _AT_RISK), unnamed, format.measure, "deaths")
+        at_risk = read_figures(exposures, second, unnamed, None, "exposure")
+        files = f"{figures.name} and {at_risk.name}"
+        figures = _with_exposures(figures, at_risk, second.exposure_kind)
+    data = _mortality(figures)
+    check_counts(data, files)
+    default = "population" if figures.name == "the DataFrame" else PurePath(figures.name).stem
+    data = replace(
+        data, name=name or figures.about.country or default, source=figures.about.publisher or f"From {files}."
+    )
+    return data if sex is None else data.select(sex=sex)
+
+
+def _without(format: FileFormat, measures: set[str]) -> FileFormat:
+    """The settings less those for columns that are in the other file."""
+    columns = {name: text for name, text in format.columns.items() if name.rpartition("_")[2] not in measures}
+    return replace(format, columns=columns)
+
+
+def _with_exposures(figures: Figures, at_risk: Figures, kind: str | None) -> Figures:
+    if not at_risk.measures.keys() & _AT_RISK or not figures.measures.keys() & _DYING:
+        raise InputError(
+            f"{figures.name} holds {' and '.join(figures.measures)}, and {at_risk.name}, given as the exposures, holds "
+            f"{' and '.join(at_risk.measures)}. Are they swapped? Give the deaths first, and then the exposures."
+        )
+    if "exposure" in figures.measures and figures.name != at_risk.name:
+        warn(f"{figures.name} has exposures of its own, but those of {at_risk.name} were read.")
+    one_more_year = at_risk.years.tolist() == [*figures.years.tolist(), figures.years[-1] + 1]
+    if one_more_year and kind is None and not at_risk.year_end and at_risk.about.measure is None and at_risk.open_age:
+        # HMD's population file, without its title line, runs to the 1 January after the last deaths.
+        at_risk = replace(at_risk, measures={"population": next(iter(at_risk.measures.values()))})
+    figures = replace(figures, measures={name: cells for name, cells in figures.measures.items() if name in _DYING})
+    return matched(figures, central_exposures(at_risk, kind))
+
+
+def _mortality(figures: Figures) -> MortalityData:
+    measures, ages, years = figures.measures, figures.ages, figures.years
+    if "deaths" in measures and "exposure" in measures:
+        return MortalityData.from_counts(
+            ages, years, measures["deaths"], measures["exposure"], open_age=figures.open_age
+        )
+    if not measures.keys() & {"m", "q"}:
+        lacking = "exposures" if "deaths" in measures else "deaths"
+        raise InputError(
+            f"{figures.name} holds {' and '.join(measures)} but no {lacking}. Give the deaths, and the exposures "
+            "as a second file (--exposures on the command line), or give a file of rates."
+        )
+    rates = measures.get("m") or {sex: _force(q, figures.name) for sex, q in measures["q"].items()}
+    for cells in measures.get("m", {}).values():
+        check_rates(cells, ages, figures.name)
+    if "exposure" not in measures:
+        return MortalityData(ages, years, rates, open_age=figures.open_age)
+    deaths = {sex: cells * measures["exposure"][sex] for sex, cells in rates.items()}
+    return MortalityData.from_counts(ages, years, deaths, measures["exposure"], open_age=figures.open_age)
+
+
+def _force(q: FloatArray, name: str) -> FloatArray:
+    if np.any(q[:-1] == 1):
+        warn(f"{name} has q = 1 below its top age. Those cells have no central rate, and were left empty.")
+    return np.where(q == 1, np.nan, to_force(q))
