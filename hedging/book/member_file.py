@@ -34,6 +34,7 @@ _ID = "Nr. lfd._Nr. Nummer Personalnummer Pers.-Nr. Personalnr. Mitgliedsnummer 
 _REVERSION = "reversion Witwenrentensatz Hinterbliebenensatz Hinterbliebenenanteil"
 _FIELDS = {
     "id": [*_joined("member policy employee", "id no number ref"), *_ID.split()],
+    "sex": _SEX.split(),
     "pension": [*_PENSION.split(), *_YEARLY],
     "monthly_pension": _MONTHLY,
     "birth_date": _BIRTH.split(),
@@ -49,6 +50,7 @@ _FIELDS = {
     "spouse_birth_date": _joined(_SPOUSE, _BIRTH),
     "spouse_age": _joined(_SPOUSE, "age Alter"),
     "spouse_fraction": [*_joined(_SPOUSE, "fraction share proportion Anteil"), *_REVERSION.split()],
+    "death_date": _DEATH.split(),
     "spouse_death_date": _joined(_SPOUSE, _DEATH),
     "status": ["member status", "Zustand", "Versorgungsstatus"],
 }

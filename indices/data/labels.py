@@ -19,8 +19,8 @@ _PERIOD = re.compile(rf"x?{_YEAR}(?:[.,]0+)?(?:\s*(?:-|–|/|to|bis)\s*(\d\d|\d{
 _YEAR_END = re.compile(rf"31[./]12[./]{_YEAR}|{_YEAR}-12-31|12/31/{_YEAR}", re.A)
 
 _HMD_TITLE = re.compile(
-    r"(?P<country>.+?),?\s+(?P<kind>Deaths|Exposure to risk|Death rates|Life tables|Population size)\s*\((?P<shape>[^)]*)\)"
-    r"(?:,?\s*(?P<sex>Males|Females|Total))?"
+    r"(?P<country>.+?),?\s+(?P<kind>Deaths|Exposure to risk|Death rates|Life tables|Population size)"
+    r"\s*\((?P<shape>[^)]*)\)(?:,?\s*(?P<sex>Males|Females|Total))?"
 )
 _HMD_FILE = re.compile(r"(?<![a-z])(?:(?P<sex>[mfb])lt(?:per|coh)|c(?:Mx|Exposures))_\d+x\d+")
 _MEASURE_WORDS = {

@@ -63,7 +63,7 @@ def _ons(grids: list[Grid], format: FileFormat) -> tuple[Table, About]:
         header = _ons_header(grid) or 0
         sexes = _spread(grid.cells[header - 1].tolist())
         places = [at for at, cell in enumerate(grid.cells[header]) if key(cell) == "mx"]
-        sheet = [
+        sheet: list[_Record] = [
             (int(number), sexes[at], row[0], grid.sheet, row[at])
             for number, row in zip(grid.rows[header + 1 :], grid.cells[header + 1 :], strict=True)
             for at in places
@@ -136,5 +136,5 @@ def _destatis_records(grid: Grid, rows: range, first: int, age_at: int, above: d
 
 
 def _labels(texts: list[str]) -> dict[str, str]:
-    sexes = {"sex": text for text in texts if sex_of(text)}
-    return sexes | {"year": text for text in texts if year_span(text) or year_end(text)}
+    kinds = ("sex" if sex_of(text) else "year" if year_span(text) or year_end(text) else "" for text in texts)
+    return {kind: text for kind, text in zip(kinds, texts, strict=True) if kind}
