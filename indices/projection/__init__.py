@@ -1,1 +1,8 @@
-"""projection."""
+"""Scenarios of future mortality: time series, refits, back-tests and expert adjustments."""
+
+from indices.projection.build import project
+from indices.projection.paths import Paths
+from indices.projection.projection import Projection
+from indices.projection.scenarios import Scenarios
+
+__all__ = ["Paths", "Projection", "Scenarios", "project"]

@@ -1,0 +1,35 @@
+"""The models of log m with a cohort effect."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from indices.models.base import Model
+from indices.models.structure import Structure
+
+
+@dataclass(frozen=True, kw_only=True)
+class APC(Model):
+    """M3: log m = a(x) + k(t) + cohort(t - x). The cohort effect has no level and no linear trend."""
+
+    name = "apc"
+
+    clip: int = 3
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(cohort_degree=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RenshawHaberman(Model):
+    """M2: log m = a(x) + b(x)·k(t) + loading(x)·cohort(t - x). The loading is 1 unless ``free_cohort_loading``."""
+
+    name = "renshaw-haberman"
+
+    clip: int = 3
+    free_cohort_loading: bool = False
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(free_b=True, cohort_degree=0, free_cohort_loading=self.free_cohort_loading)

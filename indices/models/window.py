@@ -1,0 +1,161 @@
+"""The ages and years that a model is fitted to, and the reasons for them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from indices.conventions import LAST_AGE, PANDEMIC_YEARS
+from indices.data.mortality import MortalityData
+from indices.errors import InputError, warn
+
+FIRST_AGE = 55
+TOP_AGE = 95
+TOP_AGE_OF_RATES = 94
+YEARS = 40
+_FEWEST_AGES = 20
+_FEWEST_DEATHS = 5
+_STALE_AFTER = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Data to be fitted whole, the years that stay out of every refit, and sentences that say why."""
+
+    data: MortalityData
+    left_out: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def choose_window(
+    data: MortalityData,
+    *,
+    ages: tuple[int, int] | None = None,
+    years: tuple[int, int] | None = None,
+    youngest: int | None = None,
+    known_by: int | None = None,
+    leave_out: Iterable[int] = (),
+) -> Window:
+    """Choose whichever of the ages and years were neither given here nor fixed by ``data.select``.
+
+    ``youngest`` is the youngest age that must be covered, and ``known_by`` the last calendar year that is complete
+    at the valuation date.
+    """
+    data = data.select(ages=ages, years=years, leave_out=leave_out)
+    data, left_out, on_years = _given_years(data, known_by) if data.selected.years else _recent_years(data, known_by)
+    if youngest is not None and youngest < data.ages[0]:
+        raise InputError(
+            f"Age {youngest} is needed, but the ages of {data.name} to be fitted start at {data.ages[0]}. "
+            f"Fit ages from {youngest} or below, or take out the lives and contracts that are younger."
+        )
+    data, on_ages = _given_ages(data) if data.selected.ages else _covering_ages(data, youngest)
+    last = int(data.years[-1])
+    if known_by is not None and len(set(range(last + 1, known_by + 1)) - set(left_out)) > _STALE_AFTER:
+        warn(
+            f"The fitted years of {data.name} end in {last}, long before the valuation date, so {last + 1}-{known_by} "
+            "are projected although they have happened. Use newer data if there are any."
+        )
+    return Window(data, left_out, (*on_ages, *on_years))
+
+
+def as_window(data: MortalityData | Window) -> Window:
+    """What ``fit`` was handed, as a window. It warns if it has to choose."""
+    if isinstance(data, Window):
+        return data
+    if not isinstance(data, MortalityData):
+        raise InputError(f"A model is fitted to MortalityData, not {type(data).__name__}. Use read_mortality first.")
+    window = choose_window(data)
+    chosen = window.data
+    cut_ages = len(chosen.ages) < len(data.ages) and not data.selected.ages
+    if cut_ages or len(chosen.years) < len(data.years):
+        warn(f"{data.name}: {' '.join(window.notes)} To choose yourself, use select(ages=..., years=...).")
+    return window
+
+
+def spans(years: Iterable[int]) -> str:
+    """Whole numbers with each run as a range.
+
+    >>> spans([1918, 2020, 2021, 2022])
+    '1918, 2020-2022'
+    """
+    values = np.unique(list(years))
+    runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+
+
+def _given_years(data: MortalityData, known_by: int | None) -> tuple[MortalityData, tuple[int, ...], list[str]]:
+    notes = [f"Years {spans(data.years)}, as given."]
+    if pandemic := [year for year in PANDEMIC_YEARS if year in data.years]:
+        warn(
+            f"The years given for {data.name} hold the pandemic ({spans(pandemic)}), which bends the trend and "
+            "widens the volatility. End the range in 2019, leave those years out, or give no range."
+        )
+    if known_by is not None and data.years[-1] > known_by:
+        warn(
+            f"The years given for {data.name} run to {data.years[-1]}, but only those to {known_by} were complete "
+            f"at the valuation date, so the fit has hindsight. End the range in {known_by}."
+        )
+    return data, data.selected.left_out, notes
+
+
+def _recent_years(data: MortalityData, known_by: int | None) -> tuple[MortalityData, tuple[int, ...], list[str]]:
+    known = int(data.years[-1]) if known_by is None else known_by
+    # A pandemic year that still lies ahead is an ordinary simulated year.
+    pandemic = [year for year in PANDEMIC_YEARS if year <= known]
+    held = np.all([np.isfinite(rates).any(axis=0) for rates in data.rates.values()], axis=0)
+    usable = data.years[held & (data.years <= known) & ~np.isin(data.years, pandemic)]
+    if not usable.size:
+        raise InputError(
+            f"{data.name} has no year with data up to {known} outside the pandemic (2020-2022). "
+            "Give the years to fit, or data that reach further back."
+        )
+    last = int(usable[-1])
+    first = int(usable[usable > last - YEARS][0])
+    reason = f"the latest {YEARS} calendar years" if first > usable[0] else "all that are usable"
+    notes = [f"Years {first}-{last}: {reason}{' complete at the valuation date' if data.years[-1] > known else ''}."]
+    if dropped := [year for year in pandemic if year in data.years]:
+        notes.append(f"Left out: {spans(dropped)}, because the pandemic is no guide to the trend.")
+    if empty := [int(year) for year in data.years[~held] if first < year < last]:
+        notes.append(f"Left out: {spans(empty)}, for lack of data.")
+    if data.selected.left_out:
+        notes.append(f"Left out as asked: {spans(data.selected.left_out)}.")
+    chosen = data.select(years=(first, last), leave_out=[*pandemic, *empty])
+    return chosen, chosen.selected.left_out, notes
+
+
+def _given_ages(data: MortalityData) -> tuple[MortalityData, list[str]]:
+    first, top = int(data.ages[0]), int(data.ages[-1])
+    if not data.open_age:
+        return data, [f"Ages {first}-{top}, as given."]
+    note = f"Ages {first}-{top - 1}: as given, less {top}+, which is an open group and not a single age."
+    warn(f"{data.name}: {note}")
+    return data.select(ages=(first, top - 1)), [note]
+
+
+def _covering_ages(data: MortalityData, youngest: int | None) -> tuple[MortalityData, list[str]]:
+    top, why_top = _top_age(data)
+    first, why_first = min(FIRST_AGE, top - _FEWEST_AGES + 1), "from the ages at which pensions start"
+    if youngest is not None and youngest < first:
+        first, why_first = youngest, "from the youngest age needed"
+    if first <= data.ages[0]:
+        first, why_first = int(data.ages[0]), "from the data's first age"
+    if top < first:
+        raise InputError(f"{data.name} has no ages that can be chosen automatically. Give the ages to fit.")
+    return data.select(ages=(first, top)), [f"Ages {first}-{top}: {why_first}, {why_top}."]
+
+
+def _top_age(data: MortalityData) -> tuple[int, str]:
+    top, why = min(int(data.ages[-1]) - data.open_age, LAST_AGE - 1), "to the data's last single age"
+    if data.deaths is None:
+        if top > TOP_AGE_OF_RATES:
+            return TOP_AGE_OF_RATES, f"to {TOP_AGE_OF_RATES}, because published rates above it are usually smoothed"
+        return top, why
+    if top > TOP_AGE:
+        top, why = TOP_AGE, f"to {TOP_AGE}, above which exposures are unreliable"
+    deaths = np.min([np.nansum(cells, axis=1) for cells in data.deaths.values()], axis=0) / len(data.years)
+    enough = data.ages[(deaths >= _FEWEST_DEATHS) & (data.ages <= top)]
+    if enough.size and enough[-1] < top:
+        return int(enough[-1]), f"to the last age with {_FEWEST_DEATHS} deaths a year"
+    return top, why
