@@ -1,0 +1,105 @@
+"""Market quotes by term, checked once for every kind of curve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+
+from indices.conventions import FloatArray
+from indices.errors import InputError, check_number, check_rate, choice, warn
+
+LONGEST_TERM = 200
+_PLAUSIBLE = (-0.05, 0.25)
+
+
+class RateKind(StrEnum):
+    """What quoted rates are: annual effective zero-coupon rates, or the fixed rates of swaps worth nothing."""
+
+    ZERO = "zero"
+    PAR = "par"
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """Rates by rising term in years. A par swap's fixed leg pays ``frequency`` times a year."""
+
+    years: FloatArray
+    rates: FloatArray
+    kind: RateKind
+    frequency: int = 1
+
+    @classmethod
+    def checked(cls, rates: Mapping[float, float], kind: RateKind | str, frequency: int = 1) -> Quotes:
+        kind = choice(RateKind, kind, "kind of rate")
+        if isinstance(frequency, bool) or frequency not in (1, 2, 4, 12):
+            raise InputError(f"frequency is {frequency!r}; give 1, 2, 4 or 12 fixed payments a year.")
+        terms = by_term(rates, f"{kind} rates")
+        values = np.array([check_rate(f"The {kind} rate at {years:g} years", rate) for years, rate in terms.items()])
+        check_plausible(values)
+        years = np.array(list(terms))
+        if kind is RateKind.PAR:
+            years = _in_whole_months(years)
+        return cls(years, values, kind, int(frequency))
+
+    def less(self, amount: float) -> Quotes:
+        return replace(self, rates=self.rates - amount)
+
+    def up_to(self, years: float) -> Quotes:
+        kept = self.years <= years
+        return replace(self, years=self.years[kept], rates=self.rates[kept])
+
+    def cash_flows(self) -> tuple[FloatArray, FloatArray]:
+        """Payment times, and the payments by quote and time of instruments that are each worth 1."""
+        if self.kind is RateKind.ZERO:
+            return self.years, np.diag((1 + self.rates) ** self.years)
+        # Periods run back from maturity, so an odd one comes first.
+        schedules = [np.arange(round(12 * years), 0, -12 // self.frequency)[::-1] for years in self.years]
+        months = np.unique(np.concatenate(schedules))
+        flows = np.zeros((len(self.years), len(months)))
+        for row, schedule, rate in zip(flows, schedules, self.rates, strict=True):
+            columns = np.searchsorted(months, schedule)
+            row[columns] = rate * np.diff(schedule, prepend=0) / 12
+            row[columns[-1]] += 1
+        return months / 12, flows
+
+    def to_dict(self) -> dict[str, object]:
+        rates = {f"{years:g}": float(rate) for years, rate in zip(self.years, self.rates, strict=True)}
+        return {f"{self.kind}_rates": rates} | ({"frequency": self.frequency} if self.kind is RateKind.PAR else {})
+
+
+def by_term(values: Mapping[float, float], what: str) -> dict[float, float]:
+    """A mapping or Series by rising term. A term may be text, as the keys of TOML and JSON are."""
+    if not hasattr(values, "items") or not len(values):
+        raise InputError(f"Give the {what} by term in years, such as {{1: 0.02, 10: 0.03}}; got {values!r}.")
+    terms: dict[float, float] = {}
+    for key, value in values.items():
+        years = check_number(f"A term of the {what}, in years,", _number(key), 0, LONGEST_TERM, above=True)
+        if years in terms:
+            raise InputError(f"The {what} hold the term of {years:g} years twice. Keep one.")
+        terms[years] = value
+    return dict(sorted(terms.items()))
+
+
+def check_plausible(rates: FloatArray) -> None:
+    """Percentages under 0.5 pass for decimals, so they can only be warned of."""
+    odd = rates[(rates < _PLAUSIBLE[0]) | (rates > _PLAUSIBLE[1])]
+    if odd.size:
+        warn(f"The curve holds an interest rate of {odd[0]:.0%}. If {odd[0]:g}% was meant, write {odd[0] / 100:g}.")
+
+
+def _number(key: object) -> object:
+    try:
+        return float(key) if isinstance(key, str) else key
+    except ValueError:
+        return key
+
+
+def _in_whole_months(years: FloatArray) -> FloatArray:
+    months = np.round(12 * years)
+    odd = (np.abs(12 * years - months) > 0.05) | (np.diff(months, prepend=0) == 0)
+    if odd.any():
+        raise InputError(f"A par swap runs for {years[odd][0]:g} years; give distinct terms in whole months.")
+    return months / 12
