@@ -10,7 +10,7 @@ import pandas as pd
 
 from indices.conventions import LAST_AGE, FloatArray
 from indices.errors import InputError, warn
-from indices.files.cells import key, quoted
+from indices.files.cells import as_text, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.headers import header_key
@@ -30,7 +30,7 @@ _SEX = "sex gender Geschlecht Geschl. geslacht"
 _BIRTH = "birth_date date_of_birth dob birthday born Geburtsdatum Geb.-Datum Geb.-Dat. Geburtstag geboren geboortedatum"
 _DEATH = "death_date date_of_death dod died Todesdatum Sterbedatum Todestag verstorben_am overlijdensdatum"
 _SPOUSE = "spouse spouse's partner Ehegatte Ehegatten Ehepartner"
-_ID = "Nr. lfd._Nr. Nummer Personalnummer Pers.-Nr. Personalnr. Mitgliedsnummer Mitgliedsnr. Versichertennummer"
+_ID = "Nr. Nummer Personalnummer Pers.-Nr. Personalnr. Mitgliedsnummer Mitgliedsnr. Versichertennummer"
 _REVERSION = "reversion Witwenrentensatz Hinterbliebenensatz Hinterbliebenenanteil"
 _FIELDS = {
     "id": [*_joined("member policy employee", "id no number ref"), *_ID.split()],
@@ -49,7 +49,10 @@ _FIELDS = {
     "spouse_sex": _joined(_SPOUSE, _SEX),
     "spouse_birth_date": _joined(_SPOUSE, _BIRTH),
     "spouse_age": _joined(_SPOUSE, "age Alter"),
-    "spouse_fraction": [*_joined(_SPOUSE, "fraction share proportion Anteil"), *_REVERSION.split()],
+    "spouse_fraction": [
+        *_joined(_SPOUSE, "fraction share proportion percentage Anteil Prozentsatz"),
+        *_REVERSION.split(),
+    ],
     "death_date": _DEATH.split(),
     "spouse_death_date": _joined(_SPOUSE, _DEATH),
     "status": ["member status", "Zustand", "Versorgungsstatus"],
@@ -62,7 +65,9 @@ _STATUSES = {
 }
 _REQUIRED = ("sex", ("pension", "monthly_pension"), ("birth_date", "age"))
 
-_FIRST_BIRTH, _LAST_BIRTH = date(1870, 1, 1), date(2099, 12, 31)
+_FIRST_BIRTH = date(1870, 1, 1)
+# Stands in for a valuation date that was not given, only to tell the century of a two-digit year.
+_LATEST_VALUATION = date(2039, 12, 31)
 _MONTH_WORD = r"(monthly|per month|a month|monatlich\w*|mtl\b|pro monat)"
 _AMOUNT_WORD = r"(pensions?|amounts?|renten?|betr[aä]ge?|eur|gbp|€|£)(?!\w)"
 _SAYS_MONTHLY = re.compile(
@@ -105,9 +110,10 @@ def read_members(source: Source, format: FileFormat | None = None, *, valuation_
     columns["pension"] = _pensions(table)
     columns |= {name: _optional(table, name, valuation_date) for name in list(_FIELDS)[4:] if name in table}
     frame = pd.DataFrame(columns, copy=False)
-    _check_rows(table, frame, valuation_date)
+    _check_rows(table, frame)
     table.check()
     _check_totals(table, frame)
+    _check_unread_columns(table)
     if "id" not in table:
         _warn_of_twins(table, frame)
     return Members(frame, table.name, tuple(table.notes))
@@ -178,9 +184,10 @@ def _optional(table: Table, name: str, valuation_date: date | None) -> Any:
         case "birth_date" | "spouse_birth_date":
             return _births(table, name, valuation_date)
         case "pension_start":
-            return table.dates(name, date(1930, 1, 1), date(2099, 12, 31), blank=True)
+            likely_by = date((valuation_date or _LATEST_VALUATION).year + 50, 12, 31)
+            return table.dates(name, date(1930, 1, 1), blank=True, likely_by=likely_by)
         case "death_date" | "spouse_death_date":
-            return table.dates(name, date(1960, 1, 1), date(2099, 12, 31), blank=True)
+            return table.dates(name, date(1950, 1, 1), blank=True, likely_by=date(2049, 12, 31))
         case "count":
             return table.numbers(name, 1, 1e9, blank=True, whole=True)
         case "escalation":
@@ -198,10 +205,14 @@ def _optional(table: Table, name: str, valuation_date: date | None) -> Any:
 
 
 def _births(table: Table, name: str, valuation_date: date | None) -> Any:
-    return table.dates(name, _FIRST_BIRTH, valuation_date or _LAST_BIRTH, blank=True)
+    births = table.dates(name, _FIRST_BIRTH, blank=True, likely_by=valuation_date or _LATEST_VALUATION)
+    if valuation_date:
+        late = births > np.datetime64(valuation_date)
+        table.reject(name, late, f"is after the valuation date, {valuation_date}; correct it")
+    return births
 
 
-def _check_rows(table: Table, frame: pd.DataFrame, valuation_date: date | None) -> None:
+def _check_rows(table: Table, frame: pd.DataFrame) -> None:
     given = [name for name in ("birth_date", "age") if name in table]
     empty = np.logical_and.reduce([table.blanks(name) for name in given])
     table.bad.add(
@@ -225,6 +236,20 @@ def _check_totals(table: Table, frame: pd.DataFrame) -> None:
     monthly = "pension" not in table or table.format.units.get("pension") == "month"
     amounts = frame["pension"] / (12 if monthly else 1)
     table.check_total("pension" if "pension" in table else "monthly_pension", amounts.sum(), (amounts * lives).sum())
+
+
+def _check_unread_columns(table: Table) -> None:
+    for header, cells in table.others:
+        if key(header) in ("currency", "ccy", "waehrung") and len(signs := {*map(as_text, set(cells))} - {""}) > 1:
+            raise InputError(
+                f"{table.name} has pensions in {', '.join(sorted(signs)[:5])}. Convert them to one currency."
+            )
+        amounts = re.search("(spouse|partner|widow|witwe|hinterblieb).*(pension|rente)", key(header))
+        if amounts and "spouse_fraction" not in table and "spouse_fraction" not in table.format.columns:
+            warn(
+                f"The column {quoted(header)} of {table.name} was not read. Give a spouse's pension as a share of "
+                "the member's, in a column spouse_fraction."
+            )
 
 
 def _warn_of_twins(table: Table, frame: pd.DataFrame) -> None:

@@ -113,7 +113,7 @@ class Snapshot(Shape):
                 f"The QuantLib curve starts on {self.start}, after the valuation date {valuation_date}. Build it with "
                 "the valuation date as its reference date, or set QuantLib's evaluation date before handing it over."
             )
-        return self._at(self._days(valuation_date, years)) - self._at(self._days(valuation_date, np.zeros(1)))[0]
+        return self._at(self._days(valuation_date, years)) - float(self._at(self._days(valuation_date, np.zeros(1)))[0])
 
     def _at(self, days: FloatArray) -> FloatArray:
         # The days of a spot lag earn the rate of the curve's first month.

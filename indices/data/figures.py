@@ -55,6 +55,7 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
     table.check()
     all_ages, all_years = np.arange(ages.min(), ages.max() + 1), np.unique(years)
     _check_gaps(table, about, sexes, ages, years)
+    _warn_of_blanks(table, values, ages)
 
     def laid_out(figures: FloatArray, sex: str) -> FloatArray:
         cells, rows = np.full((len(all_ages), len(all_years)), np.nan), sexes == sex
@@ -69,7 +70,8 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
 def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dict[str, str]:
     """The table's column for each measure that it has."""
     columns = {measure: measure for measure in MEASURES[:-1] if measure in table}
-    if stated == "q" and "q" not in columns and table.headers.get("m", "").lower() in ("rate", "rates"):
+    vague = table.headers.get("m", "").lower() in ("rate", "rates")
+    if "m" in columns and "q" not in columns and (stated == "q" or (vague and meant == "q")):
         columns["q"] = columns.pop("m")
     if "value" in table and not columns.keys() & {"deaths", "m", "q", meant}:
         if meant is None:
@@ -160,3 +162,14 @@ def _check_gaps(table: Table, about: About, sexes: np.ndarray, ages: IntArray, y
     expected = len(set(sexes)) * (held_ages[-1] - held_ages[0] + 1) * len(held_years)
     if expected > len(table):
         warn(f"{table.name} has no row for {expected - len(table):,} of its {expected:,} cells. They were left empty.")
+
+
+def _warn_of_blanks(table: Table, values: dict[str, FloatArray], ages: IntArray) -> None:
+    """Blanks are usual where nobody is left alive, and a likely slip anywhere else."""
+    used = [values[name] for name in ("deaths", "exposure") if name in values]
+    used = used if len(used) == 2 else list(values.values())
+    blank = np.isnan(sum(used)) & (ages < 95) & (values.get("exposure", 1) != 0)
+    if blank.any():
+        warn(
+            f"{table.name} has no figure for {blank.sum():,} cell(s) below age 95, first in row {table.rows[blank].min()}. They were left empty."
+        )

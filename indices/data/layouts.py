@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from indices.data.labels import About, about, age_span, year_end, year_span
-from indices.errors import InputError
-from indices.files.cells import Cells, Grid, as_text, is_blank, quoted, sex_of
+from indices.errors import InputError, warn
+from indices.files.cells import Cells, Grid, is_blank, key, quoted, sex_of
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
-from indices.files.headers import SEARCHED_ROWS, find_header
+from indices.files.headers import SEARCHED_ROWS, find_header, header_key
+from indices.files.number_cells import is_number
 from indices.files.table import table_from_grids
 
 _MEASURES = {
@@ -66,21 +67,24 @@ def long_table(grids: Sequence[Grid], format: FileFormat) -> tuple[Table, About]
         plain = replace(format, header_row=index + 1, columns={}, units={})
         table = table_from_grids([grid], fields, required=[down], format=plain, wide=True)
         table.format = format
-        blocks = [({across: header}, {"value": cells}) for header, cells in table.others if header]
+        blocks = [({across: header}, {"value": cells}) for header, cells in table.others if _TESTS[across](header)]
+        for header, cells in table.others:
+            if not _TESTS[across](header) and sex_of(header) != "total" and any(map(is_number, cells)):
+                warn(f"The column {quoted(header)} of {table.name} was not read: its header is no {across}.")
     else:
         required = ("age", "year", (*MEASURES, *_BY_SEX))
         table = table_from_grids(grids, _FIELDS, required=required, format=format, wide=True)
         if "exposure" in table and table.headers["exposure"].lower() == "ex" and ("q" in table or "m" in table):
             del table.cells["exposure"]  # In a life table this is the expectation of life.
-        if any(text.lower() == "lx" for text, _ in table.others):
-            table.cells.pop("deaths", None)  # And dx are the deaths of a notional 100,000.
+        if table.headers.get("deaths", "").lower() == "dx" and any(text.lower() == "lx" for text, _ in table.others):
+            del table.cells["deaths"]  # And dx are the deaths of a notional 100,000.
         blocks = _sex_blocks(table)
     said = about(table.titles, grids[0].file + " " + (wide[0][0].sheet or "" if wide else ""))
     return (_stacked(table, blocks) if blocks else table), said
 
 
 def _sex_blocks(table: Table) -> list[tuple[dict[str, str], dict[str, Cells]]]:
-    if "sex" in table and any(measure in table for measure in MEASURES):
+    if any(measure in table for measure in MEASURES):
         return []
     blocks = {sex: {m: table.cells[n] for n, (s, m) in _BY_SEX.items() if s == sex and n in table} for sex in _SEXES}
     blocks = {sex: columns for sex, columns in blocks.items() if columns}
@@ -105,30 +109,37 @@ def _is_year(cell: object) -> bool:
     return year_span(cell) is not None or year_end(cell) is not None
 
 
+_TESTS: dict[str, Callable[[object], object]] = {"year": _is_year, "age": age_span, "sex": sex_of}
+
+
 def _wide(grid: Grid, format: FileFormat) -> tuple[Grid, int, str] | None:
     """A grid with years or ages across: it with its stub columns named, its header's index, and what runs across."""
-    tests: dict[str, Callable[[object], object]] = {"year": _is_year, "age": age_span, "sex": sex_of}
-    if grid.rows[:1].tolist() == [0] and all(map(_is_year, grid.cells[0])):
-        # A pivoted DataFrame whose unnamed index holds the ages.
-        raise InputError(
-            f"{grid.name} has years across but no column of ages. Name its index: frame.rename_axis('age')."
-        )
+    if grid.rows[:1].tolist() == [0] and grid.cells.size and all(map(_is_year, grid.cells[0])):
+        raise InputError(f"{grid.name} has years across but no ages. Name its index: frame.rename_axis('age').")
     for index in range(min(len(grid.cells) - 1, SEARCHED_ROWS)):
         if format.header_row not in (None, index + 1):
             continue
-        row = grid.cells[index]
         for across, down in (("year", "age"), ("age", "year")):
-            places = [at for at, cell in enumerate(row) if tests[across](cell)]
-            if len(places) < 2 or any(_is_year(cell) or age_span(cell) for cell in row[: places[0]]):
-                continue
-            cells = grid.cells.copy()
-            for at in range(places[0]):
-                below = [cell for cell in cells[index + 1 : index + 6, at] if not is_blank(cell)]
-                kind = next((name for name in (down, "sex") if below and all(map(tests[name], below[:2]))), None)
-                cells[index, at] = kind or ""
-            if down in cells[index, : places[0]].tolist():
-                cells[index] = [
-                    c if at < places[0] or as_text(c).lower() != "total" else "" for at, c in enumerate(cells[index])
-                ]
+            headers = _wide_headers(grid.cells[index], grid.cells[index + 1 : index + 6], across, down, format)
+            if headers:
+                cells = grid.cells.copy()
+                cells[index] = headers
                 return replace(grid, cells=cells), index, across
     return None
+
+
+def _wide_headers(row: Cells, below: Cells, across: str, down: str, format: FileFormat) -> list[object] | None:
+    places = [at for at, cell in enumerate(row) if _TESTS[across](cell)]
+    stubs = [at for at in range(len(row)) if at not in places]
+    if len(places) < 2 or any(is_number(row[at]) for at in stubs):
+        return None
+    headers = row.tolist()
+    for kind in (down, "sex"):
+        names = {key(name) for name in (kind, *_FIELDS[kind], format.columns.get(kind) or kind)}
+        named = [at for at in stubs if header_key(row[at]) in names]
+        # The corner cell is often empty, or says "Age/Year", so there the labels below it decide.
+        labels = {at: [cell for cell in below[:, at] if not is_blank(cell)] for at in stubs if at < places[0]}
+        fitting = [at for at, cells in labels.items() if cells and all(map(_TESTS[kind], cells[:2]))]
+        for at in named or fitting:
+            headers[at] = kind
+    return headers if down in headers else None

@@ -7,7 +7,7 @@ from indices.data.mortality import MortalityData
 from indices.errors import InputError, warn
 from indices.files.format import setting
 
-# Every recorded population, insured lives too, lies well inside this range of m at ages 60-80.
+# A wide margin round the death rates at ages 60-80 of any population, insured lives included.
 _HUMAN_RATES = (0.002, 0.25)
 
 
@@ -24,14 +24,43 @@ def check_counts(data: MortalityData, files: str) -> None:
                 "Deaths and exposures seem to be swapped, or in different units: give the deaths first."
             )
         older = (data.ages >= 60) & (data.ages <= 80)
-        if deaths[older].sum() > 100:
+        if deaths[older].sum() > 100 or exposures[older].sum() > 50_000:
             _check_level(deaths[older].sum() / max(exposures[older].sum(), 1), files)
+        if deaths.max() < 1 and exposures.sum() > 1_000 and np.count_nonzero(deaths) > 1:
+            raise InputError(
+                f"No cell has even one death in {files}, so the deaths seem to be rates. "
+                f"""If they are, give {setting('measure = "m"')} or "q"."""
+            )
+        older = (data.ages >= 55) & (data.ages <= 84)
+        _check_cohorts(deaths[older], exposures[older], files)
+
+
+def _check_cohorts(deaths: FloatArray, exposures: FloatArray, files: str) -> None:
+    """A large birth cohort has more deaths, too. With another country's exposures, the rate dips there instead.
+
+    The slope of the rate's bumps on the exposure's is near 0 for real pairs (never below -0.45 in nine), and near
+    -1 for unrelated ones. Countries with a shared history of births can pass.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        in_exposure, in_rate = (np.diff(np.log(cells), 2, axis=0) for cells in (exposures, deaths / exposures))
+        weights = 1 / (1 / deaths[:-2] + 4 / deaths[1:-1] + 1 / deaths[2:])
+        used = np.isfinite(in_exposure + in_rate) & (weights > 2)
+    x, y, weights = in_exposure[used], in_rate[used], weights[used]
+    spread = np.sum(weights * x**2)
+    if len(x) < 100 or spread < 100:
+        return
+    slope = np.sum(weights * x * y) / spread
+    if slope + 3 * np.sqrt(np.mean(weights * (y - slope * x) ** 2) / spread) < -0.5:
+        warn(
+            f"In {files}, deaths do not follow the sizes of the birth cohorts. "
+            "Check that deaths and exposures are from the same country and years."
+        )
 
 
 def _check_level(rate: float, files: str) -> None:
     if not _HUMAN_RATES[0] <= rate <= _HUMAN_RATES[1]:
         warn(
-            f"The death rate at ages 60-80 is {rate:.2g} in {files}, which no population has. "
+            f"The death rate at ages 60-80 is {rate:.2g} in {files}, which is far from any population's. "
             "Check that deaths and exposures are from the same country, and the units."
         )
 

@@ -57,12 +57,12 @@ def read_mortality(
         files = f"{figures.name} and {at_risk.name}"
         figures = _with_exposures(figures, at_risk, second.exposure_kind)
     data = _mortality(figures)
+    data = data if sex is None else replace(data, name=files).select(sex=sex)
     check_counts(data, files)
     default = "population" if figures.name == "the DataFrame" else PurePath(figures.name).stem
-    data = replace(
+    return replace(
         data, name=name or figures.about.country or default, source=figures.about.publisher or f"From {files}."
     )
-    return data if sex is None else data.select(sex=sex)
 
 
 def _without(format: FileFormat, measures: set[str]) -> FileFormat:

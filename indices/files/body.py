@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import BoolArray, IntArray
-from indices.files.cells import Cells, Grid, as_text, is_blank, sex_of
+from indices.files.cells import Cells, Grid, as_text, as_texts, is_blank, sex_of
 from indices.files.date_cells import written_date
 from indices.files.headers import Header, Required, groups
 from indices.files.number_cells import MARKS, NumberCells, is_number
@@ -29,7 +29,7 @@ class Body:
 
 def find_body(grid: Grid, header: Header, required: Required) -> Body:
     """Only rows below the last record can be totals or notes. Anything odd above it is a record, and a bad one."""
-    start = header.index + 1
+    start = header.index + 1 + header.has_units
     below = np.flatnonzero(~_empty(grid.cells[start:])) + start
     same = below
     for position in range(grid.cells.shape[1]):
@@ -41,7 +41,7 @@ def find_body(grid: Grid, header: Header, required: Required) -> Body:
         last = int(records[-1])
         if _is_totals(grid, header, required, records):
             totals.insert(0, last)
-        elif _is_note(grid.cells[last], header, required, apart=last - records[-2] > 1):
+        elif _is_note(grid.cells[last], grid.cells[records[0]], header, required, apart=last - records[-2] > 1):
             footer.insert(0, last)
         else:
             break
@@ -52,33 +52,43 @@ def find_body(grid: Grid, header: Header, required: Required) -> Body:
 def _empty(cells: Cells) -> BoolArray:
     candidates = np.arange(len(cells))
     for column in cells.T:
-        candidates = candidates[[isinstance(cell, str) and not cell.strip() for cell in column[candidates]]]
+        candidates = candidates[as_texts(column[candidates]) == ""]
         if not len(candidates):
             break
-    return np.isin(np.arange(len(cells)), candidates)
+    empty = np.zeros(len(cells), dtype=bool)
+    empty[candidates] = True
+    return empty
 
 
-def _is_value(cell: object) -> bool:
+def is_value(cell: object) -> bool:
+    """Whether a cell holds a number, a date or a sex, and not mere words."""
     return is_number(cell) or written_date(cell) is not None or sex_of(cell) is not None
 
 
-def _gaps(row: Cells, header: Header, required: Required) -> int:
-    """How many of the required fields a row has no value for."""
+def _gaps(row: Cells, model: Cells, header: Header, required: Required) -> int:
+    """How many required fields a row leaves empty, or fills with words where the ``model`` record has values."""
+
+    def filled(at: int) -> bool:
+        return is_value(row[at]) or not (is_blank(row[at]) or is_value(model[at]))
+
     places = [[at for name in group for at in header.found.get(name, [])] for group in groups(required)]
-    return sum(not any(_is_value(row[at]) for at in group) for group in places)
+    return sum(not any(map(filled, group)) for group in places)
 
 
 def _is_totals(grid: Grid, header: Header, required: Required, records: IntArray) -> bool:
     row = grid.cells[records[-1]]
-    filled = [at for at, cell in enumerate(row) if not is_blank(cell)]
-    if not filled or not _gaps(row, header, required):
+    labels = [at for at, cell in enumerate(row) if not is_blank(cell) and not is_number(cell)]
+    numbers = [at for at, cell in enumerate(row) if is_number(cell)]
+    if labels and not _TOTAL.match(as_text(row[labels[0]])):
         return False
-    labels = [at for at in filled if not is_number(row[at])]
-    if labels:
-        # "Total" is also a sex, so there it labels a totals row only if most of the record is missing.
-        as_sex = labels[0] in header.found.get("sex", []) and 2 * _gaps(row, header, required) < len(required) - 1
-        return bool(_TOTAL.match(as_text(row[labels[0]]))) and not as_sex
-    return len(records) > 2 and all(_adds_up(grid.cells[records, at]) for at in filled)
+    gaps = _gaps(row, grid.cells[records[0]], header, required)
+    # "Total" is also a sex, so in that column it takes more to tell a totals row.
+    if labels and labels[0] not in header.found.get("sex", []):
+        return gaps > 0 or not required
+    if not (labels or gaps):
+        return False
+    empty = bool(labels) and gaps > 0 and not any(is_number(row[at]) for at in header.found.get("age", []))
+    return empty or (len(records) > 2 and bool(numbers) and all(_adds_up(grid.cells[records, at]) for at in numbers))
 
 
 def _adds_up(column: Cells) -> bool:
@@ -87,14 +97,14 @@ def _adds_up(column: Cells) -> bool:
     return any(values[-1] > 0 and abs(np.nansum(values[:-1]) - values[-1]) <= 0.011 for values in readings)
 
 
-def _is_note(row: Cells, header: Header, required: Required, apart: bool) -> bool:
+def _is_note(row: Cells, model: Cells, header: Header, required: Required, apart: bool) -> bool:
     filled = [cell for cell in row if as_text(cell)]
     if not filled:
         return True
     first = as_text(filled[0])
-    if not isinstance(filled[0], str) or _is_value(first) or (required and not _gaps(row, header, required)):
+    if not isinstance(filled[0], str) or is_value(first) or (required and not _gaps(row, model, header, required)):
         return False
-    values = sum(map(_is_value, filled[1:]))
+    values = sum(map(is_value, filled[1:]))
     if _REMARK.match(first) and not re.fullmatch(r"#\S*[\d!?A]", first):
         return values <= 1
     prose = len(re.findall(r"[^\W\d]{2,}", first)) > (0 if apart else 1)

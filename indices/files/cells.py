@@ -59,6 +59,15 @@ def as_text(cell: object) -> str:
     return str(cell).replace("\u200b", "").strip()
 
 
+def as_texts(cells: Cells) -> Cells:
+    """``as_text`` of each cell of a column."""
+    try:
+        plain = "\u200b" not in "".join(cells.tolist())
+    except TypeError:
+        plain = False
+    return np.fromiter(map(str.strip if plain else as_text, cells.tolist()), dtype=object, count=len(cells))
+
+
 def is_blank(cell: object) -> bool:
     """Whether a cell is empty, or holds a usual sign for "no value"."""
     return isinstance(cell, str) and cell.strip().lower() in _BLANKS

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.errors import InputError, warn
 from indices.files.bad_rows import BadRows
-from indices.files.cells import Cells, as_text, is_blank, key, quoted, sex_of
+from indices.files.cells import Cells, as_text, as_texts, is_blank, key, quoted, sex_of
 from indices.files.date_cells import Written, half_converted, to_date, written_date
 from indices.files.format import SCALES, FileFormat, setting
 from indices.files.number_cells import MARKS, NumberCells, rescaled
@@ -78,7 +78,7 @@ class Table:
 
     def text(self, column: str, *, blank: bool = False) -> Cells:
         """Trimmed text. A whole number has no ".0"."""
-        texts = np.array([c.strip() if isinstance(c, str) else as_text(c) for c in self.cells[column]], dtype=object)
+        texts = as_texts(self.cells[column])
         self._require(column, texts == "", blank)
         return texts
 
@@ -236,9 +236,18 @@ class Table:
             )
 
     def dates(
-        self, column: str, earliest: date = _FIRST_DATE, latest: date = _LAST_DATE, *, blank: bool = False
+        self,
+        column: str,
+        earliest: date = _FIRST_DATE,
+        latest: date = _LAST_DATE,
+        *,
+        blank: bool = False,
+        likely_by: date = _LAST_DATE,
     ) -> NDArray[np.datetime64]:
-        """Dates as ``datetime64[D]``. A two-digit year is read only if just one century is within the bounds."""
+        """Dates as ``datetime64[D]``. Those outside the bounds are bad rows.
+
+        A two-digit year is read if just one century puts it within the bounds and no later than ``likely_by``.
+        """
         codes, distinct = pd.factorize(self.cells[column])
         written = [written_date(cell) for cell in distinct]
         order = self.format.date_order or self._date_order(column, written, codes)
@@ -256,7 +265,7 @@ class Table:
             elif years_only and 1850 <= (found.serial or 0) <= 2150:
                 read.append("is a year, not a date; write it as 1950-12-31")
             else:
-                read.append(to_date(found, order, self.format.century, earliest, latest))
+                read.append(to_date(found, order, self.format.century, earliest, latest, likely_by))
         if serials:
             self.notes.append(f"Numbers in {quoted(self.headers[column])} were read as Excel's dates, from 1900.")
         values = np.array([day if isinstance(day, date) else None for day in read], dtype="datetime64[D]")[codes]

@@ -75,7 +75,9 @@ def written_date(cell: object) -> Written | None:
     return None
 
 
-def to_date(written: Written, order: str, century: int | None, earliest: date, latest: date) -> date | str:
+def to_date(
+    written: Written, order: str, century: int | None, earliest: date, latest: date, likely_by: date
+) -> date | str:
     """The date, or else what is wrong with it."""
     order = written.order or order
     year, month, day = (written.parts[order.index(part)] for part in "ymd")
@@ -88,6 +90,8 @@ def to_date(written: Written, order: str, century: int | None, earliest: date, l
     possible = [found for found in dates if earliest <= found <= latest]
     if len(possible) == 2 and century is not None:
         possible = [found for found in possible if century <= found.year < century + 100] or possible
+    if len(possible) == 2 and possible[1] > likely_by:
+        del possible[1]
     if len(possible) == 2:
         return f"could be in {dates[0].year} or {dates[1].year}; write the year in full, or give {setting('century')}"
     return possible[0] if possible else f"is not between {earliest} and {latest}; correct it"

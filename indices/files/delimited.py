@@ -20,7 +20,8 @@ from indices.files.sources import decode
 _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[,;\t]*(?=\n|\Z)', re.I)
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_BLOCK = 2_000
+_BLOCK = 500
+_LARGE = 100_000
 
 
 def text_grid(content: bytes, name: str, format: FileFormat) -> Grid:
@@ -33,7 +34,10 @@ def text_grid(content: bytes, name: str, format: FileFormat) -> Grid:
     if stated := _SEP_LINE.match(text):
         delimiter, text = delimiter or stated[1], text[stated.end() :]
     delimiter = delimiter or _find_delimiter(text[:200_000])
-    cells, widths = _pack(_records(text.encode(), delimiter, name), name)
+    plain = text.encode()
+    del text
+    simple = b'"' not in plain and delimiter in ",;\t|" and len(plain) > _LARGE
+    cells, widths = _unquoted(plain, delimiter, name) if simple else _pack(_records(plain, delimiter, name), name)
     guessed = encoding == "cp1252" and format.encoding is None
     notes = ("The file is not UTF-8, and was read as Windows-1252.",) if guessed else ()
     return Grid(name, cells, np.arange(1, len(cells) + 1), delimiter=delimiter, widths=widths, notes=notes)
@@ -55,15 +59,28 @@ def _find_delimiter(start: str) -> str:
     return " " if agreeing([len(line.split()) - 1 for line in aligned]) > 2 * scores[best] else best
 
 
+def _unquoted(content: bytes, delimiter: str, name: str) -> tuple[Cells, IntArray]:
+    """The same cells as the general way gives, in half the time."""
+    characters = np.frombuffer(content.removesuffix(b"\n") + b"\n", dtype=np.uint8)
+    ends = np.flatnonzero(characters == ord("\n"))
+    marks = np.searchsorted(np.flatnonzero(characters == ord(delimiter)), ends)
+    widths = np.diff(marks, prepend=0) + (np.diff(ends, prepend=-1) > 1)
+    width = max(int(widths.max()), 1)
+    limits.check_size(name, len(widths), width)
+    # pandas needs the first line to be the widest.
+    lines = io.BytesIO(delimiter.join(map(str, range(width))).encode() + b"\n" + content)
+    frame = pd.read_csv(
+        lines, sep=delimiter, dtype=object, na_filter=False, skip_blank_lines=False, skipinitialspace=True
+    )
+    return frame.to_numpy(dtype=object, copy=True), widths
+
+
 def _records(content: bytes, delimiter: str, name: str) -> Iterator[list[str]]:
     lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
     if delimiter == " ":
         yield from ([cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] for line in lines)
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    if b'"' not in content and len(content) < csv.field_size_limit():
-        yield from reader
-        return
     done = 0
     try:
         for record in reader:

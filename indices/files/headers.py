@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from indices.errors import InputError, unknown
-from indices.files.cells import Grid, as_text, column_letter, key, quoted
+from indices.files.cells import Grid, as_text, column_letter, is_blank, key, quoted
 from indices.files.format import FileFormat, setting
 
 Fields: TypeAlias = Mapping[str, Sequence[str]]
@@ -31,6 +31,7 @@ class Header:
     index: int
     texts: list[str]
     found: dict[str, list[int]]
+    has_units: bool = False
 
     def missing(self, required: Required) -> list[tuple[str, ...]]:
         return [group for group in groups(required) if not any(name in self.found for name in group)]
@@ -67,7 +68,20 @@ def find_header(grid: Grid, fields: Fields, required: Required, format: FileForm
         header = Header(index, texts, found)
         if _merit(header, required) > _merit(best, required):
             best = header
-    return best
+    return _with_units(best, grid)
+
+
+def _with_units(header: Header, grid: Grid) -> Header:
+    """The header joined with a row of units below it, if there is one."""
+    below = grid.cells[header.index + 1 : header.index + 2].ravel()
+    units = ["" if is_blank(cell) else as_text(cell) for cell in below]
+    plain = all(header_key(unit) in ("", "years", "jahre", "date", "datum", "text") for unit in units)
+    if not header.texts or not plain or not any(map(as_text, below)):
+        return header
+    texts = [
+        f"{text} {unit}".strip() if _UNIT.search(unit) else text for text, unit in zip(header.texts, units, strict=True)
+    ]
+    return Header(header.index, texts, header.found, has_units=True)
 
 
 def _merit(header: Header, required: Required) -> tuple[int, int, bool]:
@@ -92,14 +106,14 @@ def check_header(header: Header, name: str, required: Required, format: FileForm
             raise InputError(f"In {name}, {rivals} could each be the {field}. Rename one, or choose with {remedy}.")
 
 
-def near_misses(ignored: Iterable[str], fields: Fields, absent: Iterable[str]) -> dict[str, str]:
-    """For each ignored header that resembles the name of an ``absent`` field, that field."""
-    known = {key(text): name for name in absent for text in (name, *fields[name]) if len(key(text)) > 3}
+def near_misses(ignored: Iterable[str], fields: Fields, among: Iterable[str]) -> dict[str, str]:
+    """For each ignored header that resembles the name of one ``among`` the fields, that field."""
+    known = {key(text): name for name in among for text in (name, *fields[name]) if len(key(text)) > 3}
     near = {}
     for text in ignored:
         word = header_key(text)
         close = difflib.get_close_matches(word, known, n=1, cutoff=0.8)
-        close = close or [name for name in known if len(name) > 5 and name in word]
+        close = close or sorted((name for name in known if len(name) > 5 and name in word), key=len, reverse=True)
         if close:
             near[text] = known[close[0]]
     return near

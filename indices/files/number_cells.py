@@ -26,11 +26,10 @@ _VALID = {
     for mark, other in (MARKS, MARKS[::-1])
 }
 _LEADING_ZERO = re.compile(r"0(?<![\d.,'’]0)(?<!\d\s0)")
-_TO_SHAPE = str.maketrans("0123456789\0", "99999999990")
-_TO_FLOAT = {
-    mark: str.maketrans({mark: ".", **dict.fromkeys(other + "'’ \t\xa0\u202f\u2009")})
-    for mark, other in (MARKS, MARKS[::-1])
-}
+# Translating bytes is many times faster than translating text that is not ASCII.
+_TO_SHAPE = bytes.maketrans(b"0123456789\0", b"99999999990")
+_TO_POINT = bytes.maketrans(b",", b".")
+_GROUPING = {".": b",' ", ",": b".' "}
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,8 @@ class NumberCells:
         self._blank = np.zeros(len(distinct), dtype=bool)
         self._groups: list[tuple[_Shape, np.ndarray]] = []
         places = np.flatnonzero(written)
-        outlines = _LEADING_ZERO.sub("\0", "\1".join(distinct[places])).translate(_TO_SHAPE).split("\1")
+        joined = _LEADING_ZERO.sub("\0", "\1".join(distinct[places].tolist()).replace("\0", "?"))
+        outlines = joined.encode(errors="replace").translate(_TO_SHAPE).decode().split("\1")
         if len(outlines) != len(places):
             outlines = distinct[places].tolist()
         kinds, patterns = pd.factorize(np.array(outlines, dtype=object))
@@ -138,13 +138,14 @@ class NumberCells:
 
     def values(self, mark: str) -> FloatArray:
         """The numbers under a decimal mark, with NaN for blanks and for what is no finite number."""
-        values, table = self._typed.copy(), _TO_FLOAT[mark]
+        values = self._typed.copy()
         for shape, group in self._groups:
             if mark not in shape.marks:
                 continue
             digits, power = shape.digits, shape.power
-            texts = "\1".join([cell[digits] + cell[power] for cell in self._distinct[group]]).translate(table)
-            numbers = np.array(list(map(float, texts.split("\1"))))
+            texts = "\1".join([cell[digits] + cell[power] for cell in self._distinct[group].tolist()])
+            plain = texts.encode("ascii", "ignore").translate(_TO_POINT, _GROUPING[mark])
+            numbers = np.array(list(map(float, plain.split(b"\1"))))
             numbers = rescaled(numbers, shape.scale) if shape.scale else numbers
             values[group] = 0.0 - numbers if shape.negative else numbers
         return np.where(np.isfinite(values), values, np.nan)[self._codes]

@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -87,18 +88,28 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     """The text, and the encoding that it was read in."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     stated = marked or encoding or _unmarked_utf16(content[:2000])
-    for codec in [stated] if stated else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(codec)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            # Old exports end with Ctrl-Z, and joined files carry marks inside.
-            return text.rstrip("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), codec
-    raise InputError(
-        f"{name} is not text in {stated or 'UTF-8, UTF-16 or Windows-1252'}. "
-        f"Save it as UTF-8, or give {setting('encoding')}."
-    )
+    codec = stated or "utf-8"
+    try:
+        text = content.decode(codec)
+    except UnicodeError:
+        if stated:
+            raise InputError(
+                f"{name} is not text in {stated}. Save it as UTF-8, or give {setting('encoding')}."
+            ) from None
+        text, codec = _windows_text(content), "cp1252"
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name} is not text, or is damaged: line {line} has a zero byte. Save it again as UTF-8.")
+    # Old exports end with Ctrl-Z, and joined files carry marks inside.
+    return text.rstrip("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n"), codec
+
+
+def _windows_text(content: bytes) -> str:
+    """Windows-1252, keeping any UTF-8 in a file that was edited in both."""
+    if not re.search(rb"\xc3[\x80-\xbf]|\xc2\xa3|\xe2\x82\xac", content):
+        return content.decode("cp1252", "replace")
+    text = content.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

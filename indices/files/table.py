@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from indices.errors import InputError, warn
-from indices.files.body import Body, find_body, split_cells
+from indices.files.body import Body, find_body, is_value, split_cells
 from indices.files.cells import Grid, as_text, column_letter, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
@@ -101,6 +101,7 @@ def _passed_over(grids: Sequence[Grid], grid: Grid, header: Header, body: Body) 
         notes.append(f"Sheet {quoted(grid.sheet)} was read, and not {', '.join(unread)}.")
     kinds = {
         "a title": list(range(header.index)),
+        "units": [header.index + 1] * header.has_units,
         "a repeated header": body.repeated_headers.tolist(),
         "the totals row": body.totals,
         "a note": body.footer,
@@ -113,7 +114,10 @@ def _passed_over(grids: Sequence[Grid], grid: Grid, header: Header, body: Body) 
 
 
 def _warn_of_near_misses(table: Table, fields: Fields) -> None:
-    absent = [name for name in fields if name not in table and name not in table.format.columns]
-    for text, name in near_misses((text for text, _ in table.others), fields, absent).items():
+    unsettled = [name for name in fields if name not in table.format.columns]
+    for text, name in near_misses((text for text, _ in table.others), fields, unsettled).items():
+        samples = [cell for header, cells in table.others if header == text for cell in cells[:100]]
+        if name in table and not any(map(is_value, samples)):
+            continue
         remedy = setting(f'columns = {{{name} = "{text}"}}')
         warn(f"The column {quoted(text)} of {table.name} was not read. If it is the {name}, give {remedy}.")

@@ -9,7 +9,7 @@ import numpy as np
 from defusedxml import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from indices.errors import InputError, unknown
+from indices.errors import InputError, unknown, warn
 from indices.files import limits
 from indices.files.cells import Grid, key
 
@@ -17,12 +17,18 @@ _LAST_ROW = re.compile(rb'<(?:\w+:)?row [^>]*?\br="(\d+)"')
 _WIDE_CELL = re.compile(rb' r="([A-Z]{2,})\d+"[^>/]*>')
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*? t="e"[^>/]*>.*?<v>([^<]*)</v>', re.S)
 _UNCALCULATED = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]*t="str")[^>/]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[ />])([^>]*)>")
+# The two records in which xls keeps an error: as a value, and as a formula's result.
+_XLS_ERROR = re.compile(
+    rb"\x05\x02\x08\x00.{6}[\0\x07\x0f\x17\x1d$*]\x01|\x06\x00.{8}\x02.[\0\x07\x0f\x17\x1d$*].{3}\xff\xff", re.S
+)
 
 
 def workbook_grids(
     content: bytes, name: str, sheet: str | int | None, wanted: Callable[[str], bool] | None
 ) -> Iterator[Grid]:
     """The chosen sheet, or else each wanted one. Formulas are never evaluated: a cell gives its saved value."""
+    _check_other_kinds(content, name)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {entry.name: entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet}
@@ -48,6 +54,36 @@ def workbook_grids(
     except BaseException as error:  # A damaged file can make the Rust reader panic, which is no Exception.
         cause = f" ({error})" if isinstance(error, CalamineError) else ""
         raise InputError(f"{name} is damaged, or is no workbook{cause}. Open it and save it again as xlsx.") from None
+
+
+def _check_other_kinds(content: bytes, name: str) -> None:
+    """What ``_survey`` does for xlsx, as far as it can be done for xls and ods."""
+    if content.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            xml = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+        has_errors = b'value-type="error"' in xml
+        if re.search(rb'-repeated="\d{4}', xml):
+            limits.check_size(name, *_ods_extent(xml))
+    else:
+        has_errors = _XLS_ERROR.search(content) is not None
+    if has_errors:
+        warn(f"{name} has cells with errors such as #N/A, which read as empty. Save it as xlsx to have them named.")
+
+
+def _ods_extent(xml: bytes) -> tuple[int, int]:
+    """The last row and column with a value, on any sheet. A few bytes of ods can repeat a cell a million times."""
+    row = column = repeats = height = width = 0
+    for tag, attributes in _ODS_TAG.findall(xml):
+        times = int(found[1]) if (found := re.search(rb'-repeated="(\d{1,18})', attributes)) else 1
+        if tag == b"table":
+            row = repeats = 0
+        elif tag == b"table-row":
+            row, repeats, column = row + repeats, times, 0
+        else:
+            column += times
+            if b"value" in attributes:
+                height, width = max(height, row + repeats), max(width, column)
+    return height, width
 
 
 def _chosen(titles: list[str], sheet: str | int, name: str) -> str:

@@ -46,6 +46,11 @@ class Model(ABC):
     def structure(self) -> Structure:
         """The terms of the predictor."""
 
+    @property
+    def remedy(self) -> str:
+        """What to try when a fit does not converge."""
+        return "Other ages or years may help, above all without ages that have few deaths; so may a simpler model."
+
     def fit(self, data: MortalityData | Window, *, weights: pd.DataFrame | ArrayLike | None = None) -> Fit:
         """Fit each sex. Ranges fixed by ``data.select`` are fitted whole; others are chosen, with a warning.
 
@@ -88,7 +93,7 @@ class Model(ABC):
         """The estimates in each scenario of ``batch``, starting from a previous fit, and the cohorts seen."""
         cells, seen = self.batch_cells(batch, previous)
         design = Design(self.structure, batch.grid, seen)
-        return refit_batch(design, cells, previous.carried_to(batch.grid), self.name), seen
+        return refit_batch(design, cells, previous.carried_to(batch.grid), self), seen
 
     def batch_cells(self, batch: Batch, previous: SexFit) -> tuple[Cells, BoolArray]:
         """The cells of a batch that are fitted, and their cohorts."""

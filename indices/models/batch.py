@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from indices.models.design import Design
 from indices.models.engine import Curvature, largest_move, solve
 from indices.models.likelihood import Cells, Link, Method
 from indices.models.structure import Grid, Parameters, constrain
+
+if TYPE_CHECKING:
+    from indices.models.base import Model
 
 TOLERANCE = 1e-8
 _SHARED_STEPS = 40
@@ -39,14 +43,15 @@ class Batch:
         return Cells.of(link, method, rates, self.exposures, self.weights)
 
 
-def refit_batch(design: Design, cells: Cells, start: Parameters, model: str) -> Parameters:
+def refit_batch(design: Design, cells: Cells, start: Parameters, model: Model) -> Parameters:
     """Step every scenario with the Hessian of their average, then give the stragglers full Newton steps."""
     weight = cells.weight.mean(axis=0)
     observed = (cells.weight * cells.observed).mean(axis=0) / np.where(weight > 0, weight, 1.0)
     average = Cells(cells.method, observed, weight, weight)
     centre = solve(design, average, start).parameters
     slope, curvature = average.score(design.grid.predictor(centre))
-    shared = Curvature(design.hessian(design.multipliers(centre), curvature, slope), design.constraints(centre))
+    hessian = design.hessian(design.multipliers(centre), curvature, slope)
+    shared = Curvature(hessian, design.constraints(centre), design.restriction)
     vectors = np.tile(design.pack(centre), (len(cells.observed), 1))
     done = np.zeros(len(vectors), bool)
     if shared.definite:
@@ -58,7 +63,7 @@ def refit_batch(design: Design, cells: Cells, start: Parameters, model: str) -> 
     return constrain(design.structure, design.grid, design.seen, design.unpack(vectors))
 
 
-def finish(design: Design, cells: Cells, start: Parameters, model: str) -> Parameters:
+def finish(design: Design, cells: Cells, start: Parameters, model: Model) -> Parameters:
     """One scenario's estimates by full Newton steps, from the warm start or failing that from scratch."""
     for first in (start, None):
         if (solution := solve(design, cells, first)).converged:
@@ -66,12 +71,11 @@ def finish(design: Design, cells: Cells, start: Parameters, model: str) -> Param
     raise not_converged(model, design.grid)
 
 
-def not_converged(model: str, grid: Grid) -> InputError:
+def not_converged(model: Model, grid: Grid) -> InputError:
     """The error for a refit that failed."""
     return InputError(
-        f"The {model} refit to ages {grid.ages[0]}-{grid.ages[-1]} in {grid.years[0]}-{grid.years[-1]} did not "
-        "converge in a scenario, so there is no result. Leave out ages with few deaths, fit more years, "
-        "or choose a simpler model."
+        f"The {model.name} refit to ages {grid.ages[0]}-{grid.ages[-1]} in {grid.years[0]}-{grid.years[-1]} did not "
+        f"converge in a scenario, so there is no result. {model.remedy}"
     )
 
 

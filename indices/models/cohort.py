@@ -23,13 +23,27 @@ class APC(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class RenshawHaberman(Model):
-    """M2: log m = a(x) + b(x)·k(t) + loading(x)·cohort(t - x). The loading is 1 unless ``free_cohort_loading``."""
+    """M2: log m = a(x) + b(x)·k(t) + loading(x)·cohort(t - x). The loading is 1 unless ``free_cohort_loading``.
+
+    Period and cohort trends are hard to tell apart, and on some data the likelihood has no maximum.
+    ``cohort_trend=False`` leaves the whole trend to k, which is far more stable.
+    """
 
     name = "renshaw-haberman"
 
     clip: int = 3
     free_cohort_loading: bool = False
+    cohort_trend: bool = True
 
     @property
     def structure(self) -> Structure:
-        return Structure(free_b=True, cohort_degree=0, free_cohort_loading=self.free_cohort_loading)
+        return Structure(
+            free_b=True,
+            cohort_degree=0,
+            free_cohort_loading=self.free_cohort_loading,
+            flat_cohort=not self.cohort_trend,
+        )
+
+    @property
+    def remedy(self) -> str:
+        return f"Set cohort_trend to false. {super().remedy}" if self.cohort_trend else super().remedy

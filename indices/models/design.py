@@ -33,7 +33,6 @@ class Design:
         self.structure, self.grid, self.seen = structure, grid, seen
         self.fixed = blank(structure, grid)
         ages, years = len(grid.ages), len(grid.years)
-        # Terms that multiply another come last, so that the rest is a linear model.
         wanted = [
             ("a", _Axis.AGE, ages, int(structure.a)),
             ("trend", _Axis.AGE, ages, int(structure.trend)),
@@ -51,7 +50,11 @@ class Design:
             for row in range(rows):
                 self.terms.append(_Term(name, axis, slice(self.size, self.size + length), row))
                 self.size += length
-        self.linear_size = self.size - ages * (structure.free_b + structure.free_cohort_loading)
+        self.restriction: FloatArray | None = None
+        if structure.flat_cohort:
+            born = (grid.births - grid.births[seen].mean()) * seen
+            self.restriction = np.zeros(self.size)
+            self.restriction[self.places["cohort"]] = born / np.linalg.norm(born)
         self._pairs = [(one, two, self._cells(one, two)) for one, two in combinations_with_replacement(self.terms, 2)]
 
     @property
@@ -94,8 +97,10 @@ class Design:
         return matrix.reshape(self.size, self.size)
 
     def constraints(self, p: Parameters) -> FloatArray:
-        """One row for each direction in which the parameters can move while the predictor stays."""
+        """A row for each direction in which the parameters can move while the predictor stays, and any restriction."""
         rows: list[tuple[slice, FloatArray | float]] = []
+        if self.restriction is not None:
+            rows.append((slice(None), self.restriction))
         for term in self.terms:
             if term.name == "k":
                 rows += [(term.place, 1.0)] * self.structure.a + [(term.place, self.grid.time)] * self.structure.trend

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,10 @@ MAX_ITERATIONS = 200
 _LAST_STEP = 1e-6
 _ROUNDING = 1e-13
 _DAMPINGS = 20
+_LEAST_DAMPING = 1e-8
+# Cohort effects this far apart, on a log scale, only offset a period trend that is running away with them.
+_RUNAWAY = 12.0
+_COHORT_SHARES = (3.0, -3.0, 1.5, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,9 @@ class Solution:
 class Curvature:
     """A factorised Hessian, with the directions that leave the predictor unchanged held fast."""
 
-    def __init__(self, hessian: FloatArray, constraints: FloatArray, damping: float = 0.0) -> None:
+    def __init__(
+        self, hessian: FloatArray, constraints: FloatArray, restriction: FloatArray | None, damping: float = 0.0
+    ) -> None:
         from scipy.linalg import blas, lapack
 
         diagonal = hessian.diagonal()
@@ -44,35 +51,52 @@ class Curvature:
             rows = rows / np.sqrt((rows * rows) @ (1 / diagonal))[:, None]
             lower = blas.dsyrk(1.0, rows.T, beta=1.0, c=lower, lower=1, overwrite_c=1)
         self._factor, failed = lapack.dpotrf(lower, lower=1, clean=0, overwrite_a=1)
+        self._restriction = restriction
         self.definite = not failed and bool(np.min(self._factor.diagonal() ** 2 / diagonal) > _ROUNDING)
 
     def step(self, gradient: FloatArray) -> FloatArray:
-        """Newton's step for one gradient, or for each row of several."""
+        """Newton's step for one gradient, or for each row of several. It keeps to the restriction."""
+        step = self._solve(gradient)
+        if self._restriction is not None:
+            back = self._solve(self._restriction)
+            step -= (step @ self._restriction)[..., None] * back / (back @ self._restriction)
+        return step
+
+    def _solve(self, right: FloatArray) -> FloatArray:
         from scipy.linalg import lapack
 
-        return np.asarray(lapack.dpotrs(self._factor, gradient.T, lower=1)[0].T)
+        return np.asarray(lapack.dpotrs(self._factor, right.T, lower=1)[0].T)
 
 
 def solve(design: Design, cells: Cells, start: Parameters | None = None, iterations: int = MAX_ITERATIONS) -> Solution:
     """The constrained estimates. Convergence means that a full Newton step no longer moves any term."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        found = _search(design, cells, _start(design, cells) if start is None else start, iterations)
+        spent = 0
+        for first in _starts(design, cells) if start is None else [start]:
+            found = _search(design, cells, first, iterations)
+            spent += found.iterations
+            if found.converged:
+                break
         parameters = constrain(design.structure, design.grid, design.seen, found.parameters)
         moved = np.abs(design.grid.predictor(parameters) - design.grid.predictor(found.parameters))[cells.used].max()
     if found.converged and not moved < 1e-8:
         raise RuntimeError(f"The constraints of {design.structure} moved the fitted predictor by {moved:.2g}.")
-    return replace(found, parameters=parameters)
+    return Solution(parameters, found.converged, spent)
 
 
 def _search(design: Design, cells: Cells, parameters: Parameters, iterations: int) -> Solution:
-    vector, predictor = design.pack(parameters), design.grid.predictor(parameters)
+    vector = design.pack(parameters)
+    if design.restriction is not None:
+        vector -= (vector @ design.restriction) * design.restriction
+    parameters = design.unpack(vector)
+    predictor = design.grid.predictor(parameters)
     loss, damping = cells.loss(predictor), 0.0
     for iteration in range(1, iterations + 1):
         slope, curvature = cells.score(predictor)
         multipliers, constraints = design.multipliers(parameters), design.constraints(parameters)
         gradient, hessian = design.gradient(multipliers, slope), design.hessian(multipliers, curvature, slope)
         for _ in range(_DAMPINGS):
-            newton = Curvature(hessian, constraints, damping)
+            newton = Curvature(hessian, constraints, design.restriction, damping)
             if newton.definite:
                 step = newton.step(gradient)
                 trial = design.unpack(vector + step)
@@ -84,12 +108,14 @@ def _search(design: Design, cells: Cells, parameters: Parameters, iterations: in
                 predictor = design.grid.predictor(trial)
                 if (new_loss := cells.loss(predictor)) <= loss + _ROUNDING * abs(loss):
                     break
-            damping = max(damping * 10, 1e-8)
+            damping = max(damping * 10, _LEAST_DAMPING)
         else:
-            return Solution(parameters, False, iteration)
-        parameters, vector, loss = trial, design.pack(trial), new_loss
-        damping = damping / 10 if damping > 1e-8 else 0.0
-    return Solution(parameters, False, iterations)
+            break
+        parameters, vector, loss = trial, vector + step, new_loss
+        damping = damping / 10 if damping > _LEAST_DAMPING else 0.0
+        if design.structure.free_b and parameters.cohort is not None and np.ptp(parameters.cohort) > _RUNAWAY:
+            break
+    return Solution(parameters, False, iteration)
 
 
 def largest_move(design: Design, multipliers: dict[int, FloatArray], step: FloatArray) -> FloatArray:
@@ -101,11 +127,36 @@ def largest_move(design: Design, multipliers: dict[int, FloatArray], step: Float
     return np.asarray(np.max(moves, axis=0))
 
 
-def _start(design: Design, cells: Cells) -> Parameters:
-    rough = cells.linearised()
-    if design.structure.free_b:
-        return _alternate(design.fixed, rough)
-    return _linear_step(design, rough, design.fixed)
+def _starts(design: Design, cells: Cells) -> Iterator[Parameters]:
+    """Where to search from, in turn, until a search converges."""
+    rough, structure = cells.linearised(), design.structure
+    if not structure.free_b:
+        yield _linear_step(design, rough)
+        return
+    first = _alternate(design.fixed, rough)
+    if structure.free_cohort_loading:
+        simpler = Design(replace(structure, free_cohort_loading=False), design.grid, design.seen)
+        if (nested := solve(simpler, cells)).converged:
+            yield nested.parameters
+    yield first
+    if structure.cohort_degree is not None and not structure.flat_cohort:
+        for share in _COHORT_SHARES:
+            yield _trend_to_cohorts(design, first, share)
+
+
+def _trend_to_cohorts(design: Design, p: Parameters, share: float) -> Parameters:
+    """Nearly the same predictor, with the cohorts carrying ``share`` times the mean improvement.
+
+    Period and cohort trends can almost be swapped. A search may follow that ridge for ever, while the maximum lies
+    where the cohorts' trend has the other sign.
+    """
+    grid = design.grid
+    drift = p.k[0] @ grid.time / (grid.time @ grid.time)
+    slope = share * drift * p.b.mean()
+    born = grid.births - grid.years.mean() + grid.ages.mean()
+    b = (p.b - share * p.b.mean()) / (1 - share)
+    a = p.a + slope * (grid.ages - grid.ages.mean())
+    return replace(p, a=a, b=b, k=p.k - share * drift * grid.time, cohort=slope * born * design.seen)
 
 
 def _alternate(parameters: Parameters, rough: Cells) -> Parameters:
@@ -119,14 +170,10 @@ def _alternate(parameters: Parameters, rough: Cells) -> Parameters:
     return replace(parameters, a=a, b=b[None], k=k[None])
 
 
-def _linear_step(design: Design, cells: Cells, parameters: Parameters) -> Parameters:
-    """One Newton step with the loadings held, which makes the model linear."""
-    size = design.linear_size
-    slope, curvature = cells.score(design.grid.predictor(parameters))
-    multipliers = design.multipliers(parameters)
-    hessian = design.hessian(multipliers, curvature, None)[:size, :size]
-    newton = Curvature(hessian, design.constraints(parameters)[:, :size], 1e-12)
-    vector = design.pack(parameters)
-    if newton.definite:
-        vector[:size] += newton.step(design.gradient(multipliers, slope)[:size])
-    return design.unpack(vector)
+def _linear_step(design: Design, rough: Cells) -> Parameters:
+    """The least-squares solution of a model that is linear in its parameters."""
+    multipliers = design.multipliers(design.fixed)
+    hessian = design.hessian(multipliers, rough.weight, None)
+    newton = Curvature(hessian, design.constraints(design.fixed), None, 1e-12)
+    gradient = design.gradient(multipliers, rough.weight * rough.observed)
+    return design.unpack(newton.step(gradient)) if newton.definite else design.fixed

@@ -90,7 +90,7 @@ class Fit(Result):
         failed = " and ".join(sex for sex, part in self.by_sex.items() if not part.converged)
         return failed and (
             f"The {self.model.name} fit to {self.data.name} ({failed}) did not converge, so it cannot be projected "
-            "or priced. Try other ages or years, leave out ages with few deaths, or choose a simpler model."
+            f"or priced. {self.model.remedy}"
         )
 
     @property

@@ -32,4 +32,4 @@ class LeeCarter(Model):
         return super().method(counts and not self.least_squares)
 
     def refit(self, batch: Batch, previous: SexFit) -> tuple[Parameters, BoolArray]:
-        return refit_lee_carter(batch, self.kept(batch.grid), previous)
+        return refit_lee_carter(self, batch, previous)

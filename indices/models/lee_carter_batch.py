@@ -12,32 +12,32 @@ import numpy as np
 
 from indices.compiled import compiled, inlined
 from indices.conventions import BoolArray, FloatArray
+from indices.models.base import Model
 from indices.models.batch import TOLERANCE, Batch, finish
 from indices.models.design import Design
 from indices.models.fit import SexFit
 from indices.models.likelihood import Link, Method
-from indices.models.structure import Parameters, Structure, constrain
+from indices.models.structure import Parameters, constrain
 
-_STRUCTURE = Structure(free_b=True)
 _SWEEPS = 40
 _LANES = 16
 _EXP_RANGE = 20.0
 
 
-def refit_lee_carter(batch: Batch, kept: BoolArray, previous: SexFit) -> tuple[Parameters, BoolArray]:
+def refit_lee_carter(model: Model, batch: Batch, previous: SexFit) -> tuple[Parameters, BoolArray]:
     """Each scenario's estimates, and the cohorts seen. No scenario's result depends on the others."""
     grid, method = batch.grid, previous.cells.method
-    batch = replace(batch, weights=batch.weights * kept)
+    batch = replace(batch, weights=batch.weights * model.kept(grid))
     start, seen = previous.carried_to(grid), grid.by_cohort(batch.weights) > 0
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         a, b, k, done = (_poisson if method is Method.POISSON else _least_squares)(batch, start)
     if not done.all():
-        design = Design(_STRUCTURE, grid, seen)
+        design = Design(model.structure, grid, seen)
         for scenario in np.flatnonzero(~done):
             cells = replace(batch, own=batch.own[scenario, None]).cells(Link.LOG_M, method).scenarios(0)
-            found = finish(design, cells, start, "lee-carter")
+            found = finish(design, cells, start, model)
             a[scenario], b[scenario], k[scenario] = found.a, found.b[0], found.k[0]
-    return constrain(_STRUCTURE, grid, seen, Parameters(a, b[:, None], k[:, None])), seen
+    return constrain(model.structure, grid, seen, Parameters(a, b[:, None], k[:, None])), seen
 
 
 def _least_squares(batch: Batch, start: Parameters) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:

@@ -17,6 +17,7 @@ class Structure:
 
     ``indices`` counts the period indices k. Their b are the polynomials 1, x - mean x, ... unless ``free_b``.
     ``cohort_degree`` is None without a cohort effect; else the other terms absorb its polynomials up to that degree.
+    ``flat_cohort`` forbids a linear trend in it that they cannot absorb, which makes the model a smaller one.
     """
 
     a: bool = True
@@ -25,6 +26,7 @@ class Structure:
     free_b: bool = False
     cohort_degree: int | None = None
     free_cohort_loading: bool = False
+    flat_cohort: bool = False
 
 
 @dataclass(frozen=True, eq=False)

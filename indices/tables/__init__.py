@@ -1,7 +1,29 @@
 """Period, generation, select and multi-state tables, the published ones among them."""
 
-# The module ``table`` must load before the function of that name, which then takes its place here.
-from indices.tables.table import MortalityTable  # isort: skip
-from indices.tables.published import table
+from indices.tables.annuities import annuity, life_expectancy
+from indices.tables.blend import unisex
+from indices.tables.generation import AgeShiftTable, GenerationTable
+from indices.tables.improvement import ArctanDamping, ImprovementScale, LinearDamping, Trend
+from indices.tables.period import PeriodTable
+from indices.tables.published import avoe2005r_selection, table, table_names
+from indices.tables.reading import read_improvement, read_table
+from indices.tables.table import MortalityTable
 
-__all__ = ["MortalityTable", "table"]
+__all__ = [
+    "AgeShiftTable",
+    "ArctanDamping",
+    "GenerationTable",
+    "ImprovementScale",
+    "LinearDamping",
+    "MortalityTable",
+    "PeriodTable",
+    "Trend",
+    "annuity",
+    "avoe2005r_selection",
+    "life_expectancy",
+    "read_improvement",
+    "read_table",
+    "table",
+    "table_names",
+    "unisex",
+]

@@ -61,6 +61,9 @@ class GenerationTable(MortalityTable):
     def _own_view(self) -> tuple[int | None, int | None]:
         return self.base_year, None
 
+    def _first_shown(self, year: int | None, birth_year: int | None) -> int:
+        return max(self.first_age, self.base._first_shown(year, birth_year))
+
 
 class GridTable(MortalityTable):
     """Rates written out by age (rows) and calendar year, or by age and birth year if ``by_birth_year``.
@@ -166,6 +169,11 @@ class AgeShiftTable(MortalityTable):
                 f"{shift}. Its ages for that generation run from {self.first_age - shift} to {self.last_age}."
             )
         return self.base.q(sex, np.clip(shifted, self.first_age, self.base.last_age), year, duration)
+
+    def _first_shown(self, year: int | None, birth_year: int | None) -> int:
+        if birth_year is None or self.level_below:
+            return self.first_age
+        return self.first_age - min(0, *(int(self.shift(sex, birth_year)) for sex in self.sexes))
 
     def _own_view(self) -> tuple[int | None, int | None]:
         shifts = [np.asarray(self.shifts[sex]) for sex in self.sexes]

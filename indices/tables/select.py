@@ -33,6 +33,12 @@ class _OnUltimate(MortalityTable):
     def _own_view(self) -> tuple[int | None, int | None]:
         return self.ultimate._own_view()
 
+    def _first_shown(self, year: int | None, birth_year: int | None) -> int:
+        return self.ultimate._first_shown(year, birth_year)
+
+    def _unisex(self) -> bool:
+        return self.ultimate._unisex()
+
     def _for_each_sex(self, values: Mapping[Any, ArrayLike] | ArrayLike, what: str, axes: int) -> dict[Sex, FloatArray]:
         held = by_sex(values, what)
         if any(sex not in held or held[sex].ndim != axes for sex in self.sexes):
@@ -118,9 +124,3 @@ class SelectTable(_OnUltimate):
         rest = np.isnan(rates)
         rates[rest] = self.ultimate.q(sex, age[rest], year[rest])
         return rates
-
-    def _view(self, year: int | None, birth_year: int | None) -> tuple[IntArray, IntArray, str]:
-        return self.ultimate._view(year, birth_year)
-
-    def _unisex(self) -> bool:
-        return self.ultimate._unisex()

@@ -78,13 +78,18 @@ class MortalityTable(Result):
             )
         return rates
 
-    def cohort(self, sex: Sex | str, age: int, year: int, duration: int | None = None) -> FloatArray:
-        """The rates that a life aged ``age`` in ``year`` meets from then on, through the first that is 1."""
+    def cohort(
+        self, sex: Sex | str, age: int, year: int, duration: int | None = None, *, period: bool = False
+    ) -> FloatArray:
+        """The rates that a life aged ``age`` in ``year`` meets from then on, through the first that is 1.
+
+        With ``period``, time stands still in that year.
+        """
         age = check_whole("age", age)
         self._within("age", np.asarray(age), self.first_age, self.last_age)
         ahead = np.arange(self.last_age - age + 1)
         durations = None if duration is None else check_whole("duration", duration) + ahead
-        rates = self.q(sex, age + ahead, check_whole("year", year) + ahead, durations)
+        rates = self.q(sex, age + ahead, check_whole("year", year) + ahead * (not period), durations)
         return rates[: int(np.argmax(rates == 1)) + 1]
 
     def assumptions(self) -> dict[str, Any]:
@@ -115,10 +120,14 @@ class MortalityTable(Result):
     def _view(self, year: int | None, birth_year: int | None) -> tuple[IntArray, IntArray, str]:
         if year is None and birth_year is None:
             year, birth_year = self._own_view()
-        ages = np.arange(self.first_age, self.last_age + 1)
+        ages = np.arange(self._first_shown(year, birth_year), self.last_age + 1)
         if birth_year is not None:
             return ages, birth_year + ages, f", born in {birth_year}"
         return ages, np.full_like(ages, 2000 if year is None else year), "" if year is None else f", in {year}"
+
+    def _first_shown(self, year: int | None, birth_year: int | None) -> int:
+        """The lowest age with an ultimate rate for every sex."""
+        return self.first_age
 
     def _unisex(self) -> bool:
         return False

@@ -1,0 +1,226 @@
+"""What each row of a book is entitled to, as seen from a valuation date."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from hedging.book.benefits import BOOK_SEXES, Frequency, Timing
+from hedging.book.book import MAX_MULTIPLE, Book
+from hedging.dates import years_between
+from indices.conventions import LAST_AGE, BoolArray, FloatArray, IntArray, Sex
+from indices.errors import InputError
+from indices.files.bad_rows import BadRows
+
+FOR_LIFE = 30_000
+"""The stop date of a pension for life: beyond any payment date."""
+
+LONG_AGO = 200
+"""The years since a pension began, where the file does not say: beyond any select period."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entitlements:
+    """One entry per row. Sexes are positions in ``BOOK_SEXES``, and dates positions among the payment dates.
+
+    The pension is paid from ``start`` to before ``stop``; before ``sure`` it is guaranteed, provided that the member
+    was alive on date ``tested``. ``escalation`` is NaN where the book's applies. ``fraction`` is 0 with no survivor.
+    """
+
+    sex: IntArray
+    age: IntArray
+    dead: BoolArray
+    count: FloatArray
+    pension: FloatArray
+    escalation: FloatArray
+    multiple: FloatArray
+    since: IntArray
+    start: IntArray
+    stop: IntArray
+    sure: IntArray
+    tested: IntArray
+    fraction: FloatArray
+    collective: BoolArray
+    spouse_sex: IntArray
+    spouse_age: IntArray
+
+    @property
+    def ages(self) -> IntArray:
+        """The ages of all living members and survivors."""
+        return np.concatenate([self.age[~self.dead], self.spouse_age[self.fraction > 0]])
+
+    @property
+    def sexes(self) -> tuple[Sex, ...]:
+        """The sexes whose mortality the book needs."""
+        codes = np.concatenate([self.sex[~self.dead], self.spouse_sex[self.fraction > 0]])
+        return tuple(BOOK_SEXES[code] for code in np.unique(codes))
+
+
+def age_nearest(births: np.ndarray, on: date) -> FloatArray:
+    """The age at the birthday nearest to a date, counting days; the older age if two are equally near.
+
+    In other years, a birthday on 29 February falls on the 28th.
+
+    >>> age_nearest(np.array(["1950-07-01", "1950-07-02", "1952-02-29"], "M8[D]"), date(2019, 12, 31)).tolist()
+    [70.0, 69.0, 68.0]
+    """
+    born, day = births.astype("M8[D]"), np.datetime64(on)
+    known = ~np.isnat(born)
+    born = np.where(known, born, day)
+    month = born.astype("M8[M]")
+
+    def birthday(age: IntArray) -> np.ndarray:
+        same_month = month + 12 * age
+        last_day = (same_month + 1).astype("M8[D]") - 1
+        return np.asarray(np.minimum(same_month.astype("M8[D]") + (born - month.astype("M8[D]")), last_day))
+
+    age = (day.astype("M8[Y]") - born.astype("M8[Y]")).astype(np.int64)
+    age -= birthday(age) > day
+    return np.where(known, age + (birthday(age + 1) - day <= day - birthday(age)), np.nan)
+
+
+class _Rows:
+    """The member file's columns, blank where the file lacks them, and its faults."""
+
+    def __init__(self, book: Book, valuation_date: date) -> None:
+        self.frame, self.on = book.members.frame, valuation_date
+        self.bad = BadRows(book.members.name, self.frame["row"])
+        self.last_age = book.table.last_age if book.table else LAST_AGE
+
+    def numbers(self, column: str, blank: float = np.nan) -> FloatArray:
+        if column not in self.frame:
+            return np.full(len(self.frame), blank)
+        return self.frame[column].to_numpy(np.float64, na_value=blank)
+
+    def dates(self, column: str) -> np.ndarray:
+        if column not in self.frame:
+            return np.full(len(self.frame), "NaT", "M8[D]")
+        return self.frame[column].to_numpy().astype("M8[D]")
+
+    def equal(self, column: str, *words: str) -> BoolArray:
+        return self.frame[column].isin(words).to_numpy() if column in self.frame else np.zeros(len(self.frame), bool)
+
+    def past(self, column: str) -> BoolArray:
+        return np.asarray(self.dates(column) <= np.datetime64(self.on))
+
+    def ages(self, prefix: str, dead: BoolArray) -> FloatArray:
+        births = self.dates(f"{prefix}birth_date")
+        unborn = births > np.datetime64(self.on)
+        self.bad.add(unborn, f"{prefix}birth_date is after the valuation date {self.on}; correct one of them")
+        ages = np.where(np.isnat(births), np.floor(self.numbers(f"{prefix}age") + 0.5), age_nearest(births, self.on))
+        self.bad.add(
+            (ages > self.last_age) & ~dead,
+            lambda at: f"{prefix}age {ages[at]:.0f} is above the last age, {self.last_age}; check the date of birth",
+        )
+        return ages
+
+    def years_to(self, column: str) -> FloatArray:
+        codes, days = pd.factorize(self.dates(column).astype("M8[s]"))
+        years = [years_between(self.on, pd.Timestamp(day).date()) for day in days]
+        return np.array([*years, np.nan])[codes]
+
+
+def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitlements:
+    """Each row's terms. Rows that cannot be valued, such as those younger than ``first_age``, are reported together."""
+    rows = _Rows(book, valuation_date)
+    rows.bad.add(
+        rows.equal("status", "active", "disabled"),
+        "an active or disabled member needs a multi-state table: see docs/tables.md. To value the accrued pension "
+        "as a deferred one, give start_age and the status 'deferred'",
+    )
+    dead = rows.past("death_date")
+    sex, age = rows.equal("sex", "female").astype(np.int64), rows.ages("", dead)
+    dates = _payment_dates(rows, book, age)
+    survivors = _survivors(rows, book, sex, age, dead)
+    for whose, ages, living in (("", age, ~dead), ("the spouse's ", survivors["spouse_age"], survivors["fraction"] > 0)):
+        rows.bad.add(
+            living & (ages < first_age),
+            lambda at, whose=whose, ages=ages: (  # type: ignore[misc]
+                f"{whose}age {ages[at]:.0f} is below the first age with mortality rates, {first_age}; "
+                "start the population's ages lower"
+            ),
+        )
+    multiple = _multiples(rows, book, sex)
+    rows.bad.check()
+    terms = Entitlements(
+        sex=sex,
+        age=age.astype(np.int64),
+        dead=dead,
+        count=rows.numbers("count", 1.0),
+        pension=rows.numbers("pension"),
+        escalation=rows.numbers("escalation"),
+        multiple=multiple,
+        **dates,
+        **survivors,
+    )
+    if not len(terms.ages):
+        raise InputError(f"Nobody in {book.members.name} is alive on {valuation_date}. Check the dates of death.")
+    return terms
+
+
+def _multiples(rows: _Rows, book: Book, sex: IntArray) -> FloatArray:
+    multiple, pension = rows.numbers("mortality_multiple", 1.0).copy(), rows.numbers("pension")
+    rows.bad.add(multiple > MAX_MULTIPLE, f"mortality_multiple is above {MAX_MULTIPLE:g}; write 0.9 for 90%")
+    for band in book.bands:
+        if band.pensions is not None:
+            of_sex = True if band.sex is None else sex == BOOK_SEXES.index(Sex(band.sex))
+            multiple[of_sex & (pension >= band.pensions[0]) & (pension < band.pensions[1])] *= band.multiple
+    return multiple
+
+
+def _payment_dates(rows: _Rows, book: Book, age: FloatArray) -> dict[str, IntArray]:
+    per_year, lag = Frequency(book.frequency).per_year, int(book.timing == Timing.ARREARS)
+
+    def period(years: FloatArray) -> IntArray:
+        return np.floor(np.maximum(years, 0) * per_year + 0.5).astype(np.int64)
+
+    wait = rows.years_to("pension_start")
+    wait = np.where(np.isnan(wait), rows.numbers("start_age") - age, wait)
+    since = np.where(np.isnan(wait), LONG_AGO, np.floor(0.5 - np.nan_to_num(wait))).astype(np.int64)
+    wait = np.nan_to_num(wait)
+    term = rows.numbers("end_age") - age
+    rows.bad.add(term <= wait, "end_age is not after the age at which payments start; correct it or remove the row")
+    start = period(wait)
+    stop = np.where(np.isnan(term), FOR_LIFE, period(np.nan_to_num(term)) + lag)
+    sure = np.clip(period(wait + rows.numbers("guarantee_years", 0.0)) + lag, start + lag, np.maximum(stop, start + lag))
+    # A member who has already died left a guarantee only if the pension had begun by then.
+    begun = rows.past("death_date") & ((since == LONG_AGO) | (rows.years_to("death_date") >= wait))
+    tested = np.where(sure > start + lag, np.where(begun, -1, start), 0)
+    return {"since": since, "start": start + lag, "stop": stop, "sure": sure, "tested": tested}
+
+
+def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: BoolArray) -> dict[str, np.ndarray]:
+    lost = rows.past("spouse_death_date")
+    spouse_age = rows.ages("spouse_", lost)
+    named, fraction = ~np.isnan(spouse_age), rows.numbers("spouse_fraction")
+    if book.spouse_fraction is not None and not named.any():
+        raise InputError(
+            f"spouse_fraction is set, but {book.members.name} names no spouse. Add a spouse_birth_date or spouse_age "
+            "column, or use the collective method."
+        )
+    blank = np.isnan(fraction)
+    rows.bad.add(
+        named & blank & (book.spouse_fraction is None),
+        "the spouse has no spouse_fraction; fill it in, or set spouse_fraction for the whole book",
+    )
+    fraction = np.where(named & blank, book.spouse_fraction or 0.0, fraction)
+    spouse_sex = np.where(rows.equal("spouse_sex", "male", "female"), rows.equal("spouse_sex", "female"), 1 - sex)
+    collective = ~named & ~dead & ~rows.equal("status", "widowed") & (book.collective is not None)
+    if book.collective is None:
+        rows.bad.add(
+            ~named & ~lost & (fraction > 0),
+            "spouse_fraction has no spouse; give spouse_birth_date or spouse_age, or use the collective method",
+        )
+    else:
+        fraction = np.where(collective & blank, book.collective.fraction, fraction)
+        partner = np.minimum(age + np.where(sex == 0, -1, 1) * book.collective.age_difference, rows.last_age)
+        spouse_age = np.where(collective, partner, spouse_age)
+    return {
+        "fraction": np.where((named | collective) & ~lost, fraction, 0.0),
+        "collective": collective,
+        "spouse_sex": spouse_sex.astype(np.int64),
+        "spouse_age": np.nan_to_num(spouse_age).astype(np.int64),
+    }

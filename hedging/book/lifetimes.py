@@ -1,0 +1,224 @@
+"""Each life's own random date of death, and the pensions that follow from it.
+
+A death is recorded as the first payment date on which the life is dead. A life's random number is a hash of its key
+and the scenario's, so it is the same in any bumped run, row order or part of the book.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hedging.book.expected import COHORT, COLLECTIVE, GROWTH, SPOUSE, START, STOP, SURE, TESTED
+from indices.compiled import compiled, inlined
+from indices.conventions import FloatArray, IntArray
+
+Keys: TypeAlias = NDArray[np.uint64]
+Deaths: TypeAlias = NDArray[np.int16]
+
+_BATCH = 16_384  # lives at a time, so that their keys and pensions stay in the processor's cache
+_GUIDE = 1024
+_SPOUSE_SALT = np.uint64(0xD1B54A32D192ED03)
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """A batch of lives, sorted so that each run from ``edges[r]`` to ``edges[r + 1]`` shares the terms ``runs[r]``.
+
+    ``row`` is each life's row in the book and ``weight`` the number of lives it stands for. Where ``power`` is not 1,
+    it is the inverse of a multiple of mortality that the life's cohort does not carry.
+    """
+
+    edges: IntArray
+    runs: IntArray
+    row: IntArray
+    weight: FloatArray
+    key: Keys
+    power: FloatArray
+    pension: FloatArray
+    survivors_pension: FloatArray
+
+    def draw(
+        self, force: FloatArray, living: FloatArray, offset: IntArray, per_year: int, partnered: FloatArray, keys: Keys
+    ) -> tuple[Deaths, Deaths]:
+        """The members' and the spouses' deaths, by scenario and life. A missing spouse is dead from the start."""
+        member = np.empty((len(keys), len(self.key)), np.int16)
+        spouse = np.zeros(member.shape, np.int16)
+        powered = bool((self.power != 1).any())
+        guide = np.empty(_GUIDE, np.uint8)
+        _draw_members(
+            member, force, living, offset, per_year, keys, self.edges, self.runs, self.key, self.power, powered, guide
+        )
+        if (self.runs[:, SPOUSE] >= 0).any():
+            _draw_spouses(
+                spouse, member, force, living, offset, per_year, keys, self.edges, self.runs, self.key, partnered
+            )
+        return member, spouse
+
+    def pay(self, flows: FloatArray, member: Deaths, spouse: Deaths, growth: FloatArray) -> None:
+        """Add the pensions that these deaths leave to be paid to ``flows``, by scenario and date."""
+        ending = np.zeros((len(growth), growth.shape[1] + 1))
+        _pay(flows, member, spouse, self.edges, self.runs, self.pension, self.survivors_pension, growth, ending)
+
+
+def batches(terms: IntArray, group: IntArray, row: IntArray, **by_life: np.ndarray) -> Iterator[Lives]:
+    """Lives in batches. Life i has the terms ``terms[group[i]]``, which are sorted by cohort."""
+    order = np.argsort(group, kind="stable")
+    for first in range(0, len(order), _BATCH):
+        chosen = order[first : first + _BATCH]
+        groups, edges = np.unique(group[chosen], return_index=True)
+        picked = {name: values[chosen] for name, values in by_life.items()}
+        yield Lives(np.append(edges, len(chosen)), terms[groups], row[chosen], **picked)
+
+
+@compiled
+def accumulate(living: FloatArray, offset: IntArray) -> None:
+    """Turn each slot's chance of surviving its year into the chance of reaching it, in place."""
+    for scenario in range(living.shape[0]):
+        for cohort in range(len(offset) - 1):
+            survival = 1.0 if cohort < len(offset) - 2 else 0.0
+            for slot in range(offset[cohort], offset[cohort + 1]):
+                chance = living[scenario, slot]
+                living[scenario, slot] = survival
+                survival *= chance
+
+
+@inlined
+def _uniform(bits: np.uint64) -> float:
+    # The SplitMix64 mixing function (Steele, Lea and Flood, 2014); the result is strictly between 0 and 1.
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def _death(year: int, level: float, living: float, force: float, per_year: int) -> int:
+    """The date of death of a life whose survival falls to ``level`` in a year that it starts at ``living``."""
+    if per_year == 1:
+        return year + 1
+    return year * per_year + 1 + int(min(per_year * np.log(living / level) / force, per_year - 1))
+
+
+@compiled
+def _draw_members(
+    deaths: Deaths,
+    force: FloatArray,
+    living: FloatArray,
+    offset: IntArray,
+    per_year: int,
+    keys: Keys,
+    edges: IntArray,
+    runs: IntArray,
+    key: Keys,
+    power: FloatArray,
+    powered: bool,
+    guide: NDArray[np.uint8],
+) -> None:
+    one = np.uint64(1)
+    for scenario in range(len(keys)):
+        died, seed, run = deaths[scenario], keys[scenario], 0
+        while run < len(runs):
+            cohort, first = runs[run, COHORT], edges[run]
+            while run < len(runs) and runs[run, COHORT] == cohort:
+                run += 1
+            alive, hazard = living[scenario, offset[cohort] :], force[scenario, offset[cohort] :]
+            if alive[0] == 0:
+                for life in range(first, edges[run]):
+                    died[life] = 0
+                continue
+            # Each part of the unit interval points at its earliest year of death, so the search is a step or two.
+            parts, reached = min(len(guide), 2 * (edges[run] - first)), 0
+            for part in range(parts - 1, -1, -1):
+                while alive[reached + 1] * parts > part + 1:
+                    reached += 1
+                guide[part] = reached
+            for at in range(np.uint64(first), np.uint64(edges[run])):
+                level = _uniform(key[at] + seed)
+                if powered:
+                    level = min(max(np.exp(np.log(level) * power[at]), 1e-300), 1 - 2.0**-52)
+                year = np.uint64(guide[np.uint64(np.int64(level * parts))])
+                year += np.uint64(alive[year + one] > level)
+                while alive[year + one] > level:
+                    year += one
+                died[at] = _death(np.int64(year), level, alive[year], hazard[year], per_year)  # type: ignore[arg-type]
+
+
+@compiled
+def _draw_spouses(
+    deaths: Deaths,
+    members: Deaths,
+    force: FloatArray,
+    living: FloatArray,
+    offset: IntArray,
+    per_year: int,
+    keys: Keys,
+    edges: IntArray,
+    runs: IntArray,
+    key: Keys,
+    partnered: FloatArray,
+) -> None:
+    for scenario in range(len(keys)):
+        for run in range(len(runs)):
+            cohort = runs[run, SPOUSE]
+            if cohort < 0:
+                continue
+            alive, hazard = living[scenario, offset[cohort] :], force[scenario, offset[cohort] :]
+            years = offset[cohort + 1] - offset[cohort] - 1
+            for life in range(edges[run], edges[run + 1]):
+                level = _uniform((key[life] ^ _SPOUSE_SALT) + keys[scenario])
+                if runs[run, COLLECTIVE]:
+                    year, period = divmod(members[scenario, life] - 1, per_year)
+                    chance = partnered[offset[runs[run, COHORT]] + year]
+                    if level >= chance or year >= years - 1:
+                        continue
+                    # The partner is alive in the middle of the period in which the member dies.
+                    level *= alive[year] * np.exp(-hazard[year] * (period + 0.5) / per_year) / chance
+                    if level == 0:
+                        continue
+                year, span = 0, years
+                while span > 1:
+                    half = span // 2
+                    year += half * (alive[year + half] > level)
+                    span -= half
+                deaths[scenario, life] = _death(year, level, alive[year], hazard[year], per_year)
+
+
+@compiled
+def _pay(
+    flows: FloatArray,
+    members: Deaths,
+    spouses: Deaths,
+    edges: IntArray,
+    runs: IntArray,
+    pension: FloatArray,
+    survivors_pension: FloatArray,
+    growth: FloatArray,
+    ending: FloatArray,
+) -> None:
+    # A pension is noted where it ends, and negated where it starts; summing back from the last date gives the flows.
+    for scenario in range(len(flows)):
+        died, widowed = members[scenario], spouses[scenario]
+        for run in range(len(runs)):
+            ends, total = ending[runs[run, GROWTH]], 0.0
+            start, stop, sure, tested = runs[run, START], runs[run, STOP], runs[run, SURE], runs[run, TESTED]
+            for at in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+                end = max(died[at], sure if died[at] > tested else start)
+                ends[np.uint64(min(end, stop))] += pension[at]
+                total += pension[at]
+            ends[start] -= total
+            if runs[run, SPOUSE] >= 0:
+                for life in range(edges[run], edges[run + 1]):
+                    end = min(widowed[life], stop)
+                    amount = survivors_pension[life] * (end > died[life])
+                    ends[end] += amount
+                    ends[min(died[life], end)] -= amount
+        for kind in range(len(growth)):
+            running = 0.0
+            for when in range(flows.shape[1] - 1, -1, -1):
+                running += ending[kind, when + 1]
+                ending[kind, when + 1] = 0.0
+                flows[scenario, when] += running * growth[kind, when]

@@ -1,0 +1,78 @@
+"""Buy-ins and buy-outs, as comparisons to a swap."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hedging.book.book import Book
+from hedging.instruments.contract import Contract, Payoff, Priced
+from hedging.market import Market
+from indices.errors import check_number, check_rate
+
+
+@dataclass(frozen=True)
+class BuyIn(Contract):
+    """For one premium, an insurer pays the hedger ``share`` of the book's pensions for life.
+
+    The insurer prices the pensions under the pricing principle, adds ``expenses`` as a share of each, and discounts
+    at the curve plus the ``spread`` that it passes on from its assets. Without ``premium`` that price is paid.
+    """
+
+    book: Book
+    share: float = 1.0
+    expenses: float = 0.0
+    spread: float = 0.0
+    premium: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("share", self.share, 0, 1, above=True, hint="Write 0.5 for half the book.")
+        check_rate("expenses", self.expenses, 0)
+        check_rate("spread", self.spread, -0.05, 0.05)
+        if self.premium is not None:
+            check_number("premium", self.premium, 0)
+
+    def _costs(self) -> tuple[float, float, dict[str, Any]]:
+        """The running and the one-off costs, and the terms behind them."""
+        return self.expenses, 0.0, {"type": "buy-in"}
+
+    def strike(self, market: Market) -> Payoff:
+        schedule = market.schedule(self.book)
+        running, once, terms = self._costs()
+        at_spread = market.curve.shifted(self.spread).discount(market.valuation_date, schedule.dates)
+
+        def figures(priced: Priced) -> dict[str, Any]:
+            return {"premium_over_best_estimate": priced.estimate(priced.traded / priced.best_estimate - 1)}
+
+        return Payoff(
+            dates=schedule.dates,
+            last_year=schedule.last_year,
+            observe=lambda scenario: scenario.pensions(schedule),
+            agreed=None if self.premium is None else self.premium / self.share,
+            scale=self.share,
+            markup=(1 + running) * at_spread / schedule.discount,
+            charge=once / self.share,
+            covers=(schedule, np.ones(len(schedule.dates))),
+            terms=terms | {"expenses": self.expenses, "spread": self.spread},
+            figures=figures,
+        )
+
+
+@dataclass(frozen=True)
+class BuyOut(BuyIn):
+    """A buy-in in which the insurer also takes over the members.
+
+    It adds ``administration``, as a share of each pension, and the one-off amount ``wind_up``.
+    """
+
+    administration: float = 0.0
+    wind_up: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_rate("administration", self.administration, 0)
+        check_number("wind_up", self.wind_up, 0)
+
+    def _costs(self) -> tuple[float, float, dict[str, Any]]:
+        terms = {"type": "buy-out", "administration": self.administration, "wind_up": self.wind_up}
+        return self.expenses + self.administration, self.wind_up, terms

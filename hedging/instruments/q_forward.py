@@ -1,0 +1,39 @@
+"""The q-forward."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hedging.instruments.forward import Forward, check_index_ages
+from hedging.instruments.scenario import Scenario
+from hedging.market import Market
+from indices.conventions import FloatArray, Sex
+from indices.errors import check_whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class QForward(Forward):
+    """The hedger receives notional × (fixed − realised) on the index q of the reference year.
+
+    ``ages`` is one age, or the two ends of a band whose rates are simply averaged.
+    """
+
+    ages: int | tuple[int, int]
+
+    _longevity_sign = -1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_whole("The band's last age", self.band[1], check_whole("The band's first age", self.band[0], 0))
+
+    @property
+    def band(self) -> tuple[int, int]:
+        return (self.ages[0], self.ages[-1]) if isinstance(self.ages, tuple | list) else (self.ages, self.ages)
+
+    def _index(self, market: Market) -> tuple[Callable[[Scenario], FloatArray], dict[str, Any]]:
+        check_index_ages(market, *self.band)
+        sex, year, ages = Sex(self.sex), self.reference_year, range(int(self.band[0]), int(self.band[1]) + 1)
+        return lambda scenario: scenario.index_q(sex, [year], ages)[:, 0].mean(axis=1), {
+            "type": "q-forward",
+            "ages": self.band,
+        }

@@ -1,0 +1,78 @@
+"""The survivor bond, of the kind that the EIB and BNP Paribas announced in 2004."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hedging.dates import add_months
+from hedging.instruments.contract import Contract, Notional, Payoff, Priced, check_notional, sized
+from hedging.instruments.s_forward import index_survival
+from hedging.market import Market
+from indices.conventions import FloatArray, Sex
+from indices.errors import InputError, check_number, check_rate, check_whole, choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurvivorBond(Contract):
+    """The hedger buys a bond that pays ``coupon`` × a cohort's index survival each year, and no principal.
+
+    The cohort is aged ``age`` on the valuation date. Year t's coupon is paid ``lag_years`` after the t-th
+    anniversary. Give the ``price`` or the ``spread``, and the quote gives the other: the price is the expected coupons,
+    each discounted and scaled by exp(spread × its time). With neither, the bond trades at the fair price.
+    """
+
+    sex: Sex | str
+    age: int
+    years: int = 25
+    coupon: Notional = 1.0
+    lag_years: int = 0
+    price: float | None = None
+    spread: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sex", choice(Sex, self.sex, "sex"))
+        for name, low, high in (("age", 0, 119), ("years", 1, 119), ("lag_years", 0, 10)):
+            object.__setattr__(self, name, check_whole(name, getattr(self, name), low, high))
+        check_notional("coupon", self.coupon)
+        if self.price is not None and self.spread is not None:
+            raise InputError("price and spread each set what the bond costs. Give one of them.")
+        if self.spread is not None:
+            check_rate("spread", self.spread, -0.05, 0.05)
+        if self.price is not None:
+            check_number("price", self.price, 0, above=True)
+            if self.coupon == "optimal":
+                raise InputError('A price needs a known coupon. With coupon = "optimal", give a spread instead.')
+
+    def strike(self, market: Market) -> Payoff:
+        times = np.arange(1, self.years + 1) + self.lag_years
+        dates = [add_months(market.valuation_date, 12 * time) for time in times.tolist()]
+        discount, last_year = market.discount(dates), market.first_year + self.years - 1
+        size = sized(self.coupon)
+        loaded = discount * np.exp((self.spread or 0.0) * times)
+
+        def figures(priced: Priced) -> dict[str, Any]:
+            prices = {"fair_spread": priced.fair, "spread": priced.traded}
+            coupons = priced.expected * discount
+            return {name: priced.estimate(_spread(coupons, times, price)) for name, price in prices.items()}
+
+        price = None if self.price is None else self.price / size["scale"]
+        return Payoff(
+            dates=dates,
+            last_year=last_year,
+            observe=index_survival(market, Sex(self.sex), self.age, last_year),
+            agreed=price if self.spread is None else lambda expected: expected @ loaded,
+            terms={"type": "survivor-bond", "sex": self.sex, "age": self.age, "years": self.years}
+            | {"lag_years": self.lag_years, "last_payment": dates[-1]},
+            figures=figures,
+            **size,
+        )
+
+
+def _spread(coupons: FloatArray, times: np.ndarray, prices: FloatArray) -> FloatArray:
+    """The spread at which each row of discounted coupons has its price. The log of a price is convex in it."""
+    spread = np.zeros(len(prices))
+    for _ in range(50):
+        loaded = coupons * np.exp(spread[:, None] * times)
+        spread -= np.log(loaded.sum(axis=1) / prices) * loaded.sum(axis=1) / (loaded @ times)
+    return spread

@@ -1,0 +1,169 @@
+"""The longevity swap."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from enum import StrEnum
+
+import numpy as np
+
+from hedging.book.benefits import Timing
+from hedging.book.book import Book, Improvements
+from hedging.book.schedule import Schedule
+from hedging.instruments.contract import (
+    Contract,
+    Notional,
+    Payoff,
+    Term,
+    check_dates,
+    check_future,
+    check_notional,
+    sized,
+)
+from hedging.instruments.scenario import Scenario
+from hedging.market import Market
+from indices.conventions import BoolArray, FloatArray, IntArray
+from indices.errors import InputError, check_number, check_rate, choice
+from indices.tables.table import MortalityTable
+
+
+class FloatingLeg(StrEnum):
+    """What a swap's floating leg follows: the pensions really paid, or those of a synthetic book on the index."""
+
+    BOOK = "book"
+    INDEX = "index"
+
+
+@dataclass(frozen=True)
+class LongevitySwap(Contract):
+    """The hedger pays (1 + ``fee``) times a fixed leg, and receives the pensions paid. The legs are netted.
+
+    ``fee`` is one rate, or one for each year of cover with the last one continuing; without it the swap trades at
+    the fair fee. ``share`` is the quota share. The swap covers the pensions for the time from ``start`` to
+    ``maturity``. The fixed leg is the best estimate at inception, unless ``fixed_leg`` gives a mortality table to
+    compute it on, or the amounts for the whole book in each year of cover.
+    """
+
+    book: Book
+    fee: float | Sequence[float] | None = None
+    share: Notional = 1.0
+    start: date | None = None
+    maturity: date | None = None
+    fixed_leg: MortalityTable | Sequence[float] | None = None
+    floating_leg: FloatingLeg | str = FloatingLeg.BOOK
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "floating_leg", choice(FloatingLeg, self.floating_leg, "floating_leg"))
+        check_dates(self, "start", "maturity")
+        check_notional("share", self.share)
+        if self.floating_leg == FloatingLeg.BOOK and self.share != "optimal":
+            check_number("share", self.share, 0, 1, above=True, hint="Write 0.5 for a 50% quota share.")
+        if self.fee is not None:
+            if not np.size(self.fee):
+                raise InputError("fee is an empty list. Give at least one rate, or leave it out for the fair fee.")
+            for fee in np.ravel(self.fee).tolist():
+                check_rate("fee", fee)
+        if self.start and self.maturity and self.maturity <= self.start:
+            raise InputError(f"maturity {self.maturity} is not after start {self.start}. Correct one of them.")
+        if self.fixed_leg is not None and not isinstance(self.fixed_leg, MortalityTable):
+            if isinstance(self.fixed_leg, str | Mapping):
+                raise InputError("fixed_leg must be a mortality table or a list of amounts, one a year of cover.")
+            for amount in self.fixed_leg:
+                check_number("An amount of fixed_leg", amount, 0)
+
+    def strike(self, market: Market) -> Payoff:
+        schedule = market.schedule(self.book)
+        covered = self._covered(market, schedule)
+        paid = np.flatnonzero(covered)
+        window = slice(paid[0], paid[-1] + 1)
+        lag = int(self.book.timing == Timing.ARREARS)
+        year = (paid - lag) // schedule.per_year
+        central = market.central(schedule.last_year)
+        synthetic, first_year = schedule.frozen(central), market.first_year
+
+        def on_book(scenario: Scenario) -> FloatArray:
+            return scenario.pensions(schedule)[:, window]
+
+        def on_index(scenario: Scenario) -> FloatArray:
+            def pensions() -> FloatArray:
+                return synthetic.expected(synthetic.force(scenario.index_paths(first_year, synthetic.last_year)))
+
+            return scenario.once(("index swap", key), pensions)[:, window]
+
+        key, indexed = id(schedule), self.floating_leg == FloatingLeg.INDEX
+        observe = on_index if indexed else on_book
+        best_estimate = observe(Scenario(central, market.index, first_year))[0]
+        fixed = self._fixed(market, best_estimate, paid, year)
+        if not fixed.any():
+            raise InputError("The swap's fixed leg is zero throughout its term. Check start, maturity and fixed_leg.")
+        fees = None if self.fee is None else np.ravel(self.fee)
+        return Payoff(
+            dates=schedule.dates[window],
+            last_year=schedule.last_year,
+            observe=observe,
+            term=Term.FEE,
+            base=fixed,
+            unit=fixed,
+            agreed=None if fees is None else fees[np.minimum(year, len(fees) - 1)],
+            covers=None if indexed else (schedule, covered.astype(float)),
+            terms={
+                "type": "longevity-swap",
+                "floating_leg": self.floating_leg,
+                "fixed_leg": self._describe_fixed_leg(),
+                "first_payment": schedule.dates[paid[0]],
+                "last_payment": schedule.dates[paid[-1]],
+            },
+            **sized(self.share),
+        )
+
+    def _covered(self, market: Market, schedule: Schedule) -> BoolArray:
+        """The payments whose periods begin on or after the start, and end on or before maturity."""
+        start = self.start or market.valuation_date
+        if start < market.valuation_date:
+            raise InputError(
+                f"start {start} is before the valuation date {market.valuation_date}. To value a running swap, "
+                "keep the valuation date at its inception and mark it to a later date."
+            )
+        if self.maturity is not None:
+            check_future("maturity", self.maturity, market)
+        dates, maturity = np.array(schedule.dates), self.maturity or date.max
+        if self.book.timing == Timing.ARREARS:
+            covered = (dates > start) & (dates <= maturity)
+        else:
+            covered = (dates >= start) & (dates < maturity)
+        if not covered.any():
+            raise InputError("No pension falls due between the swap's start and its maturity. Widen its term.")
+        return np.asarray(covered)
+
+    def _fixed(self, market: Market, best_estimate: FloatArray, paid: IntArray, year: IntArray) -> FloatArray:
+        if self.fixed_leg is None:
+            return best_estimate
+        if isinstance(self.fixed_leg, MortalityTable):
+            return _on_table(self.book, self.fixed_leg, market, paid)
+        amounts = np.asarray(self.fixed_leg, dtype=np.float64)
+        if len(amounts) <= year[-1] or (self.maturity is not None and len(amounts) > year[-1] + 1):
+            raise InputError(
+                f"fixed_leg has {len(amounts)} yearly amounts, but the swap runs to year {year[-1] + 1} of cover. "
+                "Give one for each year from the valuation date (zeros are allowed), or set maturity to match."
+            )
+        if amounts[: year[0]].any() or amounts[year[-1] + 1 :].any():
+            raise InputError("fixed_leg has amounts in years that the swap does not cover. Set those to zero.")
+        # A year's amount is spread over its payments as the best estimate is, or evenly where that is nil.
+        shape = np.where(np.bincount(year, best_estimate)[year] > 0, best_estimate, 1.0)
+        return np.asarray(amounts[year] * shape / np.bincount(year, shape)[year])
+
+    def _describe_fixed_leg(self) -> str:
+        if isinstance(self.fixed_leg, MortalityTable):
+            return f"pensions expected on {self.fixed_leg.name}"
+        return "best estimate" if self.fixed_leg is None else "amounts given"
+
+
+def _on_table(book: Book, table: MortalityTable, market: Market, paid: IntArray) -> FloatArray:
+    """The book's expected pensions on the table alone, with none of the book's multiples."""
+    members = replace(book.members, frame=book.members.frame.drop(columns="mortality_multiple", errors="ignore"))
+    plain = {"mortality_multiple": 1.0, "bands": (), "basis": None, "table_year": None}
+    schedule = market.schedule(replace(book, members=members, table=table, improvements=Improvements.TABLE, **plain))  # type: ignore[arg-type]
+    flows = schedule.expected(schedule.force(market.central(schedule.last_year)))[0]
+    return np.append(flows, np.zeros(paid[-1] + 1))[paid]

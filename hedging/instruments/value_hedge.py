@@ -1,0 +1,210 @@
+"""The value hedge: a layer on a synthetic book's value at maturity."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hedging.book.book import Book
+from hedging.book.schedule import Schedule
+from hedging.dates import first_year
+from hedging.instruments.contract import (
+    Contract,
+    Notional,
+    Payoff,
+    Priced,
+    check_dates,
+    check_future,
+    check_notional,
+    sized,
+)
+from hedging.instruments.scenario import Scenario
+from hedging.market import Market
+from indices.conventions import FloatArray
+from indices.errors import InputError, check_number, check_whole
+from indices.estimate import Estimate
+from indices.projection.paths import Paths
+from indices.projection.refit import ContractualRefit
+
+_LARGEST_MULTIPLE = 10.0
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A strike in money at maturity."""
+
+    value: float
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """A strike at a quantile of the synthetic book's simulated value at maturity."""
+
+    value: float
+
+
+Strike: TypeAlias = float | Amount | Quantile
+
+
+@dataclass(frozen=True, eq=False)
+class SyntheticValue:
+    """A frozen book's value at maturity: on the index through ``data_year``, and on the refitted model after it.
+
+    ``weights`` move each payment to maturity on the frozen curve. ``key`` is the same for equal definitions.
+    """
+
+    schedule: Schedule
+    weights: FloatArray
+    refit: ContractualRefit
+    data_year: int
+    key: Hashable
+
+    def payments(self, scenario: Scenario) -> FloatArray:
+        """The synthetic book's payments by scenario and date."""
+        return scenario.once(self.key, lambda: self.schedule.expected(self.schedule.force(self._paths(scenario))))
+
+    def __call__(self, scenario: Scenario) -> FloatArray:
+        return (self.payments(scenario) @ self.weights)[:, None]
+
+    def _paths(self, scenario: Scenario) -> Paths:
+        realised = scenario.index_paths(self.schedule.cohorts.first_year, self.data_year)
+        refitted = self.refit.project(scenario.paths, self.data_year, max(self.schedule.last_year, self.data_year + 1))
+        force = {sex: np.concatenate([realised.force[sex], refitted.force[sex]], axis=1) for sex in realised.force}
+        return replace(realised, force=force)
+
+
+@dataclass(frozen=True)
+class ValueHedge(Contract):
+    """For a premium, the hedger receives ``share`` × max(0, min(value − attachment, detachment − attachment)).
+
+    The value is that of the synthetic ``book`` at ``maturity``: its payments on the realised index, with interest
+    (unless ``past_payments`` is off), plus the rest on Lee-Carter refitted to the data then available. Those run
+    through the last complete calendar year, less ``data_lag`` years. ``refit_years`` makes the window a rolling one.
+
+    A strike that is a plain number is a multiple of the synthetic book's best estimate, accumulated to maturity.
+    """
+
+    book: Book
+    maturity: date
+    attachment: Strike
+    detachment: Strike
+    premium: float | None = None
+    share: Notional = 1.0
+    past_payments: bool = True
+    refit_years: int | None = None
+    data_lag: int = 0
+
+    def __post_init__(self) -> None:
+        check_dates(self, "maturity")
+        check_notional("share", self.share)
+        low, high = _checked("attachment", self.attachment), _checked("detachment", self.detachment)
+        if _kind(self.attachment) is _kind(self.detachment):
+            _check_order(low, high)
+        if self.premium is not None:
+            check_number("premium", self.premium, 0)
+            if self.share == "optimal":
+                raise InputError('A premium needs a known share. With share = "optimal", leave the premium out.')
+        if self.refit_years is not None:
+            check_whole("refit_years", self.refit_years, 5)
+        check_whole("data_lag", self.data_lag, 0, 10)
+
+    def strike(self, market: Market) -> Payoff:
+        check_future("maturity", self.maturity, market)
+        value = self._synthetic_value(market)
+        central = market.central(value.schedule.last_year)
+        best_estimate = float(value.schedule.expected(value.schedule.force(central))[0] @ value.weights)
+        if best_estimate <= 0:
+            raise InputError(f"The synthetic book has run off by maturity {self.maturity}. Give an earlier maturity.")
+        size, strikes = sized(self.share), (self.attachment, self.detachment)
+        unstruck = Payoff(
+            dates=[self.maturity],
+            last_year=value.data_year,
+            observe=value,
+            option=True,
+            agreed=None if self.premium is None else self.premium / size["scale"],
+            terms={
+                "type": "value-hedge",
+                "maturity": self.maturity,
+                "synthetic_best_estimate": best_estimate,
+                "past_payments": self.past_payments,
+                "data_year": value.data_year,
+                "refit_window": "expanding" if self.refit_years is None else f"last {self.refit_years} years",
+            },
+            **size,
+        )
+
+        def struck(values: FloatArray) -> Payoff:
+            return _layer(unstruck, *(_in_money(strike, best_estimate, values) for strike in strikes))
+
+        if any(isinstance(strike, Quantile) for strike in strikes):
+            return replace(unstruck, calibrate=struck)
+        return struck(np.empty(0))
+
+    def _synthetic_value(self, market: Market) -> SyntheticValue:
+        schedule = market.schedule(self.book)
+        central = market.central(schedule.last_year)
+        if central.sampling is None:
+            raise InputError("A value hedge refits Lee-Carter to past data, which these scenarios lack. Use a fitted model.")
+        data_year = first_year(self.maturity)[0] - 1 - self.data_lag
+        if data_year < market.first_year:
+            raise InputError(
+                f"By maturity {self.maturity}, with a data_lag of {self.data_lag}, no year of cover has been "
+                "observed. Give a later maturity."
+            )
+        weights = schedule.discount / market.discount([self.maturity])[0]
+        if not self.past_payments:
+            weights = weights * (np.array(schedule.dates) > self.maturity)
+        refit = ContractualRefit(central.sampling, window=self.refit_years)
+        key = ("synthetic book", id(schedule), data_year, self.refit_years)
+        return SyntheticValue(schedule.frozen(central), weights, refit, data_year, key)
+
+
+def _kind(strike: Strike) -> type:
+    return type(strike) if isinstance(strike, Amount | Quantile) else float
+
+
+def _checked(name: str, strike: Strike) -> float:
+    if isinstance(strike, Amount):
+        return check_number(f"The {name} amount", strike.value, 0)
+    if isinstance(strike, Quantile):
+        return check_number(f"The {name} quantile", strike.value, 0, 1, above=True, hint="Write 0.995 for 99.5%.")
+    hint = "A plain number is a multiple of the best estimate, such as 1.04. For money write {amount = ...} in a deal "
+    return check_number(name, strike, 0, _LARGEST_MULTIPLE, hint=hint + "file, or Amount(...) in Python.")
+
+
+def _check_order(attachment: float, detachment: float) -> None:
+    if detachment <= attachment:
+        raise InputError(
+            f"detachment ({detachment:,.10g}) is not above attachment ({attachment:,.10g}). Raise it, or swap the two."
+        )
+
+
+def _in_money(strike: Strike, best_estimate: float, values: FloatArray) -> float | Estimate:
+    if isinstance(strike, Quantile):
+        return Estimate.quantile(values, strike.value)
+    return strike.value if isinstance(strike, Amount) else strike * best_estimate
+
+
+def _layer(unstruck: Payoff, attachment: float | Estimate, detachment: float | Estimate) -> Payoff:
+    low, high = float(attachment), float(detachment)
+    _check_order(low, high)
+
+    def figures(priced: Priced) -> dict[str, Any]:
+        assert priced.underlying is not None
+        return {
+            "probability_of_attaching": Estimate.mean(priced.underlying > low),
+            "probability_of_exhausting": Estimate.mean(priced.underlying >= high),
+            "expected_loss": Estimate.mean(np.clip((priced.underlying - low) / (high - low), 0, 1)),
+            "rate_on_line": priced.estimate(priced.traded / (high - low)),
+        }
+
+    return replace(
+        unstruck,
+        floating=lambda values: np.clip(values - low, 0, high - low),
+        terms={**unstruck.terms, "attachment": attachment, "detachment": detachment},
+        figures=figures,
+    )

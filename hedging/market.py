@@ -1,0 +1,77 @@
+"""What is known on the valuation date: the curve, the mortality projection and the index's rules."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from hedging.book.book import Book
+from hedging.book.grouping import build_schedule
+from hedging.book.schedule import Schedule
+from hedging.curves.curve import Curve
+from hedging.dates import check_date, first_year
+from indices.conventions import FloatArray
+from indices.errors import InputError
+from indices.llma.index import Index
+from indices.models.fit import Fit
+from indices.projection.paths import Paths
+from indices.projection.projection import Projection
+from indices.projection.scenarios import Scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """The market data of a valuation. ``mortality`` is a fitted model, projected by default rules, or any scenarios."""
+
+    valuation_date: date
+    curve: Curve
+    mortality: Fit | Scenarios
+    index: Index = field(default_factory=Index)
+    scenarios: Scenarios = field(init=False, repr=False)
+    _schedules: dict[Book, Schedule] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "valuation_date", check_date("The valuation date", self.valuation_date))
+        if not isinstance(self.curve, Curve):
+            raise InputError("The curve must be a Curve. Use Curve.flat(rate) or Curve.from_quantlib(structure).")
+        if not isinstance(self.mortality, Fit | Scenarios):
+            raise InputError("The mortality must be a fitted model or scenarios, such as LeeCarter().fit(data).")
+        scenarios = self.mortality if isinstance(self.mortality, Scenarios) else Projection(self.mortality)
+        object.__setattr__(self, "scenarios", scenarios)
+        # The far year keeps a source from having to project nothing.
+        projected = scenarios.central(self.first_year + 150).first_year
+        if projected > self.first_year:
+            raise InputError(
+                f"The mortality data run to {projected - 1}, which is not over on the valuation date "
+                f"{self.valuation_date}. Fit years up to {self.first_year - 1}, or value at a later date."
+            )
+
+    @property
+    def first_year(self) -> int:
+        """The calendar year in which cover starts: 2020 for a valuation on 31 December 2019."""
+        return first_year(self.valuation_date)[0]
+
+    def discount(self, dates: Sequence[date]) -> FloatArray:
+        """Discount factors to the valuation date."""
+        return self.curve.discount(self.valuation_date, dates)
+
+    def central(self, last_year: int) -> Paths:
+        """The central projection through a year."""
+        return self.scenarios.central(last_year)
+
+    def schedule(self, book: Book) -> Schedule:
+        """A book's payments as seen from this market. Contracts on one book share them, and so its lifetimes."""
+        if book not in self._schedules:
+            self._schedules[book] = build_schedule(book, self.valuation_date, self.central, self.discount)
+        return self._schedules[book]
+
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about this market."""
+        return {
+            "valuation_date": self.valuation_date,
+            "curve": self.curve.assumptions(),
+            "mortality": self.scenarios.assumptions(),
+            "index": {"smoothing": self.index.smoothing},
+        }

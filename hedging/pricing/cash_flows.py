@@ -1,0 +1,89 @@
+"""A hedge's cash flows as tables and as a chart."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hedging.pricing.legs import Legs
+from hedging.simulation.outcome import Outcome
+from indices.charts.style import BLUE, ORANGE, chart, legend
+from indices.conventions import FloatArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _errors(rows: FloatArray) -> FloatArray:
+    return np.asarray(rows[1:].std(axis=0) * np.sqrt(len(rows) - 2))
+
+
+def _columns(legs: Legs, valuation_date: date) -> tuple[list[date], FloatArray, dict[str, FloatArray]]:
+    """The dates, the discount factors, and the flows in the rows of ``Moments``; a premium comes first."""
+    outcome = legs.outcome
+    dates, discount = list(outcome.payoff.dates), outcome.discount
+    expected = outcome.expected
+    flows = {
+        "central": np.broadcast_to(outcome.central, expected.shape),
+        "floating": expected,
+        "priced": legs.priced,
+        "fixed": legs.fixed_payments,
+    }
+    if legs.premium.any():
+        dates, discount = [valuation_date, *dates], np.append(1.0, discount)
+        flows = {name: np.column_stack([legs.premium * (name == "fixed"), rows]) for name, rows in flows.items()}
+    return dates, discount, flows | {"net": flows["floating"] - flows["fixed"]}
+
+
+def _table(flows: dict[str, FloatArray], index: pd.Index) -> pd.DataFrame:
+    columns = {}
+    for name, rows in flows.items():
+        columns[name] = rows[0]
+        if name != "central":
+            columns[f"{name}_se"] = _errors(rows - rows[0])
+    return pd.DataFrame(columns, index)
+
+
+def by_date(legs: Legs, valuation_date: date) -> pd.DataFrame:
+    """Each payment: the floating leg (central, mean and as priced), the fixed leg, and the discount factor."""
+    dates, discount, flows = _columns(legs, valuation_date)
+    return _table(flows, pd.Index(dates, name="date")).assign(discount_factor=discount)
+
+
+def by_year(legs: Legs, valuation_date: date) -> pd.DataFrame:
+    """The same by calendar year, with the present value of each year's mean net payments."""
+    dates, discount, flows = _columns(legs, valuation_date)
+    return _yearly(dates, flows | {"net_present_value": flows["net"] * discount})
+
+
+def liability_by_year(liability: Outcome) -> pd.DataFrame:
+    """The book's pensions by calendar year: the best estimate and the scenario mean."""
+    mean = liability.expected
+    table = _yearly(list(liability.payoff.dates), {"central": np.broadcast_to(liability.central, mean.shape), "mean": mean})
+    return table[table["central"].cumsum() > 0]
+
+
+def _yearly(dates: list[date], flows: dict[str, FloatArray]) -> pd.DataFrame:
+    years, position = np.unique([day.year for day in dates], return_inverse=True)
+    in_year = position[:, None] == np.arange(len(years))
+    return _table({name: rows @ in_year for name, rows in flows.items()}, pd.Index(years, name="year"))
+
+
+def plot_legs(ax: Axes | None, name: str, cash_flows: pd.DataFrame) -> Axes:
+    """Bars of the fixed leg and the mean floating leg, leaving out the late years too small to see."""
+    from matplotlib.ticker import EngFormatter, MaxNLocator
+
+    size = cash_flows[["floating", "fixed"]].abs().max(axis=1)
+    shown = cash_flows.loc[: size.index[size >= size.max() / 2000][-1]]
+    ax = chart(ax, f"{name}: legs by year", "Calendar year", "Amount a year (undiscounted)")
+    ax.bar(shown.index - 0.2, shown["fixed"], 0.4, color=ORANGE, label="Fixed leg")
+    ax.bar(shown.index + 0.2, shown["floating"], 0.4, color=BLUE, label="Floating leg, mean")
+    ax.set_xlim(shown.index[0] - 2, shown.index[-1] + 2)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter(EngFormatter())
+    ax.ticklabel_format(axis="x", useOffset=False)
+    legend(ax)
+    return ax

@@ -1,0 +1,153 @@
+"""Premium principles: what each payment of a floating leg is priced at.
+
+Each moves the price in the direction of longer lives, so whichever party takes the longevity risk is paid for it.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hedging.capital.regulation import LONGEVITY_SHOCK
+from hedging.dates import years_between
+from hedging.instruments.scenario import Shock
+from hedging.simulation.outcomes import Outcomes
+from indices.conventions import FloatArray
+from indices.errors import check_number, check_rate
+from indices.projection.scenarios import Scenarios
+from indices.projection.whatifs import Adjusted, TrendShift
+
+
+@dataclass(frozen=True)
+class Principle(ABC):
+    """A premium principle. One with a parameter has it as its only field, and can be solved from quotes."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
+        """Each hedge's floating leg as priced, shaped like ``Outcome.expected``."""
+
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about this principle."""
+        return {"principle": self.name, **asdict(self)}
+
+    def __str__(self) -> str:
+        return " ".join([self.name.replace("-", " "), *(f"{value:.4g}" for value in asdict(self).values())])
+
+
+@dataclass(frozen=True)
+class BestEstimate(Principle):
+    """The scenario mean, with no loading."""
+
+    name = "best-estimate"
+
+    def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
+        return {name: outcome.expected for name, outcome in outcomes.hedges.items()}
+
+
+@dataclass(frozen=True)
+class _RiskAdjusted(Principle):
+    """The mean over scenarios that lean towards longer lives."""
+
+    @abstractmethod
+    def _scenarios(self, outcomes: Outcomes) -> Scenarios: ...
+
+    def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
+        if not any(asdict(self).values()) or not outcomes.hedges:
+            return BestEstimate().payments(outcomes)
+
+        def rerun(whole: Outcomes) -> dict[str, FloatArray]:
+            adjusted = whole.under(self._scenarios(whole), "Risk-adjusted scenarios")
+            return {name: adjusted[name].expected for name in whole.hedges}
+
+        return outcomes.shared(self, rerun)
+
+
+@dataclass(frozen=True)
+class MarketPriceOfRisk(_RiskAdjusted):
+    """The drift of each sex's level index is lowered by ``price`` (λ) standard deviations a year."""
+
+    price: float = 0.25
+
+    name = "market-price-of-risk"
+
+    def __post_init__(self) -> None:
+        check_number("lambda, the market price of risk,", self.price, 0, 5)
+
+    def _scenarios(self, outcomes: Outcomes) -> Scenarios:
+        return outcomes.market.scenarios.with_market_price_of_risk(self.price)
+
+
+@dataclass(frozen=True)
+class ImprovementSpread(_RiskAdjusted):
+    """Mortality improves faster by ``spread`` a year, from the valuation date on."""
+
+    spread: float = 0.005
+
+    name = "improvement-spread"
+
+    def __post_init__(self) -> None:
+        check_rate("The improvement spread", self.spread, 0, 0.1)
+
+    def _scenarios(self, outcomes: Outcomes) -> Scenarios:
+        return Adjusted(outcomes.market.scenarios, [TrendShift(self.spread, from_year=outcomes.market.first_year)])
+
+
+@dataclass(frozen=True)
+class SharpeRatio(Principle):
+    """Each payment is loaded by ``ratio`` × √(years until it is paid) × its standard deviation."""
+
+    ratio: float = 0.25
+
+    name = "sharpe-ratio"
+
+    def __post_init__(self) -> None:
+        check_number("The Sharpe ratio", self.ratio, 0, 5)
+
+    def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
+        priced = {}
+        for name, outcome in outcomes.hedges.items():
+            years = np.array([years_between(outcomes.market.valuation_date, day) for day in outcome.payoff.dates])
+            direction = np.sign(outcome.payoff.scale) * (1 if outcome.payoff.protects else -1)
+            priced[name] = outcome.expected + direction * self.ratio * np.sqrt(years) * outcome.moments.sd
+        return priced
+
+
+@dataclass(frozen=True)
+class CostOfCapital(Principle):
+    """The risk taker earns ``rate`` a year on the contract's standard-formula longevity capital, paid in arrears.
+
+    Each year's capital is projected in full: the shock starts in that year, on the central projection.
+    """
+
+    rate: float = 0.06
+
+    name = "cost-of-capital"
+
+    def __post_init__(self) -> None:
+        check_rate("The cost of capital", self.rate, 0, 0.9)
+
+    def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
+        if not outcomes.hedges:
+            return {}
+        market = outcomes.market
+        last = max(max(outcome.payoff.dates) for outcome in outcomes.hedges.values())
+        years = max(math.ceil(years_between(market.valuation_date, last)), 1)
+        shocked = outcomes.shocked(Shock(LONGEVITY_SHOCK, tuple(range(years)), adverse_only=True))
+        discount = market.curve.discount_years(market.valuation_date, np.arange(years + 1.0))
+        one_year = discount[1:] / discount[:-1]
+        return {
+            name: outcome.expected + self.rate * one_year @ (shocked[name] - outcome.central)
+            for name, outcome in outcomes.hedges.items()
+        }
+
+
+PRINCIPLES: Mapping[str, type[Principle]] = {
+    kind.name: kind for kind in (BestEstimate, MarketPriceOfRisk, SharpeRatio, ImprovementSpread, CostOfCapital)
+}

@@ -1,0 +1,179 @@
+"""One quote for every contract."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.book.book import Book
+from hedging.instruments.contract import Contract, Priced, Term
+from hedging.market import Market
+from hedging.pricing.cash_flows import by_date, by_year, plot_legs
+from hedging.pricing.legs import Legs
+from hedging.pricing.principles import BestEstimate, Principle
+from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcomes import Outcomes, simulate
+from indices.conventions import FloatArray
+from indices.errors import InputError
+from indices.estimate import Estimate
+from indices.results import Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FIGURES = (
+    "notional", "expected", "fair", "fair_best_estimate", "agreed", "floating_leg", "fixed_leg", "best_estimate",
+    "value", "cost", "variance_reduction",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quote(Result):
+    """A hedge's price, from the hedger's side. Money is in present values.
+
+    ``fair`` is the fee, fixed rate or premium (see ``term``) under the pricing principle, and ``fair_best_estimate``
+    the same with no loading for risk. The hedge trades at ``agreed`` or, if that is None, at ``fair``.
+    ``floating_leg`` is the scenario mean of what the hedger receives, and ``best_estimate`` its value on the central
+    projection (an option's mean). ``fixed_leg`` is what the hedger pays, and ``cost`` its excess over the floating
+    leg. ``value`` is what the hedge is worth under the principle. ``expected`` is a forward's mean index value, and
+    otherwise the floating leg. ``notional`` is the size, as given or as found to be optimal.
+
+    ``cash_flows`` are by calendar year, and ``payments`` by date with their discount factors.
+    """
+
+    name: str
+    term: Term
+    notional: Estimate | float
+    expected: Estimate
+    fair: Estimate
+    fair_best_estimate: Estimate
+    agreed: Estimate | float | None
+    floating_leg: Estimate
+    fixed_leg: Estimate | float
+    best_estimate: Estimate | float
+    value: Estimate
+    cost: Estimate
+    variance_reduction: Estimate | None
+    terms: Mapping[str, Any]
+    figures: Mapping[str, Any]
+    cash_flows: pd.DataFrame
+    payments: pd.DataFrame
+    assumptions: Mapping[str, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each figure with its Monte Carlo error, which is 0 for an exact one."""
+        figures = {**{name: getattr(self, name) for name in _FIGURES}, **self.figures}
+        rows = {
+            name: (float(figure), getattr(figure, "se", 0.0))
+            for name, figure in figures.items()
+            if isinstance(figure, Estimate | float)
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "se"])
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {name: getattr(self, name) for name in ("term", *_FIGURES, "terms")}
+        result: dict[str, Any] = plain({**figures, **self.figures, "cash_flows": self.cash_flows})
+        return result
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The two legs by year."""
+        return plot_legs(ax, self.name, self.cash_flows)
+
+    def _title(self) -> str:
+        return f"{self.name}: {self.term.replace('_', ' ')} under {self.assumptions['pricing']['principle']}"
+
+    def _display(self) -> pd.DataFrame:
+        frame = self.to_frame()
+        return pd.DataFrame({"value": [str(Estimate(*row)).removesuffix(" ± 0") for row in frame.to_numpy()]}, frame.index)
+
+
+def quotes(outcomes: Outcomes, principle: Principle | None = None) -> dict[str, Quote]:
+    """A quote for each simulated hedge, by default with no loading for risk."""
+    principle = BestEstimate() if principle is None else principle
+    if not isinstance(principle, Principle):
+        raise InputError(f"{principle!r} is no pricing principle. Pass one such as CostOfCapital(0.06).")
+    priced = principle.payments(outcomes)
+    assumptions = plain(
+        {
+            **outcomes.market.assumptions(),
+            "book": outcomes.book and outcomes.book.assumptions(),
+            "pricing": principle.assumptions(),
+            "simulation": {"scenarios": outcomes.simulation.scenarios, "seed": outcomes.simulation.seed},
+        }
+    )
+    return {
+        name: _quote(name, Legs(outcome, priced[name]), outcomes, assumptions)
+        for name, outcome in outcomes.hedges.items()
+    }
+
+
+def price(
+    contract: Contract,
+    market: Market,
+    principle: Principle | None = None,
+    *,
+    book: Book | None = None,
+    scenarios: int = 10_000,
+    seed: int = 1,
+    workers: int | None = None,
+    client: Any = None,
+) -> Quote:
+    """Simulate and quote one contract. Its effect is measured on ``book``, by default the contract's own if it has one.
+
+    >>> from datetime import date
+    >>> import hedging as hg, indices as ix
+    >>> usa = ix.sample("usa").select(ages=(60, 90), years=(1980, 2019))
+    >>> market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), ix.LeeCarter().fit(usa))
+    >>> forward = hg.QForward(sex="male", ages=(70, 79), reference_year=2029, notional=1e6)
+    >>> quote = hg.price(forward, market, hg.SharpeRatio(0.25), scenarios=500)
+    >>> quote.fair.value < quote.expected.value
+    True
+    """
+    book = getattr(contract, "book", None) if book is None else book
+    name = type(contract).__name__
+    outcomes = simulate({name: contract}, market, book, Simulation(scenarios, seed, workers, client))
+    return quotes(outcomes, principle)[name]
+
+
+def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, Any]) -> Quote:
+    outcome, payoff = legs.outcome, legs.outcome.payoff
+    expected = outcome.expected
+    floating = expected @ outcome.discount
+    in_money = payoff.scale if payoff.term == Term.PREMIUM else 1.0
+    exact = payoff.agreed is not None and not callable(payoff.agreed)
+
+    def figure(rows: FloatArray) -> Estimate | float:
+        return float(rows[0]) if exact else Priced.estimate(rows)
+
+    per_unit = Priced(
+        outcome.underlying,
+        outcome.best_estimate / payoff.scale,
+        expected / payoff.scale,
+        legs.priced / payoff.scale,
+        legs.fair,
+        legs.traded,
+    )
+    return Quote(
+        name=name,
+        term=payoff.term,
+        notional=payoff.scale if outcome.scale_error is None else Estimate(payoff.scale, outcome.scale_error),
+        expected=Priced.estimate(legs.term_for(floating) if payoff.term == Term.FIXED_RATE else floating),
+        fair=Priced.estimate(legs.fair * in_money),
+        fair_best_estimate=Priced.estimate(legs.term_for(legs.price(expected)) * in_money),
+        agreed=None if payoff.agreed is None else figure(legs.traded * in_money),
+        floating_leg=Priced.estimate(floating),
+        fixed_leg=figure(legs.fixed),
+        best_estimate=Priced.estimate(floating) if payoff.option else outcome.best_estimate,
+        value=Priced.estimate(np.zeros(2) if payoff.agreed is None else legs.price(legs.priced) - legs.fixed),
+        cost=Priced.estimate(legs.fixed - floating),
+        variance_reduction=None if outcomes.book is None else outcomes.variance_reduction(name),
+        terms=payoff.terms,
+        figures={} if payoff.figures is None else payoff.figures(per_unit),
+        cash_flows=by_year(legs, outcomes.market.valuation_date),
+        payments=by_date(legs, outcomes.market.valuation_date),
+        assumptions=assumptions,
+    )

@@ -1,0 +1,90 @@
+"""The same blocks on a Dask cluster."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import uuid
+import warnings
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from hedging.book.schedule import Schedule
+from hedging.simulation.blocks import Block, in_order, one_blas_thread
+from indices.errors import InputError
+
+_PATIENCE = 5
+"""Seconds to wait for a scheduler, and then for its first worker."""
+
+_sent: weakref.WeakKeyDictionary[Schedule, dict[str, Any]] = weakref.WeakKeyDictionary()
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A client of the scheduler at ``address``, closed afterwards."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A cluster needs Dask. Install this package with its 'cluster' extra.") from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at '{address}' ({error}). Check the address and that the scheduler is "
+            "running, or leave it out to run on this machine."
+        ) from None
+    with client:
+        yield client
+
+
+def on_cluster(client: Any, job: Callable[..., Any], blocks: Sequence[Block]) -> Iterator[Any]:
+    """The job's result for each block, in order. The scheduler runs a lost worker's blocks again elsewhere."""
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except TimeoutError:
+        raise InputError("The Dask scheduler has no workers. Start at least one, or run on this machine.") from None
+    packed, books = _pack(client, job)
+    shared = _keep(client, bytes, packed)
+    futures = (client.submit(_run, shared, books, *block, pure=False) for block in blocks)
+    yield from in_order(futures, 4 * sum(client.nthreads().values()) + 4)
+
+
+def _keep(client: Any, load: Callable[[bytes], Any], packed: bytes) -> Any:
+    # A task rather than scattered data: the scheduler can then rebuild it if the only worker holding it dies.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(load, packed, key=f"longevity-{uuid.uuid4().hex}")
+
+
+def _pack(client: Any, job: Callable[..., Any]) -> tuple[bytes, list[Any]]:
+    """The job without its books, which each worker gets once however many jobs use them."""
+    from cloudpickle import Pickler, dumps
+
+    books: dict[Schedule, Any] = {}
+
+    class WithoutBooks(Pickler):  # type: ignore[misc]
+        def persistent_id(self, item: object) -> int | None:
+            if not isinstance(item, Schedule):
+                return None
+            held = _sent.setdefault(item, {})
+            if client.id not in held or held[client.id].cancelled():
+                held[client.id] = _keep(client, pickle.loads, dumps(item))
+            books[item] = held[client.id]
+            return list(books).index(item)
+
+    packed = io.BytesIO()
+    WithoutBooks(packed).dump(job)
+    return packed.getvalue(), list(books.values())
+
+
+def _run(packed: bytes, books: Sequence[Schedule], *block: Any) -> Any:
+    """On a worker. What is unpickled was written by ``_pack`` in the client's process, never read from a file."""
+
+    class WithBooks(pickle.Unpickler):
+        def persistent_load(self, position: int) -> Schedule:
+            return books[position]
+
+    with one_blas_thread():
+        return WithBooks(io.BytesIO(packed)).load()(*block)

@@ -1,0 +1,168 @@
+"""The book and its hedges over one set of scenarios, for pricing, basis risk and capital to read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from hedging.book.book import Book
+from hedging.book.schedule import Schedule
+from hedging.instruments.contract import Contract, Payoff
+from hedging.instruments.scenario import Scenario, Shock
+from hedging.market import Market
+from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcome import Outcome, Reader, one_pass
+from indices.conventions import FloatArray
+from indices.errors import InputError, unknown, warn
+from indices.estimate import Estimate
+from indices.projection.scenarios import Scenarios
+from indices.results import Result
+
+LIABILITY = ""
+"""The book's name among the series. No hedge may have it."""
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes(Result):
+    """What ``simulate`` found. ``series`` holds the hedges by name and, if there is a book, its liability."""
+
+    market: Market
+    book: Book | None
+    simulation: Simulation
+    series: Mapping[str, Outcome]
+    readings: Mapping[str, FloatArray] = field(default_factory=dict)
+    _whole: tuple[Outcomes, Mapping[str, str]] | None = None
+    _known: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def hedges(self) -> dict[str, Outcome]:
+        return {name: outcome for name, outcome in self.series.items() if name != LIABILITY}
+
+    @property
+    def liability(self) -> Outcome:
+        """The pensions that the book pays, with each member's own random lifetime."""
+        if self.book is None:
+            raise InputError("These outcomes have no book. Pass book= to simulate.")
+        return self.series[LIABILITY]
+
+    @property
+    def last_year(self) -> int:
+        """The last calendar year of mortality that any series reads."""
+        return max(self.market.first_year, *(outcome.payoff.last_year for outcome in self.series.values()))
+
+    def hedge(self, name: str) -> Outcome:
+        if name not in self.hedges:
+            raise unknown("hedge", name, self.hedges)
+        return self.series[name]
+
+    def only(self, names: Mapping[str, str]) -> Outcomes:
+        """Some of the hedges, as {new name: name here}, and the book. Work done through ``shared`` is not repeated."""
+        series = {new: self.hedge(old) for new, old in names.items()}
+        book = {} if self.book is None else {LIABILITY: LIABILITY}
+        series |= {name: self.liability for name in book}
+        return replace(self, series=series, _whole=(self, {**names, **book}))
+
+    def shared(self, key: Hashable, compute: Callable[[Outcomes], Mapping[str, _T]]) -> Mapping[str, _T]:
+        """Something by series name, computed once for the whole simulation, however many parts of it ask."""
+        if self._whole is not None:
+            whole, names = self._whole
+            found = whole.shared(key, compute)
+            return {new: found[old] for new, old in names.items() if old in found}
+        if key not in self._known:
+            self._known[key] = compute(self)
+        known: Mapping[str, _T] = self._known[key]
+        return known
+
+    def under(
+        self, scenarios: Scenarios, label: str, simulation: Simulation | None = None, *, chance: bool = True
+    ) -> dict[str, Outcome]:
+        """The series as struck and sized, on other scenarios with the same random numbers."""
+        payoffs = {name: replace(outcome.payoff, calibrate=None) for name, outcome in self.series.items()}
+        return one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label, chance=chance)[0]
+
+    def legs(self, scenario: Scenario) -> dict[str, FloatArray]:
+        """Each series' floating leg in any scenarios, by scenario and date."""
+        return {name: outcome.payoff.leg_in(scenario) for name, outcome in self.series.items()}
+
+    def shocked(self, shock: Shock) -> Mapping[str, FloatArray]:
+        """Each series' floating leg on the central projection under a shock, by the shock's start and date."""
+
+        def compute(whole: Outcomes) -> dict[str, FloatArray]:
+            market = whole.market
+            return whole.legs(Scenario(market.central(whole.last_year), market.index, market.first_year, shock))
+
+        return self.shared(shock, compute)
+
+    def variance_reduction(self, name: str) -> Estimate:
+        """The share of the variance of the book's present value that one hedge removes."""
+        book, hedge = self.liability.values, self.hedge(name).values
+        if not book.std() > 1e-12 * abs(book.mean()):
+            raise InputError("The book's payments are certain, so there is no risk to hedge. Check its benefits.")
+        return Estimate.jackknife(lambda owed, hedged: 1 - hedged.var() / owed.var(), book, book - hedge)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Present values by scenario: the liability, and each hedge's floating leg."""
+        columns = [pd.Series(outcome.values, name=name or "liability") for name, outcome in self.series.items()]
+        return pd.concat(columns, axis=1).rename_axis("scenario")
+
+    def _title(self) -> str:
+        return f"Present values in {self.simulation.scenarios:,} scenarios (seed {self.simulation.seed})"
+
+
+def simulate(
+    hedges: Mapping[str, Contract],
+    market: Market,
+    book: Book | None = None,
+    simulation: Simulation | None = None,
+    readers: Mapping[str, Reader] | None = None,
+) -> Outcomes:
+    """Strike the hedges, and run them and the book through the same scenarios.
+
+    Each of ``readers`` takes a block's ``Scenario`` to an array by scenario, which is kept in ``readings``.
+    """
+    simulation = simulation or Simulation()
+    payoffs = {name: _strike(name, contract, market, book) for name, contract in hedges.items()}
+    if book is not None:
+        payoffs[LIABILITY] = _liability(market.schedule(book))
+    if not payoffs:
+        raise InputError("There is nothing to simulate. Give a hedge or a book.")
+    series, readings = one_pass(payoffs, market, market.scenarios, simulation, "Scenarios", readers)
+    for name, outcome in series.items():
+        if outcome.payoff.optimal:
+            scale = _optimal_scale(name, outcome, series[LIABILITY])
+            series[name] = outcome.scaled(scale.value, scale.se)
+    return Outcomes(market, book, simulation, series, readings)
+
+
+def _strike(name: str, contract: Contract, market: Market, book: Book | None) -> Payoff:
+    if name == LIABILITY or not isinstance(contract, Contract):
+        raise InputError(f"Hedge {name!r} must be a contract with a name that is not empty.")
+    try:
+        payoff = contract.strike(market)
+    except InputError as error:
+        raise InputError(f"Hedge '{name}': {error}") from None
+    if payoff.optimal and book is None:
+        raise InputError(f"Hedge '{name}' has an optimal size, which needs a book. Pass book=, or give an amount.")
+    return payoff
+
+
+def _liability(schedule: Schedule) -> Payoff:
+    return Payoff(schedule.dates, schedule.last_year, lambda scenario: scenario.pensions(schedule))
+
+
+def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> Estimate:
+    paid, owed = hedge.values - hedge.values.mean(), liability.values - liability.values.mean()
+    if not paid.std() > 1e-12 * abs(hedge.values.mean()):
+        raise InputError(f"Hedge '{name}' pays the same in every scenario, so no size is optimal. Change its terms.")
+    scale = float(np.sum(paid * owed) / np.sum(paid**2))
+    if scale < 0:
+        warn(f"The optimal size of hedge '{name}' is negative: the book is hedged by taking the other side.")
+    elif scale > 1 + 1e-9 and hedge.payoff.covers is not None:
+        warn(f"The optimal share of hedge '{name}' is {scale:.3f}, which is more than the pensions it covers.")
+    return Estimate(scale, Estimate.mean(paid * (owed - scale * paid)).se / float(paid.var()))

@@ -1,0 +1,168 @@
+"""The rules of the index, the same for past years and in scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from indices.conventions import LAST_AGE, FloatArray, Sex, to_q
+from indices.data.mortality import MortalityData
+from indices.errors import InputError, check_number, check_whole, choice, warn
+from indices.llma.history import IndexHistory
+from indices.llma.spline import smooth
+from indices.projection.closure import NO_IMPROVEMENT_FROM, SLOPE_AGES, Closure
+from indices.projection.paths import Paths
+from indices.projection.sampling import Sampling
+
+LEAST_EXPOSURE = 1.0
+FEW_DEATHS = 40  # below this, smoothing logs lowers q by more than 1%
+
+
+@dataclass(frozen=True)
+class Index:
+    """An LLMA-style index: crude death rates graduated across ages by a cubic smoothing spline of log m.
+
+    ``smoothing`` is the spline's penalty, ``lam`` in SciPy, and 0 leaves the rates ungraduated.
+    ``continuity_correction`` adds half a death to every cell, which removes most of the bias of small counts.
+
+    >>> from indices.data import sample
+    >>> history = Index().history(sample("usa").select(ages=(50, 95)))
+    >>> print(f"{history.band((70, 79), 'male')[2019]:.1%}")
+    3.5%
+    """
+
+    smoothing: float = 5.0
+    continuity_correction: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "smoothing", check_number("The index's smoothing", self.smoothing, 0, 1e8))
+        if not isinstance(self.continuity_correction, bool):
+            raise InputError(f"continuity_correction is {self.continuity_correction!r}; give true or false.")
+        if self.continuity_correction and not self.smoothing:
+            raise InputError("An ungraduated index has no bias for continuity_correction to remove. Leave it out.")
+
+    def q(self, paths: Paths, sex: Sex | str, years: Iterable[int]) -> FloatArray:
+        """The index q by scenario, year and age from ``paths.first_age`` to 119.
+
+        Paths without a ``Sampling`` are observed without noise, so the index is their own q.
+        """
+        sex, years = choice(Sex, sex, "sex"), list(years)
+        if sex not in paths.force:
+            raise InputError(f"The scenarios have no rates for sex '{sex}'. Use one of: {', '.join(paths.force)}.")
+        q = np.empty((paths.size, len(years), LAST_AGE - paths.first_age))
+        if paths.sampling is None:
+            for at, year in enumerate(years):
+                q[:, at] = to_q(paths.crude(sex, year))
+            return q
+        history, base_year = paths.sampling.history, _last_fitted_year(paths.sampling)
+        base = history.select(ages=(paths.first_age, paths.top_age), years=(base_year, base_year), sex=sex)
+        if paths.seed is None:  # so that a simulation's blocks do not repeat it
+            self._warn_of_weak_data(base)
+        closure = _closure(paths.top_age, self._past(base, sex)[1])[0]
+        for at, year in enumerate(years):
+            real = year in history.years or (paths.recorded is not None and year in paths.recorded.years)
+            # A deterministic path's rates are not counts, so no rule for small counts applies.
+            exposures = paths.exposures(sex, year) if real or paths.seed is not None else None
+            rates, positive = self._graduate(paths.crude(sex, year), exposures, f"{history.name} ({sex}) in {year}")
+            own = closure if year >= base_year else _closure(paths.top_age, positive)[0]
+            q[:, at] = _closed_q(rates, positive, own)
+        return q
+
+    def history(self, data: MortalityData, base_year: int | None = None) -> IndexHistory:
+        """The index of past years, graduated over all single ages of ``data``.
+
+        Each year's old ages are closed from its own rates. After a ``base_year`` they follow the top age instead,
+        as they do in scenarios after the last fitted year: give it to settle a contract.
+        """
+        if not isinstance(data, MortalityData):
+            raise InputError(f"An index is made from MortalityData, not {type(data).__name__}. Use read_mortality.")
+        if base_year is not None and check_whole("base_year", base_year) not in data.years:
+            raise InputError(f"base_year is {base_year}; give a year that {data.name} has data for.")
+        top = min(int(data.ages[-1]) - data.open_age, LAST_AGE - 1)
+        if top <= data.ages[0]:
+            raise InputError(f"An index needs at least two single ages, and {data.name} has fewer. Select more.")
+        data = data.select(ages=(int(data.ages[0]), top))
+        self._warn_of_weak_data(data)
+        anchors = np.searchsorted(data.years, data.years if base_year is None else np.minimum(data.years, base_year))
+        graduated, q = {}, {}
+        for sex in data.sexes:
+            rates, positive = self._past(data, sex)
+            graduated[sex], q[sex] = rates.T, _closed_q(rates, positive, _closure(top, positive[anchors])[0]).T
+        return IndexHistory(data, graduated, q, {**self.assumptions(), "base_year": base_year})
+
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about the index, in JSON's types."""
+        no_deaths = "every cell gains half a death" if self.continuity_correction else "no deaths count as half a death"
+        return {
+            "smoothing": self.smoothing,
+            "continuity_correction": self.continuity_correction,
+            "graduation": "cubic smoothing spline of log m, equal weights" if self.smoothing else "none",
+            "q": "m / (1 + m/2), at most 1",
+            "small_counts": f"{no_deaths} in log m; a cell with under {LEAST_EXPOSURE:g} year of exposure, "
+            "no rate, or a zero rate and no exposure is filled by the spline",
+            "old_ages": f"logit m continues with the slope of the top {SLOPE_AGES} ages; "
+            f"later changes fade to nothing at {NO_IMPROVEMENT_FROM}; q({LAST_AGE}) = 1",
+        }
+
+    def _past(self, data: MortalityData, sex: Sex) -> tuple[FloatArray, FloatArray]:
+        """As ``_graduate``, by year and age."""
+        exposures = None if data.exposures is None else data.exposures[sex].T
+        empty = data.years[_usable(data.rates[sex].T, exposures).sum(axis=1) < 2]
+        return self._graduate(data.rates[sex].T, exposures, f"{data.name} ({sex}) in {', '.join(map(str, empty))}")
+
+    def _graduate(self, crude: FloatArray, exposures: FloatArray | None, what: str) -> tuple[FloatArray, FloatArray]:
+        """The graduated rates, and the same with no zero among them, from which the old ages are closed."""
+        known = _usable(crude, exposures)
+        if not known.all() and (known.sum(axis=1) < 2).any():
+            raise InputError(f"{what} has a death rate at fewer than two ages, so it has no index. Leave that out.")
+        counted = crude
+        if exposures is not None:
+            half = 0.5 / np.fmax(exposures, LEAST_EXPOSURE)
+            counted = crude + half if self.continuity_correction else np.maximum(crude, half)
+        positive = np.exp(smooth(np.log(np.where(known, counted, 1.0)), known, self.smoothing))
+        return (positive if self.smoothing else np.where(known, crude, positive)), positive
+
+    def _warn_of_weak_data(self, data: MortalityData) -> None:
+        for sex in data.sexes:
+            name, exposures = f"{data.name} ({sex})", None if data.exposures is None else data.exposures[sex].T
+            if empty := int((~_usable(data.rates[sex].T, exposures)).sum()):
+                warn(f"The index of {name} fills {empty:,} cells that have no usable rate from the ages around them.")
+            if (held := _closure(int(data.ages[-1]), self._past(data, sex)[1])[1]).any():
+                warn(
+                    f"The index of {name} is held level above age {data.ages[-1]} in {held.sum()} of {held.size} "
+                    "years, because the top ages' rates fall with age or reach 1. Choose a lower top age."
+                )
+            if data.deaths is None or not self.smoothing or self.continuity_correction:
+                continue
+            if (thin := data.ages[np.nan_to_num(data.deaths[sex]).mean(axis=1) < FEW_DEATHS]).size:
+                warn(
+                    f"{name} has under {FEW_DEATHS} deaths a year at {thin.size} of its ages, from {thin[0]} to "
+                    f"{thin[-1]}. Smoothing logs biases the index there, by about -4% at 10 deaths. "
+                    "Use continuity_correction, or other ages."
+                )
+
+
+def _last_fitted_year(sampling: Sampling) -> int:
+    return int(max(year for year in sampling.history.years if year not in sampling.left_out))
+
+
+def _usable(crude: FloatArray, exposures: FloatArray | None) -> np.ndarray:
+    return np.asarray(crude > 0 if exposures is None else (crude >= 0) & (exposures >= LEAST_EXPOSURE))
+
+
+def _closure(top_age: int, rates: FloatArray) -> tuple[Closure, np.ndarray]:
+    """The closure of each row, and the rows that are held level because no rising logit line fits them."""
+    certain = np.asarray((rates[:, -SLOPE_AGES:] >= 1).any(axis=1))
+    line = Closure.of(top_age, np.where(certain[:, None], 0.5, rates))
+    held = certain | (line.slope < 0)
+    level = np.where(held[:, None], (1 - line.weight) * np.log(rates[:, -1:]), line.level)
+    return Closure(level, line.weight, np.where(held, 0.0, line.slope)), held
+
+
+def _closed_q(rates: FloatArray, positive: FloatArray, closure: Closure) -> FloatArray:
+    every = closure.extend(positive[:, None])[:, 0]
+    every[:, : rates.shape[1]] = rates
+    return np.minimum(every / (1 + every / 2), 1.0)

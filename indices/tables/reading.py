@@ -1,0 +1,175 @@
+"""Reading users' own tables and improvement scales."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from indices.conventions import Sex
+from indices.errors import InputError, choice
+from indices.files.format import FileFormat
+from indices.files.grids import checked_format, read_grids
+from indices.files.sources import Source, read_bytes
+from indices.tables import soa
+from indices.tables.blend import TablesBySex
+from indices.tables.generation import GenerationTable, GridTable
+from indices.tables.improvement import Improvement, ImprovementScale, Trend
+from indices.tables.layouts import read_layout
+from indices.tables.period import PeriodTable
+from indices.tables.records import Across, Records
+from indices.tables.select import SelectTable
+from indices.tables.table import MortalityTable
+
+Sources: TypeAlias = Source | Mapping[str, Source]
+
+
+def read_table(
+    source: Sources,
+    *,
+    improvement: Improvement | Sources | None = None,
+    base_year: int | None = None,
+    across: str | None = None,
+    part: int | None = None,
+    format: FileFormat | None = None,
+) -> MortalityTable:
+    """A period, generation or select table from CSV, a workbook, a DataFrame, XTbML or mort.soa.org's export.
+
+    ``source`` may be ``{"male": file, "female": file}``. An ``improvement``, or a trend in the file itself, moves
+    the rates from ``base_year``. ``across`` says whether columns headed by years are "year" or "birth_year", and
+    ``part`` picks one of the tables in an SOA file. Rates that name no sex serve both.
+
+    >>> rates = pd.DataFrame({"Alter": [98, 99, 100], "Männer": ["0,3", "0,4", "1"], "Frauen": ["0,25", "1", ""]})
+    >>> read_table(rates).q("female", [98, 99], 2030)
+    array([0.25, 1.  ])
+    """
+    files = _read(source, format, False, None if across is None else choice(Across, across, "across"), part)
+    own = [records.trend for records in files if records.trend is not None]
+    if own and improvement is not None:
+        raise InputError(f"An improvement was given, but there is also {own[0].name}. Keep one of them.")
+    if (base_year is None) != (improvement is None and not own):
+        raise InputError(
+            "A trend or an improvement and a base_year (--base-year), the year of the table's own rates, go together. "
+            f"Give {'the base_year too' if base_year is None else 'an improvement too, or no base_year'}."
+        )
+    if base_year is not None and any(records.across in (Across.YEAR, Across.BIRTH_YEAR) for records in files):
+        raise InputError("These rates already change by year, so they take no improvement. Give a period table.")
+    tables = {sex: _table(records, sex, frame) for sex, (records, frame) in _by_sex(files).items()}
+    if base_year is not None:
+        scales = _scales(improvement, own)
+        tables = {
+            sex: GenerationTable(table, scale, base_year, name=table.name, source=table.source)
+            for sex, table, scale in _pairs(tables, scales)
+        }
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    name, told = (" and ".join(dict.fromkeys(getattr(each, what) for each in files)) for what in ("name", "source"))
+    return TablesBySex(tables, name=name, source=told)
+
+
+def read_improvement(source: Source, *, log: bool | None = None, format: FileFormat | None = None) -> Improvement:
+    """An improvement scale by age, or by age and year, from any file that ``read_table`` reads.
+
+    With ``log`` the rates are a trend in log q; a column headed ``trend`` is one without being told.
+    """
+    (records,) = _read(source, format, True, None, None)
+    return _improvement(records if log is None else replace(records, log=log))
+
+
+def _read(
+    source: Sources, format: FileFormat | None, scale: bool, across: Across | None, part: int | None
+) -> list[Records]:
+    if not isinstance(source, Mapping):
+        return [_records(source, checked_format(format), scale, across, part)]
+    if not source:
+        raise InputError('No file was given. Give one, or {"male": file, "female": file}.')
+    return [
+        _for_sex(_records(file, checked_format(format), scale, across, part), choice(Sex, sex, "sex"))
+        for sex, file in source.items()
+    ]
+
+
+def _for_sex(records: Records, sex: Sex) -> Records:
+    frame = records.frame
+    mine = frame[frame["sex"] == (sex if (frame["sex"] == sex).any() else Sex.TOTAL)]
+    if mine.empty:
+        raise InputError(f"{records.name} was given for {sex}, but holds no rates for that sex. Give another file.")
+    trend = None if records.trend is None else _for_sex(records.trend, sex)
+    return replace(records, frame=mine.assign(sex=sex), trend=trend)
+
+
+def _records(source: Source, format: FileFormat, scale: bool, across: Across | None, part: int | None) -> Records:
+    # Without their byte-order marks and zeros, the starts of UTF-8, UTF-16 and UTF-32 are alike.
+    if not isinstance(source, pd.DataFrame) and read_bytes(source).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"<":
+        return soa.read_xtbml(source).records(scale, across, part)
+    grids = read_grids(source, format)
+    if len(exports := list(filter(soa.is_export, grids))) == 1:
+        return soa.read_export(exports[0], format).records(scale, across, part)
+    if part is not None:
+        raise InputError("part picks a table in a file of the SOA. For a workbook, use the format setting sheet.")
+    return read_layout(grids, format, scale, across)
+
+
+def _by_sex(files: list[Records]) -> dict[Sex, tuple[Records, pd.DataFrame]]:
+    return {Sex(str(sex)): (records, frame) for records in files for sex, frame in records.frame.groupby("sex")}
+
+
+def _table(records: Records, sex: Sex, frame: pd.DataFrame) -> MortalityTable:
+    name, source = records.name, records.source
+    if records.across in (Across.YEAR, Across.BIRTH_YEAR):
+        rates, age, year = records.arrays(frame)
+        return GridTable({sex: rates}, age, year, by_birth_year=records.across != Across.YEAR, name=name, source=source)
+    select = frame["at"].notna() if "at" in frame else pd.Series(False, frame.index)
+    if select.all():
+        raise InputError(f"{name} has select rates only. Add the ultimate ones, with the duration 'ultimate'.")
+    rates, age, _ = records.arrays(frame[~select].drop(columns="at", errors="ignore"))
+    if (rates == 1).any() and np.isin(rates[(end := int(np.argmax(rates == 1)) + 1) :], (0, 1)).all():
+        # Spreadsheets pad a table beyond its last age with ones or zeros.
+        rates = rates[:end]
+    ultimate = PeriodTable({sex: rates}, age, name=name, source=source)
+    if not select.any():
+        return ultimate
+    early = frame[select & frame["value"].notna()]
+    early = early.assign(age=early["age"] - early["at"])
+    rates, age, since = records.arrays(early[early["age"] >= 0], ragged=True)
+    rates = np.pad(rates, ((0, 0), (since, 0)), constant_values=np.nan)
+    return SelectTable(ultimate, {sex: rates}, age, name=name, source=source)
+
+
+def _scales(given: Improvement | Sources | None, own: list[Records]) -> dict[Sex, Improvement]:
+    if isinstance(given, Improvement):
+        return dict.fromkeys(given.sexes, given)
+    files = own if given is None else _read(given, None, True, None, None)
+    return {sex: _improvement(replace(records, frame=frame)) for sex, (records, frame) in _by_sex(files).items()}
+
+
+def _pairs(
+    tables: dict[Sex, MortalityTable], scales: dict[Sex, Improvement]
+) -> list[tuple[Sex, MortalityTable, Improvement]]:
+    """Each sex's table with its improvement. Either may be one for both sexes."""
+    sexes = list(scales) if list(tables) == [Sex.TOTAL] and Sex.TOTAL not in scales else list(tables)
+    if lacking := [sex for sex in sexes if sex not in scales and Sex.TOTAL not in scales]:
+        raise InputError(f"The improvement is for {', '.join(scales)}, but the table is also for {lacking[0]}. Add it.")
+    return [(sex, tables.get(sex) or tables[Sex.TOTAL], scales.get(sex) or scales[Sex.TOTAL]) for sex in sexes]
+
+
+def _improvement(records: Records) -> Improvement:
+    if records.across not in (None, Across.YEAR) or (records.log and records.across):
+        raise InputError(
+            f"{records.name} is by {records.across}. Give an improvement by age, or by age and calendar year."
+        )
+    if records.log is None:
+        raise InputError(
+            f"{records.name} may hold a trend in log q rather than yearly improvements. "
+            "Say which with read_improvement(file, log=True) or log=False."
+        )
+    arrays = {sex: records.arrays(frame) for sex, (_, frame) in _by_sex([records]).items()}
+    if len(starts := {(age, year) for _, age, year in arrays.values()}) > 1:
+        raise InputError(f"{records.name} starts at another age or year for each sex. Give the same for both.")
+    ((age, year),), rates = starts, {sex: array[0] for sex, array in arrays.items()}
+    if records.log:
+        return Trend(rates, age)
+    return ImprovementScale(rates, age, year if records.across else None, name=records.name)
