@@ -12,7 +12,7 @@ from indices.conventions import FloatArray
 from indices.errors import InputError, check_number, check_rate, choice, warn
 
 LONGEST_TERM = 200
-_PLAUSIBLE = (-0.05, 0.25)
+PLAUSIBLE = (-0.05, 0.25)
 
 
 class RateKind(StrEnum):
@@ -34,8 +34,7 @@ class Quotes:
     @classmethod
     def checked(cls, rates: Mapping[float, float], kind: RateKind | str, frequency: int = 1) -> Quotes:
         kind = choice(RateKind, kind, "kind of rate")
-        if isinstance(frequency, bool) or frequency not in (1, 2, 4, 12):
-            raise InputError(f"frequency is {frequency!r}; give 1, 2, 4 or 12 fixed payments a year.")
+        check_frequency(frequency, kind)
         terms = by_term(rates, f"{kind} rates")
         values = np.array([check_rate(f"The {kind} rate at {years:g} years", rate) for years, rate in terms.items()])
         check_plausible(values)
@@ -83,9 +82,16 @@ def by_term(values: Mapping[float, float], what: str) -> dict[float, float]:
     return dict(sorted(terms.items()))
 
 
+def check_frequency(frequency: int, kind: RateKind) -> None:
+    if isinstance(frequency, bool) or frequency not in (1, 2, 4, 12):
+        raise InputError(f"frequency is {frequency!r}; give 1, 2, 4 or 12 fixed payments a year.")
+    if kind is RateKind.ZERO and frequency != 1:
+        raise InputError("frequency is for par swaps; zero rates are annual effective. Leave it out.")
+
+
 def check_plausible(rates: FloatArray) -> None:
     """Percentages under 0.5 pass for decimals, so they can only be warned of."""
-    odd = rates[(rates < _PLAUSIBLE[0]) | (rates > _PLAUSIBLE[1])]
+    odd = rates[(rates < PLAUSIBLE[0]) | (rates > PLAUSIBLE[1])]
     if odd.size:
         warn(f"The curve holds an interest rate of {odd[0]:.0%}. If {odd[0]:g}% was meant, write {odd[0] / 100:g}.")
 

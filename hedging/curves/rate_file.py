@@ -1,0 +1,174 @@
+"""A user's own table of rates by term."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hedging.curves.quotes import LONGEST_TERM, PLAUSIBLE, RateKind
+from indices.conventions import FloatArray
+from indices.errors import InputError, unknown, warn
+from indices.files.cells import Grid, as_text, key, quoted
+from indices.files.columns import Table
+from indices.files.date_cells import written_date
+from indices.files.format import FileFormat, setting
+from indices.files.number_cells import is_number
+from indices.files.table import table_from_grids
+
+_FIELDS = {
+    "term": ("years", "year", "tenor", "maturity", "t", "Laufzeit", "Restlaufzeit", "Jahre", "Jahr", "looptijd"),
+    "months": ("term months", "tenor months", "maturity months", "term in months", "Monate", "Laufzeit Monate"),
+    "zero": ("zero rate", "spot", "spot rate", "zero coupon rate", "zero yield", "Kassazins", "Nullkuponzins"),
+    "par": ("par rate", "swap", "swap rate", "par swap rate", "par yield", "Swapsatz", "swaprente"),
+    "rate": ("rates", "interest rate", "yield", "mid", "quote", "Zins", "Zinssatz", "Rendite", "rente"),
+    "discount_factor": ("df", "Diskontfaktor", "Abzinsungsfaktor"),
+    "currency": ("ccy", "Währung", "valuta"),
+}
+_VALUES = ("zero", "par", "rate", "discount_factor")
+_TENOR = re.compile(r"(\d[\d.,]*)\s*-?\s*([^\W\d]+)\.?")
+_A_YEAR = {
+    **dict.fromkeys(("y", "yr", "yrs", "year", "years", "j", "jahr", "jahre", "jaar"), 1.0),
+    **dict.fromkeys(("m", "mo", "mth", "month", "months", "monat", "monate"), 12.0),
+    **dict.fromkeys(("w", "wk", "week", "weeks"), 365 / 7),
+    **dict.fromkeys(("d", "day", "days"), 365.0),
+}
+_CONTINUOUS = re.compile(r"continuous|stetig", re.I)
+_PERCENT = re.compile(r"(?<![\d.,])(?<!\d )%|per ?cent|prozent", re.I)
+
+
+@dataclass(frozen=True)
+class RateFile:
+    """Par rates or annual effective zero rates by term in years, and what was inferred in reading them."""
+
+    name: str
+    kind: RateKind
+    rates: dict[float, float]
+    currency: str | None
+    notes: list[str]
+
+
+def read_rates(
+    grids: Sequence[Grid], currency: str | None, kind: RateKind | None, compounding: str | None, format: FileFormat
+) -> RateFile:
+    """One curve of a table that has a row for each term, and perhaps rows or a column for each currency."""
+    fields = dict(_FIELDS)
+    if currency is not None:
+        fields["rate"] = (*fields["rate"], currency)
+    table = table_from_grids(grids, fields, required=[("term", "months"), _VALUES], format=format)
+    column, kind = _rate_column(table, kind)
+    if currency is None or key(currency) != key(table.headers[column]):
+        table, currency = _one_currency(table, currency)
+    _refuse_lost_rows(table)
+    years = _years(table)
+    rates = _from_factors(table, years) if column == "discount_factor" else _rates(table, column)
+    table.check()
+    if _is_continuous(table, column, kind, compounding):
+        rates = np.expm1(rates)
+        table.notes.append("Continuously compounded rates were turned into annual effective ones.")
+    return RateFile(table.name, kind, dict(zip(years.tolist(), rates.tolist(), strict=True)), currency, table.notes)
+
+
+def _rate_column(table: Table, kind: RateKind | None) -> tuple[str, RateKind]:
+    present = [name for name in _VALUES if name in table]
+    headers = " and ".join(quoted(table.headers[name]) for name in present)
+    stated = {RateKind.PAR if name == "par" else RateKind.ZERO for name in present if name != "rate"}
+    if kind is None and (len(stated) != 1 or "rate" in table):
+        raise InputError(
+            f"In {table.name}, {headers} could be zero-coupon rates or par swap rates, which give different curves. "
+            'Give kind = "zero" or "par" (--kind on the command line).'
+        )
+    kind = kind or stated.pop()
+    usable = ("par", "rate") if kind is RateKind.PAR else ("zero", "rate", "discount_factor")
+    column = next((name for name in usable if name in table), None)
+    if column is None:
+        raise InputError(f'kind is "{kind}", but {table.name} has only {headers}. Leave kind out, or correct it.')
+    if len(present) > 1:
+        table.notes.append(f"Of {headers}, {quoted(table.headers[column])} was read.")
+    return column, kind
+
+
+def _one_currency(table: Table, currency: str | None) -> tuple[Table, str | None]:
+    if "currency" not in table:
+        if currency is not None:
+            raise InputError(f"{table.name} has no column of currencies and none headed {currency}. Leave it out.")
+        return table, None
+    names = np.array([name.upper() for name in table.text("currency")])
+    table.check()
+    known = list(dict.fromkeys(names.tolist()))
+    if currency is None and len(known) > 1:
+        raise InputError(f"{table.name} holds {', '.join(known)}. Give the currency (--currency on the command line).")
+    wanted = known[0] if currency is None else currency.upper()
+    if wanted not in known:
+        raise unknown(f"currency in {table.name}", currency, known)
+    kept = names == wanted
+    cells = {name: column[kept] for name, column in table.cells.items()}
+    return replace(table, rows=table.rows[kept], cells=cells), wanted
+
+
+def _refuse_lost_rows(table: Table) -> None:
+    """A last row such as "50 years" with no rate would otherwise pass for a note."""
+    for line in table.footers:
+        if (found := _TENOR.match(line)) and key(found[2]) in _A_YEAR:
+            raise InputError(f"{table.name} ends with {quoted(line)}, which is no term and rate. Correct or delete it.")
+
+
+def _years(table: Table) -> FloatArray:
+    column = "term" if "term" in table else "months"
+    cells = table.cells[column]
+    tenors = [found if (found := _TENOR.fullmatch(as_text(c))) and key(found[2]) in _A_YEAR else None for c in cells]
+    if all(not is_number(cell) and written_date(cell) for cell in cells):
+        raise InputError(f"In {table.name}, {table.headers[column]} holds dates. Give terms, such as 10, 10Y or 6M.")
+    bare = 1.0 if column == "term" else 12.0
+    numbers = np.array([found[1] if found else cell for found, cell in zip(tenors, cells, strict=True)], dtype=object)
+    table.cells[column] = numbers
+    years = table.numbers(column, 0, 999) / [_A_YEAR[key(found[2])] if found else bare for found in tenors]
+    table.cells[column] = cells
+    table.reject(column, years == 0, "has no rate of its own, since a payment now is not discounted; delete the row")
+    table.reject(column, years > LONGEST_TERM, f"is over {LONGEST_TERM} years; write months as 360M, or correct it")
+    first = {term: row for term, row in zip(years[::-1].tolist(), table.rows[::-1].tolist(), strict=True)}
+    again = [first.get(term, row) != row for term, row in zip(years.tolist(), table.rows.tolist(), strict=True)]
+    table.reject(column, again, lambda at: f"is also the term of row {first[years[at]]}; keep one")
+    if column == "term" and not any(tenors) and len(years) > 2 and not (years % 3).any():
+        warn(f'The terms of {table.name} were read as years. If they are months, head the column "months".')
+    return years
+
+
+def _rates(table: Table, column: str) -> FloatArray:
+    if column in table.format.units:
+        return table.rates(column)
+    # Low rates in percent, such as 0.3, would pass the usual bounds as decimals.
+    rates = table.rates(column, *PLAUSIBLE)
+    marked = any(_PERCENT.search(as_text(text)) for text in (table.headers[column], *table.cells[column]))
+    remark = next((line for line in (*table.titles, *table.footers) if _PERCENT.search(line)), None)
+    if remark and not marked and rates.any() and not np.isnan(rates).any():
+        raise InputError(
+            f"{table.name} says {quoted(remark)}, but its rates could be decimals. "
+            f'Give "percent" or "decimal" in {setting(f"units.{column}")}.'
+        )
+    return rates
+
+
+def _from_factors(table: Table, years: FloatArray) -> FloatArray:
+    factors = table.numbers("discount_factor", 0, 10)
+    with np.errstate(all="ignore"):
+        rates = np.asarray(factors ** (-1 / years) - 1)
+    table.reject("discount_factor", (years > 0) & (np.abs(rates) > 0.5), "means a rate beyond 50%; correct it")
+    table.notes.append("Discount factors were turned into zero rates.")
+    return rates
+
+
+def _is_continuous(table: Table, column: str, kind: RateKind, compounding: str | None) -> bool:
+    if compounding not in (None, "annual", "continuous"):
+        raise unknown("compounding", compounding, ("annual", "continuous"))
+    if kind is RateKind.PAR or column == "discount_factor":
+        if compounding is not None:
+            raise InputError(f"compounding is for zero rates, not for {quoted(table.headers[column])}. Leave it out.")
+        return False
+    beside = [as_text(cells[0]) for _, cells in table.others]
+    remark = next(filter(_CONTINUOUS.search, (*table.titles, table.headers[column], *beside, *table.footers)), None)
+    if remark and compounding is None:
+        raise InputError(f'{table.name} says {quoted(remark)}. Give compounding = "continuous" or "annual".')
+    return compounding == "continuous"
