@@ -31,7 +31,7 @@ _AGAIN = "Download the workbook again."
 # A currency's code is its country's and one more letter, but for these.
 _IRREGULAR = {"GBP": ("UK", "GB"), "EUR": ("EUR", "EU")}
 _CURRENCIES = (
-    "EUR AUD BGN BRL CAD CHF CLP CNY COP CZK DKK GBP HKD HRK HUF INR ISK JPY KRW MXN MYR NOK NZD PLN RON RUB SEK SGD "
+    "EUR AUD BGN BRL CAD CHF CLP CNY COP CZK DKK GBP HKD HUF INR ISK JPY KRW MXN MYR NOK NZD PLN RON RUB SEK SGD "
     "THB TRY TWD USD ZAR"
 )
 

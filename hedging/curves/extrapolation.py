@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,10 @@ _LEAST_ALPHA, _MOST_ALPHA = 0.05, 2.0
 _TOLERANCE = 1e-4
 _PHASE_IN = {2027: 0.20, 2028: 0.182, 2029: 0.164, 2030: 0.146, 2031: 0.128}
 ALPHA_2027 = 0.11
+_ADJUSTMENT_2027 = (
+    "The volatility adjustment is added to the rates up to the first smoothing point, and reaches the last liquid "
+    "forward rate only through them. This is our reading, not checked against a curve of EIOPA's."
+)
 
 
 def _wilson(alpha: float, years: FloatArray, nodes: FloatArray) -> FloatArray:
@@ -129,8 +134,9 @@ class Extrapolated2027(Shape):
         fading = (self.last_liquid_forward_rate - omega) * -np.expm1(-self.alpha * beyond) / self.alpha
         return np.asarray(self._liquid(np.minimum(years, self.first_smoothing_point)) - omega * beyond - fading)
 
-    def fitted(self) -> dict[str, float]:
-        return {"alpha": self.alpha, "last_liquid_forward_rate": self.last_liquid_forward_rate}
+    def fitted(self) -> dict[str, Any]:
+        fitted = {"alpha": self.alpha, "last_liquid_forward_rate": self.last_liquid_forward_rate}
+        return fitted | ({"volatility_adjustment_rule": _ADJUSTMENT_2027} if self.volatility_adjustment else {})
 
     def with_volatility_adjustment(self, amount: float) -> Extrapolated2027:
         return replace(self, volatility_adjustment=amount)

@@ -95,14 +95,19 @@ def _one_currency(table: Table, currency: str | None) -> tuple[Table, str | None
         if currency is not None:
             raise InputError(f"{table.name} has no column of currencies and none headed {currency}. Leave it out.")
         return table, None
-    names = np.array([name.upper() for name in table.text("currency")])
+    names = np.array([key(name).upper() for name in table.text("currency")])
+    # A mistyped code would otherwise pass for another currency, and its row would be left out.
+    odd = [bool(name) and not re.fullmatch("[A-Z]{3}", name) for name in names]
+    table.reject("currency", np.array(odd) & (len(set(names)) > 1), "is not a currency code such as EUR; correct it")
     table.check()
     known = list(dict.fromkeys(names.tolist()))
     if currency is None and len(known) > 1:
         raise InputError(f"{table.name} holds {', '.join(known)}. Give the currency (--currency on the command line).")
-    wanted = known[0] if currency is None else currency.upper()
+    wanted = known[0] if currency is None else key(currency).upper()
     if wanted not in known:
         raise unknown(f"currency in {table.name}", currency, known)
+    if others := [name for name in known if name != wanted]:
+        table.notes.append(f"The rows for {', '.join(others)} were not read.")
     kept = names == wanted
     cells = {name: column[kept] for name, column in table.cells.items()}
     return replace(table, rows=table.rows[kept], cells=cells), wanted

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -25,8 +26,8 @@ class Shape(ABC):
         """What a user should know when discounting up to ``longest`` years. No text names either argument."""
         return []
 
-    def fitted(self) -> dict[str, float]:
-        """The parameters that were solved for."""
+    def fitted(self) -> dict[str, Any]:
+        """The parameters that were solved for, and any rule that applies."""
         return {}
 
     def with_volatility_adjustment(self, amount: float) -> Shape | None:
