@@ -4,15 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from indices.charts.blocks import heat_map
+from indices.charts.style import chart
 from indices.conventions import FloatArray, IntArray, Sex
-from indices.errors import InputError, choice
+from indices.errors import InputError, check_whole, choice
 from indices.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HEAT_MAP_CELLS = 5
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,16 @@ class MortalityData(Result):
     open_age: bool = False
     selected: Selection = field(default_factory=Selection)
 
+    def __post_init__(self) -> None:
+        shape = len(self.ages), len(self.years)
+        for cells in (self.rates, self.deaths or {}, self.exposures or {}):
+            for sex, values in cells.items():
+                if np.shape(values) != shape:
+                    raise InputError(
+                        f"The figures of {self.name} ({sex}) have the shape {np.shape(values)}. "
+                        f"Give {shape[0]} ages as rows and {shape[1]} years as columns."
+                    )
+
     @classmethod
     def from_counts(
         cls,
@@ -67,7 +84,10 @@ class MortalityData(Result):
         leave_out: Iterable[int] = (),
     ) -> MortalityData:
         """The part within inclusive ranges of ages and years, less the years to ``leave_out``."""
-        left_out = tuple(sorted({*self.selected.left_out, *(int(year) for year in leave_out)}))
+        if isinstance(leave_out, str) or not isinstance(leave_out, Iterable):
+            raise InputError(f"leave_out is {leave_out!r}; give a list of years, such as [2020, 2021].")
+        dropped = (check_whole("A year to leave out", year) for year in leave_out)
+        left_out = tuple(sorted({*self.selected.left_out, *dropped}))
         rows = self._within("ages", self.ages, ages)
         columns = self._within("years", self.years, years) & ~np.isin(self.years, left_out)
         if not columns.any():
@@ -87,11 +107,27 @@ class MortalityData(Result):
             deaths=self.deaths and part(self.deaths),
             exposures=self.exposures and part(self.exposures),
             open_age=self.open_age and bool(rows[-1]),
-            selected=Selection(self.selected.ages or bool(ages), self.selected.years or bool(years), left_out),
+            selected=Selection(
+                self.selected.ages or ages is not None, self.selected.years or years is not None, left_out
+            ),
         )
 
+    def without_total(self) -> MortalityData:
+        """Men and women alone if there are both, so that sums over the sexes count nobody twice."""
+        if len(self.sexes) < len(Sex):
+            return self
+
+        def part(cells: Mapping[Sex, FloatArray]) -> dict[Sex, FloatArray]:
+            return {sex: cells[sex] for sex in (Sex.MALE, Sex.FEMALE)}
+
+        deaths, exposures = self.deaths and part(self.deaths), self.exposures and part(self.exposures)
+        return replace(self, rates=part(self.rates), deaths=deaths, exposures=exposures)
+
     def _within(self, what: str, held: IntArray, wanted: tuple[int, int] | None) -> np.ndarray:
-        low, high = wanted or (held[0], held[-1])
+        if wanted is not None and (isinstance(wanted, str | range) or np.shape(wanted) != (2,)):
+            raise InputError(f"{what} is {wanted!r}; give the first and the last, such as ({held[0]}, {held[-1]}).")
+        ends = (held[0], held[-1]) if wanted is None else wanted
+        low, high = (check_whole(f"An end of the {what}", end) for end in ends)
         if not held[0] <= low <= high <= held[-1]:
             raise InputError(
                 f"{self.name} has {what} {held[0]}-{held[-1]}, but {low}-{high} were asked for. "
@@ -108,6 +144,23 @@ class MortalityData(Result):
         return pd.DataFrame(
             {name: np.ravel([cells[sex] for sex in self.sexes]) for name, cells in columns.items() if cells}, index
         ).reset_index()
+
+    def plot(self, ax: Axes | None = None, *, sex: Sex | str | None = None) -> Axes:
+        """A heat map of yearly improvements, each the mean over five ages and five years around it."""
+        from scipy.ndimage import uniform_filter
+
+        own = self.select(sex=sex)
+        if len(own.sexes) > 1 or not (steps := np.diff(own.years) == 1).any():
+            raise InputError(f"A heat map needs consecutive years of one sex. Name one of: {', '.join(self.sexes)}.")
+        rates = own.rates[own.sexes[0]]
+        falls = -np.diff(np.log(np.where(rates > 0, rates, np.nan)), axis=1)
+        known = np.isfinite(falls) & steps
+        total, count = (
+            uniform_filter(np.where(known, cells, 0.0), _HEAT_MAP_CELLS, mode="constant") for cells in (falls, 1.0)
+        )
+        ax = chart(ax, f"{self.name}, {own.sexes[0]}: improvements in mortality", "Calendar year", "Age")
+        heat_map(ax, own.years[1:], own.ages, 100 * total / np.where(known, count, np.nan), "Yearly fall in log m, %")
+        return ax
 
     def _title(self) -> str:
         return f"{self.name}: ages {self.ages[0]}-{self.ages[-1]}, {self.years[0]}-{self.years[-1]}. {self.source}"

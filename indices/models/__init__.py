@@ -2,9 +2,32 @@
 
 from indices.models.cbd import CBD, M6, M7
 from indices.models.cohort import APC, RenshawHaberman
+from indices.models.dav import DavCohort, DavLeeCarter, DavSynthesis, DavTraditional
 from indices.models.fit import Fit
+from indices.models.heligman_pollard import HeligmanPollard
+from indices.models.improvements import split_improvements
 from indices.models.lee_carter import LeeCarter
 from indices.models.names import model
+from indices.models.trend_inference import trend_bounds, trend_test
 from indices.models.window import Window, choose_window
 
-__all__ = ["APC", "CBD", "M6", "M7", "Fit", "LeeCarter", "RenshawHaberman", "Window", "choose_window", "model"]
+__all__ = [
+    "APC",
+    "CBD",
+    "M6",
+    "M7",
+    "DavCohort",
+    "DavLeeCarter",
+    "DavSynthesis",
+    "DavTraditional",
+    "Fit",
+    "HeligmanPollard",
+    "LeeCarter",
+    "RenshawHaberman",
+    "Window",
+    "choose_window",
+    "model",
+    "split_improvements",
+    "trend_bounds",
+    "trend_test",
+]

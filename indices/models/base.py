@@ -89,6 +89,10 @@ class Model(ABC):
         """The deterministic part of the predictor in any ``years``, by scenario, year and age."""
         return np.asarray(coefficients[:, None, :] * (years - grid.years.mean())[:, None])
 
+    def own_terms(self, grid: Grid, estimates: Parameters) -> dict[str, pd.Series[float]]:
+        """The estimated terms that are no part of the shared structure."""
+        return {}
+
     def refit(self, batch: Batch, previous: SexFit) -> tuple[Parameters, BoolArray]:
         """The estimates in each scenario of ``batch``, starting from a previous fit, and the cohorts seen."""
         cells, seen = self.batch_cells(batch, previous)

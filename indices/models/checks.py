@@ -28,6 +28,11 @@ def check_grid(data: MortalityData, model: str, structure: Structure) -> None:
         raise InputError(f"Age {data.ages[-1]} of {data.name} is an open group. Select the ages below it.")
     if (np.diff(data.years) < 1).any():
         raise InputError(f"The years of {data.name} do not rise. Sort them, and give each once.")
+    if len(data.years) > 2 and np.diff(data.years).min() > 1:
+        raise InputError(
+            f"{data.name} seems to have periods of several years ({spans(data.years[:4])}, ...). "
+            "Give single calendar years."
+        )
     if len(data.years) < 3 or len(data.ages) < structure.indices:
         raise InputError(
             f"{model} cannot be fitted to ages {spans(data.ages)} in {spans(data.years)}. "

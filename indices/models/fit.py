@@ -19,6 +19,9 @@ from indices.models.window import Window, spans
 from indices.results import Result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from indices.models.base import Model
 
 
@@ -133,14 +136,17 @@ class Fit(Result):
 
     def a(self, sex: Sex | str | None = None) -> pd.Series[float]:
         """The level of each age."""
+        self._require(self.model.structure.a, "level by age")
         return pd.Series(self.of(sex).estimates.a, pd.Index(self.data.ages, name="age"), name="a")
 
     def b(self, sex: Sex | str | None = None) -> pd.DataFrame:
         """Each age's loading on each period index."""
+        self._require(self.model.structure.indices, "period index")
         return _numbered("b", self.of(sex).estimates.b, pd.Index(self.data.ages, name="age"))
 
     def k(self, sex: Sex | str | None = None) -> pd.DataFrame:
         """The period indices by year. The first is the level index."""
+        self._require(self.model.structure.indices, "period index")
         return _numbered("k", self.of(sex).estimates.k, pd.Index(self.data.years, name="year"))
 
     def cohort(self, sex: Sex | str | None = None) -> pd.Series[float]:
@@ -182,17 +188,36 @@ class Fit(Result):
             terms["trend"] = pd.Series(estimates.trend, ages)
         if structure.free_b:
             terms["b"] = self.b(sex)["b"]
-        terms |= {str(name): index for name, index in self.k(sex).items()}
+        if structure.indices:
+            terms |= {str(name): index for name, index in self.k(sex).items()}
         if estimates.cohort is not None:
             terms["cohort"] = self.cohort(sex)
         if structure.free_cohort_loading:
             terms["cohort loading"] = pd.Series(estimates.cohort_loading, ages)
-        return terms
+        return terms | self.model.own_terms(self.of(sex).grid, estimates)
 
     def to_frame(self) -> pd.DataFrame:
         """The statistics of each sex."""
         rows = [replace(self, by_sex={sex: part})._statistics() for sex, part in self.by_sex.items()]
         return pd.DataFrame(rows, pd.Index([sex.value for sex in self.sexes], name="sex"))
+
+    def plot(self, ax: Axes | None = None, *, term: str | None = None) -> Axes:
+        """One of ``terms`` for each sex; by default the level index."""
+        from indices.models.plots import plot_term
+
+        return plot_term(self, ax, term)
+
+    def plot_parameters(self) -> Figure:
+        """All of ``terms``."""
+        from indices.models.plots import plot_parameters
+
+        return plot_parameters(self)
+
+    def plot_residuals(self, ax: Axes | None = None, *, sex: Sex | str | None = None) -> Axes:
+        """The signs of the residuals. Diagonal stripes are cohort effects that the model lacks."""
+        from indices.models.plots import plot_residuals
+
+        return plot_residuals(self, ax, sex)
 
     def assumptions(self) -> dict[str, Any]:
         """What was fitted to what, and how."""
@@ -214,6 +239,10 @@ class Fit(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {**self._statistics(), **self.assumptions(), "by_sex": self.to_frame().to_dict("index")}
+
+    def _require(self, present: int, what: str) -> None:
+        if not present:
+            raise InputError(f"{self.model.name} has no {what}. Use terms() for what it has.")
 
     def _statistics(self) -> dict[str, Any]:
         names = ("deviance", "log_likelihood", "parameters", "observations", "aic", "bic", "converged")

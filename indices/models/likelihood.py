@@ -77,8 +77,8 @@ class Cells:
     def reweighted(self, factor: FloatArray | BoolArray) -> Cells:
         return replace(self, weight=self.weight * factor)
 
-    def scenarios(self, which: int | slice) -> Cells:
-        """Some scenarios of a batch."""
+    def scenarios(self, which: int | slice | None) -> Cells:
+        """Some scenarios of a batch; None makes a batch of one."""
         size = self.size[which] if self.size.ndim == 3 else self.size
         return Cells(self.method, self.observed[which], size, self.weight[which])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -9,9 +10,17 @@ from indices.errors import InputError, unknown
 from indices.models.base import Model
 from indices.models.cbd import CBD, M6, M7
 from indices.models.cohort import APC, RenshawHaberman
+from indices.models.dav import DavCohort, DavLeeCarter, DavSynthesis, DavTraditional
+from indices.models.heligman_pollard import HeligmanPollard
 from indices.models.lee_carter import LeeCarter
 
-MODELS: dict[str, type[Model]] = {kind.name: kind for kind in (LeeCarter, RenshawHaberman, APC, CBD, M6, M7)}
+_USUAL: tuple[type[Model], ...] = (LeeCarter, CBD, APC, M6, M7, RenshawHaberman)
+MODELS: dict[str, type[Model]] = {
+    kind.name: kind for kind in (*_USUAL, DavLeeCarter, DavTraditional, DavCohort, DavSynthesis, HeligmanPollard)
+}
+STOCHASTIC = tuple(kind.name for kind in _USUAL)
+"""The models that are compared unless others are named, the plainest first."""
+AUTO = "auto"
 _ALIASES = {"m1": "lee-carter", "m2": "renshaw-haberman", "m3": "apc", "m5": "cbd"}
 
 
@@ -23,6 +32,8 @@ def model(name: str, **options: Any) -> Model:
     """
     key = str(name).lower()
     if (kind := MODELS.get(_ALIASES.get(key, key))) is None:
+        if key == AUTO:
+            raise InputError("'auto' stands for no one model. Name a model, or call project(data, 'auto').")
         raise unknown("model", name, MODELS)
     given = {option: value for option, value in options.items() if value is not None}
     for option in given:
@@ -31,6 +42,15 @@ def model(name: str, **options: Any) -> Model:
                 raise unknown(f"option of {kind.name}", option, _options(kind))
             raise InputError(f"{option} is no option of {kind.name}. Remove it, or choose {' or '.join(owners)}.")
     return kind(**given)
+
+
+def as_models(models: Sequence[str | Model]) -> dict[str, Model]:
+    """Models or their names, by label. Where one model comes twice, the labels hold the options."""
+    if not isinstance(models, list | tuple) or not models:
+        raise InputError(f"The models to compare are {models!r}; give a list, such as ['lee-carter', 'm7'].")
+    built = [each if isinstance(each, Model) else model(each) for each in models]
+    names = [each.name for each in built]
+    return {each.name if names.count(each.name) == 1 else f"{each.name} {each.options()}": each for each in built}
 
 
 def _options(kind: type[Model]) -> list[str]:

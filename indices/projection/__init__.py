@@ -1,8 +1,9 @@
 """Scenarios of future mortality: time series, refits, back-tests and expert adjustments."""
 
+from indices.projection.backtests import backtest
 from indices.projection.build import project
 from indices.projection.paths import Paths
 from indices.projection.projection import Projection
 from indices.projection.scenarios import Scenarios
 
-__all__ = ["Paths", "Projection", "Scenarios", "project"]
+__all__ = ["Paths", "Projection", "Scenarios", "backtest", "project"]

@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import LAST_AGE, FloatArray, Sex
-from indices.errors import InputError, check_number, check_whole, choice
+from indices.errors import InputError, check_number, check_whole, choice, warn
 from indices.models.fit import Fit
+from indices.models.improvements import split_improvements
 from indices.projection.closure import NO_IMPROVEMENT_FROM, SLOPE_AGES
+from indices.projection.convergence import CONVERGENCE_YEARS, Convergence
 from indices.projection.estimation import Estimator
 from indices.projection.outlook import CohortSeries, Outlook, Shocks
 from indices.projection.paths import Paths, stream
-from indices.projection.plausibility import warn_if_implausible
+from indices.projection.plausibility import contradiction, implausible
 from indices.projection.sampling import Sampling
 from indices.projection.scenarios import Revisions, Scenarios
 from indices.results import Result
@@ -39,7 +41,10 @@ class Projection(Scenarios, Result):
     """A fit carried forward: the period indices of all sexes as one random walk with drift, closed at old ages.
 
     ``parameter_risk`` adds the error of the drift, and ``bootstrap`` that of every other estimate, from so many
-    refits to resampled deaths. ``arima`` is an order (p, 1, q) that replaces the random walk.
+    refits to resampled deaths. ``arima`` is an order (p, 1, q) that replaces the random walk. With a
+    ``long_term_rate``, the central path converges to it, and the model's scenarios scatter around that path.
+    ``findings`` holds what looks implausible; each is also a warning. A cohort model whose projected trend
+    contradicts its data is refused, unless ``allow_implausible``.
     """
 
     def __init__(
@@ -51,13 +56,17 @@ class Projection(Scenarios, Result):
         arima: Sequence[int] | None = None,
         cohort_series: CohortSeries | str | None = None,
         jump_off: JumpOff | str = JumpOff.FITTED,
+        long_term_rate: float | None = None,
+        convergence_years: int | None = None,
+        allow_implausible: bool = False,
     ) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"A projection is made from a fit, not {type(fit).__name__}. Use LeeCarter().fit(data).")
         if not fit.converged:
             raise InputError(fit.failure)
-        if not isinstance(parameter_risk, bool):
-            raise InputError(f"parameter_risk is {parameter_risk!r}; give true or false.")
+        for name, flag in (("parameter_risk", parameter_risk), ("allow_implausible", allow_implausible)):
+            if not isinstance(flag, bool):
+                raise InputError(f"{name} is {flag!r}; give true or false.")
         self.fit, self.parameter_risk = fit, parameter_risk
         self.bootstrap = check_whole("bootstrap", bootstrap, 0, 100_000)
         if self.bootstrap and not parameter_risk:
@@ -66,13 +75,26 @@ class Projection(Scenarios, Result):
             raise InputError(f"bootstrap is {bootstrap}; give at least 20 refits (200 is usual), or 0 for none.")
         self.jump_off = choice(JumpOff, jump_off, "jump_off")
         self.market_price_of_risk = 0.0
+        if long_term_rate is None and convergence_years is not None:
+            raise InputError("convergence_years is given without a long_term_rate. Add the rate, or remove it.")
+        years = CONVERGENCE_YEARS if convergence_years is None else convergence_years
+        self._convergence = None if long_term_rate is None else Convergence(long_term_rate, years)
         self._estimator = Estimator(fit, arima, cohort_series, self.jump_off is JumpOff.OBSERVED)
         self._outlook = self._estimator.outlook
         self.sampling = Sampling(fit.data, self._estimator.residual_sd(), fit.window.left_out)
         self._resampled = self._estimator.bootstrap(self.bootstrap) if self.bootstrap else None
         self._sd = np.sqrt(self._outlook.period.covariance[0].diagonal())
         self._levels = np.arange(0, len(self._sd), self._outlook.indices)
-        warn_if_implausible(fit, self.central(self.first_year + 39))
+        self._split = None if self._convergence is None else split_improvements(fit.window)
+        # Threads may fill an entry twice, with the same values.
+        self._factors: dict[int, dict[Sex, FloatArray]] = {}
+        self.findings = implausible(fit, self)
+        if self._convergence is None and (reason := contradiction(fit, self)):
+            if not allow_implausible:
+                raise InputError(f"{reason} To see it all the same, set allow_implausible.")
+            self.findings = (reason, *self.findings)
+        for finding in self.findings:
+            warn(finding)
 
     @property
     def first_year(self) -> int:
@@ -93,6 +115,7 @@ class Projection(Scenarios, Result):
 
     def rates(self, last_year: int, sex: Sex | str | None = None) -> pd.DataFrame:
         """The central force of mortality m by age and projected year, with q = 1 - exp(-m)."""
+        last_year = check_whole("last_year", last_year, self.first_year)
         force = self.central(last_year).force[self.fit.named(sex)][0]
         ages, years = range(self.fit.data.ages[0], LAST_AGE), range(self.first_year, last_year + 1)
         return pd.DataFrame(force.T, pd.Index(ages, name="age"), pd.Index(years, name="year"))
@@ -101,7 +124,7 @@ class Projection(Scenarios, Result):
         return self._paths(self._outlook, self._outlook.calm(self._outlook.years_to(last_year)))
 
     def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence | int) -> Paths:
-        seed = np.random.SeedSequence(check_whole("seed", seed, 0)) if isinstance(seed, int) else seed
+        seed = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(check_whole("seed", seed, 0))
         return self._paths(*self._draw(size, last_year, seed), seed)
 
     def with_market_price_of_risk(self, price: float) -> Projection:
@@ -139,8 +162,9 @@ class Projection(Scenarios, Result):
         outlook, before = self._outlook, year - self.first_year
         drawn = outlook.draw(size, 1, seed, self.parameter_risk)
         cohort = None if drawn.cohort is None else _after_calm(drawn.cohort, before)
-        shocked = self._paths(outlook, Shocks(_after_calm(drawn.period, before), cohort), seed)
-        calm = self.central(year)
+        # The refit sees the model's own scenario, to which a long-term rate then applies unchanged.
+        shocked = self._own_paths(self._force(outlook, Shocks(_after_calm(drawn.period, before), cohort)), seed)
+        calm = self._own_paths(self._force(outlook, outlook.calm(before + 1)), None)
         earlier = {sex: np.broadcast_to(force, (size, *force.shape[1:])) for sex, force in calm.force.items()}
         force = {sex: np.concatenate([earlier[sex][:, :-1], own[:, -1:]], axis=1) for sex, own in shocked.force.items()}
         return _Revised(self, force, self._estimator.extended(calm, shocked, year))
@@ -158,6 +182,8 @@ class Projection(Scenarios, Result):
             "volatility": dict(zip(names, self._sd.tolist(), strict=True)),
             "old_ages": f"logit m continues with the slope of the top {SLOPE_AGES} fitted ages; "
             f"improvements fade to nothing at {NO_IMPROVEMENT_FROM}; q({LAST_AGE}) = 1",
+            "implausible": list(self.findings),
+            **(self._convergence.assumptions() if self._convergence else {}),
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -192,7 +218,21 @@ class Projection(Scenarios, Result):
         return outlook.force(shocks)
 
     def _paths(self, outlook: Outlook, shocks: Shocks, seed: np.random.SeedSequence | None = None) -> Paths:
-        return Paths(int(self.fit.data.ages[0]), self.first_year, self._force(outlook, shocks), self.sampling, seed)
+        return self._converging(self._own_paths(self._force(outlook, shocks), seed))
+
+    def _own_paths(self, force: Mapping[Sex, FloatArray], seed: np.random.SeedSequence | None) -> Paths:
+        return Paths(int(self.fit.data.ages[0]), self.first_year, force, self.sampling, seed)
+
+    def _converging(self, paths: Paths) -> Paths:
+        """New paths of the model's own, moved in place by what takes its central path to the converging one."""
+        if self._convergence is None or self._split is None:
+            return paths
+        years = paths.last_year - self.first_year + 1
+        if years not in self._factors:
+            self._factors[years] = self._convergence.factors(self._split, self._outlook, years)
+        for sex, force in paths.force.items():
+            force *= self._factors[years][sex]
+        return paths
 
 
 def _after_calm(shocks: FloatArray, years: int) -> FloatArray:
@@ -220,4 +260,4 @@ class _Revised(Revisions):
         source = self.projection
         later, years = source._force(self.outlook, shocks), max(last_year - source.first_year + 1, 0)
         force = {sex: np.concatenate([own[:, :years], later[sex]], axis=1) for sex, own in self.so_far.items()}
-        return Paths(int(self.outlook.grid.ages[0]), source.first_year, force, source.sampling, seed)
+        return source._converging(source._own_paths(force, seed))

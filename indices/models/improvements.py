@@ -1,0 +1,98 @@
+"""Past improvements, split into an age, a period and a cohort part."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from indices.charts.style import chart, legend
+from indices.conventions import Sex
+from indices.data.mortality import MortalityData
+from indices.errors import InputError, unknown
+from indices.models.base import Model
+from indices.models.fit import Fit
+from indices.models.structure import Structure
+from indices.models.window import Window
+from indices.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AXES = {"age": "Age", "period": "Calendar year", "cohort": "Year of birth"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Split(Model):
+    """log m = a(x) + trend(x)·t + k(t) + cohort(t - x). Fitting levels avoids the noise of differenced rates."""
+
+    name = "improvement split"
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(trend=True, cohort_degree=2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Improvements(Result):
+    """log m(x, t - 1) - log m(x, t) = age(x) + period(t) + cohort(t - x), as fitted.
+
+    The age part holds the whole mean improvement; the other two are departures from it.
+    """
+
+    fit: Fit
+
+    def age(self, sex: Sex | str | None = None) -> pd.Series[float]:
+        """The mean yearly improvement of each age."""
+        return -self.fit.terms(sex)["trend"].rename("age")
+
+    def period(self, sex: Sex | str | None = None) -> pd.Series[float]:
+        """What each calendar year adds. The years of a gap share its change equally."""
+        return _yearly_fall(self.fit.k(sex)["k"]).rename("period")
+
+    def cohort(self, sex: Sex | str | None = None) -> pd.Series[float]:
+        """What each year of birth adds."""
+        return _yearly_fall(self.fit.cohort(sex)).rename("cohort")
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each sex, part, and age, year or year of birth."""
+        parts = {(sex.value, name): getattr(self, name)(sex) for sex in self.fit.sexes for name in _AXES}
+        return pd.concat(parts, names=["sex", "part", "at"]).rename("improvement").reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"improvements": self.to_frame(), "assumptions": self.fit.assumptions()}
+
+    def plot(self, ax: Axes | None = None, *, part: str = "cohort") -> Axes:
+        """One part: "age", "period" or "cohort"."""
+        if part not in _AXES:
+            raise unknown("part", part, _AXES)
+        ax = chart(ax, f"{self.fit.data.name}: {part} part of improvements", _AXES[part], "Yearly fall in log m, %")
+        for sex in self.fit.sexes:
+            ax.plot(getattr(self, part)(sex) * 100, label=sex.value)
+        legend(ax)
+        return ax
+
+    def _title(self) -> str:
+        return self.fit._title()
+
+
+def split_improvements(data: MortalityData | Window, *, clip: int = 3) -> Improvements:
+    """Split a population's improvements. ``clip`` drops that many of the oldest and youngest cohorts.
+
+    >>> from indices.data import sample
+    >>> men = sample("usa").select(ages=(55, 90), years=(1980, 2019), sex="male")
+    >>> print(f"{split_improvements(men).age()[70]:.1%}")
+    1.8%
+    """
+    fit = _Split(clip=clip).fit(data)
+    if not fit.converged:
+        raise InputError(fit.failure)
+    return Improvements(fit)
+
+
+def _yearly_fall(level: pd.Series[float]) -> pd.Series[float]:
+    every = np.arange(level.index[0], level.index[-1] + 1)
+    filled = np.interp(every, level.index.to_numpy(), level.to_numpy())
+    return pd.Series(-np.diff(filled), pd.Index(every[1:], name=level.index.name))
