@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +35,11 @@ class Section(BaseModel):
             if key in self.model_fields_set and getattr(self, key) is not None:
                 name = type(self).model_fields[key].alias or key
                 raise InputError(f"{name} has no effect {reason}. Remove it.")
+
+    def require(self, keys: str, subject: str) -> None:
+        """Insist on the space-separated ``keys``, which a ``subject`` needs."""
+        if missing := [key for key in keys.split() if getattr(self, key) is None]:
+            raise InputError(f"{subject} needs {' and '.join(missing)}. Add {'them' if missing[1:] else 'it'}.")
 
     def one_of(self, keys: str) -> str:
         """The one of the space-separated ``keys`` that is given."""
@@ -77,7 +82,7 @@ class Inputs:
 
     folder: Path
     checksums: dict[str, str] = field(default_factory=dict)
-    _built: dict[Hashable, Any] = field(default_factory=dict)
+    _built: dict[str, Any] = field(default_factory=dict)
 
     def path(self, written: str) -> Path:
         path = resolve_path(written, self.folder)
@@ -85,9 +90,9 @@ class Inputs:
             self.checksums[written] = checksum(path)
         return path
 
-    def once(self, section: Section, build: Callable[[], _T]) -> _T:
-        """What a table builds, shared by all equal tables, so that a book named twice has one set of lifetimes."""
-        key = (type(section), section.model_dump_json())
+    def once(self, build: Callable[[], _T], *depends_on: object) -> _T:
+        """Build a thing once for equal tables, so that a sweep reads each file once and equal books are one."""
+        key = repr(depends_on)
         if key not in self._built:
             self._built[key] = build()
         built: _T = self._built[key]

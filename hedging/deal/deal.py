@@ -1,0 +1,139 @@
+"""The deal file, read and checked."""
+
+from __future__ import annotations
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, time
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from hedging.deal.basis import BasisSection
+from hedging.deal.book import BookSection
+from hedging.deal.capital import CapitalSection
+from hedging.deal.curve import CurveSection, ValuationSection
+from hedging.deal.faults import describe
+from hedging.deal.hedges import AnyHedge
+from hedging.deal.mortality import IndexSection, ModelSection, PopulationSection
+from hedging.deal.overrides import with_changes
+from hedging.deal.pricing import ModelRiskSection, PricingSection, SensitivitiesSection, SimulationSection
+from hedging.deal.section import Section
+from hedging.deal.table import TableSection
+from indices.errors import InputError
+from indices.files.sources import decode, read_bytes
+
+FORMAT_VERSION = 1
+"""Of result.json. A later release reads every earlier version."""
+
+MAX_HEDGES = 500
+_MAX_BYTES = 100_000_000
+_WINDOWS_PATH = re.compile(r'"([^"\n\']*\\[^"\n\']*\.[A-Za-z]\w{1,6})"')
+
+
+class DealTables(Section):
+    valuation: ValuationSection
+    curve: CurveSection
+    population: PopulationSection
+    model: ModelSection = Field(default_factory=ModelSection)
+    index: IndexSection = Field(default_factory=IndexSection)
+    book: BookSection | None = None
+    simulation: SimulationSection = Field(default_factory=SimulationSection)
+    pricing: PricingSection = Field(default_factory=PricingSection)
+    hedges: list[AnyHedge] = Field([], max_length=MAX_HEDGES)
+    basis: BasisSection = Field(default_factory=BasisSection)
+    capital: CapitalSection = Field(default_factory=CapitalSection)
+    sensitivities: SensitivitiesSection | None = None
+    model_risk: ModelRiskSection | None = None
+    comparison_tables: list[str | TableSection] = []
+
+
+@dataclass(frozen=True, eq=False)
+class Deal:
+    """A deal file's ``tables``, checked. Paths in them are relative to ``folder``. Build one with ``read_deal``.
+
+    ``checksums`` are those of the inputs of an earlier run, if the deal came from its result.
+    """
+
+    name: str
+    folder: Path
+    written: Mapping[str, Any] = field(repr=False)
+    checksums: Mapping[str, str] = field(default_factory=dict, repr=False)
+    tables: DealTables = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        # As JSON, so that a deal from TOML, from a result and from Python is checked by one set of rules.
+        text = json.dumps(self.written, default=_as_json)
+        object.__setattr__(self, "written", json.loads(text))
+        try:
+            object.__setattr__(self, "tables", DealTables.model_validate_json(text))
+        except ValidationError as error:
+            raise InputError(f"{self.name}: {describe(error, DealTables, self.written)}") from None
+        names = [hedge.label for hedge in self.tables.hedges]
+        for name in names:
+            if names.count(name) > 1 or not name.strip():
+                raise InputError(f"{self.name}: the hedge name '{name}' is blank or repeated. Give each its own name.")
+        if self.tables.book is None and not names:
+            raise InputError(f"{self.name} has nothing to value. Add a [book] or some [[hedges]].")
+
+    def changed(self, changes: Mapping[str, Any]) -> Deal:
+        """This deal with some dotted keys set, such as ``{"hedges.swap.fee": 0.03}``. None removes a key."""
+        return replace(self, written=with_changes(self.written, changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The deal with its defaults filled in."""
+        return self.tables.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Deal:
+    """Read a deal file, or the deal in a result.json, and apply any ``changes`` to its dotted keys."""
+    file = Path(path)
+    text = decode(read_bytes(file, _MAX_BYTES), file.name)[0]
+    if text.lstrip().startswith("{"):
+        tables, folder, checksums = _from_result(text, file)
+    else:
+        tables, folder, checksums = _from_toml(text, file.name), file.parent, {}
+    return Deal(file.name, folder, with_changes(tables, changes or {}), checksums)
+
+
+def _from_toml(text: str, name: str) -> dict[str, Any]:
+    # In TOML, "data\new.csv" would hold a line break. Whoever writes that means a path.
+    text = _WINDOWS_PATH.sub(lambda found: "'" + re.sub(r"(?<!^)\\\\", r"\\", found[1]) + "'", text)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        shown = f" The line reads: {text.split(chr(10))[int(line[1]) - 1].strip()[:100]}\n" if line else " "
+        raise InputError(
+            f"{name} is not valid TOML: {error}.{shown}Put text in straight double quotes, write numbers with a "
+            "decimal point and no separators, and dates as 2030-12-31."
+        ) from None
+
+
+def _from_result(text: str, file: Path) -> tuple[dict[str, Any], Path, dict[str, str]]:
+    try:
+        result = json.loads(text)
+        version, run = result["format_version"], result["run"]
+        if version > FORMAT_VERSION:
+            raise InputError(f"{file.name} has format version {version}, from a later release. Upgrade this package.")
+        tables, folder, checksums = dict(run["written"]), Path(run["folder"]), dict(run["checksums"])
+    except (json.JSONDecodeError, RecursionError, KeyError, TypeError):
+        raise InputError(f"{file.name} is neither a deal file nor a quote's result.json. Give one of those.") from None
+    # A result that has been sent elsewhere finds its inputs beside it.
+    return tables, folder if folder.is_dir() else file.parent, checksums
+
+
+def _as_json(value: object) -> object:
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, PathLike):
+        return Path(value).as_posix()
+    raise InputError(f"A deal cannot hold {value!r}. Give numbers, text, dates, lists or tables of them.")

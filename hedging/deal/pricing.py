@@ -1,0 +1,70 @@
+"""The deal's [simulation], [pricing], [sensitivities] and [model_risk] tables."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from hedging.deal.section import Section, Span
+from hedging.pricing.principles import (
+    PRINCIPLES,
+    BestEstimate,
+    CostOfCapital,
+    ImprovementSpread,
+    MarketPriceOfRisk,
+    Principle,
+    SharpeRatio,
+)
+from hedging.pricing.sensitivity import SCENARIOS
+from hedging.pricing.solving import Implied, solve
+from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcomes import Outcomes
+from indices.errors import InputError, unknown, warn
+
+_PARAMETERS = {
+    MarketPriceOfRisk.name: "lambda",
+    SharpeRatio.name: "sharpe_ratio",
+    ImprovementSpread.name: "improvement_spread",
+    CostOfCapital.name: "cost_of_capital",
+}
+
+
+class SimulationSection(Section):
+    scenarios: int = Simulation.scenarios
+    seed: int = Simulation.seed
+
+
+class PricingSection(Section):
+    principle: str | None = None
+    market_price: float | None = Field(None, alias="lambda")
+    sharpe_ratio: float | None = None
+    improvement_spread: float | None = None
+    cost_of_capital: float | None = None
+    solve_from: list[str] | None = None
+
+    def stated(self) -> Principle:
+        """The principle as written, before any solving. A lone parameter names its principle."""
+        written = self.model_dump(by_alias=True, exclude_none=True)
+        given = {name: written[key] for name, key in _PARAMETERS.items() if key in written}
+        if self.principle is None and (len(given) > 1 or self.solve_from is not None):
+            raise InputError(f"Say which principle applies: one of {', '.join(PRINCIPLES)}.")
+        name = self.principle or next(iter(given), BestEstimate.name)
+        if name not in PRINCIPLES:
+            raise unknown("principle", name, PRINCIPLES)
+        if name in given and self.solve_from is not None:
+            raise InputError(f"{_PARAMETERS[name]} and solve_from each set the parameter. Keep one of them.")
+        for other in sorted(given.keys() - {name}):
+            warn(f"pricing.{_PARAMETERS[other]} is not used, because the principle is {name}.")
+        return PRINCIPLES[name](*[given[name]] if name in given else [])
+
+    def solved(self, stated: Principle, outcomes: Outcomes) -> Implied | None:
+        return None if self.solve_from is None else solve(type(stated), outcomes, self.solve_from)
+
+
+class SensitivitiesSection(Section):
+    scenarios: int = SCENARIOS
+    key_rates: list[float] | None = None
+
+
+class ModelRiskSection(Section):
+    models: list[str] = []
+    years: list[Span] = []
