@@ -119,14 +119,18 @@ class Annuity(Result):
         columns = {"year": self.year + np.arange(len(self.q)), "q": self.q, "survival": survival(self.q)}
         return pd.DataFrame(columns | {"reserve": self.reserves}, self.reserves.index)
 
-    def to_dict(self) -> dict[str, Any]:
+    def assumptions(self) -> dict[str, Any]:
+        """The life, the pension's terms and the table."""
         life = {"sex": self.sex, "age": self.age, "year": self.year, "rate": self.rate}
         terms = asdict(self.terms) | {"refund": self.refund, "select": self.select}
+        return life | terms | {"table": self.table.assumptions()}
+
+    def to_dict(self) -> dict[str, Any]:
         return {
             "value": self.value,
             "premium": self.premium,
             "life_expectancy": self.life_expectancy,
-            "assumptions": life | terms | {"table": self.table.assumptions()},
+            "assumptions": self.assumptions(),
             "by_age": self.to_frame(),
         }
 

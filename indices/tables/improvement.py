@@ -92,27 +92,27 @@ class Trend(Improvement):
         damping: ArctanDamping | LinearDamping | None = None,
         target: Mapping[Any, ArrayLike] | ArrayLike | None = None,
     ) -> None:
-        self._start = self._hold("The trend's rates", rates, first_age)
-        self._damping = damping
-        self._target = {sex: np.zeros_like(start) for sex, start in self._start.items()}
-        if any(start.ndim != 1 for start in self._start.values()):
+        self.start = self._hold("The trend's rates", rates, first_age)
+        self.damping = damping
+        self.target = {sex: np.zeros_like(start) for sex, start in self.start.items()}
+        if any(start.ndim != 1 for start in self.start.values()):
             raise InputError("A trend has one rate for each age. For rates by age and year, use an ImprovementScale.")
         if target is not None:
             if damping is None:
                 raise InputError("A target trend needs a damping, which says when the target is reached.")
             covered = self.sexes, self.last_age
-            self._target = self._hold("The target trend's rates", target, first_age)
+            self.target = self._hold("The target trend's rates", target, first_age)
             if covered != (self.sexes, self.last_age):
                 raise InputError("The target trend must cover the same sexes and ages as the starting trend.")
 
     def factor(self, sex: Sex, age: IntArray, year: IntArray, base_year: int) -> FloatArray:
         elapsed = year - base_year
-        early = elapsed if self._damping is None else self._damping.years(elapsed)
+        early = elapsed if self.damping is None else self.damping.years(elapsed)
         row = age - self.first_age
-        return np.asarray(np.exp(-self._start[sex][row] * early - self._target[sex][row] * (elapsed - early)))
+        return np.asarray(np.exp(-self.start[sex][row] * early - self.target[sex][row] * (elapsed - early)))
 
     def assumptions(self) -> dict[str, Any]:
-        return {"damping": "none" if self._damping is None else repr(self._damping)}
+        return {"damping": "none" if self.damping is None else repr(self.damping)}
 
 
 class ImprovementScale(Improvement):
