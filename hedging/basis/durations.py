@@ -1,0 +1,194 @@
+"""Key q-durations: where in age and time a value depends on mortality, and the q-forwards that match them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.book.book import Book
+from hedging.instruments.contract import Payoff
+from hedging.instruments.forward import Side
+from hedging.instruments.q_forward import QForward
+from hedging.instruments.scenario import Scenario
+from hedging.market import Market
+from hedging.simulation.outcome import Outcome
+from hedging.simulation.outcomes import LIABILITY, Outcomes
+from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
+from indices.errors import InputError, check_whole, unknown
+from indices.estimate import Estimate
+from indices.projection.paths import Paths, scale_q
+from indices.results import Result, plain
+
+FALL = 0.01
+"""Durations are per fall of this much in q, relatively."""
+
+_STEP = 1e-4
+_AGES, _YEARS_AHEAD = (65, 75, 85), (4, 14, 24)
+
+
+@dataclass(frozen=True)
+class _Keys:
+    """A grid of key rates. Each rate's shift fades to nothing at its neighbours, and stays whole beyond the grid."""
+
+    sexes: tuple[Sex, ...]
+    ages: tuple[int, ...]
+    years: tuple[int, ...]
+
+    @classmethod
+    def checked(cls, market: Market, ages: Sequence[int] | None, years: Sequence[int] | None) -> _Keys:
+        paths, first = market.central(market.first_year), market.first_year
+        if ages is None:
+            ages = [age for age in _AGES if paths.first_age <= age <= paths.top_age] or [paths.first_age]
+        years = [first + ahead for ahead in _YEARS_AHEAD] if years is None else years
+        return cls(
+            tuple(paths.force),
+            _rising("key age", ages, paths.first_age, LAST_AGE - 1),
+            _rising("key year", years, first, first + 120),
+        )
+
+    def __iter__(self) -> Iterator[tuple[Sex, int, int]]:
+        return product(self.sexes, self.ages, self.years)
+
+    def shifted(self, market: Market, last_year: int) -> Scenario:
+        """The central projection with each key rate lowered, and then with each raised."""
+        central = market.central(last_year)
+        years, ages = np.arange(central.first_year, central.last_year + 1), np.arange(central.first_age, LAST_AGE)
+        by_year = _tents(years, self.years) * (years >= market.first_year)
+        shifts = np.einsum("ax,yt->aytx", _tents(ages, self.ages), by_year).reshape(-1, len(years), len(ages))
+        force = {}
+        for sex, own in central.force.items():
+            mine = np.concatenate([shifts * (sex == other) for other in self.sexes])
+            factor = 1 + _STEP * np.concatenate([-mine, mine])
+            force[sex] = np.where(factor == 1, own, to_force(scale_q(to_q(own), factor)))
+        paths = Paths(central.first_age, central.first_year, force, central.sampling, recorded=central.recorded)
+        return Scenario(paths, market.index, market.first_year)
+
+
+def _rising(what: str, given: Sequence[int], low: int, high: int) -> tuple[int, ...]:
+    keys = tuple(check_whole(f"A {what}", key, low, high) for key in given)
+    if not keys or any(later <= earlier for earlier, later in pairwise(keys)):
+        raise InputError(f"The {what}s are {list(keys)}. Give at least one, in rising order and each once.")
+    return keys
+
+
+def _tents(points: np.ndarray, keys: Sequence[int]) -> FloatArray:
+    return np.array([np.interp(points, keys, corner) for corner in np.eye(len(keys))])
+
+
+def _slopes(both_ways: FloatArray) -> FloatArray:
+    lowered, raised = np.split(both_ways, 2)
+    return np.asarray((lowered - raised) * (FALL / (2 * _STEP)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KeyQDurations(Result):
+    """The rise in present value for a 1% fall in the population's q at each key rate.
+
+    ``values`` are by (sex, age, year), with a column for each of the outcomes' series. ``errors`` are their Monte
+    Carlo errors, which only an option has. A series' durations add up to the effect of a 1% fall in every q.
+    """
+
+    values: pd.DataFrame
+    errors: pd.DataFrame
+    assumptions: Mapping[str, Any]
+
+    def of(self, hedge: str = LIABILITY) -> pd.Series[float]:
+        """A hedge's durations or, with no name, the book's."""
+        if hedge not in self.values:
+            raise unknown("hedge", hedge, filter(None, self.values.columns))
+        return self.values[hedge].rename(hedge or "liability")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The durations, and the errors of those that have one."""
+        errors = self.errors.loc[:, self.errors.any()].add_suffix("_se")
+        return pd.concat([self.values.rename(columns={LIABILITY: "liability"}), errors], axis=1)
+
+    def to_dict(self) -> dict[str, Any]:
+        def rows(name: str) -> list[dict[str, Any]]:
+            simulated = self.errors[name].any()
+            return [
+                {"sex": sex, "age": age, "year": year, "duration": Estimate(value, se) if simulated else value}
+                for (sex, age, year), value, se in zip(self.values.index, *self._columns(name), strict=True)
+            ]
+
+        book = rows(LIABILITY) if LIABILITY in self.values else None
+        hedges = {name: rows(name) for name in self.values.columns if name}
+        return dict(plain({"liability": book, "hedges": hedges, "assumptions": self.assumptions}))
+
+    def _columns(self, name: str) -> tuple[list[float], list[float]]:
+        return self.values[name].tolist(), self.errors[name].tolist()
+
+    def _title(self) -> str:
+        return "Key q-durations: the rise in present value for a 1% fall in q"
+
+
+def key_q_durations(
+    outcomes: Outcomes, ages: Sequence[int] | None = None, years: Sequence[int] | None = None
+) -> KeyQDurations:
+    """The key q-durations of the book and of each hedge's floating leg, on the central projection.
+
+    The key rates default to ages 65, 75 and 85 in the 5th, 15th and 25th years of cover. An option's duration is its
+    underlying's, times its mean delta over the scenarios.
+    """
+    keys = _Keys.checked(outcomes.market, ages, years)
+
+    def compute(whole: Outcomes) -> dict[str, FloatArray]:
+        scenario = keys.shifted(whole.market, whole.last_year)
+        return {name: _durations(outcome, scenario) for name, outcome in whole.series.items()}
+
+    found = outcomes.shared(keys, compute)
+    index = pd.MultiIndex.from_tuples([(sex.value, *rest) for sex, *rest in keys], names=["sex", "age", "year"])
+    values, errors = (pd.DataFrame({name: found[name][row] for name in outcomes.series}, index) for row in (0, 1))
+    shape = "relative; linear between key ages and years, and level beyond them"
+    return KeyQDurations(values, errors, {"fall_in_q": FALL, "shift": shape, "ages": keys.ages, "years": keys.years})
+
+
+def _durations(outcome: Outcome, scenario: Scenario) -> FloatArray:
+    """The durations, and their errors, by key rate."""
+    payoff, underlying = outcome.payoff, outcome.underlying
+    if not payoff.option:
+        return np.outer([1, 0], _slopes(payoff.leg_in(scenario) @ outcome.discount))
+    if underlying is None:
+        raise InputError("An option on several numbers has no key q-durations here. Leave it out.")
+    step = 1e-3 * (float(underlying.std()) or 1.0)
+    up, down = (payoff.leg((underlying + move)[:, None]) @ outcome.discount for move in (step, -step))
+    delta, slopes = Estimate.mean((up - down) / (2 * step)), _slopes(payoff.observed(scenario)[:, 0])
+    return np.array([delta.value * slopes, delta.se * np.abs(slopes)])
+
+
+def match_key_q_durations(
+    market: Market, book: Book, ages: Sequence[int] | None = None, years: Sequence[int] | None = None
+) -> dict[str, QForward]:
+    """One q-forward on each key rate, in the notionals that give them together the book's key q-durations.
+
+    Nothing is simulated. A sex that the book does not hold gets no forwards.
+    """
+    keys, schedule = _Keys.checked(market, ages, years), market.schedule(book)
+    top = market.central(market.first_year).top_age
+    if keys.ages[-1] > top:
+        raise InputError(f"Key age {keys.ages[-1]} is above {top}, the index's top observed age. Give lower key ages.")
+    scenario = keys.shifted(market, max(schedule.last_year, keys.years[-1]))
+    wanted = _slopes(scenario.expected_pensions(schedule) @ schedule.discount)
+    exposed = {sex for (sex, _, _), duration in zip(keys, wanted, strict=True) if duration}
+    kept = np.array([sex in exposed for sex, _, _ in keys])
+    forwards = [QForward(sex=sex, ages=age, reference_year=year) for sex, age, year in keys if sex in exposed]
+    if not forwards:
+        raise InputError("The book's value does not depend on mortality, so there is nothing to match.")
+
+    def offered(payoff: Payoff) -> FloatArray:
+        return _slopes(payoff.leg_in(scenario) @ market.discount(payoff.dates))[kept]
+
+    # Graduation spreads each key rate over the ages around it, so the notionals are solved together.
+    notionals = np.linalg.solve(np.column_stack([offered(one.strike(market)) for one in forwards]), wanted[kept])
+    return {
+        f"{one.sex} {one.ages} in {one.reference_year}": replace(
+            one, notional=abs(notional), side=Side.HEDGER if notional > 0 else Side.TAKER
+        )
+        for one, notional in zip(forwards, notionals.tolist(), strict=True)
+        if notional
+    }

@@ -1,0 +1,170 @@
+"""The deal's [basis] table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from hedging.basis.candidates import menu
+from hedging.basis.design import Design, design_hedge
+from hedging.basis.durations import match_key_q_durations
+from hedging.basis.frontier import Frontier, cost_frontier
+from hedging.basis.measures import LEVEL, Measure
+from hedging.basis.reduction import Effectiveness, effectiveness
+from hedging.basis.size import SizeEffect, by_book_size
+from hedging.basis.split import RiskSplit, split_risk
+from hedging.book.book import Book
+from hedging.deal.section import Section, within
+from hedging.instruments.contract import Contract
+from hedging.market import Market
+from hedging.pricing.principles import Principle
+from hedging.pricing.quote import Quote
+from hedging.pricing.quote import quotes as quote_all
+from hedging.simulation.outcome import Reader
+from hedging.simulation.outcomes import LIABILITY, Outcomes, simulate
+from indices.data.mortality import MortalityData
+from indices.errors import InputError, unknown
+from indices.projection.scenarios import BookBasis, Scenarios
+from indices.results import plain
+
+SPLIT_SCENARIOS = 2_500
+
+
+@dataclass(frozen=True)
+class BasisContext:
+    """The rest of the deal. Only a look-back needs more than the ``contracts`` and the ``principle``.
+
+    ``population`` is all of its data, and ``experience`` the book's. ``project`` and ``fit_basis`` give the deal's
+    scenarios and the book's basis as they would have been fitted to the data through a year.
+    """
+
+    contracts: Mapping[str, Contract]
+    principle: Principle
+    population: MortalityData | None = None
+    experience: Any = None
+    project: Callable[[int], Scenarios] | None = None
+    fit_basis: Callable[[int], BookBasis] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class BasisResult:
+    """What the table asked for. The rest is None."""
+
+    effectiveness: Effectiveness
+    split: RiskSplit
+    at_horizon: Effectiveness | None = None
+    by_size: SizeEffect | None = None
+    design: Design | None = None
+    frontier: Frontier | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: result.to_dict() for name, result in found.items() if result is not None}
+
+    def of_hedge(self, name: str) -> dict[str, Any]:
+        """One hedge's effectiveness by measure, and the split of the book's variance under it."""
+        if name not in self.effectiveness.removed:
+            raise unknown("hedge", name, self.effectiveness.removed)
+        found = {"effectiveness": self.effectiveness.removed[name], "risk_split": self.split.hedged[name]}
+        if self.at_horizon is not None:
+            found["effectiveness_at_horizon"] = self.at_horizon.removed[name]
+        return dict(plain(found))
+
+
+class KeyQSection(Section):
+    ages: list[int] | None = None
+    years: list[int] | None = None
+
+
+class DesignSection(Section):
+    hedges: list[str] | None = None
+    vary: dict[str, dict[str, list[int | float | list[int]]]] = {}
+    key_q: KeyQSection | None = None
+    measure: str = Measure.VARIANCE.value
+    horizon: int | None = None
+    best: int | None = None
+    side: str = "hedger"
+    limits: dict[str, float] = {}
+    budget: float | None = None
+    frontier: int | list[float] | None = None
+
+    def run(
+        self, outcomes: Outcomes, quotes: Mapping[str, Quote], context: BasisContext, level: float
+    ) -> tuple[Design, Frontier | None]:
+        names = list(outcomes.hedges) if self.hedges is None else self.hedges
+        offered = outcomes.only({name: name for name in names})
+        if self.vary or self.key_q is not None:
+            offered = _simulated(outcomes, self._menu(names, outcomes, context))
+            quotes = quote_all(offered, context.principle)
+        terms = self.given("hedges", "vary", "key_q", "budget", "frontier") | {"level": level}
+        design = design_hedge(offered, costs=quotes, budget=self.budget, **terms)
+        return design, None if self.frontier is None else cost_frontier(offered, quotes, self.frontier, **terms)
+
+    def _menu(self, names: list[str], outcomes: Outcomes, context: BasisContext) -> dict[str, Contract]:
+        offered = {name: context.contracts[name] for name in names}
+        for name, terms in self.vary.items():
+            if name not in offered:
+                raise unknown("hedge to vary", name, names)
+            contract = offered.pop(name)
+            _refuse_agreed_price(name, outcomes)
+            values = {term: [tuple(v) if isinstance(v, list) else v for v in given] for term, given in terms.items()}
+            offered |= {f"{name}: {label}": varied for label, varied in menu(contract, **values).items()}
+        if self.key_q is not None:
+            assert outcomes.book is not None
+            keys = match_key_q_durations(outcomes.market, outcomes.book, **self.key_q.given())
+            offered |= {f"key q: {label}": replace(forward, side="hedger") for label, forward in keys.items()}
+        return offered
+
+
+def _refuse_agreed_price(name: str, outcomes: Outcomes) -> None:
+    if outcomes.hedge(name).payoff.agreed is not None:
+        raise InputError(
+            f"Hedge '{name}' has an agreed price, which would not hold for other terms. "
+            "Vary a hedge with no fee, fixed rate or premium, so that each entry trades at its fair price."
+        )
+
+
+def _simulated(outcomes: Outcomes, contracts: Mapping[str, Contract]) -> Outcomes:
+    """Other contracts on the same scenarios, simulated once for all the deals that share these outcomes."""
+    # Contracts may hold lists, so they are compared, not hashed.
+    done: list[tuple[Mapping[str, Contract], Outcomes]] = outcomes.shared("menus", lambda _: {LIABILITY: []})[LIABILITY]
+    if all(earlier != contracts for earlier, _ in done):
+        done.append((contracts, simulate(contracts, outcomes.market, outcomes.book, outcomes.simulation)))
+    return next(found for earlier, found in done if earlier == contracts)
+
+
+class BasisSection(Section):
+    measures: list[str] = [measure.value for measure in Measure]
+    level: float = LEVEL
+    horizon: int | None = None
+    together: dict[str, list[str]] = {}
+    split_scenarios: int = SPLIT_SCENARIOS
+    sizes: list[int] | None = None
+    design: DesignSection | None = None
+
+    def readers(self, market: Market, book: Book | None) -> Mapping[str, Reader]:
+        """Nothing is kept from the main pass: the split must run the hedges too, so it has a short pass of its own."""
+        return {}
+
+    def run(self, outcomes: Outcomes, quotes: Mapping[str, Quote], context: BasisContext) -> BasisResult:
+        """Effectiveness over the run-off and the split, and whatever else the table asks for."""
+        if outcomes.book is None:
+            raise InputError(
+                "Basis risk is measured on a book, and the deal has none. Add a [book], or remove [basis]."
+            )
+        terms: dict[str, Any] = {"together": self.together, "measures": self.measures, "level": self.level}
+        with within("basis"):
+            result = BasisResult(
+                effectiveness(outcomes, **terms),
+                split_risk(outcomes, together=self.together, scenarios=self.split_scenarios),
+                None if self.horizon is None else effectiveness(outcomes, horizon=self.horizon, **terms),
+            )
+            if self.sizes is not None:
+                sizes = by_book_size(outcomes, self.sizes, together=self.together, scenarios=self.split_scenarios)
+                result = replace(result, by_size=sizes)
+        if self.design is not None:
+            with within("basis.design"):
+                design, frontier = self.design.run(outcomes, quotes, context, self.level)
+            result = replace(result, design=design, frontier=frontier)
+        return result
