@@ -49,7 +49,7 @@ def contradiction(fit: Fit, scenarios: Scenarios) -> str:
     gaps = []
     for sex, force in scenarios.central(int(data.years[-1]) + _YEARS).force.items():
         for stop in range(len(data.ages), max(_RISING_FROM - int(data.ages[0]), 0), -_BAND):
-            band = slice(max(stop - _BAND, 0), stop)
+            band = slice(max(stop - _BAND, 0), max(stop, _BAND))
             past, future = _yearly_fall(data.years, data.rates[sex][band]), force[0, :, band].T
             ahead = _yearly_fall(np.arange(_YEARS), future)
             if abs(ahead - past) > _CONTRADICTS:
