@@ -8,75 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indices.conventions import LAST_AGE, FloatArray
+from hedging.book.member_headers import FIELDS, REQUIRED, STATUSES
+from hedging.book.member_pensions import yearly_pensions
+from indices.conventions import LAST_AGE
 from indices.errors import InputError, warn
 from indices.files.cells import as_text, key, quoted
 from indices.files.columns import Table
-from indices.files.format import FileFormat, setting
-from indices.files.headers import header_key
+from indices.files.format import FileFormat
 from indices.files.sources import Source
 from indices.files.table import read_table
-
-
-def _joined(firsts: str, seconds: str) -> list[str]:
-    """Every pair of words, in both orders: "annual pension" and "pension annual"."""
-    return [pair for a in firsts.split() for b in seconds.split() for pair in (f"{a} {b}", f"{b} {a}")]
-
-
-_PENSION = "pension annuity benefit pension_amount amount Rente Rentenhöhe Rentenbetrag Betrag Leistung pensioen"
-_YEARLY = _joined(_PENSION, "annual yearly p.a. per_year per_annum jährlich jährliche jährl. pro_Jahr Jahres jaar")
-_MONTHLY = _joined(_PENSION, "monthly p.m. pcm per_month monatlich monatliche mtl. monatl. pro_Monat Monats maand")
-_SEX = "sex gender Geschlecht Geschl. geslacht"
-_BIRTH = "birth_date date_of_birth dob birthday born Geburtsdatum Geb.-Datum Geb.-Dat. Geburtstag geboren geboortedatum"
-_DEATH = "death_date date_of_death dod died Todesdatum Sterbedatum Todestag verstorben_am overlijdensdatum"
-_SPOUSE = "spouse spouse's partner Ehegatte Ehegatten Ehepartner"
-_ID = "Nr. Nummer Personalnummer Pers.-Nr. Personalnr. Mitgliedsnummer Mitgliedsnr. Versichertennummer"
-_REVERSION = "reversion Witwenrentensatz Hinterbliebenensatz Hinterbliebenenanteil"
-_FIELDS = {
-    "id": [*_joined("member policy employee", "id no number ref"), *_ID.split()],
-    "sex": _SEX.split(),
-    "pension": [*_PENSION.split(), *_YEARLY],
-    "monthly_pension": _MONTHLY,
-    "birth_date": _BIRTH.split(),
-    "age": ["Alter", "Lebensalter", "current age", "attained age", "age nearest", "leeftijd"],
-    "count": ["lives", "number of lives", "number of members", "headcount", "Anzahl", "Anzahl Personen", "aantal"],
-    "start_age": ["retirement age", "pension age", "NRA", "Rentenbeginnalter", "Rentenalter", "Pensionsalter"],
-    "end_age": ["ceasing age", "final age", "Endalter", "Schlussalter"],
-    "guarantee_years": ["guarantee", "guarantee period", "Garantiezeit", "Rentengarantiezeit", "Garantiejahre"],
-    "escalation": ["escalation rate", "indexation", "pension increase", "Dynamik", "Rentendynamik", "Rentenanpassung"],
-    "mortality_multiple": ["mortality multiplier", "mortality factor", "Sterblichkeitsfaktor"],
-    "pension_start": ["pension start date", "retirement date", "commencement date", "Rentenbeginn"],
-    "spouse_sex": _joined(_SPOUSE, _SEX),
-    "spouse_birth_date": _joined(_SPOUSE, _BIRTH),
-    "spouse_age": _joined(_SPOUSE, "age Alter"),
-    "spouse_fraction": [
-        *_joined(_SPOUSE, "fraction share proportion percentage Anteil Prozentsatz"),
-        *_REVERSION.split(),
-    ],
-    "death_date": _DEATH.split(),
-    "spouse_death_date": _joined(_SPOUSE, _DEATH),
-    "status": ["member status", "Zustand", "Versorgungsstatus"],
-}
-_STATUSES = {
-    "active": ["aktiv", "Aktiver", "Aktive"],
-    "disabled": ["invalid", "Invalide", "Invalider", "Invalidenrentner", "berufsunfähig"],
-    "retired": ["deferred", "pensioner", "Rentner", "Rentnerin", "Altersrentner", "Pensionär", "Pensionist"],
-    "widowed": ["widow", "widower", "Witwe", "Witwer", "Hinterbliebene", "Hinterbliebener"],
-}
-_REQUIRED = ("sex", ("pension", "monthly_pension"), ("birth_date", "age"))
 
 _FIRST_BIRTH = date(1870, 1, 1)
 # Stands in for a valuation date that was not given, only to tell the century of a two-digit year.
 _LATEST_VALUATION = date(2039, 12, 31)
-_MONTH_WORD = r"(monthly|per month|a month|monatlich\w*|mtl\b|pro monat)"
-_AMOUNT_WORD = r"(pensions?|amounts?|renten?|betr[aä]ge?|eur|gbp|€|£)(?!\w)"
-_SAYS_MONTHLY = re.compile(
-    rf"{_MONTH_WORD}\W+{_AMOUNT_WORD}|{_AMOUNT_WORD}\W+(\w+\W+){{0,2}}{_MONTH_WORD}|monatsrente|^{_MONTH_WORD}$", re.I
-)
-_SAYS_THOUSANDS = re.compile(
-    r"\b[tk](eur|gbp|chf|usd|€)|\bin (thousand|tausend|tsd|1[.,]?000\b)|[£€$ (]['’]?000s?\b(?<!\d 000)", re.I
-)
-_FREQUENCIES = re.compile(r"(monthly|quarterly|weekly|monatlich|vierteljaehrlich)")
+_BLANK_MEANS = {"count": "one life", "mortality_multiple": "1", "escalation": "the book's escalation"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,13 +50,15 @@ def read_members(source: Source, format: FileFormat | None = None, *, valuation_
        row id     sex  pension birth_date
     0    0  1  female   4734.9 1946-02-23
     """
-    table = read_table(source, _FIELDS, required=_REQUIRED, format=format)
+    table = read_table(source, FIELDS, required=REQUIRED, format=format)
     columns: dict[str, Any] = {"row": table.rows, "id": _ids(table), "sex": table.sexes("sex")}
-    columns["pension"] = _pensions(table)
-    columns |= {name: _optional(table, name, valuation_date) for name in list(_FIELDS)[4:] if name in table}
+    columns["pension"] = yearly_pensions(table)
+    columns |= {name: _optional(table, name, valuation_date) for name in list(FIELDS)[4:] if name in table}
     frame = pd.DataFrame(columns, copy=False)
     _check_rows(table, frame)
+    _check_deferred(table, frame)
     table.check()
+    _note_defaults(table, frame)
     _check_totals(table, frame)
     _check_unread_columns(table)
     if "id" not in table:
@@ -123,60 +70,12 @@ def _ids(table: Table) -> Any:
     if "id" not in table:
         return np.array(list(map(str, range(1, len(table) + 1))), dtype=object)
     ids = table.text("id")
-    codes, distinct = pd.factorize(ids)
-    if len(distinct) < len(ids):
+    if len(set(ids.tolist())) < len(ids):
+        codes = pd.factorize(ids)[0]
         first = np.unique(codes, return_index=True)[1][codes]
         again = (first != np.arange(len(ids))) & (ids != "")
         table.reject("id", again, lambda at: f"is a duplicate of row {table.rows[first[at]]}; give each member one row")
     return ids
-
-
-def _pensions(table: Table) -> FloatArray:
-    """Yearly pensions. Wherever the file hints at another unit, it is converted openly or refused."""
-    unit = table.format.units.get("pension")
-    if unit not in (None, "year", "month"):
-        raise InputError(f'{setting("units.pension").capitalize()} is "{unit}"; give "year" or "month".')
-    column = "pension" if "pension" in table else "monthly_pension"
-    header = table.headers[column]
-    if unit is None:
-        _check_unit(table, column)
-    amounts = table.numbers(column, 0, money=True)
-    if unit == "month" or column == "monthly_pension":
-        table.notes.append(f"{quoted(header)} was read as a monthly pension, and multiplied by 12.")
-        if unit is None and column not in table.format.columns:
-            warn(f"{quoted(header)} in {table.name} is a monthly pension, so it was multiplied by 12.")
-        return np.round(12 * amounts, 8)
-    if "monthly_pension" in table:
-        monthly = table.numbers("monthly_pension", 0, blank=True, money=True)
-        if column not in table.format.columns and np.any(np.abs(12 * monthly - amounts) > 6):
-            raise InputError(
-                f"In {table.name}, {quoted(header)} is not 12 times {quoted(table.headers['monthly_pension'])}, and "
-                f"""each could be the pension. Name the yearly one in {setting("columns.pension")}."""
-            )
-        table.notes.append(f"The pension is {quoted(header)}, not {quoted(table.headers['monthly_pension'])}.")
-    return amounts
-
-
-def _check_unit(table: Table, column: str) -> None:
-    header, lines = table.headers[column], table.titles + table.footers
-    remedy = setting('units = {pension = "year"} or {pension = "month"}')
-    for line in filter(_SAYS_THOUSANDS.search, lines):
-        raise InputError(
-            f"{table.name} says {quoted(line)}, so its pensions may be in thousands. Write them in full, "
-            f"and then remove that line or give {remedy}."
-        )
-    if column == "monthly_pension" or header_key(header) in map(key, _YEARLY):
-        return
-    hints = [header] if re.search(r"month|monat|mtl|maand", header, re.I) else []
-    hints += filter(_SAYS_MONTHLY.search, lines)
-    hints += [
-        f"{text}: {cell}"
-        for text, cells in table.others
-        for cell in set(cells[:1000])
-        if _FREQUENCIES.fullmatch(key(cell))
-    ]
-    if hints:
-        raise InputError(f"{table.name} says {quoted(hints[0])}, so {quoted(header)} may not be yearly. Give {remedy}.")
 
 
 def _optional(table: Table, name: str, valuation_date: date | None) -> Any:
@@ -199,7 +98,7 @@ def _optional(table: Table, name: str, valuation_date: date | None) -> Any:
             table.reject(name, multiples == 0, "would mean never dying; give a multiple above 0, or leave it empty")
             return multiples
         case "spouse_sex" | "status":
-            words = table.words(name, _STATUSES, blank=True) if name == "status" else table.sexes(name, blank=True)
+            words = table.words(name, STATUSES, blank=True) if name == "status" else table.sexes(name, blank=True)
             return pd.Series(words).where(words != "")
     return table.numbers(name, 0, LAST_AGE + 1 if name == "end_age" else LAST_AGE, blank=True)
 
@@ -214,11 +113,10 @@ def _births(table: Table, name: str, valuation_date: date | None) -> Any:
 
 def _check_rows(table: Table, frame: pd.DataFrame) -> None:
     given = [name for name in ("birth_date", "age") if name in table]
-    empty = np.logical_and.reduce([table.blanks(name) for name in given])
-    table.bad.add(
-        empty,
-        f"{' and '.join(table.headers[name] for name in given)} {'is' if len(given) == 1 else 'are'} empty; fill it in",
-    )
+    if frame[given].isna().all(axis=1).any():
+        headers = " and ".join(table.headers[name] for name in given)
+        empty = np.logical_and.reduce([table.blanks(name) for name in given])
+        table.bad.add(empty, f"{headers} {'is' if len(given) == 1 else 'are'} empty; fill it in")
     for first, second in (
         ("birth_date", "death_date"),
         ("birth_date", "pension_start"),
@@ -227,6 +125,31 @@ def _check_rows(table: Table, frame: pd.DataFrame) -> None:
     ):
         if first in table and second in table:
             table.reject(second, frame[second] < frame[first], f"is before {table.headers[first]}; correct one")
+
+
+def _check_deferred(table: Table, frame: pd.DataFrame) -> None:
+    """A deferred pension with no start would be valued as one in payment."""
+    if "status" in table:
+        deferred, starts = frame["status"] == "deferred", [n for n in ("start_age", "pension_start") if n in table]
+        unknown = np.logical_and.reduce([deferred, *map(table.blanks, starts)])
+        table.reject("status", unknown, "needs the pension's start; give start_age or pension_start")
+        frame["status"] = frame["status"].mask(deferred, "retired")
+
+
+def _note_defaults(table: Table, frame: pd.DataFrame) -> None:
+    for name, meaning in _BLANK_MEANS.items():
+        if name in table and (blanks := int(frame[name].isna().sum())):
+            table.notes.append(f"{quoted(table.headers[name])} is empty in {blanks:,} row(s), which means {meaning}.")
+    if "birth_date" in table and "age" in table:
+        table.notes.append(f"{quoted(table.headers['age'])} counts only where there is no date of birth.")
+        # Birth year plus age is the year of the file, give or take the rounding of each.
+        living = frame["death_date"].isna() if "death_date" in table else True
+        years = (frame["birth_date"].dt.year + frame["age"]).where(living)
+        if years.notna().any() and len(rows := frame["row"][(years - years.median()).abs() > 2]):
+            warn(
+                f"In {len(rows):,} row(s) of {table.name}, first row {rows.iloc[0]}, the age does not fit the date of "
+                "birth. The date of birth was used: check it."
+            )
 
 
 def _check_totals(table: Table, frame: pd.DataFrame) -> None:
@@ -243,6 +166,11 @@ def _check_unread_columns(table: Table) -> None:
         if key(header) in ("currency", "ccy", "waehrung") and len(signs := {*map(as_text, set(cells))} - {""}) > 1:
             raise InputError(
                 f"{table.name} has pensions in {', '.join(sorted(signs)[:5])}. Convert them to one currency."
+            )
+        if key(header) in ("deceased", "dead", "verstorben", "overleden") and "death_date" not in table:
+            warn(
+                f"The column {quoted(header)} of {table.name} was not read, so every member counts as alive. "
+                "Remove the dead, or give their dates of death in a column death_date."
             )
         amounts = re.search("(spouse|partner|widow|witwe|hinterblieb).*(pension|rente)", key(header))
         if amounts and "spouse_fraction" not in table and "spouse_fraction" not in table.format.columns:

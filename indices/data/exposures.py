@@ -16,14 +16,18 @@ _WEST_GERMANY_ONLY = re.compile(r"(?:Bis|Until|Up to) (\d{4}): (?:Fr.{1,2}heres 
 
 def central_exposures(figures: Figures, kind: str | None) -> Figures:
     """The same file with its populations, if it has those and no exposures, turned into exposures."""
-    if "exposure" in figures.measures and kind != "year-end" and not figures.year_end:
+    if "exposure" in figures.measures and kind != "year-end":
+        if figures.year_end and kind is None:
+            raise InputError(
+                f"{figures.name} speaks of exposures, but is dated 31 December, as populations are. Give "
+                f"""{setting('exposure_kind = "central"')} for person-years, or "year-end" for populations."""
+            )
         return figures
     others = {name: cells for name, cells in figures.measures.items() if name not in ("exposure", "population")}
     counts = figures.measures.get("exposure") or figures.measures["population"]
     if kind == "central":
-        return replace(figures, measures=others | {"exposure": counts})
-    if "Human Mortality" in figures.about.publisher:
-        raise InputError(f"{figures.name} is HMD's population on 1 January, not the exposure. Give Exposures_1x1.txt.")
+        derived = ("The populations were taken as central exposures.",)
+        return replace(figures, measures=others | {"exposure": counts}, derived=derived)
     if kind is None and not figures.year_end:
         raise InputError(
             f"{figures.name} holds populations, not exposures. From HMD, give Exposures_1x1.txt. Otherwise give "
@@ -34,17 +38,13 @@ def central_exposures(figures: Figures, kind: str | None) -> Figures:
         raise InputError(f"{figures.name} needs the populations at both ends of a year. Add the year before.")
     measures = {name: {sex: held[:, follows] for sex, held in cells.items()} for name, cells in others.items()}
     measures["exposure"] = {sex: (held[:, follows - 1] + held[:, follows]) / 2 for sex, held in counts.items()}
-    return replace(figures, years=figures.years[follows], measures=measures, year_end=True)
+    derived = ("Each exposure is the mean of the populations at the two ends of its year.",)
+    return replace(figures, years=figures.years[follows], measures=measures, year_end=True, derived=derived)
 
 
 def matched(deaths: Figures, exposures: Figures) -> Figures:
     """Both files' measures, on the sexes, ages and years that they share."""
-    countries = deaths.about.country, exposures.about.country
-    if countries[0] and countries[1] and not same_country(countries[0], countries[1]):
-        raise InputError(
-            f"{deaths.name} is for {countries[0]}, but {exposures.name} is for {countries[1]}. "
-            "Give deaths and exposures from the same country."
-        )
+    _check_titles(deaths, exposures)
     measures = deaths.measures | {"exposure": exposures.measures["exposure"]}
     held = [list(next(iter(deaths.measures.values()))), list(measures["exposure"])]
     sexes = [sex for sex in held[0] if sex in held[1]]
@@ -76,7 +76,23 @@ def matched(deaths: Figures, exposures: Figures) -> Figures:
         name: {sex: part(cells[sex], exposures if name == "exposure" else deaths) for sex in sexes}
         for name, cells in measures.items()
     }
-    return replace(deaths, ages=ages, years=years, measures=shared_measures, open_age=bool(both_open))
+    return replace(
+        deaths, ages=ages, years=years, measures=shared_measures, open_age=bool(both_open), derived=exposures.derived
+    )
+
+
+def _check_titles(deaths: Figures, exposures: Figures) -> None:
+    first, second = deaths.about, exposures.about
+    if first.country and second.country and not same_country(first.country, second.country):
+        raise InputError(
+            f"{deaths.name} is for {first.country}, but {exposures.name} is for {second.country}. "
+            "Give deaths and exposures from the same country."
+        )
+    if first.sex_hint and second.sex_hint and first.sex_hint != second.sex_hint:
+        raise InputError(
+            f"By their titles or names, {deaths.name} is {first.sex_hint} and {exposures.name} is {second.sex_hint}. "
+            "Give deaths and exposures of the same sex, or correct the title or name."
+        )
 
 
 def _shared_years(deaths: Figures, exposures: Figures) -> np.ndarray:

@@ -1,7 +1,7 @@
 """One mortality file's figures, checked cell by cell and laid out by age and year."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from indices.data.labels import About, Span, age_span, year_end, year_span
 from indices.data.layouts import MEASURES, long_table
 from indices.data.publishers import publishers_table
 from indices.errors import InputError, warn
-from indices.files.cells import quoted
+from indices.files.cells import key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.grids import read_grids
@@ -24,7 +24,10 @@ _HIGHEST = {"q": 1.0, "m": 100.0}
 
 @dataclass(frozen=True, eq=False)
 class Figures:
-    """Arrays by age and year, for each measure and sex. ``year_end`` is set if the years were 31 Decembers."""
+    """Arrays by age and year, for each measure and sex. ``year_end`` is set if the years were 31 Decembers.
+
+    ``derived`` says, in sentences, what was computed and not read.
+    """
 
     name: str
     ages: IntArray
@@ -33,6 +36,7 @@ class Figures:
     open_age: bool
     year_end: bool
     about: About
+    derived: tuple[str, ...] = ()
 
 
 def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | None, assumed: str | None) -> Figures:
@@ -41,8 +45,12 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
     table, about = publishers_table(grids, format) or long_table(grids, format)
     if about.by_cohort:
         raise InputError(f"{table.name} is by birth cohort. Give the period file, by calendar year.")
+    if about.measure == "population" and "Human Mortality" in about.publisher and format.exposure_kind != "central":
+        raise InputError(f"{table.name} is HMD's population on 1 January, not the exposure. Give Exposures_1x1.txt.")
+    if assumed == "exposure" and year_end(table.cells["year"][0]):
+        assumed = "population"
     columns = _measure_columns(table, stated, stated or about.measure or assumed)
-    sexes = table.sexes("sex", total=True) if "sex" in table else np.full(len(table), about.sex or sex.value)
+    sexes = _sexes(table, about, sex)
     ages, open_ages = _ages(table)
     years, at_year_end = _years(table, rates_only=set(columns) <= set(_HIGHEST))
     values = {
@@ -64,15 +72,29 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
 
     held = [sex for sex in Sex if np.any(sexes == sex.value)]
     measures = {name: {sex: laid_out(figures, sex.value) for sex in held} for name, figures in values.items()}
+    about = replace(about, sex_hint=None) if "sex" in table else about
     return Figures(table.name, all_ages, all_years, measures, open_ages, at_year_end, about)
+
+
+def _sexes(table: Table, about: About, sex: Sex) -> np.ndarray:
+    if "sex" in table:
+        return table.sexes("sex", total=True)
+    if sex != Sex.TOTAL and about.sex is None and about.sex_hint not in (None, sex.value):
+        warn(f"The title or name of {table.name} says {about.sex_hint}, but it was read as {sex}. Check the file.")
+    return np.full(len(table), about.sex or sex.value)
 
 
 def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dict[str, str]:
     """The table's column for each measure that it has."""
     columns = {measure: measure for measure in MEASURES[:-1] if measure in table}
-    vague = table.headers.get("m", "").lower() in ("rate", "rates")
+    vague = key(table.headers.get("m", "")) in ("rate", "rates", "mortalityrate", "sterblichkeit")
     if "m" in columns and "q" not in columns and (stated == "q" or (vague and meant == "q")):
         columns["q"] = columns.pop("m")
+    elif vague and meant != "m" and not columns.keys() & {"deaths", "q"}:
+        warn(
+            f"{quoted(table.headers['m'])} in {table.name} was read as central rates (m). Head it mx if that is right, "
+            f"""and for probabilities qx, or give {setting('measure = "q"')}."""
+        )
     if "value" in table and not columns.keys() & {"deaths", "m", "q", meant}:
         if meant is None:
             raise InputError(
@@ -171,5 +193,6 @@ def _warn_of_blanks(table: Table, values: dict[str, FloatArray], ages: IntArray)
     blank = np.isnan(sum(used)) & (ages < 95) & (values.get("exposure", 1) != 0)
     if blank.any():
         warn(
-            f"{table.name} has no figure for {blank.sum():,} cell(s) below age 95, first in row {table.rows[blank].min()}. They were left empty."
+            f"{table.name} has no figure for {blank.sum():,} cell(s) below age 95, first in row "
+            f"{table.rows[blank].min()}. They were left empty."
         )

@@ -80,7 +80,7 @@ def measure_in(text: str) -> str | None:
 
 @dataclass(frozen=True)
 class About:
-    """What a file says of itself, outside its table."""
+    """What a file says of itself, outside its table. ``sex`` is HMD's statement; ``sex_hint`` is a word in a title."""
 
     measure: str | None = None
     sex: str | None = None
@@ -88,6 +88,7 @@ class About:
     publisher: str = ""
     by_cohort: bool = False
     remarks: str = ""
+    sex_hint: str | None = None
 
 
 def about(titles: list[str], file: str) -> About:
@@ -99,7 +100,14 @@ def about(titles: list[str], file: str) -> About:
     named = _HMD_FILE.search(file)
     sex = {"m": "male", "f": "female", "b": "total"}.get(named["sex"]) if named else None
     by_cohort = named is not None and "ltper" not in named[0]
-    return About(measure_in(" ".join(titles)) or measure_in(file), sex, by_cohort=by_cohort)
+    said = " ".join(titles)
+    return About(measure_in(said) or measure_in(file), sex, by_cohort=by_cohort, sex_hint=_sex_in(f"{said} {file}"))
+
+
+def _sex_in(text: str) -> str | None:
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if len(word) > 2]
+    sexes = set(map(sex_of, words)) & {"male", "female"}
+    return sexes.pop() if len(sexes) == 1 else None
 
 
 def same_country(first: str, second: str) -> bool:

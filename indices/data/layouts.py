@@ -18,7 +18,10 @@ _MEASURES = {
     "deaths": ["death", "D", "Dx", "Dxt", "number of deaths", "Tote", "Todesfälle", "Sterbefälle", "Gestorbene"],
     "exposure": ["exposures", "Ext", "Exc", "central exposure", "exposure to risk", "person years", "Personenjahre"],
     "population": ["pop", "Bevölkerung", "Bestand"],
-    "m": ["mx", "mxt", "rate", "rates", "death rate", "central rate", "central death rate", "Sterberate"],
+    "m": [
+        *("mx", "mxt", "death rate", "central rate", "central death rate", "Sterberate"),
+        *("rate", "rates", "mortality rate", "Sterblichkeit"),
+    ],
     "q": ["qx", "qxt", "probability of death", "death probability", "Sterbewahrscheinlichkeit"],
     "value": ["Wert", "Anzahl"],
 }
@@ -79,6 +82,8 @@ def long_table(grids: Sequence[Grid], format: FileFormat) -> tuple[Table, About]
         if table.headers.get("deaths", "").lower() == "dx" and any(text.lower() == "lx" for text, _ in table.others):
             del table.cells["deaths"]  # And dx are the deaths of a notional 100,000.
         blocks = _sex_blocks(table)
+    if table.totals:
+        warn(f"The totals row at the foot of {table.name} was left out.")
     said = about(table.titles, grids[0].file + " " + (wide[0][0].sheet or "" if wide else ""))
     return (_stacked(table, blocks) if blocks else table), said
 

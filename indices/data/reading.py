@@ -60,9 +60,16 @@ def read_mortality(
     data = data if sex is None else replace(data, name=files).select(sex=sex)
     check_counts(data, files)
     default = "population" if figures.name == "the DataFrame" else PurePath(figures.name).stem
-    return replace(
-        data, name=name or figures.about.country or default, source=figures.about.publisher or f"From {files}."
-    )
+    origin = " ".join([figures.about.publisher or f"From {files}.", *figures.derived, *_derived(figures)])
+    return replace(data, name=name or figures.about.country or default, source=origin)
+
+
+def _derived(figures: Figures) -> list[str]:
+    held = figures.measures.keys()
+    if held >= {"deaths", "exposure"}:
+        return []
+    steps = {"q": "Central rates are -ln(1 - q).", "exposure": "Deaths are rates times exposures."}
+    return [step for measure, step in steps.items() if measure in held]
 
 
 def _without(format: FileFormat, measures: set[str]) -> FileFormat:

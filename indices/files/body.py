@@ -69,6 +69,8 @@ def _gaps(row: Cells, model: Cells, header: Header, required: Required) -> int:
     """How many required fields a row leaves empty, or fills with words where the ``model`` record has values."""
 
     def filled(at: int) -> bool:
+        if sex_of(row[at]) == "total" and at not in header.found.get("sex", []):
+            return False
         return is_value(row[at]) or not (is_blank(row[at]) or is_value(model[at]))
 
     places = [[at for name in group for at in header.found.get(name, [])] for group in groups(required)]

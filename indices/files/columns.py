@@ -85,7 +85,8 @@ class Table:
     def words(self, column: str, meanings: Mapping[str, Sequence[str]], *, blank: bool = False) -> Cells:
         """One of the keys of ``meanings``, each of which lists the other words for it."""
         known = {key(word): meaning for meaning, words in meanings.items() for word in (meaning, *words)}
-        fault = f"is not known; use one of: {', '.join(meanings)}"
+        unread = setting(f'columns = {{{column} = ""}}')
+        fault = f"is not known; use one of: {', '.join(meanings)}; if the column means something else, give {unread}"
         return self._look_up(column, lambda cell: known.get(key(cell)), blank, lambda _: fault)
 
     def sexes(self, column: str, *, blank: bool = False, total: bool = False) -> Cells:
@@ -280,6 +281,13 @@ class Table:
             return "ymd"
         proof = [found.needs() for found in open_dates.values()]
         doubtful = [at for at, found in open_dates.items() if found.parts[0] != found.parts[1] and not found.dotted]
+        year_first = [at for at, found in open_dates.items() if found.short_year and found.parts[0] > 31]
+        if 2 * len(year_first) > len(open_dates):
+            at = int(np.argmax(codes == year_first[0]))
+            raise InputError(
+                f"{self.name}, row {self.rows[at]}: {self.headers[column]} {quoted(self.cells[column][at])} seems to "
+                f"""start with the year. If so, give {setting('date_order = "ymd"')}."""
+            )
         if not any(proof) and doubtful:
             others = (pd.unique(cells[:_SAMPLE]) for name, cells in self.cells.items() if name not in (column, "id"))
             dates = (found for cells in others for cell in cells if (found := written_date(cell)))

@@ -21,6 +21,7 @@ _SEP_LINE = re.compile(r'"?sep=([^"\n])"?[,;\t]*(?=\n|\Z)', re.I)
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _BLOCK = 500
+_REGULAR_BLOCK = 20_000
 _LARGE = 100_000
 
 
@@ -36,8 +37,11 @@ def text_grid(content: bytes, name: str, format: FileFormat) -> Grid:
     delimiter = delimiter or _find_delimiter(text[:200_000])
     plain = text.encode()
     del text
-    simple = b'"' not in plain and delimiter in ",;\t|" and len(plain) > _LARGE
-    cells, widths = _unquoted(plain, delimiter, name) if simple else _pack(_records(plain, delimiter, name), name)
+    widths = _widths(plain, delimiter) if delimiter in ",;\t|" and len(plain) > _LARGE else None
+    if widths is None:
+        cells, widths = _pack(_records(plain, delimiter, name), name)
+    else:
+        cells = _regular_cells(plain, delimiter, widths, name)
     guessed = encoding == "cp1252" and format.encoding is None
     notes = ("The file is not UTF-8, and was read as Windows-1252.",) if guessed else ()
     return Grid(name, cells, np.arange(1, len(cells) + 1), delimiter=delimiter, widths=widths, notes=notes)
@@ -59,20 +63,37 @@ def _find_delimiter(start: str) -> str:
     return " " if agreeing([len(line.split()) - 1 for line in aligned]) > 2 * scores[best] else best
 
 
-def _unquoted(content: bytes, delimiter: str, name: str) -> tuple[Cells, IntArray]:
+def _widths(content: bytes, delimiter: str) -> IntArray | None:
+    """The number of cells in each line, if all quotation marks enclose whole cells that stay on one line."""
+    characters = np.frombuffer(content if content.endswith(b"\n") else content + b"\n", dtype=np.uint8)
+    ends, marks = (np.flatnonzero(characters == ord(sign)) for sign in ("\n", delimiter))
+    if b'"' in content:
+        quotes = np.flatnonzero(characters == ord('"'))
+        if np.any(np.searchsorted(quotes, ends) % 2):
+            return None
+        outside = np.concatenate([characters[quotes[::2] - 1], characters[quotes[1::2] + 1]])
+        if not np.isin(outside, list(f'\n"{delimiter}'.encode())).all():
+            return None
+        marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
+    return np.asarray(np.diff(np.searchsorted(marks, ends), prepend=0) + (np.diff(ends, prepend=-1) > 1))
+
+
+def _regular_cells(content: bytes, delimiter: str, widths: IntArray, name: str) -> Cells:
     """The same cells as the general way gives, in half the time."""
-    characters = np.frombuffer(content.removesuffix(b"\n") + b"\n", dtype=np.uint8)
-    ends = np.flatnonzero(characters == ord("\n"))
-    marks = np.searchsorted(np.flatnonzero(characters == ord(delimiter)), ends)
-    widths = np.diff(marks, prepend=0) + (np.diff(ends, prepend=-1) > 1)
     width = max(int(widths.max()), 1)
     limits.check_size(name, len(widths), width)
     # pandas needs the first line to be the widest.
     lines = io.BytesIO(delimiter.join(map(str, range(width))).encode() + b"\n" + content)
-    frame = pd.read_csv(
-        lines, sep=delimiter, dtype=object, na_filter=False, skip_blank_lines=False, skipinitialspace=True
+    blocks = pd.read_csv(
+        lines,
+        sep=delimiter,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        chunksize=_REGULAR_BLOCK,
     )
-    return frame.to_numpy(dtype=object, copy=True), widths
+    return np.concatenate([block.to_numpy(dtype=object) for block in blocks])
 
 
 def _records(content: bytes, delimiter: str, name: str) -> Iterator[list[str]]:

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from indices.conventions import BoolArray, FloatArray
+from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.files.cells import Cells, is_blank
 
 MARKS = (".", ",")
@@ -29,6 +29,7 @@ _LEADING_ZERO = re.compile(r"0(?<![\d.,'’]0)(?<!\d\s0)")
 # Translating bytes is many times faster than translating text that is not ASCII.
 _TO_SHAPE = bytes.maketrans(b"0123456789\0", b"99999999990")
 _TO_POINT = bytes.maketrans(b",", b".")
+_SAMPLE = 20_000
 _GROUPING = {".": b",' ", ",": b".' "}
 
 
@@ -67,6 +68,16 @@ def _shape(text: str) -> _Shape | None:
     )
 
 
+def _outlines(texts: list[str]) -> tuple[IntArray, list[str]]:
+    """Each text's position among the distinct outlines, in which every digit but a leading zero is a 9."""
+    joined = _LEADING_ZERO.sub("\0", "\1".join(texts).replace("\0", "?"))
+    outlines = joined.encode(errors="replace").translate(_TO_SHAPE).split(b"\1")
+    if len(outlines) != len(texts):
+        outlines = [text.encode(errors="replace") for text in texts]
+    places = {outline: at for at, outline in enumerate(dict.fromkeys(outlines))}
+    return np.fromiter(map(places.__getitem__, outlines), np.int64, len(outlines)), [text.decode() for text in places]
+
+
 def is_number(cell: object) -> bool:
     """Whether a cell holds a number under either decimal mark."""
     return _shape(cell) is not None if isinstance(cell, str) else isinstance(cell, Real)
@@ -85,22 +96,24 @@ class NumberCells:
     """
 
     def __init__(self, cells: Cells | Sequence[object]) -> None:
-        self._codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
-        written = np.array([isinstance(cell, str) for cell in distinct], dtype=bool)
+        distinct = np.asarray(cells, dtype=object)
+        all_text = pd.api.types.infer_dtype(distinct, skipna=False) == "string"
+        # Only text that repeats is worth merging. Typed cells never are: Python holds TRUE equal to 1.
+        if all_text and 2 * len(set(distinct[:_SAMPLE].tolist())) < _SAMPLE:
+            self._codes, distinct = pd.factorize(distinct)
+        else:
+            self._codes = np.arange(len(distinct))
+        written = np.full(len(distinct), True) if all_text else np.array([isinstance(c, str) for c in distinct], bool)
         self._distinct = distinct
         self._typed = np.full(len(distinct), np.nan)
         self._typed[~written] = [
-            float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else np.nan
+            cell if type(cell) in (float, int) or (isinstance(cell, Real) and not isinstance(cell, bool)) else np.nan
             for cell in distinct[~written]
         ]
         self._blank = np.zeros(len(distinct), dtype=bool)
         self._groups: list[tuple[_Shape, np.ndarray]] = []
         places = np.flatnonzero(written)
-        joined = _LEADING_ZERO.sub("\0", "\1".join(distinct[places].tolist()).replace("\0", "?"))
-        outlines = joined.encode(errors="replace").translate(_TO_SHAPE).decode().split("\1")
-        if len(outlines) != len(places):
-            outlines = distinct[places].tolist()
-        kinds, patterns = pd.factorize(np.array(outlines, dtype=object))
+        kinds, patterns = _outlines(distinct[places].tolist())
         members = np.split(places[np.argsort(kinds, kind="stable")], np.cumsum(np.bincount(kinds)))
         for pattern, group in zip(patterns, members, strict=False):
             if shape := _shape(pattern):
@@ -143,9 +156,13 @@ class NumberCells:
             if mark not in shape.marks:
                 continue
             digits, power = shape.digits, shape.power
-            texts = "\1".join([cell[digits] + cell[power] for cell in self._distinct[group].tolist()])
-            plain = texts.encode("ascii", "ignore").translate(_TO_POINT, _GROUPING[mark])
-            numbers = np.array(list(map(float, plain.split(b"\1"))))
+            cells = self._distinct[group].tolist()
+            if power.start < power.stop:
+                cells = [cell[digits] + cell[power] for cell in cells]
+            elif digits != slice(0, len(cells[0])):
+                cells = [cell[digits] for cell in cells]
+            plain = "\1".join(cells).encode("ascii", "ignore").translate(_TO_POINT, _GROUPING[mark])
+            numbers = np.fromiter(map(float, plain.split(b"\1")), float, len(cells))
             numbers = rescaled(numbers, shape.scale) if shape.scale else numbers
             values[group] = 0.0 - numbers if shape.negative else numbers
         return np.where(np.isfinite(values), values, np.nan)[self._codes]

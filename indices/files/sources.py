@@ -106,7 +106,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
 
 def _windows_text(content: bytes) -> str:
     """Windows-1252, keeping any UTF-8 in a file that was edited in both."""
-    if not re.search(rb"\xc3[\x80-\xbf]|\xc2\xa3|\xe2\x82\xac", content):
+    if not any(re.search(utf8, content) for utf8 in (rb"\xc3[\x80-\xbf]", b"\xc2\xa3", b"\xe2\x82\xac")):
         return content.decode("cp1252", "replace")
     text = content.decode("utf-8", "surrogateescape")
     return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)

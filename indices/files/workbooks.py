@@ -91,8 +91,8 @@ def _chosen(titles: list[str], sheet: str | int, name: str) -> str:
         for title in titles:
             if same(title) == same(sheet):
                 return title
-    if isinstance(sheet, int) and 1 <= sheet <= len(titles):
-        return titles[sheet - 1]
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
+        return titles[int(sheet) - 1]
     raise unknown(f"sheet of {name}", sheet, titles)
 
 
