@@ -1,0 +1,83 @@
+"""The rest of the insurer's balance sheet, and the aggregation of risks to an SCR."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from hedging.capital.regulation import LIFE_CORRELATION, LIFE_RISKS, MODULE_CORRELATION, MODULES
+from indices.conventions import FloatArray
+from indices.errors import check_number
+
+Amounts: TypeAlias = FloatArray | float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BalanceSheet:
+    """The insurer before any hedge: its eligible ``own_funds``, and the capital for all that is not this book's lives.
+
+    ``mortality`` to ``catastrophe`` are life sub-modules, to which the book's mortality and longevity capital are
+    added. ``market`` to ``non_life`` are modules. The two loss-absorbing adjustments are given as positive amounts,
+    and no hedge changes them.
+
+    >>> print(f"{BalanceSheet(market=100, operational=5).scr(longevity=100):.2f}")
+    163.11
+    """
+
+    own_funds: float | None = None
+    mortality: float = 0.0
+    longevity: float = 0.0
+    disability: float = 0.0
+    expense: float = 0.0
+    revision: float = 0.0
+    lapse: float = 0.0
+    catastrophe: float = 0.0
+    market: float = 0.0
+    default: float = 0.0
+    health: float = 0.0
+    non_life: float = 0.0
+    operational: float = 0.0
+    absorbed_by_provisions: float = 0.0
+    absorbed_by_taxes: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.own_funds is not None:
+            check_number("own_funds", self.own_funds)
+        for name, amount in self._capital().items():
+            hint = "Give the amount by which it lowers the SCR." if "absorbed" in name else "Capital is never negative."
+            check_number(name, amount, 0, hint=hint)
+
+    @property
+    def longevity_alone(self) -> bool:
+        """Whether no other risk is given."""
+        return not any(self._capital().values())
+
+    def life(self, longevity: Amounts, mortality: Amounts = 0.0, remaining: Amounts = 1.0) -> FloatArray:
+        """The life module with the book's capital, when the share ``remaining`` of the other life risks is left."""
+        risks = {name: getattr(self, name) * remaining for name in LIFE_RISKS}
+        risks |= {"longevity": risks["longevity"] + longevity, "mortality": risks["mortality"] + mortality}
+        return _aggregate(risks, LIFE_RISKS, LIFE_CORRELATION)
+
+    def scr(self, longevity: Amounts, mortality: Amounts = 0.0, counterparty: Amounts = 0.0) -> FloatArray:
+        """The SCR with the book's capital, and with a hedge's ``counterparty`` charge added to the default module."""
+        modules = {name: getattr(self, name) for name in MODULES if name != "life"}
+        modules |= {"life": self.life(longevity, mortality), "default": self.default + counterparty}
+        basic = _aggregate(modules, MODULES, MODULE_CORRELATION)
+        return basic + self.operational - self.absorbed_by_provisions - self.absorbed_by_taxes
+
+    def reference_scr(self, life: Amounts, counterparty: Amounts, remaining: Amounts) -> FloatArray:
+        """The SCR of the undertaking that would take over the life business (Art. 38), which has no market risk."""
+        basic = _aggregate({"life": life, "default": counterparty}, MODULES, MODULE_CORRELATION)
+        return basic + self.operational * remaining
+
+    def _capital(self) -> dict[str, float]:
+        return {name: amount for name, amount in asdict(self).items() if name != "own_funds"}
+
+
+def _aggregate(risks: Mapping[str, Amounts], names: Sequence[str], matrix: Sequence[Sequence[float]]) -> FloatArray:
+    amounts = np.stack(np.broadcast_arrays(*(risks.get(name, 0.0) for name in names)), axis=-1)
+    root: FloatArray = np.sqrt((amounts @ np.array(matrix) * amounts).sum(axis=-1))
+    return root

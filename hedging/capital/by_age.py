@@ -1,0 +1,112 @@
+"""The four methods side by side, for an annuity at each age."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hedging.book.benefits import Timing
+from hedging.book.book import read_book
+from hedging.book.schedule import Schedule
+from hedging.capital.methods import Method, measure
+from hedging.capital.resampling import Figure, columns, shown
+from hedging.capital.rules import MIN_INNER_SCENARIOS, chosen_methods
+from hedging.capital.stress import Stress
+from hedging.instruments.contract import Payoff
+from hedging.market import Market
+from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcome import one_pass
+from hedging.simulation.outcomes import LIABILITY, Outcomes
+from indices.conventions import LAST_AGE, Sex
+from indices.errors import InputError, check_whole, choice
+from indices.results import Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AGES = (60, 65, 70, 75, 80, 85, 90)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CapitalByAge(Result):
+    """``capital`` by age and method, as a share of the ``annuities``: 1 a year in advance, at population rates."""
+
+    sex: Sex
+    annuities: Mapping[int, float]
+    capital: Mapping[int, Mapping[str, Figure]]
+    assumptions: Mapping[str, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        rows = {
+            age: {"annuity": self.annuities[age]}
+            | {key: value for method, given in row.items() for key, value in columns(method, given).items()}
+            for age, row in self.capital.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("age")
+
+    def to_dict(self) -> dict[str, Any]:
+        ages = [{"age": age, "annuity": self.annuities[age], **row} for age, row in self.capital.items()]
+        return {"sex": self.sex.value, "ages": plain(ages), "assumptions": plain(self.assumptions)}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """One line for each method."""
+        from hedging.capital.charts import plot_by_age
+
+        return plot_by_age(self, ax)
+
+    def _title(self) -> str:
+        return f"Longevity capital in % of an annuity's best estimate ({self.sex})"
+
+    def _display(self) -> pd.DataFrame:
+        rows = {
+            age: {method: shown(given, 100, 2) for method, given in row.items()} for age, row in self.capital.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("age")
+
+
+def capital_by_age(
+    market: Market,
+    sex: Sex | str = Sex.MALE,
+    ages: Iterable[int] = AGES,
+    *,
+    methods: Sequence[Method | str] = tuple(Method),
+    simulation: Simulation | None = None,
+) -> CapitalByAge:
+    """Each method's capital for so many annuitants of one age that chance plays no part.
+
+    >>> from datetime import date
+    >>> import hedging as hg, indices as ix
+    >>> usa = ix.sample("usa").select(ages=(60, 90), years=(1990, 2019))
+    >>> market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), ix.LeeCarter().fit(usa))
+    >>> shock = capital_by_age(market, methods=["standard_formula"]).to_frame()["standard_formula"]
+    >>> shock.is_monotonic_increasing
+    True
+    """
+    sex, chosen, simulation = choice(Sex, sex, "sex"), chosen_methods(methods), simulation or Simulation()
+    youngest = market.central(market.first_year).first_age
+    listed = sorted({check_whole("An age", age, youngest, LAST_AGE - 1) for age in ages})
+    if not listed:
+        raise InputError("ages is empty. Give at least one age.")
+    payoffs = {str(age): _annuity(market, sex, age) for age in listed}
+    # Only the run-off VaR reads the scenarios of this pass.
+    needed = simulation if Method.RUN_OFF_VAR in chosen else replace(simulation, scenarios=MIN_INNER_SCENARIOS)
+    series = one_pass(payoffs, market, market.scenarios, needed, "Annuities by age", chance=False)[0]
+    outcomes = Outcomes(market, None, simulation, series)
+    annuities = {age: series[str(age)].best_estimate for age in listed}
+    capital: dict[int, dict[str, Figure]] = {age: {} for age in listed}
+    for method in chosen:
+        movements = measure(outcomes, method, None, MIN_INNER_SCENARIOS).movements
+        for age in listed:
+            stress = Stress({LIABILITY: movements[str(age)]})
+            capital[age][method.value] = stress.figure(stress.capital() / annuities[age])
+    said = {**market.assumptions(), "scenarios": simulation.scenarios, "seed": simulation.seed}
+    return CapitalByAge(sex, annuities, capital, said)
+
+
+def _annuity(market: Market, sex: Sex, age: int) -> Payoff:
+    book = read_book(pd.DataFrame({"sex": [sex.value], "age": [age], "pension": [1.0]}), timing=Timing.ADVANCE)
+    schedule: Schedule = market.schedule(book)
+    return Payoff(schedule.dates, schedule.last_year, lambda scenario: scenario.expected_pensions(schedule))

@@ -1,0 +1,118 @@
+"""Charts of capital. Error bars are two Monte Carlo standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from hedging.capital.resampling import Figure
+from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, literal
+
+if TYPE_CHECKING:
+    from hedging.capital.by_age import CapitalByAge
+    from hedging.capital.solvency import Solvency
+
+METHODS = {
+    "standard_formula": "Standard formula",
+    "path": "Path",
+    "one_year_var": "One-year VaR",
+    "run_off_var": "Run-off VaR",
+}
+_STEPS = {
+    "best_estimate": "Best\nestimate",
+    "fee": "Fee",
+    "risk_margin": "Risk\nmargin",
+    "longevity_scr": "Longevity\nSCR",
+    "mortality_scr": "Mortality\nSCR",
+    "diversification": "Diversi-\nfication",
+    "counterparty": "Counter-\nparty",
+}
+_ERRORS = "whiskers: 2 standard errors"
+
+
+def plot_methods(capital: Sequence[tuple[str, Mapping[str, Figure]]], ax: Axes | None) -> Axes:
+    ax = chart(ax, "Longevity capital by method, before any haircut", "", f"Capital ({_ERRORS})")
+    methods, at = list(capital[0][1]), np.arange(len(capital))
+    width = 0.8 / len(methods)
+    for number, method in enumerate(methods):
+        figures = [row[method] for _, row in capital]
+        heights, centres = [float(each) for each in figures], at - 0.4 + width * (number + 0.5)
+        ax.bar(centres, heights, width, label=METHODS[method])
+        _whiskers(ax, centres.tolist(), heights, figures)
+    ax.set_xticks(at, [literal(name) for name, _ in capital])
+    if sum(len(name) for name, _ in capital) > 60:
+        ax.tick_params(axis="x", labelrotation=30)
+    ax.yaxis.set_major_formatter(EngFormatter())
+    ax.grid(False, axis="x")
+    legend(ax)
+    return ax
+
+
+def plot_bridge(solvency: Solvency, ax: Axes | None) -> Axes:
+    before, after = solvency.before.ratio, solvency.after.ratio
+    steps = {name: step for name, step in solvency.bridge.items() if name != "mortality_scr" or float(step.scr)}
+    labels = [_STEPS[name] for name in steps]
+    if before is not None and after is not None:
+        ax = chart(ax, f"{solvency.name}: solvency ratio", "", f"Own funds / SCR ({_ERRORS})")
+        figures = [before, *(step.ratio or 0.0 for step in steps.values()), after]
+        texts = [
+            f"{float(before):.1%}",
+            *(f"{100 * float(each):+z.1f}" for each in figures[1:-1]),
+            f"{float(after):.1%}",
+        ]
+        labels = ["Before", *labels, "After"]
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        start = float(before)
+    else:
+        ax = chart(ax, f"{solvency.name}: change in own funds less the SCR", "", f"Change ({_ERRORS})")
+        figures = [*(step.surplus for step in steps.values()), solvency.surplus_gained]
+        money = EngFormatter(places=1)
+        texts = [("+" if float(each) >= 0.05 else "") + money(round(float(each), 1) + 0.0) for each in figures]
+        labels, start = [*labels, "Total"], None
+        ax.yaxis.set_major_formatter(EngFormatter())
+    _waterfall(ax, labels, figures, texts, start)
+    return ax
+
+
+def _waterfall(ax: Axes, labels: list[str], figures: list[Figure], texts: list[str], start: float | None) -> None:
+    """Floating bars up to a last one that is their total. With a ``start`` the first is a total too."""
+    heights, at = np.array([float(each) for each in figures]), np.arange(len(figures))
+    ends = np.append(np.cumsum(heights[:-1]), heights[-1])
+    total = (at == at[-1]) | ((at == 0) & (start is not None))
+    colours = np.where(total, BLUE, np.where(heights >= 0, GREEN, RED)).tolist()
+    ax.bar(at, heights, 0.65, bottom=ends - heights, color=colours)
+    ax.hlines(ends[:-1], at[:-1] - 0.325, at[1:] + 0.325, color=GREY, linewidth=0.6)
+    _whiskers(ax, at.tolist(), ends.tolist(), figures)
+    errors = np.array([2 * getattr(each, "se", 0.0) for each in figures])
+    tops = np.maximum(ends + errors, np.where(total & (start is not None), ends, ends - heights))
+    for place, top, text in zip(at.tolist(), tops.tolist(), texts, strict=True):
+        ax.annotate(text, (place, top), (0, 3), textcoords="offset points", ha="center", fontsize=8)
+    low = (ends - errors).min() if start is not None else min((ends - errors).min(), 0.0)
+    span = (tops.max() - low) or 1.0
+    ax.set_ylim(low - (0.3 if start is not None else 0.05) * span, tops.max() + 0.1 * span)
+    ax.set_xticks(at, labels, fontsize=8)
+    ax.grid(False, axis="x")
+
+
+def plot_by_age(result: CapitalByAge, ax: Axes | None) -> Axes:
+    title = f"Longevity capital of an annuity by age ({result.sex})"
+    ax = chart(ax, title, "Age", f"Share of best estimate ({_ERRORS})")
+    ages = list(result.capital)
+    for method in result.capital[ages[0]]:
+        figures = [result.capital[age][method] for age in ages]
+        shares = [float(each) for each in figures]
+        ax.plot(ages, shares, marker="o", markersize=3.5, label=METHODS[method])
+        _whiskers(ax, ages, shares, figures)
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    legend(ax)
+    return ax
+
+
+def _whiskers(ax: Axes, x: Sequence[float], y: Sequence[float], figures: Sequence[Figure]) -> None:
+    errors = np.array([2 * getattr(each, "se", 0.0) for each in figures])
+    ax.vlines(x, np.array(y) - errors, np.array(y) + errors, color="black", linewidth=0.9)

@@ -1,0 +1,123 @@
+"""The default of a hedge's counterparty (type 1 exposures, Art. 189-201)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from hedging.capital import regulation as law
+from hedging.capital.balance_sheet import Amounts
+from indices.conventions import FloatArray
+from indices.errors import InputError, check_number, check_whole, choice
+
+
+class Kind(StrEnum):
+    """The legal form of a hedge."""
+
+    REINSURANCE = "reinsurance"
+    DERIVATIVE = "derivative"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counterparty:
+    """Who writes some ``hedges``; without that list, all that no other counterparty writes.
+
+    Give a ``credit_step`` or an unrated insurer's ``solvency_ratio``. Without a ``kind``, cover of the book's own
+    pensions is reinsurance and all else a derivative. ``collateral`` is the risk-adjusted amount held today.
+    ``collateral_in_full`` says that it is ignored in the hedger's share of an insolvent estate, ``assets_pledged``
+    that 60% or more of a reinsurer's assets are pledged, and ``emir`` that a derivative meets EMIR's Art. 11.
+    Without ``set_off``, what the hedger owes on the hedge does not lower the loss.
+
+    >>> Counterparty(name="Re", credit_step=2).default_probability
+    0.0005
+    """
+
+    name: str
+    hedges: Sequence[str] | None = None
+    kind: Kind | str | None = None
+    credit_step: int | None = None
+    solvency_ratio: float | None = None
+    collateral: float = 0.0
+    collateral_in_full: bool = False
+    assets_pledged: bool = False
+    emir: bool = False
+    set_off: bool = True
+
+    def __post_init__(self) -> None:
+        of = f"of counterparty '{self.name}'"
+        if self.kind is not None:
+            object.__setattr__(self, "kind", choice(Kind, self.kind, "kind of counterparty"))
+        if self.hedges is not None:
+            object.__setattr__(self, "hedges", hedge_names(f"hedges {of}", self.hedges))
+        if (self.credit_step is None) == (self.solvency_ratio is None):
+            raise InputError(f"Give exactly one of credit_step and solvency_ratio for counterparty '{self.name}'.")
+        if self.credit_step is not None:
+            step = check_whole(f"credit_step {of}", self.credit_step, 0, len(law.DEFAULT_BY_STEP) - 1)
+            object.__setattr__(self, "credit_step", step)
+        else:
+            check_number(f"solvency_ratio {of}", self.solvency_ratio, 0, 20, hint="Write 1.8 for 180%.")
+        check_number(f"collateral {of}", self.collateral, 0)
+        if self.emir and self.assets_pledged:
+            raise InputError(f"emir is for derivatives and assets_pledged for reinsurance. Remove one {of}.")
+
+    @property
+    def default_probability(self) -> float:
+        """Over one year (Art. 199)."""
+        if self.credit_step is not None:
+            return law.DEFAULT_BY_STEP[self.credit_step]
+        assert self.solvency_ratio is not None
+        ratios, probabilities = np.transpose(law.DEFAULT_BY_SOLVENCY_RATIO)
+        return float(np.interp(self.solvency_ratio, ratios, probabilities))
+
+    def qualifies(self, kind: Kind) -> bool:
+        """Whether its hedges earn credit beyond their collateral (Art. 211-213)."""
+        if self.credit_step is not None:
+            return self.credit_step <= law.WORST_RECOGNISED_STEP
+        assert self.solvency_ratio is not None
+        return kind == Kind.REINSURANCE and self.solvency_ratio >= law.RECOGNISED_SOLVENCY_RATIO
+
+    def loss_given_default(
+        self, kind: Kind, value: Amounts, mitigation: Amounts, collateral_left: Amounts = 1.0
+    ) -> FloatArray:
+        """Art. 192, from the hedges' ``value`` and their risk-mitigating effect."""
+        if kind == Kind.REINSURANCE:
+            lost = law.PLEDGED_REINSURANCE_LOSS if self.assets_pledged else law.REINSURANCE_LOSS
+            exposed, counted = law.REINSURANCE_MITIGATION, law.REINSURANCE_COLLATERAL
+        else:
+            lost, exposed, counted = law.DERIVATIVE_LOSS, 1.0, law.DERIVATIVE_COLLATERAL
+        if self.collateral_in_full:
+            counted = 1.0
+        if kind == Kind.DERIVATIVE and self.emir:
+            exposed, counted = law.EMIR_MITIGATION, counted * law.EMIR_COLLATERAL
+        owed = value if self.set_off else np.maximum(value, 0)
+        held = counted * self.collateral * collateral_left
+        return np.asarray(np.maximum(lost * (owed + exposed * mitigation) - held, 0))
+
+
+def hedge_names(what: str, names: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(names, str) or not len(names) or len(set(names)) < len(names):
+        raise InputError(f"{what} is {names!r}; give a list of one or more hedges' names, each once.")
+    return tuple(names)
+
+
+def default_charge(exposures: Sequence[tuple[float, Amounts]]) -> FloatArray:
+    """Art. 200-201, from each counterparty's default probability and loss-given-default."""
+    total: Amounts = 0.0
+    variance: Amounts = 0.0
+    scale, limit = law.VARIANCE_WITHIN
+    for p, loss in exposures:
+        total = total + loss
+        variance = variance + scale * p * (1 - p) / (limit - p) * loss**2
+        for q, other in exposures:
+            variance = variance + p * (1 - p) * q * (1 - q) / (law.VARIANCE_BETWEEN * (p + q) - p * q) * loss * other
+    sd, bands = np.sqrt(variance), law.DEFAULT_CHARGE_BANDS
+    return np.select([sd <= share * total for share, _ in bands], [multiple * sd for _, multiple in bands], total)
+
+
+def recoverables_adjustment(probability: float, duration: Amounts, recoverables: Amounts) -> FloatArray:
+    """The expected loss on reinsurance recoverables by Art. 61, as a negative amount."""
+    loss = law.RECOVERABLES_LOSS * probability / (1 - probability) * duration * recoverables
+    return np.asarray(-np.maximum(loss, 0))

@@ -1,0 +1,81 @@
+"""What a reader of capital figures must be told."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from hedging.capital.balance_sheet import BalanceSheet
+from hedging.capital.counterparty import Counterparty
+from hedging.capital.methods import Method, covering
+from hedging.capital.regulation import CONFIDENCE
+from hedging.capital.rules import CapitalRules
+from hedging.capital.solvency import Solvency
+from hedging.capital.stress import Stress
+from hedging.simulation.outcomes import Outcomes
+from indices.errors import warn
+
+_TAIL_SCENARIOS = 10
+_GOOD_FIT = 0.98
+
+
+def on_book(
+    outcomes: Outcomes, sheet: BalanceSheet, stresses: Mapping[Method, Stress], rules: CapitalRules
+) -> list[str]:
+    notes = []
+    if sheet.longevity_alone:
+        notes.append(
+            "No other risks were given, so the SCR and the risk margin are for this book's longevity alone, with no "
+            "diversification against other risks. Give a balance sheet for the insurer's own figures."
+        )
+    if sheet.own_funds is None:
+        notes.append("No own funds were given, so there is no solvency ratio.")
+    if len(covering(outcomes, outcomes.hedges)) < len(outcomes.hedges):
+        notes.append("The standard formula moves the book and the index alike, which flatters an index hedge.")
+        if rules.haircut is None and outcomes.book is not None and outcomes.book.basis is None:
+            notes.append(
+                "The book has no experience, so the haircut assumes no population basis risk: it covers only the "
+                "chance in who dies when, and is too low for a book whose mortality can drift from the index."
+            )
+    if outcomes.hedges:
+        notes.append("Whether a hedge is recognised, and how far, is the supervisor's decision.")
+    fewest = min([outcomes.simulation.scenarios, *(each.scenarios for each in stresses.values() if each.scenarios > 1)])
+    if fewest < (enough := round(_TAIL_SCENARIOS / (1 - CONFIDENCE))):
+        notes.append(
+            f"With {fewest:,} scenarios, fewer than {_TAIL_SCENARIOS} lie beyond the {CONFIDENCE:.1%} quantile, so a "
+            f"VaR, a haircut and their errors are rough and a VaR tends to be low. Run at least {enough:,}."
+        )
+    for stress in stresses.values():
+        for name, movement in stress.movements.items():
+            if (fit := movement.about.get("r_squared", 1.0)) < _GOOD_FIT:
+                notes.append(
+                    f"The year's state explains only {fit:.0%} of the change in what '{name}' observes, so its "
+                    "relief under the one-year VaR is likely too low."
+                )
+                warn(notes[-1])
+    return notes
+
+
+def on_hedges(
+    hedges: Sequence[str], stresses: Mapping[Method, Stress], solvency: Solvency, assumed: Counterparty
+) -> list[str]:
+    notes = []
+    over = [method for method, stress in stresses.items() if stress.loss(hedges)[0] < -1e-9 * abs(stress.loss()[0])]
+    if over:
+        notes.append(f"The hedge gains more than the book loses under {', '.join(over)}, where capital stops at nil.")
+    for name, party in solvency.counterparties.items():
+        if name == assumed.name:
+            notes.append(
+                f"No counterparty was given for {', '.join(party['hedges'])}, so one of credit step "
+                f"{assumed.credit_step} with no collateral is assumed."
+            )
+        if not party["qualifies"]:
+            notes.append(f"Counterparty '{name}' is too weak for full credit, so relief stops at its collateral.")
+        if float(party["value"]) < 0 < float(party["risk_mitigation"]) and not float(party["loss_given_default"]):
+            notes.append(
+                f"Counterparty '{name}' brings no default charge, because what the hedger owes it, with any "
+                "collateral, outweighs the exposure. Without a right of set-off, turn set_off off."
+            )
+    for name, share in solvency.credit.items():
+        if float(share) < 1:
+            notes.append(f"Given its term and its counterparty, {float(share):.0%} of the relief of '{name}' counts.")
+    return notes

@@ -1,0 +1,67 @@
+"""How Monte Carlo error travels from the scenarios to a solvency ratio.
+
+A figure is held in rows: first its value, then its value in each of some bootstrap resamplings of the scenarios.
+Arithmetic on the rows gives the error of anything that follows from them, correlations included.
+"""
+
+import zlib
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from indices.conventions import FloatArray, IntArray
+from indices.estimate import Estimate
+
+RESAMPLES = 60
+ROWS = RESAMPLES + 1
+
+Figure: TypeAlias = Estimate | float
+
+
+def picks(size: int) -> Iterator[IntArray]:
+    """The draws that each row is made of. They depend on the size alone, so that rows stay paired."""
+    rng = np.random.default_rng(0)
+    yield np.arange(size)
+    for _ in range(RESAMPLES):
+        yield rng.integers(size, size=size)
+
+
+def mean_rows(sample: FloatArray) -> FloatArray:
+    return np.array([sample[pick].mean() for pick in picks(len(sample))])
+
+
+def rows_of(given: Figure, name: str = "") -> FloatArray:
+    """Rows for a figure that was estimated elsewhere. Errors of different ``name`` are independent."""
+    if not isinstance(given, Estimate):
+        return np.full(ROWS, float(given))
+    noise = np.random.default_rng(zlib.crc32(name.encode())).standard_normal(RESAMPLES)
+    return given.value + given.se * np.append(0, (noise - noise.mean()) / noise.std(ddof=1))
+
+
+def estimate(rows: FloatArray) -> Estimate:
+    return Estimate(float(rows[0]) + 0.0, float((rows[1:] - rows[0]).std(ddof=1)))
+
+
+def figure(rows: FloatArray) -> Figure:
+    """An estimate, or a plain number if no resampling moves it."""
+    return float(rows[0]) + 0.0 if np.ptp(rows) <= 1e-13 * abs(rows[0]) else estimate(rows)
+
+
+def quotient(above: FloatArray, below: FloatArray) -> FloatArray | None:
+    """The rows of a ratio, or None unless the divisor is positive in every row."""
+    return above / below if (below > 0).all() else None
+
+
+def shown(given: Figure | None, scale: float = 1.0, places: int = 0) -> str:
+    """A figure as text for a table."""
+    if isinstance(given, Estimate) and given.se * scale >= 0.5 * 10.0**-places:
+        return " ± ".join(given.rounded(scale))
+    return "n/a" if given is None else f"{float(given) * scale:z,.{places}f}"
+
+
+def columns(name: str, given: Figure | None) -> dict[str, float]:
+    """A figure and its error as two columns of a table."""
+    if given is None:
+        return {name: np.nan, f"{name}_se": np.nan}
+    return {name: float(given), f"{name}_se": getattr(given, "se", 0.0)}

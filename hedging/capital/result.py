@@ -1,0 +1,141 @@
+"""The capital of a book, and what each hedge does to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hedging.capital.resampling import Figure, columns, shown
+from hedging.capital.solvency import Solvency, Standing
+from indices.errors import unknown
+from indices.results import Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from hedging.capital.by_age import CapitalByAge
+
+UNHEDGED = "unhedged"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HedgeCapital(Result):
+    """One hedge, or a combination of ``hedges``. ``capital`` and the reliefs are by method.
+
+    ``haircut`` is None if it cannot be measured, and then so is the relief after it. The run-off VaR holds basis
+    risk already, so it takes no haircut. ``evidence`` is for the supervisor, who decides on recognition.
+    """
+
+    name: str
+    hedges: Sequence[str]
+    capital: Mapping[str, Figure]
+    relief: Mapping[str, Figure]
+    haircut: Figure | None
+    relief_after_haircut: Mapping[str, Figure | None]
+    evidence: Mapping[str, Figure | None]
+    solvency: Solvency
+    notes: Sequence[str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The hedged capital and the relief by method, with their Monte Carlo errors."""
+        rows = {
+            method: {
+                key: value for name, by in self._by_method().items() for key, value in columns(name, by[method]).items()
+            }
+            for method in self.capital
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {
+            "hedged_capital": self.capital,
+            "capital_relief": self.relief,
+            "haircut": self.haircut,
+            "capital_relief_after_haircut": self.relief_after_haircut,
+            "capital_evidence": self.evidence,
+            "solvency": self.solvency,
+            "capital_notes": self.notes,
+        }
+        return {name: plain(given) for name, given in figures.items()}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The bridge as a waterfall."""
+        return self.solvency.plot(ax)
+
+    def _by_method(self) -> dict[str, Mapping[str, Figure | None]]:
+        return {"capital": self.capital, "relief": self.relief, "relief_after_haircut": self.relief_after_haircut}
+
+    def _title(self) -> str:
+        return f"{self.name}: longevity capital; haircut for basis risk {shown(self.haircut, 100, 1)} (%)"
+
+    def _display(self) -> pd.DataFrame:
+        return pd.DataFrame(self._by_method(), dtype=object).map(shown)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CapitalResult(Result):
+    """The book's longevity capital by method, its ``standing`` before any hedge, and each hedge and combination.
+
+    ``simplification`` is Art. 92's estimate of the standard formula, with its inputs.
+    """
+
+    unhedged: Mapping[str, Figure]
+    standing: Standing
+    simplification: Mapping[str, float]
+    hedges: Mapping[str, HedgeCapital]
+    combinations: Mapping[str, HedgeCapital]
+    assumptions: Mapping[str, Any]
+    notes: Sequence[str]
+    by_age: CapitalByAge | None = None
+
+    def __getitem__(self, name: str) -> HedgeCapital:
+        """A hedge or a combination."""
+        known = {**self.hedges, **self.combinations}
+        if name not in known:
+            raise unknown("hedge or combination", name, known)
+        return known[name]
+
+    def of_hedge(self, name: str) -> dict[str, Any]:
+        """One hedge's figures in JSON's types."""
+        return self[name].to_dict()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The capital and the relief by hedge and method, after the unhedged book's."""
+        alone = [columns("capital", given) for given in self.unhedged.values()]
+        frames = {name: each.to_frame() for name, each in {**self.hedges, **self.combinations}.items()}
+        first = pd.DataFrame(alone, pd.Index(list(self.unhedged), name="method"))
+        return pd.concat([first, *frames.values()], keys=[UNHEDGED, *frames], names=["hedge"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the single hedges, which ``of_hedge`` gives."""
+        combinations = {name: {"hedges": each.hedges, **each.to_dict()} for name, each in self.combinations.items()}
+        figures = {
+            "unhedged": self.unhedged,
+            "standing": self.standing,
+            "simplification": self.simplification,
+            "combinations": combinations,
+            "by_age": self.by_age,
+            "assumptions": self.assumptions,
+            "notes": self.notes,
+        }
+        return {name: plain(given) for name, given in figures.items()}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The capital by method, without a hedge and with each."""
+        from hedging.capital.charts import plot_methods
+
+        return plot_methods(self._capital(), ax)
+
+    def _capital(self) -> list[tuple[str, Mapping[str, Figure]]]:
+        held = {**self.hedges, **self.combinations}
+        return [(UNHEDGED, self.unhedged), *((name, each.capital) for name, each in held.items())]
+
+    def _title(self) -> str:
+        return "Longevity capital by method, before any haircut"
+
+    def _display(self) -> pd.DataFrame:
+        names, rows = zip(*self._capital(), strict=True)
+        return pd.DataFrame([{method: shown(given) for method, given in row.items()} for row in rows], list(names))

@@ -1,0 +1,140 @@
+"""The deal file's [capital] table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from pydantic import Field
+
+from hedging.capital.balance_sheet import BalanceSheet
+from hedging.capital.by_age import AGES, CapitalByAge, capital_by_age
+from hedging.capital.counterparty import Counterparty
+from hedging.capital.margin import chosen_regime
+from hedging.capital.result import CapitalResult
+from hedging.capital.rules import CapitalRules
+from hedging.capital.what_if import assign, capital_relief, check_combinations
+from hedging.deal.section import Section, within
+from hedging.pricing.quote import Quote
+from hedging.simulation.outcomes import LIABILITY, Outcomes
+from indices.errors import InputError
+
+_REGIME_KEYS = ("cost_of_capital", "taper", "floor")
+
+
+class BalanceSheetSection(Section):
+    """[capital.balance_sheet]. The keys are those of ``BalanceSheet``."""
+
+    own_funds: float | None = None
+    mortality: float | None = None
+    longevity: float | None = None
+    disability: float | None = None
+    expense: float | None = None
+    revision: float | None = None
+    lapse: float | None = None
+    catastrophe: float | None = None
+    market: float | None = None
+    default: float | None = None
+    health: float | None = None
+    non_life: float | None = None
+    operational: float | None = None
+    absorbed_by_provisions: float | None = None
+    absorbed_by_taxes: float | None = None
+
+
+class CounterpartySection(Section):
+    """One of [[capital.counterparties]]. The keys are those of ``Counterparty``."""
+
+    name: str
+    hedges: list[str] | None = None
+    kind: str | None = None
+    credit_step: int | None = None
+    solvency_ratio: float | None = None
+    collateral: float | None = None
+    collateral_in_full: bool | None = None
+    assets_pledged: bool | None = None
+    emir: bool | None = None
+    set_off: bool | None = None
+
+
+class CombinationSection(Section):
+    """One of [[capital.combinations]]: hedges that are held together."""
+
+    name: str
+    hedges: list[str]
+
+
+class CapitalSection(Section):
+    """[capital]. Besides the keys of ``CapitalRules``, three replace single terms of the regime's risk margin.
+
+    ``by_age`` names a sex for which to compare the methods by age, which takes a simulation of its own.
+    """
+
+    methods: list[str] | None = None
+    scr_method: str | None = None
+    regime: str | None = None
+    cost_of_capital: float | None = None
+    taper: float | None = None
+    floor: float | None = None
+    projection: str | None = None
+    haircut: float | None = None
+    derivatives_in_risk_margin: bool | None = None
+    credit_after_maturity: bool | None = None
+    one_year_scenarios: int | None = None
+    inner_scenarios: int | None = None
+    by_age: str | None = None
+    balance_sheet: BalanceSheetSection = Field(default_factory=BalanceSheetSection)
+    counterparties: list[CounterpartySection] = Field(default_factory=list)
+    combinations: list[CombinationSection] = Field(default_factory=list)
+
+    def check(self, hedges: Sequence[str]) -> None:
+        """Refuse bad values and unknown hedges before any time is spent on a simulation."""
+        with within("[capital]"):
+            self._rules()
+            assign(self._counterparties(), hedges)
+            check_combinations(self._combinations(), hedges)
+        self._balance_sheet()
+
+    def run(self, outcomes: Outcomes, quotes: Mapping[str, Quote]) -> CapitalResult:
+        """The capital of the deal's book with each hedge and each combination."""
+        sheet = self._balance_sheet()
+        with within("[capital]"):
+            rules = self._rules()
+            if terms := {key: value for key, value in self.given().items() if key in _REGIME_KEYS}:
+                regime = chosen_regime(rules.regime, outcomes.market.valuation_date)
+                rules = replace(rules, regime=replace(regime, name=f"{regime.name}, amended", **terms))
+            result = capital_relief(
+                outcomes,
+                quotes,
+                balance_sheet=sheet,
+                counterparties=self._counterparties(),
+                combinations=self._combinations(),
+                rules=rules,
+            )
+            return result if self.by_age is None else replace(result, by_age=_by_age(outcomes, self.by_age, result))
+
+    def _rules(self) -> CapitalRules:
+        return CapitalRules(**self.given("by_age", "balance_sheet", "counterparties", "combinations", *_REGIME_KEYS))
+
+    def _balance_sheet(self) -> BalanceSheet:
+        with within("[capital.balance_sheet]"):
+            return BalanceSheet(**self.balance_sheet.given())
+
+    def _counterparties(self) -> list[Counterparty]:
+        return [Counterparty(**party.given()) for party in self.counterparties]
+
+    def _combinations(self) -> dict[str, list[str]]:
+        names = [each.name for each in self.combinations]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"Two combinations are named '{repeated[0]}'. Give each its own name.")
+        return {each.name: each.hedges for each in self.combinations}
+
+
+def _by_age(outcomes: Outcomes, sex: str, result: CapitalResult) -> CapitalByAge:
+    market, methods = outcomes.market, tuple(result.unhedged)
+    ages = [age for age in AGES if age >= market.central(market.first_year).first_age]
+
+    def compare(whole: Outcomes) -> dict[str, CapitalByAge]:
+        return {LIABILITY: capital_by_age(market, sex, ages, methods=methods, simulation=whole.simulation)}
+
+    return outcomes.shared(("capital by age", sex, methods), compare)[LIABILITY]
