@@ -1,0 +1,188 @@
+"""Choosing and fitting a book's basis from its experience."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indices.conventions import Sex
+from indices.data.mortality import MortalityData
+from indices.errors import InputError, unknown, warn
+from indices.experience.book_basis import LARGEST_DRIFT, Basis, assumed_basis, index_units
+from indices.experience.choosing import choose
+from indices.experience.credibility import (
+    PRIOR_SD,
+    Credibility,
+    Multiples,
+    Weighting,
+    check_sd,
+    equivalent_deaths,
+    multiples,
+    weighting,
+)
+from indices.experience.difference import BasisModel, Difference
+from indices.experience.expected import covered_ages, expected_cells
+from indices.experience.experience import Experience, checked
+from indices.experience.process import DRIFT, Process
+from indices.experience.trend import trend
+from indices.experience.two_population import YearlyFit, reference_years
+from indices.models.window import spans
+
+__all__ = ["Basis", "assumed_basis", "fit_basis"]
+
+
+def fit_basis(
+    experience: Experience,
+    reference: MortalityData,
+    model: BasisModel | str = "auto",
+    drift: float | None = None,
+    prior: Multiples = 1.0,
+    ages: tuple[int, int] | None = None,
+    years: tuple[int, int] | None = None,
+    *,
+    prior_sd: float = PRIOR_SD,
+    by: Weighting | str | None = None,
+) -> Basis:
+    """The book's mortality relative to the index population, for a book's ``basis``. It includes the ``prior``.
+
+    Args:
+        experience: The book's own.
+        reference: The index population, in every year of the experience.
+        model: "m7-m5", "common-age-effect", "level", or "auto" to choose from the data.
+        drift: For the level model, the yearly standard deviation of the log multiple's random walk; by default 0.01.
+        prior: The multiple believed before the experience: one number, or one for each sex.
+        ages, years: The part of the experience to use.
+        prior_sd: The relative standard deviation of that belief. The larger it is, the more the experience counts.
+        by: "lives" or "amounts". By default amounts, where they are known.
+
+    >>> import pandas as pd
+    >>> from indices.data import sample
+    >>> from indices.experience.reading import read_experience
+    >>> made_up = pd.DataFrame({"sex": "male", "age": [70, 71], "year": 2012, "deaths": [20, 22], "exposure": 1200})
+    >>> fit_basis(read_experience(made_up), sample("denmark").select(sex="male")).model.value
+    'level'
+    """
+    if not isinstance(reference, MortalityData):
+        raise InputError(f"A basis is relative to the index population's data, not a {type(reference).__name__}.")
+    if str(model) not in (known := ["auto", *(kind.value for kind in BasisModel)]):
+        raise unknown("basis model", model, known)
+    priors, prior_sd = multiples("prior", prior), check_sd("prior_sd", prior_sd)
+    size = DRIFT if drift is None else check_sd("drift", drift, LARGEST_DRIFT)
+    experience, notes = checked(experience).select(ages, years), []
+    if ages is None:
+        experience = _at_covered_ages(experience, reference, notes)
+    mixed, by = experience.sexes == (Sex.TOTAL,), weighting(experience, by)
+    if mixed and len(set(priors.values())) > 1:
+        raise InputError(f"{experience.name} mixes the sexes, so the prior cannot differ by sex. Give one number.")
+    cells = expected_cells(experience, reference)
+    chosen, reason, fits = choose(str(model), experience, reference, ages is not None)
+    own = {sex: cells[cells["sex"] == sex.value] for sex in Sex}
+    by_sex = {
+        sex: fits[sex].difference(by is Weighting.AMOUNTS, prior_sd)
+        if sex in fits
+        else _level(own[sex], by, priors[sex], prior_sd, size, int(experience.years[-1]))
+        for sex in Sex
+    }
+    shown = (Sex.TOTAL,) if mixed else (Sex.MALE, Sex.FEMALE)
+    found = trend(cells)
+    cautions = _cautions(experience, reference, by_sex, drift)
+    if found and found.differs:
+        cautions.append(f"{found} The basis projects no lasting difference in trend, so test one as a what-if.")
+    for caution in cautions:
+        warn(f"{experience.name}: {caution}")
+    if drift is None and any(sex not in fits for sex in shown):
+        notes.append(
+            f"The level model's drift of {DRIFT:.0%} a year is a default, not an estimate. Set drift to vary it."
+        )
+    return Basis.of(
+        chosen,
+        reason,
+        dict.fromkeys(Sex, by_sex[Sex.TOTAL]) if mixed else by_sex,
+        shown,
+        weighted_by=by,
+        prior_sd=prior_sd,
+        trend=found,
+        reference=reference.name,
+        experience=experience.assumptions(),
+        notes=notes + cautions,
+        fits={sex: _about(fit, own[sex], reference) for sex, fit in fits.items()},
+        history=[row for sex in experience.sexes for row in _history(sex, fits.get(sex), own[sex], by)],
+    )
+
+
+def _at_covered_ages(experience: Experience, reference: MortalityData, notes: list[str]) -> Experience:
+    """Without the very old ages at which the population has no rate. Any other gap is left to be an error."""
+    low, top = covered_ages(reference)
+    years = np.isin(reference.years, experience.years)
+    for sex in set(experience.sexes) & set(reference.sexes):
+        gaps = reference.ages[~np.isfinite(reference.rates[sex][:, years]).all(axis=1) & (reference.ages > 95)]
+        top = min([top, *(gaps - 1).tolist()])
+    if top < 89 or not experience.ages[0] <= top < experience.ages[-1]:
+        return experience
+    kept = experience.select(ages=(0, top))
+    notes.append(
+        f"{reference.name} has rates at ages {low}-{top}, so the experience above {top} was not used: "
+        f"{experience.deaths - kept.deaths:,.0f} deaths in {experience.exposure - kept.exposure:,.1f} years of life."
+    )
+    warn(f"{experience.name}: {notes[-1]}")
+    return kept
+
+
+def _level(cells: pd.DataFrame, by: Weighting, prior: float, prior_sd: float, drift: float, last: int) -> Difference:
+    level = Credibility.of(*equivalent_deaths(cells, by), prior, prior_sd)
+    if level.observed is None:
+        return Difference(BasisModel.LEVEL, level, Process.walk(drift, last))
+    # The estimate is the period's mean level, and the walk has moved on from it by the period's end.
+    weights = cells.groupby("year")["expected" if by is Weighting.LIVES else "expected_amount"].sum()
+    earlier = weights.reindex(range(weights.index[0], last), fill_value=0.0).cumsum() / weights.sum()
+    return Difference(BasisModel.LEVEL, level, Process.walk(drift, last, float((earlier**2).sum())))
+
+
+def _cautions(
+    experience: Experience, reference: MortalityData, by_sex: Mapping[Sex, Difference], drift: float | None
+) -> list[str]:
+    cautions = []
+    for sex in (Sex.MALE, Sex.FEMALE):
+        if sex in reference.sexes and not {sex, Sex.TOTAL} & set(experience.sexes):
+            prior = by_sex[sex].level.prior
+            cautions.append(f"There is no {sex} experience, so that sex keeps the prior multiple of {prior:g}.")
+    for sex in experience.sexes:
+        own = by_sex[sex]
+        if own.model is not BasisModel.LEVEL and drift is not None:
+            cautions.append(f"The {sex} drift is estimated by {own.model}. For yours to apply, use model 'level'.")
+        if own.model is BasisModel.LEVEL and own.level.observed is not None:
+            ratio = own.level.multiple / own.level.prior
+            if not 0.5 < ratio < 2:
+                cautions.append(
+                    f"The {sex} level is {ratio:.2g} times the prior. Check that all deaths and exposure are in."
+                )
+    return cautions
+
+
+def _about(fit: YearlyFit, cells: pd.DataFrame, reference: MortalityData) -> dict[str, Any]:
+    return {
+        "ages": [fit.ages[0], fit.ages[-1]],
+        "years": spans(fit.years),
+        "deaths_fitted": fit.cells["deaths"].sum(),
+        "deaths_not_fitted": round(cells["deaths"].sum() - fit.cells["deaths"].sum(), 6),
+        "dispersion": fit.dispersion,
+        "reference_years": reference_years(reference, fit.years),
+        "reference_deviance": fit.reference_deviance,
+        "prior": "not used, because the experience is taken as fully credible",
+    }
+
+
+def _history(sex: Sex, fit: YearlyFit | None, cells: pd.DataFrame, by: Weighting) -> list[dict[str, Any]]:
+    if fit is None:
+        counts = {year: equivalent_deaths(part, by) for year, part in cells.groupby("year")}
+        rows = [("multiple", year, a / e, np.sqrt(max(a, 1)) / e) for year, (a, e) in counts.items() if e > 0]
+    else:
+        rows = [
+            (name, year, fit.indices[t, i] * unit, np.sqrt(fit.noise[t, i, i]) * unit)
+            for i, (name, unit) in enumerate(index_units(fit.model).items())
+            for t, year in enumerate(fit.years)
+        ]
+    return [dict(zip(("sex", "index", "year", "value", "se"), (sex, *row), strict=True)) for row in rows]

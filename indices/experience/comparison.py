@@ -1,0 +1,177 @@
+"""Actual against expected deaths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from indices.conventions import FloatArray, Sex
+from indices.data.mortality import MortalityData
+from indices.errors import InputError, check_number, check_whole, unknown
+from indices.experience.credibility import (
+    PRIOR_SD,
+    Credibility,
+    Multiples,
+    Weighting,
+    check_sd,
+    equivalent_deaths,
+    multiples,
+    weighting,
+)
+from indices.experience.expected import Reference, expected_cells
+from indices.experience.experience import Experience, checked
+from indices.experience.trend import Trend, trend
+from indices.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CUTS = ("sex", "age_band", "year", "pension_band", "age")
+_SUMS = ("exposure", "deaths", "expected", "death_amount", "expected_amount", "amount_variance")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ActualToExpected(Result):
+    """A book's deaths against those that a reference expects. ``actual_to_expected`` builds it."""
+
+    experience: Experience
+    reference: Reference
+    confidence: float
+    _cells: pd.DataFrame
+
+    @property
+    def actual(self) -> float:
+        return float(self._cells["deaths"].sum())
+
+    @property
+    def expected(self) -> float:
+        return float(self._cells["expected"].sum())
+
+    @property
+    def ratio(self) -> float:
+        """By lives."""
+        return self.actual / self.expected
+
+    @property
+    def cuts(self) -> tuple[str, ...]:
+        """What ``by`` can split this experience by."""
+        return tuple(cut for cut in CUTS if cut in self._cells)
+
+    @property
+    def trend(self) -> Trend | None:
+        """The test of a difference in trend, by lives; None with under three years or too few deaths."""
+        return trend(self._cells, self.confidence)
+
+    def by(self, *cuts: str) -> pd.DataFrame:
+        """Actual, expected, their ratio and its confidence interval in each group; with no cut, in all.
+
+        Where pensions are known, the same by amounts follows in the columns ``amount_...``.
+        """
+        for cut in cuts:
+            if cut == "pension_band" and cut not in self.cuts:
+                raise InputError(f"{self.experience.name} has no pension bands. Give records with differing pensions.")
+            if cut not in self.cuts:
+                raise unknown("cut", cut, self.cuts)
+        cells = self._cells if cuts else self._cells.assign(group="all")
+        keys = list(dict.fromkeys(cuts)) or ["group"]
+        sums = cells.groupby(keys, observed=True)[[name for name in _SUMS if name in cells]].sum()
+        columns = {name: sums[name].to_numpy() for name in sums}
+        table = {"exposure": columns["exposure"]}
+        table |= self._ratios(columns["deaths"], columns["expected"], columns["expected"])
+        if self.experience.has_amounts:
+            amounts = self._ratios(columns["death_amount"], columns["expected_amount"], columns["amount_variance"])
+            table |= {f"amount_{name}": values for name, values in amounts.items()}
+        return pd.DataFrame(table, sums.index)
+
+    def credibility(
+        self, prior: Multiples = 1.0, prior_sd: float = PRIOR_SD, by: Weighting | str | None = None
+    ) -> pd.DataFrame:
+        """Each sex's credibility-weighted multiple of the reference's force of mortality, as in ``fit_basis``."""
+        priors, prior_sd, by = multiples("prior", prior), check_sd("prior_sd", prior_sd), weighting(self.experience, by)
+        rows = {
+            str(sex): asdict(Credibility.of(*equivalent_deaths(cells, by), priors[Sex(str(sex))], prior_sd))
+            for sex, cells in self._cells.groupby("sex")
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("sex").assign(by=by.value, prior_sd=prior_sd)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The whole book, then each sex, age band, year and pension band."""
+        tables = {"all": self.by()} | {cut: self.by(cut) for cut in self.cuts if cut != "age"}
+        return pd.concat({cut: table.rename(index=str) for cut, table in tables.items()}, names=["cut", "group"])
+
+    def plot(self, ax: Axes | None = None, *, by: str = "year") -> Axes:
+        """The ratios along one cut, with their confidence intervals."""
+        from indices.experience.plots import plot_ratios
+
+        return plot_ratios(self.by(by), f"{self.experience.name} against {self.reference.name}", self.confidence, ax)
+
+    def assumptions(self) -> dict[str, Any]:
+        """What was compared with what, and how."""
+        rates = "crude central death rates" if isinstance(self.reference, MortalityData) else "-log(1 - q), ultimate"
+        return {
+            "experience": self.experience.assumptions(),
+            "reference": {"name": self.reference.name, "source": self.reference.source, "rates": rates},
+            "confidence": self.confidence,
+            "intervals": "Exact Poisson for lives; for amounts, Poisson scaled to the variance that the pensions give. "
+            "Lives are independent, and the reference's rates are taken as certain.",
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **self.by().iloc[0].to_dict(),
+            "by": {cut: self.by(cut) for cut in self.cuts if cut != "age"},
+            "trend": self.trend,
+            "assumptions": self.assumptions(),
+        }
+
+    def _ratios(self, actual: FloatArray, expected: FloatArray, variance: FloatArray) -> dict[str, FloatArray]:
+        from scipy.special import gammaincinv
+
+        # Garwood's interval, in the unit that gives the deaths a Poisson count's variance.
+        known = np.where(expected > 0, expected, np.nan)
+        unit, tail = variance / known, (1 - self.confidence) / 2
+        count = actual / unit
+        low = np.where(count == 0, 0.0, gammaincinv(np.where(count == 0, 1.0, count), tail))
+        bounds = {"low": low * unit / known, "high": gammaincinv(count + 1, 1 - tail) * unit / known}
+        return {"actual": actual, "expected": expected, "ratio": actual / known, **bounds}
+
+    def _title(self) -> str:
+        return f"{self.experience.name} against {self.reference.name}, with {100 * self.confidence:g}% intervals"
+
+
+def actual_to_expected(
+    experience: Experience, reference: Reference, *, age_bands: int | Sequence[int] = 5, confidence: float = 0.95
+) -> ActualToExpected:
+    """Compare a book's deaths with a population's crude rates, or with a mortality table.
+
+    ``age_bands`` is their width, or the ages at which a new one starts.
+
+    >>> from indices.data import read_mortality
+    >>> from indices.experience.reading import read_experience
+    >>> book = pd.DataFrame({"sex": "male", "year": 2019, "age": [70, 71], "deaths": [16, 20], "exposure": 1000})
+    >>> population = read_mortality(book.assign(deaths=[20, 25]))
+    >>> actual_to_expected(read_experience(book), population).ratio
+    0.8
+    """
+    confidence = check_number("confidence", confidence, 0.5, 0.9999, hint="Write 0.95 for 95%.")
+    cells = expected_cells(checked(experience), reference)
+    if not cells["expected"].sum() > 0:
+        raise InputError(f"{reference.name} expects no deaths of {experience.name}. Check its rates at these ages.")
+    cells["age_band"] = _age_bands(cells["age"].to_numpy(), age_bands)
+    return ActualToExpected(experience, reference, confidence, cells)
+
+
+def _age_bands(ages: np.ndarray, bands: int | Sequence[int]) -> pd.Categorical:
+    low, high = int(ages.min()), int(ages.max())
+    if isinstance(bands, Sequence | np.ndarray):
+        edges = sorted({check_whole("An age in age_bands", age, 0) for age in bands})
+    else:
+        edges = list(range(0, high + 1, check_whole("age_bands", bands, 1)))
+    starts = [low, *(edge for edge in edges if low < edge <= high)]
+    ends = [*(start - 1 for start in starts[1:]), high]
+    labels = [f"{start}-{end}" if end > start else f"{start}" for start, end in zip(starts, ends, strict=True)]
+    return pd.Categorical(np.array(labels)[np.searchsorted(starts, ages, side="right") - 1], labels, ordered=True)

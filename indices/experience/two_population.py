@@ -1,0 +1,144 @@
+"""M7-M5 and the common age effect model: a book fitted against a fitted reference population."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from indices.conventions import FloatArray, IntArray, Sex
+from indices.data.mortality import MortalityData
+from indices.errors import InputError
+from indices.experience.credibility import Credibility
+from indices.experience.difference import SLOPE_UNIT, BasisModel, Difference
+from indices.experience.expected import with_rates
+from indices.experience.process import estimate
+from indices.models.cbd import M7
+from indices.models.lee_carter import LeeCarter
+from indices.models.likelihood import Cells, Link, Method
+from indices.models.window import YEARS, Window, spans
+
+FEWEST_AGES, FEWEST_YEARS = 10, 4
+DEATHS_AT_AN_AGE, DEATHS_IN_A_YEAR = 20, 10
+_CLIP = 3
+
+
+@dataclass(frozen=True, eq=False)
+class YearlyFit:
+    """The book's difference in each year: ``indices`` by year and index, with their sampling covariances ``noise``.
+
+    ``cells`` are the book's fitted cells, with the deaths that the fit expects of them.
+    """
+
+    model: BasisModel
+    ages: IntArray
+    years: IntArray
+    by_age: FloatArray
+    loadings: FloatArray
+    indices: FloatArray
+    noise: FloatArray
+    cells: pd.DataFrame
+    parameters: int
+    dispersion: float
+    reference_deviance: float
+
+    def bic(self, shared: pd.DataFrame) -> float:
+        """On Poisson deaths in the cells that are ``shared`` with a rival, up to a constant."""
+        cells = self.cells.merge(shared[["age", "year"]])
+        fit = (cells["deaths"] * np.log(cells["expected"]) - cells["expected"]).sum()
+        return float(self.parameters * math.log(len(cells)) - 2 * fit)
+
+    def difference(self, by_amounts: bool, prior_sd: float) -> Difference:
+        """With a time series for the indices, and the step from lives to amounts as its multiple."""
+        level = _amounts_over_lives(self.cells, prior_sd) if by_amounts else Credibility(1.0, None, 0.0, 1.0, 0.0)
+        by_age_sd = None
+        if self.model is BasisModel.COMMON_AGE_EFFECT:
+            by_age_sd = np.sqrt(self.dispersion / self.cells.groupby("age")["expected"].sum().to_numpy())
+        process = estimate(self.years, self.indices, self.noise)
+        return Difference(self.model, level, process, int(self.ages[0]), self.by_age, self.loadings, by_age_sd)
+
+
+def _amounts_over_lives(cells: pd.DataFrame, prior_sd: float) -> Credibility:
+    expected = cells["expected_amount"].sum()
+    if not expected > 0:
+        return Credibility.of(0.0, 0.0, 1.0, prior_sd)
+    # The fit has already met the chance in the number of deaths; what is left is that in who dies.
+    variance = max(cells["amount_variance"].sum() / expected**2 - 1 / cells["expected"].sum(), 1e-16)
+    return Credibility.of(cells["death_amount"].sum() / expected / variance, 1 / variance, 1.0, prior_sd)
+
+
+def fit_yearly(model: BasisModel, cells: pd.DataFrame, reference: MortalityData, sex: Sex) -> YearlyFit:
+    """Fit the reference, and then one sex's ``cells`` against its fitted rates."""
+    ages, years = np.arange(cells["age"].min(), cells["age"].max() + 1), np.unique(cells["year"])
+    if len(ages) < FEWEST_AGES or len(years) < FEWEST_YEARS:
+        raise InputError(
+            f"{model} needs {FEWEST_AGES} ages and {FEWEST_YEARS} years, but the {sex} experience has enough deaths "
+            f"only at ages {spans(ages)} in {spans(years)}. Use model 'level'."
+        )
+    logit = model is BasisModel.M7_M5
+    fit = (M7(clip=_CLIP) if logit else LeeCarter()).fit(_window(reference, sex, ages, years))
+    if not fit.converged:
+        raise InputError(f"{fit.failure} Or use model 'level'.")
+    rates = fit.rates(sex).loc[ages, years].to_numpy()
+    age, year = cells["age"].to_numpy() - ages[0], np.searchsorted(years, cells["year"])
+    link, method = (Link.LOGIT_Q, Method.BINOMIAL) if logit else (Link.LOG_M, Method.POISSON)
+    exposure = cells["exposure"].to_numpy()
+    used = np.isfinite(rates[age, year]) & ((cells["deaths"].to_numpy() <= 2 * exposure) | (not logit))
+    cells, age, year, exposure = cells[used], age[used], year[used], exposure[used]
+    crude = cells["deaths"].to_numpy() / exposure
+    observed = Cells.of(link, method, crude, exposure, np.ones(len(cells)))
+    if not logit and (empty := np.bincount(age, cells["deaths"], len(ages)) == 0).any():
+        raise InputError(
+            f"{model} needs deaths at every age, but {sex} age {spans(ages[empty])} has none. Narrow the ages."
+        )
+    if logit:
+        loadings = np.array([np.ones(len(ages)), (ages - ages.mean()) / SLOPE_UNIT])
+    else:
+        loadings = fit.b(sex).to_numpy().T * len(ages)
+    in_year = (np.eye(len(years))[year][:, :, None] * loadings.T[age][:, None]).reshape(len(cells), -1)
+    design = in_year if logit else np.column_stack([in_year, np.eye(len(ages))[age]])
+    offset = link.of_force(rates[age, year])
+    estimates = _maximise(observed, offset, design, f"{model} for the {sex} experience")
+    predictor = offset + design @ estimates
+    indices = estimates[: in_year.shape[1]].reshape(len(years), -1)
+    by_age = np.zeros(len(ages))
+    if not logit:
+        by_age, indices = estimates[len(years) :] + loadings[0] * indices.mean(), indices - indices.mean()
+    parameters, (slope, curvature) = design.shape[1] - (not logit), observed.score(predictor)
+    # Pearson's statistic, over the cells large enough for it.
+    large = curvature >= 1
+    dispersion = max(1.0, float((slope[large] ** 2 / curvature[large]).sum()) / max(large.sum() - parameters, 1))
+    dispersion = dispersion if large.sum() > 2 * parameters else 1.0
+    information = np.einsum(
+        "ct,ci,cj->tij", np.eye(len(years))[year], loadings.T[age] * curvature[:, None], loadings.T[age]
+    )
+    mean = observed.mean(predictor)
+    cells = with_rates(cells, mean / (1 - mean / 2) if logit else mean)
+    noise = dispersion * np.linalg.inv(information)
+    return YearlyFit(model, ages, years, by_age, loadings, indices, noise, cells, parameters, dispersion, fit.deviance)
+
+
+def reference_years(reference: MortalityData, years: IntArray) -> tuple[int, int]:
+    """Years that the user selected are fitted whole. Otherwise the fit ends with the book's, so it has no hindsight."""
+    if reference.selected.years:
+        return int(reference.years[0]), int(reference.years[-1])
+    return int(max(reference.years[0], min(years[0], years[-1] - YEARS + 1))), int(years[-1])
+
+
+def _window(reference: MortalityData, sex: Sex, ages: IntArray, years: IntArray) -> Window:
+    return Window(reference.select((int(ages[0]), int(ages[-1])), reference_years(reference, years), sex))
+
+
+def _maximise(cells: Cells, offset: FloatArray, design: FloatArray, label: str) -> FloatArray:
+    """Newton's method with bounded steps. A design that lacks full rank gets its smallest solution."""
+    estimates = np.zeros(design.shape[1])
+    for _ in range(100):
+        slope, curvature = cells.score(offset + design @ estimates)
+        step = np.linalg.lstsq((design.T * curvature) @ design, design.T @ slope, rcond=1e-12)[0]
+        change = np.abs(design @ step).max()
+        estimates += step / max(change, 1.0)
+        if change < 1e-9 and np.abs(design @ estimates).max() < 15:
+            return estimates
+    raise InputError(f"The fit of {label} did not converge. Select ages and years with more deaths, or model 'level'.")
