@@ -1,8 +1,9 @@
 """Simulated figures, each with its Monte Carlo error."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +41,15 @@ class Estimate:
     def linear(self, times: float = 1.0, plus: float = 0.0) -> "Estimate":
         """The estimate of ``times`` × this figure + ``plus``."""
         return Estimate(self.value * times + plus, self.se * abs(times))
+
+    @staticmethod
+    def columns(figures: Mapping[str, Any]) -> dict[str, Any]:
+        """Figures as the cells of a table's row, with each error in a cell of its own whose name ends in ``_se``."""
+        cells = {}
+        for name, figure in figures.items():
+            simulated = isinstance(figure, Estimate)
+            cells |= {name: figure.value, f"{name}_se": figure.se} if simulated else {name: figure}
+        return cells
 
     @classmethod
     def mean(cls, sample: ArrayLike) -> "Estimate":

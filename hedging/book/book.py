@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from os import PathLike
 from typing import Any
@@ -105,6 +105,12 @@ class Book(Result):
         """The multiple of mortality for all lives of a sex."""
         given = self.mortality_multiple
         return given[sex] if isinstance(given, Mapping) else given
+
+    def on_table(self, table: MortalityTable) -> Book:
+        """These benefits on a table and its own trend alone, with none of the book's multiples."""
+        members = replace(self.members, frame=self.members.frame.drop(columns="mortality_multiple", errors="ignore"))
+        plain: dict[str, Any] = {"mortality_multiple": 1.0, "bands": (), "basis": None, "table_year": None}
+        return replace(self, members=members, table=table, improvements=Improvements.TABLE, **plain)
 
     def to_frame(self) -> pd.DataFrame:
         """Lives and yearly pensions by sex, as read. It holds no member's own data."""

@@ -12,10 +12,16 @@ from pydantic import Field
 from hedging.book.benefits import Collective, Inflation
 from hedging.book.book import Band, Book
 from hedging.book.member_file import Members, read_members
+from hedging.book.multistate import MemberValues, value_members
+from hedging.curves.curve import Curve
 from hedging.deal.experience import BookBasisSection, ExperienceSection
 from hedging.deal.mortality import PopulationSection
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span
 from hedging.deal.table import TableSection, build_table
+from indices.errors import InputError
+from indices.tables.pension_file import read_pension_table
+
+_WORKING = ("active", "disabled")
 
 
 class InflationSection(Section):
@@ -41,6 +47,19 @@ class BandSection(Section):
         return Band(self.multiple, self.sex, span(self.ages), (pensions[0], pensions[1]) if pensions else None)
 
 
+class MultiStateSection(Section):
+    file: str
+    base_year: int
+    format: Format | None = None
+    retirement_age: float | None = None
+    survivor_fraction: float | None = None
+
+    def value(self, book: Book, inputs: Inputs, valuation_date: date, curve: Curve) -> MemberValues:
+        table = read_pension_table(inputs.path(self.file), self.base_year, format=file_format(self.format))
+        terms = self.given("file", "base_year", "format")
+        return value_members(book, table, valuation_date, curve, states=_WORKING, **terms)
+
+
 class BookSection(Section):
     members: str
     format: Format | None = None
@@ -58,6 +77,7 @@ class BookSection(Section):
     table_year: int | None = None
     experience: str | ExperienceSection | None = None
     basis: BookBasisSection | None = None
+    multi_state: MultiStateSection | None = None
 
     @property
     def observed(self) -> ExperienceSection | None:
@@ -66,15 +86,23 @@ class BookSection(Section):
 
     def build(self, inputs: Inputs, valuation_date: date, population: PopulationSection) -> Book:
         def build() -> Book:
-            return self._with_basis(self._plain(inputs, valuation_date), inputs, valuation_date, population)
+            book = self._plain(inputs, valuation_date)
+            book = book if self.multi_state is None else _pensioners(book)
+            return self._with_basis(book, inputs, valuation_date, population)
 
         return inputs.once(build, self, valuation_date, self.observed and population)
+
+    def working(self, inputs: Inputs, valuation_date: date, curve: Curve) -> MemberValues | None:
+        """The active and disabled members, valued on the multi-state table. No hedge covers them."""
+        return self.multi_state and self.multi_state.value(
+            self._plain(inputs, valuation_date), inputs, valuation_date, curve
+        )
 
     def _plain(self, inputs: Inputs, valuation_date: date) -> Book:
         def read() -> Members:
             return read_members(inputs.path(self.members), file_format(self.format), valuation_date=valuation_date)
 
-        terms = self.given("members", "format", "inflation", "experience", "basis")
+        terms = self.given("members", "format", "inflation", "experience", "basis", "multi_state")
         terms["bands"] = [band.build() for band in self.bands]
         if self.inflation is not None:
             self.refuse("escalation", "beside inflation, which sets the increases")
@@ -95,3 +123,14 @@ class BookSection(Section):
             return book
         # The basis starts from the multiple, so the book must not apply it a second time.
         return replace(book, basis=basis, mortality_multiple=1.0)
+
+
+def _pensioners(book: Book) -> Book:
+    frame = book.members.frame
+    if "status" not in frame:
+        raise InputError(f"multi_state needs each member's status, which {book.members.name} lacks. Add that column.")
+    if (working := frame["status"].isin(_WORKING)).all():
+        raise InputError("Every member is active or disabled, so there is nothing to hedge. Use value_members.")
+    note = f"{working.sum():,} rows of active or disabled members are valued apart, and are not simulated or hedged."
+    kept = replace(book.members, frame=frame[~working].reset_index(drop=True), notes=(*book.members.notes, note))
+    return replace(book, members=kept)

@@ -32,6 +32,7 @@ from indices.files.sources import decode, read_bytes
 FORMAT_VERSION = 1
 """Of result.json. A later release reads every earlier version."""
 
+DEMO = Path(__file__).parent / "demo" / "deal.toml"
 MAX_HEDGES = 500
 _MAX_BYTES = 100_000_000
 _WINDOWS_PATH = re.compile(r'"([^"\n\']*\\[^"\n\']*\.[A-Za-z]\w{1,6})"')

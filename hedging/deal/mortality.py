@@ -94,10 +94,22 @@ class ModelSection(Section):
     arima: list[int] | None = None
     cohort_series: str | None = None
     jump_off: str | None = None
+    long_term_rate: float | None = None
+    convergence_years: int | None = None
+    allow_implausible: bool | None = None
+    candidates: list[str] | None = None
     clip: int | None = None
     least_squares: bool | None = None
     free_cohort_loading: bool | None = None
+    cohort_trend: bool | None = None
+    weighted: bool | None = None
+    extrapolation: str | dict[str, str] | None = None
     what_ifs: list[dict[str, Any]] = []
+
+    def renamed(self, name: str) -> ModelSection:
+        """Another model, with those options of this one that suit every model."""
+        shared = ("parameter_risk", "jump_off", "long_term_rate", "convergence_years", "what_ifs")
+        return self if name == self.name else ModelSection(name=name, **{key: getattr(self, key) for key in shared})
 
     def build(self, window: Window) -> Scenarios:
         scenarios = project(window, **self.given("what_ifs"))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 
 import numpy as np
 
 from hedging.book.benefits import Timing
-from hedging.book.book import Book, Improvements
+from hedging.book.book import Book
 from hedging.book.schedule import Schedule
 from hedging.instruments.contract import (
     Contract,
@@ -161,9 +161,6 @@ class LongevitySwap(Contract):
 
 
 def _on_table(book: Book, table: MortalityTable, market: Market, paid: IntArray) -> FloatArray:
-    """The book's expected pensions on the table alone, with none of the book's multiples."""
-    members = replace(book.members, frame=book.members.frame.drop(columns="mortality_multiple", errors="ignore"))
-    plain = {"mortality_multiple": 1.0, "bands": (), "basis": None, "table_year": None}
-    schedule = market.schedule(replace(book, members=members, table=table, improvements=Improvements.TABLE, **plain))  # type: ignore[arg-type]
+    schedule = market.schedule(book.on_table(table))
     flows = schedule.expected(schedule.force(market.central(schedule.last_year)))[0]
     return np.append(flows, np.zeros(paid[-1] + 1))[paid]

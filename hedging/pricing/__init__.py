@@ -1,18 +1,13 @@
 """Premium principles, quotes and sensitivities."""
 
-from hedging.pricing.collateral import Collateral, collateral
-from hedging.pricing.principles import (
-    BestEstimate,
-    CostOfCapital,
-    ImprovementSpread,
-    MarketPriceOfRisk,
-    Principle,
-    SharpeRatio,
-)
+from hedging.pricing.collateral import swap_collateral
+from hedging.pricing.model_risk import compare_models
+from hedging.pricing.principles import BestEstimate, CostOfCapital, ImprovementSpread, MarketPriceOfRisk, SharpeRatio
 from hedging.pricing.quote import Quote, price, quotes
-from hedging.pricing.solving import Implied, solve
+from hedging.pricing.sensitivity import sensitivities
+from hedging.pricing.solving import solve
 
 __all__ = [
-    "BestEstimate", "Collateral", "CostOfCapital", "Implied", "ImprovementSpread", "MarketPriceOfRisk", "Principle",
-    "Quote", "SharpeRatio", "collateral", "price", "quotes", "solve",
+    "BestEstimate", "CostOfCapital", "ImprovementSpread", "MarketPriceOfRisk", "Quote", "SharpeRatio",
+    "compare_models", "price", "quotes", "sensitivities", "solve", "swap_collateral",
 ]

@@ -65,7 +65,7 @@ class Collateral(Result):
         return f"{self.name}: collateral, with {self.level:.1%} quantiles from {self.scenarios:,} scenarios"
 
 
-def collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Collateral:
+def swap_collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Collateral:
     """The collateral of a quoted swap on a book's own pensions, from the simulation's first 2,000 scenarios."""
     check_number("The collateral's quantile", level, 0.5, 0.9999, hint="Write 0.99 for 99%.")
     outcome, market = outcomes.hedge(quote.name), outcomes.market

@@ -1,0 +1,156 @@
+"""All that running a deal finds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hedging.book.multistate import MemberValues
+from hedging.deal.basis import BasisResult
+from hedging.deal.capital import CapitalResult
+from hedging.deal.deal import FORMAT_VERSION, Deal
+from hedging.deal.setup import Setup
+from hedging.pricing.cash_flows import liability_by_year
+from hedging.pricing.collateral import Collateral
+from hedging.pricing.model_risk import ModelRisk
+from hedging.pricing.principles import Principle
+from hedging.pricing.quote import Quote
+from hedging.pricing.sensitivity import Sensitivities
+from hedging.pricing.solving import Implied
+from hedging.simulation.outcomes import Outcomes
+from indices.charts.style import chart, literal
+from indices.estimate import Estimate
+from indices.results import Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DealResult(Result):
+    """A deal's quotes, basis risk and capital, all from one set of ``outcomes``. Without a book, only the quotes.
+
+    ``on_tables`` sets the book beside each comparison table, and ``working`` values its active and disabled members.
+    ``notes`` say what was chosen or assumed, and ``warnings`` are all those issued while the deal ran.
+    """
+
+    setup: Setup
+    outcomes: Outcomes
+    principle: Principle
+    quotes: Mapping[str, Quote]
+    implied: Implied | None
+    basis: BasisResult | None
+    capital: CapitalResult | None
+    collateral: Mapping[str, Collateral]
+    sensitivities: Sensitivities | None
+    model_risk: ModelRisk | None
+    on_tables: Mapping[str, Mapping[str, Estimate | float]]
+    working: MemberValues | None
+    notes: Sequence[str]
+    warnings: Sequence[str] = ()
+
+    @property
+    def deal(self) -> Deal:
+        return self.setup.deal
+
+    @property
+    def liability(self) -> dict[str, Estimate | float]:
+        """The book's present value: ``best_estimate`` on the central projection, and the scenarios' ``mean`` and ``sd``."""
+        book = self.outcomes.liability
+        return {"best_estimate": book.best_estimate, "mean": book.mean, "sd": Estimate.sd(book.values)}
+
+    def assumptions(self) -> dict[str, Any]:
+        """Everything that the figures rest on."""
+        book, tables = self.setup.book, self.deal.tables
+        market = self.setup.market.assumptions()
+        said = {
+            **market,
+            "currency": tables.valuation.currency,
+            "curve": {**market["curve"], "made_up": tables.curve.made_up},
+            "book": book and book.assumptions(),
+            "pricing": self.principle.assumptions(),
+            "simulation": tables.simulation.given(),
+        }
+        return dict(plain(said))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON that ``longevity quote`` prints. ``read_deal`` can repeat the run from it."""
+        hedges = {name: quote.to_dict() for name, quote in self.quotes.items()}
+        for name, figures in hedges.items():
+            for part in filter(None, (self.basis, self.capital)):
+                figures |= part.of_hedge(name)
+            if name in self.collateral:
+                figures["collateral"] = self.collateral[name]
+        optional = {
+            "liability": self._liability() if self.setup.book else None,
+            "hedges": hedges,
+            **{name: getattr(self, name) for name in ("capital", "basis", "implied", "sensitivities", "model_risk")},
+        }
+        result = {
+            "format_version": FORMAT_VERSION,
+            "version": version("longevity-hedging"),
+            "seed": self.outcomes.simulation.seed,
+            **{name: part for name, part in optional.items() if part is not None},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "assumptions": self.assumptions(),
+            "deal": self.deal.to_dict(),
+            "run": {
+                "file": self.deal.name,
+                "folder": self.deal.folder.resolve(),
+                "written": self.deal.written,
+                "checksums": self.setup.inputs.checksums,
+            },
+        }
+        return dict(plain(result))
+
+    def _liability(self) -> dict[str, Any]:
+        assert self.setup.book is not None
+        read = self.setup.book.assumptions()
+        return {
+            **self.liability,
+            "lives": read["lives"],
+            "total_pension": read["total_pension"],
+            "cash_flows": liability_by_year(self.outcomes.liability),
+            **({"on_tables": self.on_tables} if self.on_tables else {}),
+            **({"active_and_disabled": self.working} if self.working else {}),
+        }
+
+    def headline(self, name: str) -> dict[str, Any]:
+        """A hedge's main figures: what it costs, how much risk it removes and how much capital it frees."""
+        quote = self.quotes[name]
+        figures = {key: getattr(quote, key) for key in ("notional", "expected", "fair", "cost", "variance_reduction")}
+        return {"term": quote.term.value, **figures, **({} if self.capital is None else self.capital.headline(name))}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each hedge's main figures; a simulated figure's error is in a column that ends in ``_se``."""
+        rows = {name: Estimate.columns(self.headline(name)) for name in self.quotes}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("hedge")
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Each hedge's cost against the variance that it removes."""
+        from matplotlib.ticker import EngFormatter
+
+        currency = self.deal.tables.valuation.currency or "money"
+        ax = chart(ax, "Cost against risk removed", "Variance removed (%)", f"Expected cost ({currency} today)")
+        for name, quote in self.quotes.items():
+            point = 100 * self.outcomes.variance_reduction(name).value, quote.cost.value
+            ax.scatter(*point)
+            ax.annotate(literal(name), point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=9)
+        ax.update_datalim([(0, 0), (100, 0)])
+        ax.margins(0.1)
+        ax.yaxis.set_major_formatter(EngFormatter())
+        return ax
+
+    def _title(self) -> str:
+        return f"{self.deal.tables.valuation.title or self.deal.name}: {self.principle}"
+
+    def _display(self) -> pd.DataFrame:
+        def shown(figure: object) -> str:
+            return f"{figure:,.10g}" if isinstance(figure, float) else str(figure).removesuffix(" ± 0")
+
+        return pd.DataFrame({name: self.headline(name) for name in self.quotes}).map(shown)

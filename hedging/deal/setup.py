@@ -1,0 +1,65 @@
+"""From a deal's tables to its market, book and contracts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hedging.book.book import Book
+from hedging.book.entitlements import entitlements
+from hedging.dates import first_year
+from hedging.deal.book import BookSection
+from hedging.deal.deal import Deal
+from hedging.deal.hedges import Books
+from hedging.deal.section import Inputs, within
+from hedging.instruments.contract import Contract
+from hedging.market import Market
+from indices.data.mortality import MortalityData
+from indices.models.window import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A deal's inputs, read and fitted. ``population`` is all of its data, and ``window`` the part that was fitted."""
+
+    deal: Deal
+    inputs: Inputs
+    population: MortalityData
+    window: Window
+    market: Market
+    book: Book | None
+    contracts: Mapping[str, Contract]
+
+
+def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
+    """Read a deal's files and fit its model. Deals that share ``inputs`` share whatever they have in common."""
+    tables, inputs = deal.tables, inputs or Inputs(deal.folder)
+    on = tables.valuation.date
+    with within(f"{deal.name}, [curve]"):
+        curve = inputs.once(lambda: tables.curve.build(inputs, tables.valuation.currency), tables.curve, tables.valuation)
+    with within(f"{deal.name}, [population]"):
+        population = tables.population.read(inputs)
+    ages = [age for hedge in tables.hedges for age in hedge.ages_needed()]
+
+    def build(section: BookSection) -> Book:
+        book = section.build(inputs, on, tables.population)
+        # With the ages given, a member who is too young is reported by row.
+        first_age = tables.population.ages[0] if tables.population.ages else int(population.ages[0])
+        ages.append(inputs.once(lambda: int(entitlements(book, on, first_age).ages.min()), section, on, first_age))
+        return book
+
+    with within(f"{deal.name}, [book]"):
+        books = Books(inputs, tables.book and build(tables.book), build)
+    contracts = {}
+    for hedge in tables.hedges:
+        with within(f"{deal.name}, hedge '{hedge.label}'"):
+            contracts[hedge.label] = hedge.build(books)
+    with within(f"{deal.name}, [population]"):
+        window = tables.population.window(inputs, min(ages), first_year(on)[0] - 1)
+    with within(f"{deal.name}, [index]"):
+        index = tables.index.build()
+    with within(f"{deal.name}, [model]"):
+        fitted = (tables.model, tables.population, int(window.data.ages[0]), on)
+        scenarios = inputs.once(lambda: tables.model.build(window), *fitted)
+        market = inputs.once(lambda: Market(on, curve, scenarios, index), tables.curve, tables.valuation, index, *fitted)
+    return Setup(deal, inputs, population, window, market, books.own, contracts)

@@ -1,0 +1,179 @@
+"""A deal run over a grid of terms or assumptions."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hedging.deal.deal import Deal
+from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
+from hedging.deal.section import Inputs, within
+from hedging.deal.setup import Setup, set_up
+from hedging.instruments.contract import Contract
+from indices.charts.style import chart, legend, literal
+from indices.errors import InputError, unknown
+from indices.estimate import Estimate
+from indices.results import Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_CASES = 1000
+_READ_FROM_OUTCOMES = {"hedges", "pricing", "capital", "sensitivities", "model_risk", "comparison_tables"}
+_FOR_ALL_CASES = ("format_version", "version", "run", "warnings")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One point of the grid: its ``settings``, the main figures of its ``book`` and ``hedges``, and its whole JSON."""
+
+    settings: Mapping[str, Any]
+    book: Mapping[str, Estimate | float]
+    hedges: Mapping[str, Mapping[str, Any]]
+    figures: Mapping[str, Any]
+
+    def shown(self, key: str) -> str:
+        setting = self.settings[key]
+        return "left out" if setting is None else setting if isinstance(setting, str) else json.dumps(plain(setting))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Result):
+    """The ``cases`` of a grid, in order, and the number of ``simulations`` that they took."""
+
+    deal: Deal
+    grid: Mapping[str, Sequence[Any]]
+    cases: Sequence[Case]
+    simulations: int
+    warnings: Sequence[str]
+
+    @property
+    def hedges(self) -> list[str]:
+        """The hedges whose figures differ between cases, or else all."""
+        names = list(dict.fromkeys(name for case in self.cases for name in case.hedges))
+        first = self.cases[0].hedges
+        return [name for name in names if any(case.hedges.get(name) != first.get(name) for case in self.cases)] or names
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each case and hedge; a simulated figure's error is in a column that ends in ``_se``."""
+        rows = []
+        for case in self.cases:
+            settings = {key: x if isinstance(x, int | float) else case.shown(key) for key, x in case.settings.items()}
+            book = {f"liability_{name}": figure for name, figure in case.book.items()}
+            for name, figures in (case.hedges or {"": {}}).items():
+                rows.append(Estimate.columns({**settings, "hedge": name, **figures, **book}))
+        return pd.DataFrame(rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        shared = {key: self.cases[0].figures[key] for key in ("format_version", "version")}
+        cases = [
+            {"settings": case.settings, **{k: part for k, part in case.figures.items() if k not in _FOR_ALL_CASES}}
+            for case in self.cases
+        ]
+        about = {"vary": self.grid, "simulations": self.simulations, "warnings": self.warnings}
+        return dict(plain(shared | about | {"checksums": self.cases[-1].figures["run"]["checksums"], "cases": cases}))
+
+    def plot(self, ax: Axes | None = None, hedge: str | None = None, figure: str = "fair") -> Axes:
+        """One figure of one hedge against the first key, with a line for each setting of the others."""
+        if not self.hedges:
+            raise InputError("The sweep has no hedge to chart. Use to_frame() for the book's figures.")
+        hedge, (first, *others) = hedge or self.hedges[0], self.grid
+        if not (cases := [case for case in self.cases if hedge in case.hedges]):
+            raise unknown("hedge", hedge, self.hedges)
+        if figure not in cases[0].hedges[hedge]:
+            raise unknown("figure", figure, cases[0].hedges[hedge])
+        term = cases[0].hedges[hedge]["term"].replace("_", " ")
+        label = f"fair {term}" if figure == "fair" else figure.replace("_", " ")
+        ax = chart(ax, f"{hedge}: {label}", first, f"{label.capitalize()} (with 2 standard errors)")
+        numeric = all(type(setting) in (int, float) for setting in self.grid[first])
+        lines: dict[str, list[Case]] = {}
+        for case in sorted(cases, key=lambda case: case.settings[first] if numeric else 0):
+            lines.setdefault(", ".join(f"{key} = {case.shown(key)}" for key in others), []).append(case)
+        for name, line in lines.items():
+            values = [case.hedges[hedge].get(figure) or 0.0 for case in line]
+            places = [case.settings[first] if numeric else literal(case.shown(first)) for case in line]
+            errors = [2 * getattr(value, "se", 0.0) for value in values]
+            ax.errorbar(places, list(map(float, values)), errors, fmt="o-" if numeric else "o", label=literal(name))
+        ax.yaxis.set_major_formatter("{x:,.10g}")
+        if others:
+            legend(ax)
+        return ax
+
+    def _title(self) -> str:
+        return f"{self.deal.name} over {', '.join(self.grid)}"
+
+
+def sweep(
+    deal: Deal,
+    grid: Mapping[str, Sequence[Any]],
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Sweep:
+    """Run a deal for every combination of some dotted keys' values, all with the same seed.
+
+    Cases that differ only in contract terms, pricing or capital share one simulation.
+    """
+    grid = _checked(grid)
+    settings = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    groups: dict[str, dict[int, Deal]] = {}
+    for at, changes in enumerate(settings):
+        with within(_describe(changes)):
+            case = deal.changed(changes)
+        groups.setdefault(case.tables.model_dump_json(exclude=_READ_FROM_OUTCOMES), {})[at] = case
+    cases: dict[int, Case] = {}
+    simulations = 0
+    with kept_warnings() as said:
+        for group in groups.values():
+            inputs, markets = Inputs(deal.folder), dict[object, dict[int, Setup]]()
+            for at, case in group.items():
+                with within(_describe(settings[at])):
+                    setup = set_up(case, inputs)
+                # A contract on younger ages widens an automatic window, and so has a market of its own.
+                markets.setdefault(setup.market, {})[at] = setup
+            for setups in markets.values():
+                cases |= _run_together(setups, settings, workers=workers, client=client, progress=progress)
+            simulations += len(markets)
+    return Sweep(deal, grid, [cases[at] for at in range(len(settings))], simulations, said)
+
+
+def _checked(grid: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+    if not grid or any(isinstance(values, str) or not len(values) for values in grid.values()):
+        raise InputError("A sweep needs at least one key, each with a list of values.")
+    if (size := math.prod(len(values) for values in grid.values())) > MAX_CASES:
+        raise InputError(f"The sweep has {size:,} cases, and the limit is {MAX_CASES:,}. Vary fewer values at once.")
+    return {key: list(values) for key, values in grid.items()}
+
+
+def _describe(changes: Mapping[str, Any]) -> str:
+    return "With " + ", ".join(f"{key} = {value}" for key, value in changes.items())
+
+
+def _run_together(setups: Mapping[int, Setup], settings: Sequence[Mapping[str, Any]], **where: Any) -> dict[int, Case]:
+    """Cases on one market and book. Each distinct contract is simulated once."""
+    contracts: dict[str, Contract] = {}
+    simulated_as: dict[str, str] = {}
+    names: dict[int, dict[str, str]] = {at: {} for at in setups}
+    for at, setup in setups.items():
+        for hedge in setup.deal.tables.hedges:
+            name = hedge.label
+            while name in contracts:
+                name = f"{name} ({_describe(settings[at]).lower()})"
+            names[at][hedge.label] = name = simulated_as.setdefault(hedge.model_dump_json(), name)
+            contracts.setdefault(name, setup.contracts[hedge.label])
+    with within(_describe(settings[next(iter(setups))]) if len(setups) == 1 else "In the sweep"):
+        outcomes = simulate_deal(next(iter(setups.values())), contracts, **where)
+    cases = {}
+    for at, setup in setups.items():
+        with within(_describe(settings[at])):
+            result = read_outcomes(setup, outcomes.only(names[at]))
+        hedges = {name: result.headline(name) for name in result.quotes}
+        cases[at] = Case(settings[at], result.liability if setup.book else {}, hedges, result.to_dict())
+    return cases

@@ -1,0 +1,172 @@
+"""How the book's and each hedge's best-estimate value moves with interest rates and mortality."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.basis.durations import KeyQDurations, key_q_durations
+from hedging.curves.curve import Curve
+from hedging.curves.shifts import KEY_RATES
+from hedging.instruments.contract import Priced
+from hedging.instruments.scenario import Scenario
+from hedging.pricing.legs import Legs
+from hedging.pricing.principles import BestEstimate, Principle
+from hedging.simulation.outcome import one_pass
+from hedging.simulation.outcomes import LIABILITY, Outcomes
+from indices.charts.style import chart, legend, literal
+from indices.errors import InputError
+from indices.estimate import Estimate
+from indices.projection.scenarios import Scenarios
+from indices.projection.whatifs import Adjusted, LevelShift, TrendShift
+from indices.results import Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SCENARIOS = 1000
+BASIS_POINT, MORTALITY, IMPROVEMENT = 1e-4, 0.01, 0.0025
+
+LABELS = {
+    "pv01": "Interest rates 1 bp higher",
+    "mortality": "Mortality 1% lower",
+    "improvement": "Improvement 0.25% a year faster",
+    "life_expectancy": "Life expectancy one year longer",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivities(Result):
+    """Changes in best-estimate value, by bump: of the ``liability``, and of each of the ``hedges`` to the hedger.
+
+    A hedge offsets the book where the two changes are equal. ``durations`` are the liability's, in years.
+    """
+
+    liability: Mapping[str, Estimate | float] | None
+    hedges: Mapping[str, Mapping[str, Estimate | float]]
+    durations: Mapping[str, float] | None
+    key_q_durations: KeyQDurations
+    assumptions: Mapping[str, Any]
+
+    def _rows(self) -> list[tuple[str, Mapping[str, Estimate | float]]]:
+        return [*([("liability", self.liability)] if self.liability else []), *self.hedges.items()]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for the book and each hedge; a simulated figure's error is in a column that ends in ``_se``."""
+        names, rows = zip(*self._rows(), strict=True)
+        return pd.DataFrame([Estimate.columns(row) for row in rows], pd.Index(names, name="position")).fillna(0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        result: dict[str, Any] = plain(vars(self))
+        return result
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The changes under the three bumps to mortality."""
+        from matplotlib.ticker import EngFormatter
+
+        rows = self._rows()
+        bumps = [bump for bump in LABELS if bump != "pv01" and bump in rows[0][1]]
+        ax = chart(ax, "Sensitivity to mortality", "Rise in present value (money today)", "")
+        for at, (name, row) in enumerate(rows):
+            places = np.arange(len(bumps)) + (at + 0.5) * 0.8 / len(rows) - 0.4
+            ax.barh(places, [float(row[bump]) for bump in bumps], 0.8 / len(rows), label=literal(name))
+        ax.set_yticks(range(len(bumps)), [LABELS[bump] for bump in bumps])
+        ax.invert_yaxis()
+        ax.xaxis.set_major_formatter(EngFormatter())
+        legend(ax)
+        return ax
+
+    def _title(self) -> str:
+        return "Sensitivities: the change in best-estimate value"
+
+    def _display(self) -> pd.DataFrame:
+        names, rows = zip(*self._rows(), strict=True)
+        shown = [{bump: f"{x:z,.0f}" if isinstance(x, float) else str(x) for bump, x in row.items()} for row in rows]
+        return pd.DataFrame(shown, list(names)).T
+
+
+def sensitivities(
+    outcomes: Outcomes,
+    principle: Principle | None = None,
+    *,
+    scenarios: int = SCENARIOS,
+    key_rates: Sequence[float] = KEY_RATES,
+) -> Sensitivities:
+    """Bump the market, and hold every contract as it was struck and traded under ``principle``.
+
+    Values are on the central projection. An option's is its mean over the first ``scenarios``, with the same random
+    numbers before and after the bump.
+    """
+    curve, first_year = outcomes.market.curve, outcomes.market.first_year
+    curves = {"pv01": curve.shifted(BASIS_POINT)}
+    curves |= {f"pv01_{key:g}y": curve.shifted(BASIS_POINT, key, key_rates) for key in key_rates}
+    what_ifs = {
+        "mortality": LevelShift(1 - MORTALITY, first_year),
+        "improvement": TrendShift(IMPROVEMENT, first_year),
+    }
+    said: dict[str, Any] = {"option_scenarios": min(scenarios, outcomes.simulation.scenarios), "key_rates": key_rates}
+    if outcomes.book is not None:
+        said["life_expectancy"], said["life_expectancy_factor"] = _one_more_year(outcomes)
+        what_ifs["life_expectancy"] = LevelShift(said["life_expectancy_factor"], first_year)
+    bumped = {bump: Adjusted(outcomes.market.scenarios, what_if) for bump, what_if in what_ifs.items()}
+    by_rates = _to_rates(outcomes, principle or BestEstimate(), curves)
+    by_mortality = _to_mortality(outcomes, bumped, said["option_scenarios"])
+    changes = {name: by_rates[name] | by_mortality[name] for name in outcomes.series}
+    liability, durations = changes.pop(LIABILITY, None), None
+    if liability is not None:
+        per_year = -BASIS_POINT * outcomes.liability.best_estimate
+        durations = {bump.replace("pv01", "duration"): float(liability[bump]) / per_year for bump in curves}
+    return Sensitivities(liability, changes, durations, key_q_durations(outcomes), said)
+
+
+def _to_rates(
+    outcomes: Outcomes, principle: Principle, curves: Mapping[str, Curve]
+) -> dict[str, dict[str, Estimate | float]]:
+    priced, on = principle.payments(outcomes), outcomes.market.valuation_date
+    changes: dict[str, dict[str, Estimate | float]] = {}
+    for name, outcome in outcomes.series.items():
+        net = outcome.expected if outcome.payoff.option else outcome.central[None]
+        if name != LIABILITY:
+            net = net - Legs(outcome, priced[name]).fixed_payments
+        exact = bool((net == net[0]).all())
+        moved = {bump: net @ (new.discount(on, outcome.payoff.dates) - outcome.discount) for bump, new in curves.items()}
+        changes[name] = {bump: float(rows[0]) if exact else Priced.estimate(rows) for bump, rows in moved.items()}
+    return changes
+
+
+def _to_mortality(
+    outcomes: Outcomes, bumped: Mapping[str, Scenarios], size: int
+) -> dict[str, dict[str, Estimate | float]]:
+    market, simulation = outcomes.market, replace(outcomes.simulation, scenarios=size)
+    options = {name: replace(o.payoff, calibrate=None) for name, o in outcomes.series.items() if o.payoff.option}
+    changes: dict[str, dict[str, Estimate | float]] = {name: {} for name in outcomes.series}
+    before = one_pass(options, market, market.scenarios, simulation, "Sensitivities")[0] if options else {}
+    for bump, scenarios in bumped.items():
+        central = Scenario(scenarios.central(outcomes.last_year), market.index, market.first_year)
+        for name, leg in outcomes.legs(central).items():
+            changes[name][bump] = float((leg[0] - outcomes.series[name].central) @ outcomes.series[name].discount)
+        if options:
+            for name, after in one_pass(options, market, scenarios, simulation, "Sensitivities")[0].items():
+                changes[name][bump] = Estimate.mean(after.values - before[name].values)
+    return changes
+
+
+def _one_more_year(outcomes: Outcomes) -> tuple[float, float]:
+    """The members' life expectancy, weighted by pension, and the factor on mortality that adds a year to it."""
+    from scipy.optimize import brentq
+
+    assert outcomes.book is not None
+    market, schedule = outcomes.market, outcomes.market.schedule(outcomes.book)
+
+    def expectancy(factor: float) -> float:
+        paths = Adjusted(market.scenarios, LevelShift(factor, market.first_year)).central(schedule.last_year)
+        return schedule.life_expectancy(schedule.force(paths))
+
+    now = expectancy(1.0)
+    if not expectancy(0.01) > now + 1:
+        raise InputError("The members are too near the table's last age to live a year longer. Leave out sensitivities.")
+    return now, float(brentq(lambda factor: expectancy(factor) - now - 1, 0.01, 1.0, xtol=1e-10))
