@@ -99,14 +99,8 @@ class Bridge:
         freed = (self.reference_before - position.reference_scr(after.exposures)) @ self.year_end
         noise = 1e-12 * position.future.outcomes.liability.best_estimate
         by_year = {"before": self.reference_before, "after": after.reference_scr}
-        rows = [
-            {
-                key: value
-                for when, scrs in by_year.items()
-                for key, value in columns(when, figure(scrs[:, year])).items()
-            }
-            for year in range(len(self.weights))
-        ]
+        years = range(len(self.weights))
+        rows = [columns({when: figure(scr[:, year]) for when, scr in by_year.items()}) for year in years]
         return Solvency(
             name=name,
             before=self.before(),

@@ -40,11 +40,7 @@ class CapitalByAge(Result):
     assumptions: Mapping[str, Any]
 
     def to_frame(self) -> pd.DataFrame:
-        rows = {
-            age: {"annuity": self.annuities[age]}
-            | {key: value for method, given in row.items() for key, value in columns(method, given).items()}
-            for age, row in self.capital.items()
-        }
+        rows = {age: {"annuity": self.annuities[age], **columns(row)} for age, row in self.capital.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("age")
 
     def to_dict(self) -> dict[str, Any]:

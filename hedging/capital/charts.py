@@ -43,6 +43,9 @@ def plot_methods(capital: Sequence[tuple[str, Mapping[str, Figure]]], ax: Axes |
         heights, centres = [float(each) for each in figures], at - 0.4 + width * (number + 0.5)
         ax.bar(centres, heights, width, label=METHODS[method])
         _whiskers(ax, centres.tolist(), heights, figures)
+    for place, (_, row) in enumerate(capital):
+        if not any(map(float, row.values())):
+            ax.annotate("nil", (place, 0), (0, 3), textcoords="offset points", ha="center", fontsize=8)
     ax.set_xticks(at, [literal(name) for name, _ in capital])
     if sum(len(name) for name, _ in capital) > 60:
         ax.tick_params(axis="x", labelrotation=30)

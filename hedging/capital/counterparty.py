@@ -15,10 +15,11 @@ from indices.errors import InputError, check_number, check_whole, choice
 
 
 class Kind(StrEnum):
-    """The legal form of a hedge."""
+    """The legal form of a hedge. A transfer, such as a buy-out, discharges the pensions and leaves no exposure."""
 
     REINSURANCE = "reinsurance"
     DERIVATIVE = "derivative"
+    TRANSFER = "transfer"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +53,12 @@ class Counterparty:
             object.__setattr__(self, "kind", choice(Kind, self.kind, "kind of counterparty"))
         if self.hedges is not None:
             object.__setattr__(self, "hedges", hedge_names(f"hedges {of}", self.hedges))
-        if (self.credit_step is None) == (self.solvency_ratio is None):
+        if self.kind == Kind.TRANSFER:
+            if self.credit_step is not None or self.solvency_ratio is not None or self.collateral:
+                raise InputError(f"A transfer leaves no exposure. Remove the credit quality and collateral {of}.")
+        elif (self.credit_step is None) == (self.solvency_ratio is None):
             raise InputError(f"Give exactly one of credit_step and solvency_ratio for counterparty '{self.name}'.")
-        if self.credit_step is not None:
+        elif self.credit_step is not None:
             step = check_whole(f"credit_step {of}", self.credit_step, 0, len(law.DEFAULT_BY_STEP) - 1)
             object.__setattr__(self, "credit_step", step)
         else:
@@ -68,7 +72,8 @@ class Counterparty:
         """Over one year (Art. 199)."""
         if self.credit_step is not None:
             return law.DEFAULT_BY_STEP[self.credit_step]
-        assert self.solvency_ratio is not None
+        if self.solvency_ratio is None:
+            return 0.0
         ratios, probabilities = np.transpose(law.DEFAULT_BY_SOLVENCY_RATIO)
         return float(np.interp(self.solvency_ratio, ratios, probabilities))
 
@@ -76,13 +81,16 @@ class Counterparty:
         """Whether its hedges earn credit beyond their collateral (Art. 211-213)."""
         if self.credit_step is not None:
             return self.credit_step <= law.WORST_RECOGNISED_STEP
-        assert self.solvency_ratio is not None
+        if self.solvency_ratio is None:
+            return True
         return kind == Kind.REINSURANCE and self.solvency_ratio >= law.RECOGNISED_SOLVENCY_RATIO
 
     def loss_given_default(
         self, kind: Kind, value: Amounts, mitigation: Amounts, collateral_left: Amounts = 1.0
     ) -> FloatArray:
         """Art. 192, from the hedges' ``value`` and their risk-mitigating effect."""
+        if kind == Kind.TRANSFER:
+            return np.zeros(np.broadcast(value, mitigation).shape)
         if kind == Kind.REINSURANCE:
             lost = law.PLEDGED_REINSURANCE_LOSS if self.assets_pledged else law.REINSURANCE_LOSS
             exposed, counted = law.REINSURANCE_MITIGATION, law.REINSURANCE_COLLATERAL
@@ -108,6 +116,7 @@ def default_charge(exposures: Sequence[tuple[float, Amounts]]) -> FloatArray:
     total: Amounts = 0.0
     variance: Amounts = 0.0
     scale, limit = law.VARIANCE_WITHIN
+    exposures = [(p, loss) for p, loss in exposures if p > 0]
     for p, loss in exposures:
         total = total + loss
         variance = variance + scale * p * (1 - p) / (limit - p) * loss**2

@@ -73,9 +73,10 @@ class Future:
 
     def _gain(self, name: str) -> FloatArray:
         gain, book = self._shocked[name], self._shocked[LIABILITY]
-        if self.rules.credit_after_maturity and book[0] > 0 and self._ends_early(name):
-            return book * (gain[0] / book[0])
-        return gain * (self.years < self.trades[name].maturity)
+        running = gain * (self.years < self.trades[name].maturity)
+        if self.rules.credit_after_maturity and min(book[0], gain[0]) > 0 and self._ends_early(name):
+            return np.maximum(running, book * (gain[0] / book[0]))
+        return running
 
     def _ends_early(self, name: str) -> bool:
         return bool(self.remaining[self.years >= self.trades[name].exposed].any())

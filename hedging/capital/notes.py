@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from hedging.capital.balance_sheet import BalanceSheet
-from hedging.capital.counterparty import Counterparty
+from hedging.capital.counterparty import Counterparty, Kind
 from hedging.capital.methods import Method, covering
 from hedging.capital.regulation import CONFIDENCE
 from hedging.capital.rules import CapitalRules
 from hedging.capital.solvency import Solvency
 from hedging.capital.stress import Stress
+from hedging.instruments.contract import Term
 from hedging.simulation.outcomes import Outcomes
 from indices.errors import warn
 
@@ -56,7 +57,11 @@ def on_book(
 
 
 def on_hedges(
-    hedges: Sequence[str], stresses: Mapping[Method, Stress], solvency: Solvency, assumed: Counterparty
+    outcomes: Outcomes,
+    hedges: Sequence[str],
+    stresses: Mapping[Method, Stress],
+    solvency: Solvency,
+    assumed: Counterparty,
 ) -> list[str]:
     notes = []
     over = [method for method, stress in stresses.items() if stress.loss(hedges)[0] < -1e-9 * abs(stress.loss()[0])]
@@ -68,12 +73,20 @@ def on_hedges(
                 f"No counterparty was given for {', '.join(party['hedges'])}, so one of credit step "
                 f"{assumed.credit_step} with no collateral is assumed."
             )
+        prepaid = [each for each in party["hedges"] if outcomes.series[each].payoff.term == Term.PREMIUM]
+        if party["kind"] == Kind.REINSURANCE and (bought := covering(outcomes, prepaid)):
+            notes.append(
+                f"{', '.join(bought)} counts as reinsurance, with its whole value exposed to default. If it discharges "
+                'the pensions, as a buy-out does, give it a counterparty of kind "transfer". Market risk is left as '
+                "given, although assets are paid away."
+            )
         if not party["qualifies"]:
             notes.append(f"Counterparty '{name}' is too weak for full credit, so relief stops at its collateral.")
-        if float(party["value"]) < 0 < float(party["risk_mitigation"]) and not float(party["loss_given_default"]):
+        owing = float(party["value"]) < 0 < float(party["risk_mitigation"])
+        if owing and party["kind"] != Kind.TRANSFER and not float(party["loss_given_default"]):
             notes.append(
                 f"Counterparty '{name}' brings no default charge, because what the hedger owes it, with any "
-                "collateral, outweighs the exposure. Without a right of set-off, turn set_off off."
+                "collateral, outweighs the exposure. Without a right of set-off, give it set_off = false."
             )
     for name, share in solvency.credit.items():
         if float(share) < 1:

@@ -54,11 +54,12 @@ class Position:
             written = tuple(name for name, writer in self.writers.items() if writer.name == party.name)
             only_covers = len(covering(self.future.outcomes, written)) == len(written)
             kind = Kind(party.kind or (Kind.REINSURANCE if only_covers else Kind.DERIVATIVE))
-            if party.emir if kind == Kind.REINSURANCE else party.assets_pledged:
-                raise InputError(
-                    f"Counterparty '{party.name}' writes {', '.join(written)} as {kind}, on which "
-                    f"{'emir' if party.emir else 'assets_pledged'} has no effect. Remove it, or set kind."
-                )
+            said = f"Counterparty '{party.name}' writes {', '.join(written)} as {kind}"
+            if kind == Kind.TRANSFER and not only_covers:
+                raise InputError(f"{said}, but only cover of the book's own pensions can discharge them. Change kind.")
+            for key, serves in (("emir", Kind.DERIVATIVE), ("assets_pledged", Kind.REINSURANCE)):
+                if getattr(party, key) and kind != serves:
+                    raise InputError(f"{said}, on which {key} has no effect. Remove it, or set kind.")
             found.append((party, kind, written))
         return found
 

@@ -5,7 +5,7 @@ Arithmetic on the rows gives the error of anything that follows from them, corre
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -60,8 +60,10 @@ def shown(given: Figure | None, scale: float = 1.0, places: int = 0) -> str:
     return "n/a" if given is None else f"{float(given) * scale:z,.{places}f}"
 
 
-def columns(name: str, given: Figure | None) -> dict[str, float]:
-    """A figure and its error as two columns of a table."""
-    if given is None:
-        return {name: np.nan, f"{name}_se": np.nan}
-    return {name: float(given), f"{name}_se": getattr(given, "se", 0.0)}
+def columns(figures: Mapping[str, Figure | None]) -> dict[str, float]:
+    """Figures as a table's row. Each has an error's column, nil if exact, so that the columns never vary."""
+    cells = {}
+    for name, given in figures.items():
+        value, se = (np.nan, np.nan) if given is None else (float(given), getattr(given, "se", 0.0))
+        cells |= {name: value, f"{name}_se": se}
+    return cells

@@ -41,12 +41,8 @@ class HedgeCapital(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """The hedged capital and the relief by method, with their Monte Carlo errors."""
-        rows = {
-            method: {
-                key: value for name, by in self._by_method().items() for key, value in columns(name, by[method]).items()
-            }
-            for method in self.capital
-        }
+        figures = self._by_method().items()
+        rows = {method: columns({name: by[method] for name, by in figures}) for method in self.capital}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
     def to_dict(self) -> dict[str, Any]:
@@ -102,9 +98,23 @@ class CapitalResult(Result):
         """One hedge's figures in JSON's types."""
         return self[name].to_dict()
 
+    def headline(self, name: str) -> dict[str, Figure | None]:
+        """One hedge's main figures, for a row of a table. Without own funds there is no ``solvency_ratio``."""
+        held = self[name]
+        solvency = held.solvency
+        return {
+            **{f"relief_{method}": relief for method, relief in held.relief.items()},
+            "haircut": held.haircut,
+            "counterparty_scr": solvency.after.counterparty,
+            "scr_released": solvency.scr_released,
+            "risk_margin_released": solvency.risk_margin_released,
+            "implied_cost_of_capital": solvency.implied_cost_of_capital,
+            **({} if self.standing.own_funds is None else {"solvency_ratio": solvency.after.ratio}),
+        }
+
     def to_frame(self) -> pd.DataFrame:
         """The capital and the relief by hedge and method, after the unhedged book's."""
-        alone = [columns("capital", given) for given in self.unhedged.values()]
+        alone = [columns({"capital": given}) for given in self.unhedged.values()]
         frames = {name: each.to_frame() for name, each in {**self.hedges, **self.combinations}.items()}
         first = pd.DataFrame(alone, pd.Index(list(self.unhedged), name="method"))
         return pd.concat([first, *frames.values()], keys=[UNHEDGED, *frames], names=["hedge"])

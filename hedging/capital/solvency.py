@@ -83,10 +83,7 @@ class Solvency(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """The bridge, from the row ``before`` through each step's change to the row ``after``."""
-        rows = {
-            step: {key: value for name, given in row.items() for key, value in columns(name, given).items()}
-            for step, row in self._rows().items()
-        }
+        rows = {step: columns(row) for step, row in self._rows().items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("step")
 
     def to_dict(self) -> dict[str, Any]:

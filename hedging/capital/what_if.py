@@ -151,7 +151,7 @@ class _Study:
         standard = measure(outcomes, Method.STANDARD_FORMULA, None, rules.inner_scenarios)
         if haircut.rows is None and haircut.note and taken is haircut and standard.relief(hedges)[0] > 0:
             warn(f"Hedge '{name}': {haircut.note}")
-        said = notes.on_hedges(hedges, self.stresses, solvency, ASSUMED)
+        said = notes.on_hedges(outcomes, hedges, self.stresses, solvency, ASSUMED)
         return HedgeCapital(
             name=name,
             hedges=hedges,

@@ -14,10 +14,12 @@ from hedging.capital.margin import chosen_regime
 from hedging.capital.result import CapitalResult
 from hedging.capital.rules import CapitalRules
 from hedging.capital.what_if import assign, capital_relief, check_combinations
-from hedging.deal.section import Section, within
+from hedging.deal.section import Section
 from hedging.pricing.quote import Quote
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.errors import InputError
+
+__all__ = ["CapitalResult", "CapitalSection"]
 
 _REGIME_KEYS = ("cost_of_capital", "taper", "floor")
 
@@ -89,36 +91,29 @@ class CapitalSection(Section):
 
     def check(self, hedges: Sequence[str]) -> None:
         """Refuse bad values and unknown hedges before any time is spent on a simulation."""
-        with within("[capital]"):
-            self._rules()
-            assign(self._counterparties(), hedges)
-            check_combinations(self._combinations(), hedges)
-        self._balance_sheet()
+        self._rules()
+        BalanceSheet(**self.balance_sheet.given())
+        assign(self._counterparties(), hedges)
+        check_combinations(self._combinations(), hedges)
 
     def run(self, outcomes: Outcomes, quotes: Mapping[str, Quote]) -> CapitalResult:
         """The capital of the deal's book with each hedge and each combination."""
-        sheet = self._balance_sheet()
-        with within("[capital]"):
-            rules = self._rules()
-            if terms := {key: value for key, value in self.given().items() if key in _REGIME_KEYS}:
-                regime = chosen_regime(rules.regime, outcomes.market.valuation_date)
-                rules = replace(rules, regime=replace(regime, name=f"{regime.name}, amended", **terms))
-            result = capital_relief(
-                outcomes,
-                quotes,
-                balance_sheet=sheet,
-                counterparties=self._counterparties(),
-                combinations=self._combinations(),
-                rules=rules,
-            )
-            return result if self.by_age is None else replace(result, by_age=_by_age(outcomes, self.by_age, result))
+        rules = self._rules()
+        if terms := {key: value for key, value in self.given().items() if key in _REGIME_KEYS}:
+            regime = chosen_regime(rules.regime, outcomes.market.valuation_date)
+            rules = replace(rules, regime=replace(regime, name=f"{regime.name}, amended", **terms))
+        result = capital_relief(
+            outcomes,
+            quotes,
+            balance_sheet=BalanceSheet(**self.balance_sheet.given()),
+            counterparties=self._counterparties(),
+            combinations=self._combinations(),
+            rules=rules,
+        )
+        return result if self.by_age is None else replace(result, by_age=_by_age(outcomes, self.by_age, result))
 
     def _rules(self) -> CapitalRules:
         return CapitalRules(**self.given("by_age", "balance_sheet", "counterparties", "combinations", *_REGIME_KEYS))
-
-    def _balance_sheet(self) -> BalanceSheet:
-        with within("[capital.balance_sheet]"):
-            return BalanceSheet(**self.balance_sheet.given())
 
     def _counterparties(self) -> list[Counterparty]:
         return [Counterparty(**party.given()) for party in self.counterparties]
