@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +16,7 @@ from indices.errors import InputError
 if TYPE_CHECKING:
     from hedging.curves.curve import Curve
 
-_TERMS = {
+_TERMS: dict[str, Callable[[float], str]] = {
     "ufr": lambda rate: f"ultimate forward rate {100 * rate:g}%",
     "credit_risk_adjustment": lambda rate: f"credit risk adjustment {1e4 * rate:g} bp",
     "last_liquid_point": "last liquid point {:g} years".format,

@@ -13,7 +13,7 @@ import numpy as np
 
 from hedging.curves.curve import Curve
 from hedging.curves.extrapolation import SmithWilson
-from hedging.curves.quotes import Quotes, RateKind
+from hedging.curves.quotes import CURRENCIES, Quotes, RateKind
 from hedging.curves.shapes import Pillars
 from indices.conventions import FloatArray
 from indices.errors import InputError, unknown, warn
@@ -30,10 +30,6 @@ _SAME_DATE_DAYS = 7
 _AGAIN = "Download the workbook again."
 # A currency's code is its country's and one more letter, but for these.
 _IRREGULAR = {"GBP": ("UK", "GB"), "EUR": ("EUR", "EU")}
-_CURRENCIES = (
-    "EUR AUD BGN BRL CAD CHF CLP CNY COP CZK DKK GBP HKD HUF INR ISK JPY KRW MXN MYR NOK NZD PLN RON RUB SEK SGD "
-    "THB TRY TWD USD ZAR"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +112,7 @@ class _Column:
         places = {as_text(grid.cells[row - 1, at[1]]): at[1] for at, _ in found}
         codes = {as_text(cell).partition("_")[0]: at[1] for at, cell in found}
         currencies = {
-            name: codes[code]
-            for name in _CURRENCIES.split()
-            for code in _IRREGULAR.get(name, (name[:2],))
-            if code in codes
+            name: codes[code] for name in CURRENCIES for code in _IRREGULAR.get(name, (name[:2],)) if code in codes
         }
         if currency is None:
             raise InputError(

@@ -11,6 +11,10 @@ import numpy as np
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_number, check_rate, choice, warn
 
+CURRENCIES = (
+    "EUR", "AUD", "BGN", "BRL", "CAD", "CHF", "CLP", "CNY", "COP", "CZK", "DKK", "GBP", "HKD", "HUF", "INR", "ISK",
+    "JPY", "KRW", "MXN", "MYR", "NOK", "NZD", "PLN", "RON", "RUB", "SEK", "SGD", "THB", "TRY", "TWD", "USD", "ZAR",
+)  # fmt: skip
 LONGEST_TERM = 200
 PLAUSIBLE = (-0.05, 0.25)
 

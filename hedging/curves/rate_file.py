@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedging.curves.quotes import LONGEST_TERM, PLAUSIBLE, RateKind
+from hedging.curves.quotes import CURRENCIES, LONGEST_TERM, PLAUSIBLE, RateKind
 from indices.conventions import FloatArray
 from indices.errors import InputError, unknown, warn
 from indices.files.cells import Grid, as_text, key, quoted
@@ -93,7 +93,7 @@ def _rate_column(table: Table, kind: RateKind | None) -> tuple[str, RateKind]:
 def _one_currency(table: Table, currency: str | None) -> tuple[Table, str | None]:
     if "currency" not in table:
         if currency is not None:
-            raise InputError(f"{table.name} has no column of currencies and none headed {currency}. Leave it out.")
+            _note_assumed_currency(table, currency.strip().upper())
         return table, None
     names = np.array([key(name).upper() for name in table.text("currency")])
     # A mistyped code would otherwise pass for another currency, and its row would be left out.
@@ -111,6 +111,13 @@ def _one_currency(table: Table, currency: str | None) -> tuple[Table, str | None
     kept = names == wanted
     cells = {name: column[kept] for name, column in table.cells.items()}
     return replace(table, rows=table.rows[kept], cells=cells), wanted
+
+
+def _note_assumed_currency(table: Table, currency: str) -> None:
+    words = re.findall("[A-Z]+", " ".join([table.name.upper(), *table.titles, *table.headers.values()]))
+    if currency not in words and (other := next((word for word in words if word in CURRENCIES), None)):
+        warn(f"The curve in {table.name} is used for {currency}, but the file's name or heading says {other}.")
+    table.notes.append(f"The file has no column of currencies; its one curve was taken for {currency}.")
 
 
 def _refuse_lost_rows(table: Table) -> None:
@@ -133,7 +140,7 @@ def _years(table: Table) -> FloatArray:
     table.cells[column] = cells
     table.reject(column, years == 0, "has no rate of its own, since a payment now is not discounted; delete the row")
     table.reject(column, years > LONGEST_TERM, f"is over {LONGEST_TERM} years; write months as 360M, or correct it")
-    first = {term: row for term, row in zip(years[::-1].tolist(), table.rows[::-1].tolist(), strict=True)}
+    first = dict(zip(years[::-1].tolist(), table.rows[::-1].tolist(), strict=True))
     again = [first.get(term, row) != row for term, row in zip(years.tolist(), table.rows.tolist(), strict=True)]
     table.reject(column, again, lambda at: f"is also the term of row {first[years[at]]}; keep one")
     if column == "term" and not any(tenors) and len(years) > 2 and not (years % 3).any():

@@ -134,7 +134,7 @@ class SelfInsuredFund:
             for policy in (Policy(level, share, speed) for level in levels):
                 reserves[policy] = reserve = _reserve(least, policy)
                 accounts = rule.accounts(futures, reserve.value, reserve.value)
-                volatilities[policy], collapses = accounts.volatility(), collapses or accounts.collapsed.any()
+                volatilities[policy], collapses = accounts.volatility(), collapses or bool(accounts.collapsed.any())
         if collapses:
             warn("At some points of the grid the fund collapses in some runs. The volatility leaves those out.")
         terms = self.assumptions() | size | {"initial_reserve": "the target"}

@@ -26,7 +26,7 @@ class Membership:
     def at_start(self) -> FloatArray:
         """By age: the steady state of the first year's mortality."""
         q = self.mortality.q(np.arange(self.entry_age, FINAL_AGE), 0)
-        lives = self.entrants * np.append(1.0, np.cumprod(1 - q))
+        lives: FloatArray = self.entrants * np.append(1.0, np.cumprod(1 - q))
         return np.round(lives) if self.random_deaths else lives
 
 

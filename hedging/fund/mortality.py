@@ -97,7 +97,7 @@ def annuities(mortality: FundMortality, entry_age: int, year: int, walk: FloatAr
     to rounding error.
     """
     middle, half = (walk.max() + walk.min()) / 2, max(float(np.ptp(walk)) / 2, 1.0)
-    nodes = chebyshev.chebpts1(14 + math.ceil(10 * half * mortality.volatility))
+    nodes = chebyshev.chebpts1(14 + math.ceil(14 * half * mortality.volatility))
     ages = np.append(np.arange(entry_age, FINAL_AGE + 1), entry_age)[:, None]
     starts = np.where(np.arange(len(ages)) < len(ages) - 1, year, year + 1)[:, None]
     ahead = np.arange(FINAL_AGE - entry_age)

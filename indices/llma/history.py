@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +48,7 @@ class IndexHistory(Result):
             raise InputError(f"ages is {ages!r}; give the first and the last, such as (70, 79).")
         low = self._age(ages[0])
         high = check_whole("The band's last age", ages[1], low, LAST_AGE)
-        return self.q(sex).loc[low:high].mean().rename(f"q {low}-{high}")
+        return self.q(sex).loc[low:high].mean().rename(f"q {low}" + f"-{high}" * (high > low))
 
     def survival(
         self, age: int, year: int, sex: Sex | str | None = None, last_year: int | None = None
@@ -71,15 +71,16 @@ class IndexHistory(Result):
         age = self._age(age)
         return ((1 - self.q(sex).loc[age:]).cumprod().sum() + 0.5).rename(f"life expectancy at {age}")
 
-    def summary(self) -> pd.DataFrame:
-        """By sex and year: q of each ten-year band from 50 that is observed in full, and life expectancy."""
+    def summary(self, bands: Sequence[tuple[int, int]] | None = None) -> pd.DataFrame:
+        """By sex and year: life expectancy, and q by band; by default the decades of age from 50 observed in full."""
         low, top = int(self.data.ages[0]), int(self.data.ages[-1])
-        bands = [(start, start + 9) for start in range(50, top - 8, 10) if start >= low] or [(low, top)]
+        bands = bands or [(start, start + 9) for start in range(50, top - 8, 10) if start >= low] or [(low, top)]
         tables = {
             sex.value: pd.concat([*(self.band(band, sex) for band in bands), self._headline(sex)], axis=1)
             for sex in self.data.sexes
         }
-        return pd.concat(tables, names=["sex"])
+        table = pd.concat(tables, names=["sex"])
+        return table.loc[:, ~table.columns.duplicated()]
 
     def assumptions(self) -> dict[str, Any]:
         """The data and the rules behind the index."""
@@ -117,6 +118,7 @@ class IndexHistory(Result):
             ax.plot(crude[crude > 0], "o", color=colour, markersize=3, alpha=0.6, label=f"{sex}, crude")
             ax.plot(graduated[graduated > 0], color=colour, linewidth=1.2, label=f"{sex}, graduated")
         ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
         legend(ax)
         return ax
 

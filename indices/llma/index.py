@@ -31,7 +31,7 @@ class Index:
     >>> from indices.data import sample
     >>> history = Index().history(sample("usa").select(ages=(50, 95)))
     >>> print(f"{history.band((70, 79), 'male')[2019]:.1%}")
-    3.5%
+    3.4%
     """
 
     smoothing: float = 5.0
@@ -116,16 +116,19 @@ class Index:
     def _graduate(self, crude: FloatArray, exposures: FloatArray | None, what: str) -> tuple[FloatArray, FloatArray]:
         """The graduated rates, and the same with no zero among them, from which the old ages are closed."""
         known = _usable(crude, exposures)
-        if not known.all() and (known.sum(axis=1) < 2).any():
+        complete = known.all()
+        if not complete and (known.sum(axis=1) < 2).any():
             raise InputError(f"{what} has a death rate at fewer than two ages, so it has no index. Leave that out.")
         counted = crude
         if exposures is not None:
             half = 0.5 / np.fmax(exposures, LEAST_EXPOSURE)
             counted = crude + half if self.continuity_correction else np.maximum(crude, half)
-        positive = np.exp(smooth(np.log(np.where(known, counted, 1.0)), known, self.smoothing))
+        positive = np.exp(smooth(np.log(counted if complete else np.where(known, counted, 1.0)), known, self.smoothing))
         return (positive if self.smoothing else np.where(known, crude, positive)), positive
 
     def _warn_of_weak_data(self, data: MortalityData) -> None:
+        if self.smoothing and data.ages[0] == 0:
+            warn("The index's spline cannot follow the fall in mortality after age 0. Start at age 1 or above.")
         for sex in data.sexes:
             name, exposures = f"{data.name} ({sex})", None if data.exposures is None else data.exposures[sex].T
             if empty := int((~_usable(data.rates[sex].T, exposures)).sum()):

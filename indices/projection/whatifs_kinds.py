@@ -1,6 +1,6 @@
 """Expert adjustments to a projection. Each is a factor on the force of mortality, by year and age.
 
-An improvement rate is the yearly fall in the log of the force, as the DAV defines its trend.
+An improvement rate is the yearly fall in the log of the force. The DAV and the AVÖ define theirs on q.
 """
 
 from __future__ import annotations

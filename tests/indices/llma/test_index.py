@@ -78,10 +78,9 @@ def test_bands_survival_and_life_expectancy_by_plain_loops(denmark):
 
 def test_life_expectancy_agrees_with_the_hmd_life_table(outside):
     rows = [line.split() for line in (outside / "hmd/USA/mltper_1x1.txt").read_text().splitlines()[3:]]
-    published = {int(row[0]): float(row[-1]) for row in rows if row[1] == "65" and 1980 <= int(row[0]) <= 2019}
-    data = sample("usa").select(sex="male")  # the rates of this very table
-    ours = Index().history(data.select(ages=(50, 95), years=(min(published), max(published)))).life_expectancy(65)
-    assert len(published) > 20
+    published = {int(row[0]): float(row[-1]) for row in rows if row[1] == "65"}
+    ours = Index().history(read_mortality(outside / "hmd/USA/mltper_1x1.txt").select(ages=(50, 95))).life_expectancy(65)
+    assert len(published) > 80
     assert ours.to_dict() == pytest.approx(published, abs=0.02)
 
 
@@ -181,3 +180,8 @@ def test_luxembourg_has_an_index_at_every_age(outside):
 def test_bad_input_is_named(denmark, attempt, message):
     with pytest.raises(InputError, match=message):
         attempt(denmark)
+
+
+def test_smoothing_across_infancy_is_warned_of():
+    with pytest.warns(LongevityWarning, match="after age 0"):
+        Index().history(sample("usa").select(ages=(0, 90), years=(2019, 2019)))

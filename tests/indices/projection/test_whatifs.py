@@ -20,6 +20,7 @@ from indices.projection.whatifs import (
     TrendShock,
     what_if,
 )
+from indices.tables import table
 
 AGES = np.arange(60, 120)
 BASE = 0.005 * np.exp(0.09 * (AGES - 60))
@@ -104,6 +105,17 @@ def test_arctan_damping_matches_the_avoe_formula_and_acts_on_earlier_what_ifs():
     damped = 100 * np.arctan(T / 100)
     assert force(ArctanDamping()) == pytest.approx(BASE * np.exp(-TREND * damped), rel=1e-12)
     assert force(TrendShift(0.01), ArctanDamping()) == pytest.approx(BASE * np.exp(-(TREND + 0.01) * damped), rel=1e-12)
+
+
+def test_arctan_damping_turns_the_undamped_avoe_table_into_the_published_one():
+    # The AVÖ's trend acts on q, so q stands in for the force.
+    class Undamped(Gompertz):
+        def central(self, last_year):
+            years = np.arange(2002, last_year + 1)[:, None]
+            return Paths(60, 2002, {Sex.MALE: table("avoe2005r-undamped").q("male", AGES, years)[None]})
+
+    damped = Adjusted(Undamped(), ArctanDamping()).central(2080).force[Sex.MALE][0]
+    assert damped == pytest.approx(table("avoe2005r").q("male", AGES, np.arange(2002, 2081)[:, None]), rel=1e-11)
 
 
 def test_a_level_shift_is_not_mistaken_for_trend():

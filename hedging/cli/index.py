@@ -1,0 +1,136 @@
+"""``longevity index``."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hedging.cli._file_format import Format, file_format
+from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, span
+from hedging.cli._output import complain, say, show_json, show_table
+from indices.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from indices.data.mortality import MortalityData
+    from indices.llma.history import IndexHistory
+
+_USUAL_AGES = (50, 95)
+_SHOWN_YEARS = 10
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def index(
+    data: Annotated[str, typer.Argument(metavar="DATA", help="Deaths or death rates; or sample:usa, sample:denmark.")],
+    exposures: Exposures = None,
+    sex: SexOption = None,
+    ages: Ages = None,
+    years: Years = None,
+    band: Annotated[list[str] | None, _option("FROM-TO", "Show the mean q of these ages. May be repeated.")] = None,
+    cohort: Annotated[str | None, _option("AGE@YEAR", "Show the survival of those aged so at that year's end.")] = None,
+    smoothing: Annotated[float, _option("NUMBER", "The spline's penalty: by default 5, and 0 for none.")] = 5.0,
+    continuity_correction: Annotated[
+        bool, typer.Option("--continuity-correction", help="Add half a death to each cell, for small populations.")
+    ] = False,
+    base_year: Annotated[int | None, _option("YYYY", "A contract's last fitted year, for the old ages.")] = None,
+    format: Format = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Show the LLMA-style index: graduated q, survival and life expectancy.
+
+    Ages 50-95 are graduated, as far as the data have them, unless --ages says otherwise.
+    """
+    from indices.llma.index import Index
+
+    rules = Index(smoothing, continuity_correction)
+    population = _population(data, exposures, sex, format)
+    chosen = population.select(span(ages, "--ages") or _usual_ages(population), span(years, "--years"))
+    history = rules.history(chosen, base_year)
+    summary = history.summary(list(filter(None, (span(text, "--band") for text in band or ()))))
+    if cohort is not None:
+        summary = summary.join(_survival(history, cohort))
+    result = history.to_dict() | {"summary": summary}
+    if out is not None:
+        _write(history, result, out)
+    if json:
+        show_json(result)
+    else:
+        _show(history, summary, every_year=years is not None or cohort is not None)
+
+
+def _population(data: str, exposures: Path | None, sex: str | None, settings: list[str] | None) -> MortalityData:
+    from indices.data import read_mortality, sample
+
+    if not data.startswith("sample:") and (data not in ("usa", "denmark") or Path(data).exists()):
+        return read_mortality(data, exposures, sex=sex, format=file_format(settings))
+    if exposures is not None or settings:
+        raise InputError("--exposures and --format are for files, not for a sample. Leave them out.")
+    return sample(data.removeprefix("sample:")).select(sex=sex)
+
+
+def _usual_ages(data: MortalityData) -> tuple[int, int] | None:
+    low, high = max(_USUAL_AGES[0], int(data.ages[0])), min(_USUAL_AGES[1], int(data.ages[-1]))
+    return (low, high) if low < high else None
+
+
+def _survival(history: IndexHistory, cohort: str) -> pd.Series[float]:
+    import pandas as pd
+
+    if not (found := re.fullmatch(r"\s*(\d{1,3})\s*@\s*(\d{4})\s*", cohort)):
+        raise InputError(f"--cohort is '{cohort}'; write the age and the year at whose end it holds, as in 65@2009.")
+    age, year = int(found[1]), int(found[2])
+    by_sex = {sex.value: history.survival(age, year, sex) for sex in history.data.sexes}
+    return pd.concat(by_sex, names=["sex"]).rename(f"survival {age}@{year}")
+
+
+def _cell(column: str, value: float) -> str:
+    if value != value:
+        return ""
+    return f"{value:.2f}" if column.startswith("life") else f"{value:.3%}"
+
+
+def _show(history: IndexHistory, summary: pd.DataFrame, every_year: bool) -> None:
+    about, years = history.assumptions(), history.data.years
+    shown = years if every_year else years[-_SHOWN_YEARS:]
+    table = summary.reset_index()
+    rows = [
+        (row["sex"], row["year"], *(_cell(name, row[name]) for name in summary.columns))
+        for row in table[table["year"].isin(shown)].to_dict("records")
+    ]
+    say(history._title())
+    say()
+    show_table(("Sex", "Year", *(name.replace("life expectancy at ", "e") for name in summary.columns)), rows)
+    say()
+    say("A band's q is the simple average over its ages. e is the period life expectancy, in years.")
+    if len(shown) < len(years):
+        say(f"These are the last {len(shown)} years. For others, give --years, --json or --out.")
+    extras = [", with half a death added to each cell"] * about["continuity_correction"]
+    say(f"Graduation: {about['graduation']}{''.join(extras)}. q = {about['q']}.")
+    since = f", as of {about['base_year']} in later years" if about["base_year"] else ""
+    say(f"Ages above {about['ages'][1]} are extrapolated{since}.")
+    say(f"Source: {about['source']}")
+
+
+def _write(history: IndexHistory, result: dict[str, Any], folder: Path) -> None:
+    import json
+
+    from indices.charts.style import render
+    from indices.files.writing import csv_text, write_files
+    from indices.results import plain
+
+    files: dict[str, str | bytes] = {
+        "index.json": json.dumps(plain(result), indent=1),
+        "index.csv": csv_text(history.to_frame()),
+        "summary.csv": csv_text(result["summary"]),
+        "rates.png": render(history.plot()),
+        "life_expectancy.png": render(history.plot_life_expectancy()),
+    }
+    complain(f"Wrote {', '.join(path.name for path in write_files(folder, files))} to {folder}.")
