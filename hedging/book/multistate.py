@@ -91,7 +91,8 @@ def value_members(
         raise InputError("Members are valued by state on a multi-state table. Read one with read_pension_table.")
     valuation_date = check_date("valuation_date", valuation_date)
     book, state = _chosen(book if isinstance(book, Book) else read_book(book), states)
-    book = _with_defaults(book, state, table, retirement_age, survivor_fraction)
+    book = _with_retirement(book, state, table, valuation_date, retirement_age)
+    book = _with_survivors(_with_notes(book, table), survivor_fraction)
     rows = _checked_rows(book, state, valuation_date)
     chain = Chain(table, *first_year(valuation_date), Frequency(book.frequency).per_year)
     paid = list(_payments(chain, rows, state, lag=int(book.timing == Timing.ARREARS)))
@@ -114,45 +115,51 @@ def _chosen(book: Book, states: Sequence[State | str]) -> tuple[Book, IntArray]:
     status = frame["status"].fillna("retired") if "status" in frame else pd.Series("retired", frame.index)
     if not (kept := status.isin(wanted)).any():
         raise InputError(f"Nobody in {book.members.name} is {' or '.join(wanted)}. Check its column status.")
-    codes = status[kept].map({state.value: code for code, state in enumerate(State)}).to_numpy(np.int64)
+    codes = status[kept].map({state.value: code for code, state in enumerate(State)})
     frame = frame.assign(status=status.where(status == "widowed", "retired"))[kept].reset_index(drop=True)
-    return replace(book, members=replace(book.members, frame=frame)), codes
+    return replace(book, members=replace(book.members, frame=frame)), np.asarray(codes, np.int64)
 
 
-def _with_defaults(book: Book, state: IntArray, table: PensionTable, age: float | None, fraction: float | None) -> Book:
-    """The book's benefits, with blanks filled in, and without what it says about mortality."""
-    frame = book.members.frame
+def _with_retirement(book: Book, state: IntArray, table: PensionTable, on: date, age: float | None) -> Book:
+    """The book with a retirement age for everyone who may still be active."""
+    given = book.members.frame.reindex(columns=["start_age", "pension_start"])
+    starts = pd.to_datetime(given["pension_start"])
+    # A disabled member's past start is that of the disability pension, and says nothing of retirement.
+    starts = starts.mask((state == DISABLED) & (starts <= pd.Timestamp(on)))
+    blank = given["start_age"].isna() & starts.isna() & ((state == ACTIVE) | ((state == DISABLED) & table.reactivates))
+    if age is None:
+        bad = BadRows(book.members.name, book.members.frame["row"])
+        bad.add(blank, "the member has no start_age; fill it in, or give retirement_age for all")
+        bad.check()
+    default = np.nan if age is None else check_number("retirement_age", age, 0, table.last_age)
+    frame = book.members.frame.assign(start_age=given["start_age"].mask(blank, default), pension_start=starts)
+    return replace(book, members=replace(book.members, frame=frame))
+
+
+def _with_notes(book: Book, table: PensionTable) -> Book:
+    """Say which of the book's terms the table replaces."""
+    own_multiples = book.members.frame.reindex(columns=["mortality_multiple"]).fillna(1).to_numpy()
     unused = {
         "table": book.table is not None,
         "basis": book.basis is not None,
         "bands": bool(book.bands),
-        "mortality_multiple": any(book.multiple(sex) != 1 for sex in BOOK_SEXES)
-        or ("mortality_multiple" in frame and (frame["mortality_multiple"].dropna() != 1).any()),
+        "mortality_multiple": any(book.multiple(sex) != 1 for sex in BOOK_SEXES) or (own_multiples != 1).any(),
         "partner probability and age": book.collective is not None,
     }
-    notes = [f"Members valued on {table.name} follow it alone, not the book's {k}." for k, is_ in unused.items() if is_]
+    notes = [f"Members valued on {table.name} follow it, not the book's {term}." for term in unused if unused[term]]
     for note in notes:
         warn(note)
-    given = frame.reindex(columns=["start_age", "pension_start", "spouse_age", "spouse_birth_date"]).notna()
-    blank = ~(given["start_age"] | given["pension_start"])
-    blank &= (state == ACTIVE) | ((state == DISABLED) & table.reactivates)
-    if age is None:
-        bad = BadRows(book.members.name, frame["row"])
-        bad.add(blank, "the member has no start_age; fill it in, or give retirement_age for all")
-        bad.check()
-    else:
-        own = frame.reindex(columns=["start_age"])["start_age"]
-        frame = frame.assign(start_age=own.mask(blank, check_number("retirement_age", age, 0, table.last_age)))
+    return replace(book, members=replace(book.members, notes=(*book.members.notes, *notes)))
+
+
+def _with_survivors(book: Book, fraction: float | None) -> Book:
+    """The book with every member who names no spouse under the collective method."""
     if fraction is not None:
         check_number("survivor_fraction", fraction, 0, 1, hint="Shares are decimals: write 0.6 for 60%.")
     collective = fraction if fraction is not None else book.collective.fraction if book.collective else 0.0
-    named = (given["spouse_age"] | given["spouse_birth_date"]).any()
-    return replace(
-        book,
-        members=replace(book.members, frame=frame, notes=(*book.members.notes, *notes)),
-        collective=Collective(1.0, collective, 0),
-        spouse_fraction=(fraction if book.spouse_fraction is None else book.spouse_fraction) if named else None,
-    )
+    named = book.members.frame.reindex(columns=["spouse_age", "spouse_birth_date"]).notna().to_numpy().any()
+    for_named = fraction if book.spouse_fraction is None else book.spouse_fraction
+    return replace(book, collective=Collective(1.0, collective, 0), spouse_fraction=for_named if named else None)
 
 
 def _checked_rows(book: Book, state: IntArray, valuation_date: date) -> Entitlements:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hedging.cli._file_format import Format, file_format
 from hedging.cli._options import Json, Out
 from hedging.cli._output import complain, say, show_json, show_table
 from indices.errors import InputError
@@ -41,16 +42,15 @@ def annuity(
     base_year: Annotated[int | None, _option("YYYY", "The year from which your table improves.")] = None,
     across: Annotated[str | None, _option("year|birth_year", "What your table's columns of years are.")] = None,
     part: Annotated[int | None, _option("N", "Which of the tables in an SOA file.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "Which sheet of your workbook.")] = None,
+    format: Format = None,
     json: Json = False,
     out: Out = None,
 ) -> None:
     """Value a life annuity of 1 a year on a mortality table, with its net premium and life expectancy."""
     from indices import tables
-    from indices.files import FileFormat
 
     own = {"improvement": improvement, "base_year": base_year, "across": across, "part": part}
-    basis = _table(table, {"t1": t1, "t2": t2}, own | {"format": FileFormat(sheet=sheet) if sheet else None})
+    basis = _table(table, {"t1": t1, "t2": t2}, own | {"format": file_format(format) if format else None})
     if male_share is not None:
         basis = tables.unisex(basis, male_share, at_age=age)
     terms: dict[str, Any] = {"start_age": start_age, "guarantee": guarantee, "term": term, "frequency": frequency}
@@ -71,7 +71,7 @@ def _table(name: str, published: dict[str, Any], own: dict[str, Any]) -> Mortali
     is_file = name.lower() not in tables.table_names() and (Path(name).exists() or bool(Path(name).suffix))
     used, unused = (own, published) if is_file else (published, own)
     for option in (option for option, value in unused.items() if value is not None):
-        flag = "sheet" if option == "format" else option.replace("_", "-")
+        flag = option.replace("_", "-")
         raise InputError(f"--{flag} does not apply to {'a file' if is_file else 'a published table'}. Leave it out.")
     given = {option: value for option, value in used.items() if value is not None}
     return tables.read_table(name, **given) if is_file else tables.table(name, **given)

@@ -115,5 +115,7 @@ def whole_life(graduated: pd.Series[float], young: pd.Series[float], law: Mortal
     top = int(graduated.index[-1])
     old = law.q(np.arange(top + 1, LAST_AGE + 1))
     if len(falls := np.flatnonzero(np.diff(np.append(graduated.iloc[-1], old)) < 0)):
-        warn(f"The {what} rates fall at age {top + 1 + falls[0]}, on the {law.law} law. Try another law, or other ages.")
+        warn(
+            f"The {what} rates fall at age {top + 1 + falls[0]}, on the {law.law} law. Try another law, or other ages."
+        )
     return np.concatenate([young.to_numpy(np.float64) * graduated.iloc[0], graduated, old, [1.0]])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,7 @@ def derive_table(
     experience: Source | Framed,
     population: MortalityData | None = None,
     *,
+    sex: Sex | str | None = None,
     trend: Trend | None = None,
     margins: Margins = _DAV_MARGINS,
     ages: tuple[int, int] = (60, 99),
@@ -63,9 +65,10 @@ def derive_table(
 ) -> Derivation:
     """A generation table from deaths and exposures, by the method of DAV 2004 R; see docs/deriving-a-table.md.
 
-    The ``population`` gives the shape below the graduated ``ages``, and the ``trend`` unless that is given.
+    The ``population`` gives the shape below the graduated ``ages``, and the ``trend`` unless that is given. ``sex``
+    picks one sex, or names that of an experience which does not say.
     """
-    seen = observe(experience, choice(Exposure, exposure, "exposure"), format)
+    seen = observe(experience, choice(Exposure, exposure, "exposure"), format, sex)
     if trend is None and population is not None:
         trend = derive_trend(population)
     if not isinstance(trend, Trend):
@@ -75,14 +78,14 @@ def derive_table(
     young = choice(base.YoungAges, young_ages, "young_ages")
     if young == base.YoungAges.THIELE and population is None:
         raise InputError("Thiele's law is fitted to the population's young ages. Give a population.")
-    base_year = _base_year(seen, base_year)
-    books = _at_base(seen, trend, base_year, graduate.ages)
+    ages, base_year = graduate.ages, _base_year(seen, base_year)
+    books = _at_base(seen, trend, base_year, ages)
     bases = {}
-    for sex, cells in books.items():
+    for each, cells in books.items():
         shape = pd.Series(dtype=np.float64)
         if population is not None and population.ages[0] < ages[0]:
-            shape = base.young_shape(population, sex, ages[0], base_year, young).loc[trend.first_age :]
-        bases[sex] = _base(cells, sex, graduate, periods, shape, _law(law, sex))
+            shape = base.young_shape(population, each, ages[0], base_year, young).loc[trend.first_age :]
+        bases[each] = _base(cells, each, graduate, periods, shape, _law(law, each))
 
     source = f"Derived from {seen.name} by the method of DAV 2004 R."
     loads = _margins(margins, bases, books)
@@ -90,7 +93,8 @@ def derive_table(
     loaded = margins.first_order_trend(trend)
     first = _tables(bases, dict(loads["total"]), loaded, base_year, f"{name}, first order", source)
     valid_from = int(seen.cells["year"].fillna(base_year).max()) + 1 if valid_from is None else valid_from
-    terms = {"experience": seen.name, "weighting": "amounts" if seen.by_amount else "lives", "exposure": exposure}
+    weighting = "amounts" if seen.by_amount else "lives"
+    terms: dict[str, Any] = {"name": name, "experience": seen.name, "weighting": weighting, "exposure": exposure}
     terms |= asdict(graduate) | {"base_year": base_year, "select_periods": periods, "margins": asdict(margins)}
     return Derivation(
         second_order=second[0],
@@ -134,7 +138,7 @@ def _at_base(seen: Observations, trend: Trend, base_year: int, ages: tuple[int, 
         if sex not in trend.sexes:
             raise InputError(
                 f"The trend is for {', '.join(trend.sexes)}, but {seen.name} has the sex '{sex}'. "
-                "Give the experience a column sex, and a population or trend for each."
+                "Say whose experience it is with sex=, or give a population or trend for each sex."
             )
         if cells["age"].min() > ages[0] or cells["age"].max() < ages[1]:
             raise InputError(
@@ -194,9 +198,9 @@ def _tables(
 
     def generation(kind: str, name: str) -> GenerationTable:
         rates = {sex: _lowered(getattr(each, kind), margin[sex]) for sex, each in bases.items()}
-        if Sex.TOTAL in rates and len(rates) > 1:
-            raise InputError("The experience has rows for each sex and for both together. Keep one kind.")
-        return GenerationTable(PeriodTable(rates, some.first_age, name=name), trend, base_year, name=name, source=source)
+        return GenerationTable(
+            PeriodTable(rates, some.first_age, name=name), trend, base_year, name=name, source=source
+        )
 
     if not len(some.factors):
         return generation("aggregate", name), generation("aggregate", name)

@@ -9,7 +9,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from indices.errors import InputError, warn
+from indices.conventions import Sex
+from indices.errors import InputError, choice, warn
 from indices.files.cells import quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
@@ -25,8 +26,8 @@ _FIELDS = {
     "duration": ["Dauer"],
     "deaths": ["Tote", "Todesfälle"],
     "exposure": ["exposures", "Verweildauer"],
-    "amount_deaths": ["deaths amount", "death amount", "deaths amounts", "weighted deaths"],
-    "amount_exposure": ["exposure amount", "exposure amounts", "weighted exposure"],
+    "death_amount": ["deaths amount", "amount deaths"],
+    "exposure_amount": ["amount exposure"],
 }
 
 
@@ -58,28 +59,34 @@ class Observations:
     by_duration: bool
 
 
-def observe(experience: Source | Framed, exposure: Exposure, format: FileFormat | None = None) -> Observations:
+def observe(
+    experience: Source | Framed, exposure: Exposure, format: FileFormat | None = None, sex: Sex | str | None = None
+) -> Observations:
     """Checked cells from a file, a DataFrame or a result."""
     source = experience.to_frame() if isinstance(experience, Framed) else experience
     if isinstance(source, pd.DataFrame) and any(name not in (None, *source.columns) for name in source.index.names):
         source = source.reset_index()
     table = read_table(source, _FIELDS, required=["age", "deaths", "exposure"], format=format, wide=True)
-    if (by_amount := "amount_deaths" in table) != ("amount_exposure" in table):
-        raise InputError(f"To weight by amounts, {table.name} needs both amount_deaths and amount_exposure. Add one.")
-    if unread := [quoted(text) for text, _ in table.others if text != "rate"]:
+    if (by_amount := "death_amount" in table) != ("exposure_amount" in table):
+        raise InputError(f"To weight by amounts, {table.name} needs both death_amount and exposure_amount. Add one.")
+    if unread := [quoted(text) for text, _ in table.others if text not in ("rate", "exposure_amount_squared")]:
         warn(f"These columns of {table.name} were not read, so their rows were pooled: {', '.join(unread[:10])}.")
     lives = _counts(table, "deaths", "exposure", exposure)
-    deaths, exposed = _counts(table, "amount_deaths", "amount_exposure", exposure) if by_amount else lives
+    deaths, exposed = _counts(table, "death_amount", "exposure_amount", exposure) if by_amount else lives
+    chosen = None if sex is None else choice(Sex, sex, "sex").value
     cells = {
-        "sex": table.sexes("sex", total=True) if "sex" in table else "total",
+        "sex": table.sexes("sex", total=True) if "sex" in table else chosen or "total",
         "age": table.numbers("age", 0, 150, whole=True),
         "year": table.numbers("year", *YEARS, whole=True) if "year" in table else np.nan,
         "duration": table.numbers("duration", -150, 1000, blank=True, whole=True) if "duration" in table else np.nan,
     }
     table.check()
     frame = pd.DataFrame(cells).assign(deaths=deaths, exposure=exposed, lives=lives[1]).astype({"age": np.int64})
+    frame = frame if chosen is None else frame[frame["sex"] == chosen]
     if not frame["deaths"].any():
-        raise InputError(f"{table.name} has no deaths. A table needs some hundreds at least.")
+        raise InputError(f"{table.name} has no {chosen + ' ' if chosen else ''}deaths. Give an experience with some.")
+    if frame["sex"].nunique() > 1 and (frame["sex"] == "total").any():
+        raise InputError(f"{table.name} has rows for one sex and for both together. Keep one kind, or give sex.")
     name = getattr(experience, "name", None) if isinstance(experience, Framed) else None
     by_duration = bool(frame["duration"].notna().any())
     return Observations(frame[frame["exposure"] > 0], name or table.name, by_amount, by_duration)

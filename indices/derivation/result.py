@@ -73,7 +73,7 @@ class Derivation(Result):
         return ax
 
     def _title(self) -> str:
-        return "Table derived from {experience}, by {weighting}, in {base_year}".format(**self.terms)
+        return "{name}: weighted by {weighting}, in {base_year}".format(**self.terms)
 
     def _display(self) -> pd.DataFrame:
         totals = self.fit.groupby("sex", sort=False)[["actual", "expected"]].sum()

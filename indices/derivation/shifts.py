@@ -14,7 +14,7 @@ from indices.errors import InputError, check_rate, check_whole, choice
 from indices.results import Result
 from indices.tables.generation import AgeShiftTable
 from indices.tables.period import PeriodTable
-from indices.tables.table import YEARS, MortalityTable
+from indices.tables.table import YEARS, MortalityTable, check_table
 
 _WINDOW = 16
 _BELOW_ZERO = 60
@@ -29,16 +29,22 @@ class ShiftRule(StrEnum):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AgeShifts(Result):
-    """The base generation with its whole shifts as a ``table``, and the ``unrounded`` shifts by birth year."""
+    """The base generation with its whole shifts as a ``table``, and the ``unrounded`` shifts by birth year.
+
+    ``errors`` are by how much the shifted table's annuity exceeds the exact one, as a share of it, for a pension that
+    starts at 65 or, for older generations, in the first year of use.
+    """
 
     table: AgeShiftTable
     unrounded: pd.DataFrame
+    errors: pd.DataFrame
     terms: dict[str, Any]
 
     def to_frame(self) -> pd.DataFrame:
-        """The whole and the unrounded shifts by birth year."""
+        """The whole and the unrounded shifts, and their errors, by birth year."""
         whole = {sex: self.table.shift(str(sex), self.unrounded.index) for sex in self.unrounded}
-        return pd.DataFrame(whole, self.unrounded.index).join(self.unrounded.add_suffix("_unrounded"))
+        others = [self.unrounded.add_suffix("_unrounded"), self.errors.add_suffix("_error")]
+        return pd.concat([pd.DataFrame(whole, self.unrounded.index), *others], axis=1)
 
     def to_dict(self) -> dict[str, Any]:
         return {"shifts": self.to_frame(), "assumptions": self.terms}
@@ -56,20 +62,34 @@ def age_shifts(
 
     >>> from indices.tables import table
     >>> age_shifts(table("dav2004r-first-aggregate"), 2005).table.shift("male", [1920, 1965, 2020])
-    array([ 10,   0, -13])
+    array([  9,   0, -13])
     """
     rule, rate, year = choice(ShiftRule, rule, "rule"), check_rate("rate", rate), check_whole("year", year, *YEARS)
     dav = rule == ShiftRule.DAV
     born = year - (40 if dav else 35) if birth_year is None else check_whole("birth_year", birth_year, *YEARS)
     bases, exact = {}, {}
-    for sex in (Sex(name) for name in table.to_frame(year)):
+    for sex in (Sex(str(name)) for name in check_table(table).to_frame(year)):
         bases[sex], exact[sex.value] = _dav(table, sex, born, year, rate) if dav else _erom(table, sex, born, rate)
     unrounded = pd.DataFrame(exact).dropna().rename_axis("birth_year")
     shifts = {sex: (_rounded_up if dav else _nearest)(unrounded[sex.value].to_numpy()) for sex in bases}
     name = f"{table.name}, generation {born} with age shifts"
     base, first = PeriodTable(bases, table.first_age, name=name), int(unrounded.index[0])
     shifted = AgeShiftTable(base, shifts, first, dav and table.first_age == 0, name=name, source=table.source)
-    return AgeShifts(shifted, unrounded, {"rule": rule, "year": year, "birth_year": born, "rate": rate})
+    errors = {sex.value: [_error(shifted, table, sex, each, year, rate) for each in unrounded.index] for sex in bases}
+    terms = {"rule": rule, "year": year, "birth_year": born, "rate": rate}
+    return AgeShifts(shifted, unrounded, pd.DataFrame(errors, unrounded.index), terms)
+
+
+def _error(shifted: AgeShiftTable, exact: MortalityTable, sex: Sex, birth_year: int, year: int, rate: float) -> float:
+    age = max(year - birth_year, 65)
+    if (
+        not exact.first_age - min(int(shifted.shift(sex, birth_year)), 0)
+        <= age
+        <= min(exact.last_age, shifted.last_age)
+    ):
+        return np.nan
+    near, true = (_annuities(table.cohort(sex, age, birth_year + age), rate)[0] for table in (shifted, exact))
+    return float(near / true - 1)
 
 
 def _annuities(q: FloatArray, rate: float) -> FloatArray:

@@ -72,8 +72,8 @@ def derive_trend(
     recent improvements exceed the whole period's; the target is ``target_share`` of the trend without it.
 
     >>> from indices.data import sample
-    >>> trend = derive_trend(sample("usa").select(years=(1980, 2010)), loading=0.004)
-    >>> trend.to_frame().loc[("female", 110), ["start", "target"]].tolist()
+    >>> trend = derive_trend(sample("usa").select(years=(1980, 2010), sex="male"), top_age=80)
+    >>> trend.to_frame().loc[("male", 110), ["start", "target"]].tolist()
     [0.01, 0.0075]
     """
     for name, value in (("loading", loading), ("old_age", old_age), ("cap", cap)):
@@ -81,7 +81,9 @@ def derive_trend(
     check_number("target_share", target_share, 0, 2, hint="Shares are decimals: write 0.75 for 75%.")
     data = below(population, top_age)
     if set(PANDEMIC_YEARS) & set(data.years.tolist()):
-        warn(f"The trend of {data.name} includes pandemic years. Use select(leave_out=[2020, 2021, 2022]) to omit them.")
+        warn(
+            f"The trend of {data.name} includes pandemic years. Use select(leave_out=[2020, 2021, 2022]) to omit them."
+        )
     steps, ages = {}, pd.RangeIndex(data.ages[0], LAST_AGE + 1, name="age")
     for sex in data.sexes:
         crude = log_linear(data, sex, int(data.years[-1]))[1]
@@ -90,7 +92,7 @@ def derive_trend(
         start, medium = (extended(graduated + loading + more, len(ages), old_age, cap, sex) for more in (extra, 0))
         steps[sex] = pd.DataFrame({"crude": to_q(crude), "graduated": graduated}, data.ages).reindex(ages)
         steps[sex] = steps[sex].assign(start=start, target=start if damping is None else target_share * medium)
-    terms = {"population": data.name, "source": data.source, "years": [int(data.years[0]), int(data.years[-1])]}
+    terms: dict[str, Any] = {"population": data.name, "source": data.source, "years": data.years[[0, -1]].tolist()}
     terms |= {"loading": loading, "recent": recent, "target_share": target_share, "old_age": old_age, "cap": cap}
     return DerivedTrend(steps, damping, terms | {"top_age": int(data.ages[-1]), "smoothing": smoothing})
 
@@ -147,7 +149,7 @@ def _poisson_line(data: MortalityData, sex: Sex, row: int, elapsed: FloatArray) 
 
 
 def extended(improvements: FloatArray, length: int, old_age: float, cap: float, sex: Sex) -> FloatArray:
-    """Improvements carried on along the parabola that keeps their last value and step, and levels off at ``old_age``."""
+    """Improvements carried on along the parabola that keeps their last value and step and levels at ``old_age``."""
     beyond = np.arange(1, length - len(improvements) + 1)
     gap, step = improvements[-1] - old_age, improvements[-1] - improvements[-2]
     if gap * step < 0 and 2 * abs(gap) <= len(beyond) * abs(step):

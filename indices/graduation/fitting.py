@@ -150,7 +150,7 @@ class LawRanking(Result):
             q = to_q(np.where(np.logical_and.accumulate(force >= 0), force, np.nan))
             ax.plot(ages, q, "-" if rises else ":", label=f"{rank}. {name}")
         ax.axvspan(self.test_ages[0] - 0.5, self.test_ages[1] + 0.5, color=GREY, alpha=0.1, label="held out")
-        ax.plot(self.observed.index, self.observed, "k.", label="data")
+        ax.plot(self.observed.index, self.observed, "k.", label="given rates")
         legend(ax)
         return ax
 

@@ -27,7 +27,7 @@ class Law(StrEnum):
     THIELE = "thiele"
 
 
-OLD_AGE_LAWS = tuple(law for law in Law if law != Law.THIELE)
+OLD_AGE_LAWS: tuple[Law, ...] = tuple(law for law in Law if law != Law.THIELE)
 
 
 def _logistic(x: FloatArray, alpha: float, beta: float, b: float, c: float) -> FloatArray:

@@ -13,7 +13,7 @@ from indices.charts.style import chart
 from indices.conventions import FloatArray, Sex, to_force
 from indices.errors import InputError, check_rate, check_whole, choice
 from indices.results import Result
-from indices.tables.table import MortalityTable
+from indices.tables.table import MortalityTable, check_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ class AnnuityTerms:
         for name, low, high in (("start_age", 0, 150), ("guarantee", 0, 100), ("frequency", 1, 365), ("term", 1, 150)):
             if name != "term" or self.term is not None:
                 object.__setattr__(self, name, check_whole(name, getattr(self, name), low, high))
-        check_rate("escalation", self.escalation)
+        object.__setattr__(self, "escalation", check_rate("escalation", self.escalation))
         if self.term is not None and self.term < self.guarantee:
             raise InputError(f"The guarantee of {self.guarantee} years is longer than the term of {self.term}. Cut it.")
 
@@ -50,7 +50,7 @@ class AnnuityTerms:
         since = years - wait
         due = (since >= 0) & (since < (np.inf if self.term is None else self.term))
         # A pension already in payment is 1 a year now.
-        amounts = due * (1 + self.escalation) ** np.minimum(since, years) * (1 + rate) ** -years
+        amounts = due * (1 + self.escalation) ** np.minimum(since, years) * (1.0 + rate) ** -years
         return np.asarray(np.where(since < self.guarantee, certain, if_alive) @ amounts)
 
 
@@ -143,8 +143,8 @@ class Annuity(Result):
 
     def _title(self) -> str:
         return (
-            f"Annuity from age {self.terms.start_age} on {self.table.name}, {self.sex}, aged {self.age} in {self.year}, "
-            f"at {self.rate:.2%}: value {self.value:.4f}, premium {self.premium:.4f}"
+            f"Annuity from age {self.terms.start_age} on {self.table.name}, {self.sex}, aged {self.age} "
+            f"in {self.year}, at {self.rate:.2%}: value {self.value:.4f}, premium {self.premium:.4f}"
         )
 
 
@@ -175,7 +175,7 @@ def annuity(
     """
     rate, age, year = check_rate("rate", rate), check_whole("age", age), check_whole("year", year)
     start_age = age if start_age is None else check_whole("start_age", start_age)
-    q = table.cohort(sex, age, year, age - start_age if select else None)
+    q = check_table(table).cohort(sex, age, year, age - start_age if select else None)
     terms = AnnuityTerms(start_age, guarantee, term, frequency, arrears, escalation)
     if terms.start_age >= age + len(q):
         raise InputError(f"On {table.name} this life reaches age {age + len(q) - 1} at most. Give a lower start_age.")
@@ -196,7 +196,7 @@ def life_expectancy(
 
     With ``period`` the rates of that one year apply at every age. ``curtate`` counts completed years alone.
     """
-    q = table.cohort(sex, age, year, duration, period=period)
+    q = check_table(table).cohort(sex, age, year, duration, period=period)
     return float(survival(q)[1:].sum()) if curtate else _expectancy(q)
 
 

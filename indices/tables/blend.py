@@ -10,7 +10,7 @@ import numpy as np
 
 from indices.conventions import FloatArray, IntArray, Sex
 from indices.errors import InputError, check_number, check_whole
-from indices.tables.table import MortalityTable
+from indices.tables.table import MortalityTable, check_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +95,7 @@ def unisex(table: MortalityTable, male_share: float = 0.5, *, at_age: int | None
     from that age is then exactly the mix of the men's and the women's.
     """
     check_number("male_share", male_share, 0, 1, hint="Shares are decimals: write 0.4 for 40%.")
-    if not {Sex.MALE, Sex.FEMALE} <= set(table.sexes):
+    if not {Sex.MALE, Sex.FEMALE} <= set(check_table(table).sexes):
         raise InputError(f"{table.name} has rates only for {', '.join(table.sexes)}. A blend needs both sexes.")
     if at_age is not None:
         at_age = check_whole("at_age", at_age, table.first_age, table.last_age)

@@ -34,7 +34,7 @@ class Chain:
         """The probability that a survivor is alive on each date."""
         years = np.arange(self._years(age))
         force = self._forces("q_widowed", sex, age + years, years)[0]
-        return np.exp(-np.append(0, np.repeat(force, self.per_year).cumsum()) / self.per_year)
+        return np.asarray(np.exp(-np.append(0, np.repeat(force, self.per_year).cumsum()) / self.per_year))
 
     def occupancy(self, sex: Sex, age: int, state: IntArray, retires: IntArray, partnered: bool) -> FloatArray:
         """By start, date and state, the probabilities for members of one sex and age; widowed is their partner.

@@ -56,11 +56,10 @@ def read_layout(grids: Sequence[Grid], format: FileFormat, scale: bool, across: 
     keys = _keys(table)
     source = f"Read from {table.name}."
     trend = _trend(table, keys, source)
-    numbered = [
-        (text, cells) for text, cells in table.others if re.fullmatch(r"\d+\+?", text) or key(text) in _ULTIMATE
-    ]
+    others = [(re.sub(r"(?<=\d)[.,]0+$", "", text), cells) for text, cells in table.others]
+    numbered = [(text, cells) for text, cells in others if re.fullmatch(r"\d+\+?", text) or key(text) in _ULTIMATE]
     columns = _by_sex(table, "q", "male", "female")
-    if unread := [quoted(text) for text, _ in table.others if columns or text not in dict(numbered)]:
+    if unread := [quoted(text) for text, _ in others if columns or text not in dict(numbered)]:
         warn(f"These columns of {table.name} were not read: {', '.join(unread[:10])}.")
     bounds = (-0.5, 0.5) if scale else (0, 1)
     if columns:

@@ -83,7 +83,7 @@ def _by_age(name: str, sex: str, rows: pd.DataFrame) -> pd.DataFrame:
         values, first, _ = Records(f"{name} ({column}, {sex})", "", cells).arrays(cells)
         columns[column] = pd.Series(values, first + np.arange(len(values)))
     frame = pd.DataFrame(columns).sort_index().rename_axis("age")
-    if len(lacking := pd.RangeIndex(frame.index[0], frame.index[-1] + 1).difference(frame["trend"].dropna().index)):
+    if len(lacking := frame.index[frame["trend"].isna()]):
         raise InputError(f"{name} has no trend for {sex} age {lacking[0]}. Fill it in, with 0 for no improvement.")
     return frame
 

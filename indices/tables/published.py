@@ -50,7 +50,8 @@ _AVOE_SELECTION_AT_60 = {
 @cache
 def _file(name: str) -> pd.DataFrame:
     with (files("indices.tables") / "values" / f"{name}.csv").open(encoding="utf-8") as text:
-        return pd.read_csv(text, index_col=0, float_precision="round_trip")
+        # As text first, because older pandas parses some decimals one bit off.
+        return pd.read_csv(text, index_col=0, dtype=object).astype(np.float64)
 
 
 def values(file: str, prefix: str = "") -> dict[Sex, FloatArray]:

@@ -141,6 +141,15 @@ class MortalityTable(Result):
         return f"{self.name}{self._view(None, None)[2]}: q at ages {self.first_age}-{self.last_age}. {self.source}"
 
 
+def check_table(given: object) -> MortalityTable:
+    """A table, and not its name or its file."""
+    if not isinstance(given, MortalityTable):
+        raise InputError(
+            f"A {type(given).__name__} is no mortality table. Get one with table(name) or read_table(file)."
+        )
+    return given
+
+
 def whole(what: str, values: ArrayLike) -> IntArray:
     """``values`` as integers; a fraction is an error."""
     array = np.asarray(values)

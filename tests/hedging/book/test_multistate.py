@@ -141,6 +141,12 @@ def test_a_named_spouse_is_a_reversionary_annuity(table):
     assert value_members(dead, table, ON, CURVE).value == pytest.approx(0.5 * widow, rel=1e-10)
 
 
+def test_the_start_of_a_disability_pension_is_no_retirement(table):
+    books = one("disabled", pension_start="2020-03-01"), one("disabled")
+    dated, undated = (value_members(book, table, ON, CURVE, retirement_age=65).value for book in books)
+    assert dated == undated
+
+
 def test_another_valuation_date_weights_two_years_forces(table):
     force = [-np.log1p(-trended("q_retired", "male", 80, year)) for year in (2025, 2026)]
     flows = value_members(one("retired", 80), table, date(2025, 3, 31), CURVE).cash_flows
