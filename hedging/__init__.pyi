@@ -4,6 +4,10 @@ from .book import Collective as Collective
 from .book import Inflation as Inflation
 from .book import read_book as read_book
 from .curves import Curve as Curve
+from .curves import read_curve as read_curve
+from .deal import read_deal as read_deal
+from .deal import run_deal as run_deal
+from .deal import sweep as sweep
 from .instruments import Amount as Amount
 from .instruments import Basket as Basket
 from .instruments import BuyIn as BuyIn
@@ -23,8 +27,11 @@ from .pricing import ImprovementSpread as ImprovementSpread
 from .pricing import MarketPriceOfRisk as MarketPriceOfRisk
 from .pricing import Quote as Quote
 from .pricing import SharpeRatio as SharpeRatio
+from .pricing import compare_models as compare_models
 from .pricing import price as price
 from .pricing import quotes as quotes
+from .pricing import sensitivities as sensitivities
 from .pricing import solve as solve
+from .pricing import swap_collateral as swap_collateral
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate

@@ -1,10 +1,10 @@
 from .conventions import Sex as Sex
+from .data import read_mortality as read_mortality
+from .data import sample as sample
 from .data.mortality import MortalityData as MortalityData
 from .errors import InputError as InputError
 from .errors import LongevityWarning as LongevityWarning
 from .estimate import Estimate as Estimate
-from .data import read_mortality as read_mortality
-from .data import sample as sample
 from .files import FileFormat as FileFormat
 from .llma import Index as Index
 from .models import LeeCarter as LeeCarter

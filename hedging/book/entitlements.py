@@ -135,7 +135,10 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
     sex, age = rows.equal("sex", "female").astype(np.int64), rows.ages("", dead)
     dates = _payment_dates(rows, book, age)
     survivors = _survivors(rows, book, sex, age, dead)
-    for whose, ages, living in (("", age, ~dead), ("the spouse's ", survivors["spouse_age"], survivors["fraction"] > 0)):
+    for whose, ages, living in (
+        ("", age, ~dead),
+        ("the spouse's ", survivors["spouse_age"], survivors["fraction"] > 0),
+    ):
         rows.bad.add(
             living & (ages < first_age),
             lambda at, whose=whose, ages=ages: (  # type: ignore[misc]
@@ -185,7 +188,9 @@ def _payment_dates(rows: _Rows, book: Book, age: FloatArray) -> dict[str, IntArr
     rows.bad.add(term <= wait, "end_age is not after the age at which payments start; correct it or remove the row")
     start = period(wait)
     stop = np.where(np.isnan(term), FOR_LIFE, period(np.nan_to_num(term)) + lag)
-    sure = np.clip(period(wait + rows.numbers("guarantee_years", 0.0)) + lag, start + lag, np.maximum(stop, start + lag))
+    sure = np.clip(
+        period(wait + rows.numbers("guarantee_years", 0.0)) + lag, start + lag, np.maximum(stop, start + lag)
+    )
     # A member who has already died left a guarantee only if the pension had begun by then.
     begun = rows.past("death_date") & ((since == LONG_AGO) | (rows.years_to("death_date") >= wait))
     tested = np.where(sure > start + lag, np.where(begun, -1, start), 0)

@@ -10,7 +10,12 @@ from indices.conventions import FloatArray
 
 
 def survivors_reserves(
-    schedule: Schedule, force: FloatArray, rng: np.random.Generator, basis: FloatArray, dates: Sequence[int], covered: FloatArray | float = 1.0
+    schedule: Schedule,
+    force: FloatArray,
+    rng: np.random.Generator,
+    basis: FloatArray,
+    dates: Sequence[int],
+    covered: FloatArray | float = 1.0,
 ) -> FloatArray:
     """By scenario and date, today's value of the later payments to the lives that have reached that date.
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hedging.book.cohorts import Cohorts
-from hedging.book.expected import COHORT, COLLECTIVE, SPOUSE, SURE, START, TESTED, add_expected
+from hedging.book.expected import COHORT, COLLECTIVE, SPOUSE, START, SURE, TESTED, add_expected
 from hedging.book.lifetimes import Deaths, Lives, accumulate
 from indices.conventions import FloatArray, IntArray
 from indices.projection.paths import Paths

@@ -14,6 +14,13 @@ Exposures = Annotated[Path | None, typer.Option(metavar="FILE", help="Central ex
 SexOption = Annotated[str | None, typer.Option("--sex", metavar="SEX", help="male or female.")]
 Ages = Annotated[str | None, typer.Option(metavar="FROM-TO", help="Ages, such as 55-89.")]
 Years = Annotated[str | None, typer.Option(metavar="FROM-TO", help="Calendar years, such as 1961-2011.")]
+DealFile = Annotated[Path, typer.Argument(metavar="DEAL", help="A deal file, or a result.json to repeat.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the deal; no value removes it. Repeatable."),
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads to use; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 
 
 def span(text: str | None, flag: str) -> tuple[int, int] | None:

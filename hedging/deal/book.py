@@ -118,7 +118,7 @@ class BookSection(Section):
             self.refuse("basis", "beside experience, from which the basis is fitted")
             basis = self.observed.fit(inputs, population.read(inputs), book.mortality_multiple, valuation_date)
         elif self.basis is not None:
-            basis = self.basis.build(book.mortality_multiple)
+            basis = self.basis.build(book.mortality_multiple, valuation_date)
         else:
             return book
         # The basis starts from the multiple, so the book must not apply it a second time.

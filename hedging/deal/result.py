@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hedging.book.multistate import MemberValues
+from hedging.capital.result import CapitalResult
 from hedging.deal.basis import BasisResult
-from hedging.deal.capital import CapitalResult
 from hedging.deal.deal import FORMAT_VERSION, Deal
 from hedging.deal.setup import Setup
 from hedging.pricing.cash_flows import liability_by_year
@@ -28,6 +28,8 @@ from indices.results import Result, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SOLVENCY = ("scr_released", "risk_margin_released", "implied_cost_of_capital")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +126,13 @@ class DealResult(Result):
         """A hedge's main figures: what it costs, how much risk it removes and how much capital it frees."""
         quote = self.quotes[name]
         figures = {key: getattr(quote, key) for key in ("notional", "expected", "fair", "cost", "variance_reduction")}
-        return {"term": quote.term.value, **figures, **({} if self.capital is None else self.capital.headline(name))}
+        if self.capital is not None:
+            held = self.capital[name]
+            figures |= {f"relief_{method}": relief for method, relief in held.relief.items()}
+            solvency = held.solvency
+            figures |= {"haircut": held.haircut, **{key: getattr(solvency, key) for key in _SOLVENCY}}
+            figures |= {"counterparty_scr": solvency.after.counterparty, "solvency_ratio": solvency.after.ratio}
+        return {"term": quote.term.value, **figures}
 
     def to_frame(self) -> pd.DataFrame:
         """Each hedge's main figures; a simulated figure's error is in a column that ends in ``_se``."""

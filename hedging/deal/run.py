@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from itertools import product
 from typing import Any
 
@@ -28,6 +29,7 @@ from hedging.simulation.outcomes import Outcomes, simulate
 from indices.errors import InputError, LongevityWarning, warn
 from indices.estimate import Estimate
 from indices.models.window import spans
+from indices.projection.scenarios import BookBasis, Scenarios
 
 NO_BASIS_RISK = (
     "The book has no experience, so this quote assumes no population basis risk: the book's mortality moves exactly "
@@ -49,8 +51,6 @@ def run_deal(
     """
     with kept_warnings() as said:
         setup = set_up(deal)
-        with within(f"{deal.name}, [pricing]"):
-            deal.tables.pricing.stated()
         outcomes = simulate_deal(setup, setup.contracts, workers=workers, client=client, progress=progress)
         result = read_outcomes(setup, outcomes, sensitivities)
     return replace(result, warnings=said)
@@ -77,27 +77,20 @@ def simulate_deal(setup: Setup, contracts: Mapping[str, Contract], **where: Any)
     with within(f"{deal.name}, [simulation]"):
         simulation = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
     with within(deal.name):
-        readers = tables.basis.readers(setup.market, setup.book) if setup.book and contracts else None
-        return simulate(contracts, setup.market, setup.book, simulation, readers)
+        return simulate(contracts, setup.market, setup.book, simulation)
 
 
 def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False) -> DealResult:
     """Everything that a deal asks for, from its outcomes."""
-    deal, tables, book = setup.deal, setup.deal.tables, setup.book
+    deal, tables = setup.deal, setup.deal.tables
     with within(f"{deal.name}, [pricing]"):
-        stated = tables.pricing.stated()
-        implied = tables.pricing.solved(stated, outcomes)
-        principle = stated if implied is None else implied.principle
+        implied = tables.pricing.solved(setup.principle, outcomes)
+        principle = setup.principle if implied is None else implied.principle
         quoted = quotes(outcomes, principle)
     basis = capital = working = None
-    if book is None:
+    if tables.book is not None:
         with within(deal.name):
-            tables.refuse("basis capital", "without a [book]")
-    else:
-        assert tables.book is not None
-        with within(f"{deal.name}, [basis]"):
-            basis = tables.basis.run(outcomes, quoted, _context(setup, principle))
-        with within(f"{deal.name}, [capital]"):
+            basis = tables.basis.run(outcomes, quoted, _context(setup, principle)) if quoted else None
             capital = tables.capital.run(outcomes, quoted)
         with within(f"{deal.name}, [book.multi_state]"):
             working = tables.book.working(setup.inputs, tables.valuation.date, setup.market.curve)
@@ -130,7 +123,23 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
 
 
 def _context(setup: Setup, principle: Principle) -> BasisContext:
-    raise NotImplementedError
+    tables, inputs = setup.deal.tables, setup.inputs
+    assert tables.book is not None
+    observed, prior, fitted = tables.book.observed, tables.book.mortality_multiple, setup.window.data
+
+    def project(year: int) -> Scenarios:
+        given = tables.population.years
+        years = None if given is None else [given[0], min(given[1], year)]
+        then = tables.population.model_copy(update={"ages": fitted.ages[[0, -1]].tolist(), "years": years})
+        return tables.model.build(then.window(inputs, None, year))
+
+    def fit_basis(year: int) -> BookBasis:
+        assert observed is not None
+        known = setup.population.select(years=(int(setup.population.years[0]), year))
+        return observed.through(inputs, year).fit(inputs, known, prior, date(year, 12, 31))
+
+    experience = observed and observed.read(inputs)
+    return BasisContext(setup.contracts, principle, setup.population, experience, project, observed and fit_basis)
 
 
 def _model_risk(setup: Setup, outcomes: Outcomes, principle: Principle) -> ModelRisk | None:
@@ -160,13 +169,14 @@ def _on_tables(setup: Setup, outcomes: Outcomes) -> dict[str, dict[str, Estimate
     """The book's value on each comparison table, and the share of scenarios in which that would be enough."""
     found: dict[str, dict[str, Estimate | float]] = {}
     for given in setup.deal.tables.comparison_tables:
-        if setup.book is None:
-            raise InputError("comparison_tables value a book, and the deal has none. Add a [book] table.")
+        assert setup.book is not None
         table = build_table(given, setup.inputs)
         if table.name in found:
             raise InputError(f"comparison_tables holds {table.name} twice. Use sweep to compare its variants.")
         schedule = setup.market.schedule(setup.book.on_table(table))
-        value = float(schedule.expected(schedule.force(setup.market.central(schedule.last_year)))[0] @ schedule.discount)
+        value = float(
+            schedule.expected(schedule.force(setup.market.central(schedule.last_year)))[0] @ schedule.discount
+        )
         found[table.name] = {"value": value, "quantile": Estimate.mean(outcomes.liability.values <= value)}
     return found
 

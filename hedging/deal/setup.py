@@ -14,6 +14,7 @@ from hedging.deal.hedges import Books
 from hedging.deal.section import Inputs, within
 from hedging.instruments.contract import Contract
 from hedging.market import Market
+from hedging.pricing.principles import Principle
 from indices.data.mortality import MortalityData
 from indices.models.window import Window
 
@@ -29,14 +30,23 @@ class Setup:
     market: Market
     book: Book | None
     contracts: Mapping[str, Contract]
+    principle: Principle
 
 
 def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     """Read a deal's files and fit its model. Deals that share ``inputs`` share whatever they have in common."""
     tables, inputs = deal.tables, inputs or Inputs(deal.folder)
     on = tables.valuation.date
+    with within(f"{deal.name}, [pricing]"):
+        principle = tables.pricing.stated()
+    with within(deal.name):
+        if tables.book is None:
+            tables.refuse("basis capital comparison_tables", "without a [book]")
+        tables.capital.check([hedge.label for hedge in tables.hedges])
     with within(f"{deal.name}, [curve]"):
-        curve = inputs.once(lambda: tables.curve.build(inputs, tables.valuation.currency), tables.curve, tables.valuation)
+        curve = inputs.once(
+            lambda: tables.curve.build(inputs, tables.valuation.currency), tables.curve, tables.valuation
+        )
     with within(f"{deal.name}, [population]"):
         population = tables.population.read(inputs)
     ages = [age for hedge in tables.hedges for age in hedge.ages_needed()]
@@ -61,5 +71,7 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     with within(f"{deal.name}, [model]"):
         fitted = (tables.model, tables.population, int(window.data.ages[0]), on)
         scenarios = inputs.once(lambda: tables.model.build(window), *fitted)
-        market = inputs.once(lambda: Market(on, curve, scenarios, index), tables.curve, tables.valuation, index, *fitted)
-    return Setup(deal, inputs, population, window, market, books.own, contracts)
+        market = inputs.once(
+            lambda: Market(on, curve, scenarios, index), tables.curve, tables.valuation, index, *fitted
+        )
+    return Setup(deal, inputs, population, window, market, books.own, contracts, principle)

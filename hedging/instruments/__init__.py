@@ -11,6 +11,18 @@ from hedging.instruments.swap import LongevitySwap
 from hedging.instruments.value_hedge import Amount, Quantile, ValueHedge
 
 __all__ = [
-    "Amount", "Basket", "BuyIn", "BuyOut", "Contract", "LongevitySwap", "Payoff", "QForward", "Quantile", "SForward",
-    "Scenario", "SurvivorBond", "Term", "ValueHedge",
+    "Amount",
+    "Basket",
+    "BuyIn",
+    "BuyOut",
+    "Contract",
+    "LongevitySwap",
+    "Payoff",
+    "QForward",
+    "Quantile",
+    "SForward",
+    "Scenario",
+    "SurvivorBond",
+    "Term",
+    "ValueHedge",
 ]

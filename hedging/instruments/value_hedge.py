@@ -148,7 +148,9 @@ class ValueHedge(Contract):
         schedule = market.schedule(self.book)
         central = market.central(schedule.last_year)
         if central.sampling is None:
-            raise InputError("A value hedge refits Lee-Carter to past data, which these scenarios lack. Use a fitted model.")
+            raise InputError(
+                "A value hedge refits Lee-Carter to past data, which these scenarios lack. Use a fitted model."
+            )
         data_year = first_year(self.maturity)[0] - 1 - self.data_lag
         if data_year < market.first_year:
             raise InputError(

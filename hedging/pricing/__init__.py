@@ -8,6 +8,16 @@ from hedging.pricing.sensitivity import sensitivities
 from hedging.pricing.solving import solve
 
 __all__ = [
-    "BestEstimate", "CostOfCapital", "ImprovementSpread", "MarketPriceOfRisk", "Quote", "SharpeRatio",
-    "compare_models", "price", "quotes", "sensitivities", "solve", "swap_collateral",
+    "BestEstimate",
+    "CostOfCapital",
+    "ImprovementSpread",
+    "MarketPriceOfRisk",
+    "Quote",
+    "SharpeRatio",
+    "compare_models",
+    "price",
+    "quotes",
+    "sensitivities",
+    "solve",
+    "swap_collateral",
 ]

@@ -62,7 +62,9 @@ def by_year(legs: Legs, valuation_date: date) -> pd.DataFrame:
 def liability_by_year(liability: Outcome) -> pd.DataFrame:
     """The book's pensions by calendar year: the best estimate and the scenario mean."""
     mean = liability.expected
-    table = _yearly(list(liability.payoff.dates), {"central": np.broadcast_to(liability.central, mean.shape), "mean": mean})
+    table = _yearly(
+        list(liability.payoff.dates), {"central": np.broadcast_to(liability.central, mean.shape), "mean": mean}
+    )
     return table[table["central"].cumsum() > 0]
 
 

@@ -44,8 +44,18 @@ class Collateral(Result):
     def to_frame(self) -> pd.DataFrame:
         return self.table
 
+    def peaks(self) -> dict[str, Estimate]:
+        """The most that the hedger holds or posts on any date: for experience at the quantile, and for fees."""
+        peaks = {}
+        for name, column, sign in (("held", "experience_high", 1), ("posted", "experience_low", -1), ("fee", "fee", 1)):
+            row = self.table.iloc[int((sign * self.table[column]).argmax())]
+            peaks[name] = Estimate(sign * float(row[column]), float(row[f"{column}_se"]))
+        return peaks
+
     def to_dict(self) -> dict[str, Any]:
-        return {"level": self.level, "scenarios": self.scenarios, "by_date": plain(self.table)}
+        return dict(
+            plain({"level": self.level, "scenarios": self.scenarios, "peaks": self.peaks(), "by_date": self.table})
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The experience collateral's band and the fee collateral, over time."""

@@ -88,7 +88,9 @@ class Quote(Result):
 
     def _display(self) -> pd.DataFrame:
         frame = self.to_frame()
-        return pd.DataFrame({"value": [str(Estimate(*row)).removesuffix(" ± 0") for row in frame.to_numpy()]}, frame.index)
+        return pd.DataFrame(
+            {"value": [str(Estimate(*row)).removesuffix(" ± 0") for row in frame.to_numpy()]}, frame.index
+        )
 
 
 def quotes(outcomes: Outcomes, principle: Principle | None = None) -> dict[str, Quote]:

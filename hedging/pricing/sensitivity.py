@@ -133,7 +133,9 @@ def _to_rates(
         if name != LIABILITY:
             net = net - Legs(outcome, priced[name]).fixed_payments
         exact = bool((net == net[0]).all())
-        moved = {bump: net @ (new.discount(on, outcome.payoff.dates) - outcome.discount) for bump, new in curves.items()}
+        moved = {
+            bump: net @ (new.discount(on, outcome.payoff.dates) - outcome.discount) for bump, new in curves.items()
+        }
         changes[name] = {bump: float(rows[0]) if exact else Priced.estimate(rows) for bump, rows in moved.items()}
     return changes
 
@@ -168,5 +170,7 @@ def _one_more_year(outcomes: Outcomes) -> tuple[float, float]:
 
     now = expectancy(1.0)
     if not expectancy(0.01) > now + 1:
-        raise InputError("The members are too near the table's last age to live a year longer. Leave out sensitivities.")
+        raise InputError(
+            "The members are too near the table's last age to live a year longer. Leave out sensitivities."
+        )
     return now, float(brentq(lambda factor: expectancy(factor) - now - 1, 0.01, 1.0, xtol=1e-10))

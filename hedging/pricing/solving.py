@@ -57,7 +57,9 @@ def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | Non
         return [Legs(market.hedge(name), priced[name]) for name in names]
 
     def misses(parameter: float) -> FloatArray:
-        return np.column_stack([(leg.fair - leg.traded) * leg.annuity / leg.outcome.values.std() for leg in legs(parameter)])
+        return np.column_stack(
+            [(leg.fair - leg.traded) * leg.annuity / leg.outcome.values.std() for leg in legs(parameter)]
+        )
 
     try:
         parameter, rows = _secant(misses, astuple(kind())[0])

@@ -65,7 +65,7 @@ class Outcomes(Result):
         """Some of the hedges, as {new name: name here}, and the book. Work done through ``shared`` is not repeated."""
         series = {new: self.hedge(old) for new, old in names.items()}
         book = {} if self.book is None else {LIABILITY: LIABILITY}
-        series |= {name: self.liability for name in book}
+        series |= dict.fromkeys(book, self.liability)
         return replace(self, series=series, _whole=(self, {**names, **book}))
 
     def shared(self, key: Hashable, compute: Callable[[Outcomes], Mapping[str, _T]]) -> Mapping[str, _T]:
