@@ -143,8 +143,8 @@ def _note_defaults(table: Table, frame: pd.DataFrame) -> None:
     if "birth_date" in table and "age" in table:
         table.notes.append(f"{quoted(table.headers['age'])} counts only where there is no date of birth.")
         # Birth year plus age is the year of the file, give or take the rounding of each.
-        living = frame["death_date"].isna() if "death_date" in table else True
-        years = (frame["birth_date"].dt.year + frame["age"]).where(living)
+        years = frame["birth_date"].dt.year + frame["age"]
+        years = years.where(frame["death_date"].isna()) if "death_date" in table else years
         if years.notna().any() and len(rows := frame["row"][(years - years.median()).abs() > 2]):
             warn(
                 f"In {len(rows):,} row(s) of {table.name}, first row {rows.iloc[0]}, the age does not fit the date of "

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,9 @@ def find_body(grid: Grid, header: Header, required: Required) -> Body:
         last = int(records[-1])
         if _is_totals(grid, header, required, records):
             totals.insert(0, last)
-        elif _is_note(grid.cells[last], grid.cells[records[0]], header, required, apart=last - records[-2] > 1):
+        elif _is_note(
+            grid.cells[last], grid.cells[records[0]], header, required, _apart(grid, header, required, records)
+        ):
             footer.insert(0, last)
         else:
             break
@@ -97,6 +100,16 @@ def _adds_up(column: Cells) -> bool:
     numbers = NumberCells(column)
     readings = (numbers.values(mark) for mark in MARKS)
     return any(values[-1] > 0 and abs(np.nansum(values[:-1]) - values[-1]) <= 0.011 for values in readings)
+
+
+def _apart(grid: Grid, header: Header, required: Required, records: IntArray) -> bool:
+    """Whether an empty row stands between the last row and the last whole record."""
+    for row, above in pairwise(records[::-1][:_LONGEST_FOOTER]):
+        if row - above > 1:
+            return True
+        if not _gaps(grid.cells[above], grid.cells[records[0]], header, required):
+            break
+    return False
 
 
 def _is_note(row: Cells, model: Cells, header: Header, required: Required, apart: bool) -> bool:

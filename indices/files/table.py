@@ -11,6 +11,7 @@ from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.grids import checked_format, read_grids
 from indices.files.headers import Fields, Header, Required, check_header, find_header, near_misses
+from indices.files.number_cells import is_number
 from indices.files.sources import Source
 
 
@@ -70,6 +71,12 @@ def table_from_grids(
         split_cells(grid, header, body.records),
         f"its cells do not line up with the headers; put quotes round any value with a {grid.delimiter!r} in it",
     )
+    for index in body.footer:
+        if any(is_number(grid.cells[index, at]) for at in places.values()):
+            warn(
+                f"Row {grid.rows[index]} of {grid.name} was passed over as a note, though it holds a figure: "
+                f"{quoted(grid.line(index))}. If it is a record, complete it."
+            )
     if others and not wide:
         names = [quoted(header.texts[at]) if header.texts[at] else f"column {column_letter(at)}" for at, _ in others]
         table.notes.append(f"Columns not read: {', '.join(names)}.")
