@@ -28,6 +28,7 @@ FALL = 0.01
 """Durations are per fall of this much in q, relatively."""
 
 _STEP = 1e-4
+_BAND = 4
 _AGES, _YEARS_AHEAD = (65, 75, 85), (4, 14, 24)
 
 
@@ -82,7 +83,9 @@ def _tents(points: np.ndarray, keys: Sequence[int]) -> FloatArray:
 
 def _slopes(both_ways: FloatArray) -> FloatArray:
     lowered, raised = np.split(both_ways, 2)
-    return np.asarray((lowered - raised) * (FALL / (2 * _STEP)))
+    # A rate that is not read at all can still move a sum's last digit.
+    moved = np.abs(lowered - raised) > 1e-14 * np.abs(lowered)
+    return np.where(moved, (lowered - raised) * (FALL / (2 * _STEP)), 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,31 +167,37 @@ def _durations(outcome: Outcome, scenario: Scenario) -> FloatArray:
 def match_key_q_durations(
     market: Market, book: Book, ages: Sequence[int] | None = None, years: Sequence[int] | None = None
 ) -> dict[str, QForward]:
-    """One q-forward on each key rate, in the notionals that give them together the book's key q-durations.
+    """One q-forward for each key rate, in the notionals that give them together the book's key q-durations.
 
+    Each is on the band of ages nearest its key, at most four either side, which averages out the index's noise.
     Nothing is simulated. A sex that the book does not hold gets no forwards.
     """
     keys, schedule = _Keys.checked(market, ages, years), market.schedule(book)
-    top = market.central(market.first_year).top_age
-    if keys.ages[-1] > top:
-        raise InputError(f"Key age {keys.ages[-1]} is above {top}, the index's top observed age. Give lower key ages.")
+    bands = _bands(keys.ages, market.central(market.first_year))
     scenario = keys.shifted(market, max(schedule.last_year, keys.years[-1]))
     wanted = _slopes(scenario.expected_pensions(schedule) @ schedule.discount)
     exposed = {sex for (sex, _, _), duration in zip(keys, wanted, strict=True) if duration}
     kept = np.array([sex in exposed for sex, _, _ in keys])
-    forwards = [QForward(sex=sex, ages=age, reference_year=year) for sex, age, year in keys if sex in exposed]
+    forwards = [QForward(sex=sex, ages=bands[age], reference_year=year) for sex, age, year in keys if sex in exposed]
     if not forwards:
         raise InputError("The book's value does not depend on mortality, so there is nothing to match.")
 
     def offered(payoff: Payoff) -> FloatArray:
         return _slopes(payoff.leg_in(scenario) @ market.discount(payoff.dates))[kept]
 
-    # Graduation spreads each key rate over the ages around it, so the notionals are solved together.
+    # A band also responds to the key rates beside its own, so the notionals are solved together.
     notionals = np.linalg.solve(np.column_stack([offered(one.strike(market)) for one in forwards]), wanted[kept])
     return {
-        f"{one.sex} {one.ages} in {one.reference_year}": replace(
+        f"{one.sex} {one.band[0]}-{one.band[1]} in {one.reference_year}": replace(
             one, notional=abs(notional), side=Side.HEDGER if notional > 0 else Side.TAKER
         )
         for one, notional in zip(forwards, notionals.tolist(), strict=True)
         if notional
     }
+
+
+def _bands(ages: Sequence[int], paths: Paths) -> dict[int, tuple[int, int]]:
+    if ages[-1] > paths.top_age:
+        raise InputError(f"Key age {ages[-1]} is above {paths.top_age}, the top observed age. Give lower key ages.")
+    reach = min([_BAND, *((later - earlier - 1) // 2 for earlier, later in pairwise(ages))])
+    return {age: (max(age - reach, paths.first_age), min(age + reach, paths.top_age)) for age in ages}

@@ -50,6 +50,8 @@ class Frontier(Result):
         label, errors = "unseen scenarios, ± 2 standard errors", 2 * frame["removed_se"]
         ax.errorbar(frame["cost"], frame["removed"], errors, color=BLUE, marker="o", markersize=4, label=label)
         ax.xaxis.set_major_formatter("{x:,.10g}")
+        ax.update_datalim([(0, 0)])
+        ax.autoscale_view()
         ax.locator_params(axis="x", nbins=6)
         as_percent(ax, "y")
         legend(ax)

@@ -18,7 +18,7 @@ _RIDGE = 1e-10
 
 _NIL = 1e-7
 _RESAMPLES = 30
-_SUBSETS = {False: 20_000, True: 200}
+_SUBSETS = {False: 5_000, True: 200}
 """The most subsets that are all tried, by whether the measure is a tail's."""
 
 
@@ -46,7 +46,10 @@ class Problem:
         if len(at):
             binding = self.rows[:, at].any(axis=1)
             rows, caps = self.rows[np.ix_(binding, at)], self.caps[binding]
-            sizes[at] = _least_variance(self._covariance[np.ix_(at, at)], self._covariance[at, -1], rows, caps)
+            covariance, with_book = self._covariance[np.ix_(at, at)], self._covariance[at, -1]
+            # The second round takes out the pull of the ridge towards zero.
+            for _ in range(2):
+                sizes[at] = _least_variance(covariance, with_book + _RIDGE * sizes[at], rows, caps)
             if self.measure.in_tail:
                 sizes[at] = _least_shortfall(self.owed, self.paid[:, at], rows, caps, self.level, sizes[at])
         sizes[np.abs(sizes) < _NIL] = 0.0

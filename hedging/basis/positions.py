@@ -61,4 +61,4 @@ def caveat(assumptions: Mapping[str, Any]) -> str:
     """What a title must add, so that a table or chart does not mislead when it stands alone."""
     notes = ["made-up book"] * assumptions["made_up_book"]
     notes += ["no population basis risk assumed"] * (assumptions.get("population_basis_risk") == NO_POPULATION_RISK)
-    return f" ({'; '.join(notes)})" if notes else ""
+    return f"\n({'; '.join(notes)})" if notes else ""
