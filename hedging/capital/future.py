@@ -73,7 +73,7 @@ class Future:
 
     def _gain(self, name: str) -> FloatArray:
         gain, book = self._shocked[name], self._shocked[LIABILITY]
-        running = gain * (self.years < self.trades[name].maturity)
+        running: FloatArray = gain * (self.years < self.trades[name].maturity)
         if self.rules.credit_after_maturity and min(book[0], gain[0]) > 0 and self._ends_early(name):
             return np.maximum(running, book * (gain[0] / book[0]))
         return running

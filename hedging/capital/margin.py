@@ -18,7 +18,8 @@ def year_end_discount(curve: Curve, valuation_date: date, years: int) -> FloatAr
 
 def margin_weights(regime: Regime, discount: FloatArray) -> FloatArray:
     """The risk margin for one unit of SCR in each year."""
-    return regime.cost_of_capital * np.maximum(regime.taper ** np.arange(len(discount)), regime.floor) * discount
+    taper: FloatArray = np.maximum(regime.taper ** np.arange(len(discount)), regime.floor)
+    return regime.cost_of_capital * taper * discount
 
 
 def risk_margin(scr: ArrayLike, curve: Curve, valuation_date: date, regime: Regime | str | None = None) -> float:

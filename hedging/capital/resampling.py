@@ -36,7 +36,7 @@ def rows_of(given: Figure, name: str = "") -> FloatArray:
     if not isinstance(given, Estimate):
         return np.full(ROWS, float(given))
     noise = np.random.default_rng(zlib.crc32(name.encode())).standard_normal(RESAMPLES)
-    return given.value + given.se * np.append(0, (noise - noise.mean()) / noise.std(ddof=1))
+    return np.append(given.value, given.value + given.se * (noise - noise.mean()) / noise.std(ddof=1))
 
 
 def estimate(rows: FloatArray) -> Estimate:
@@ -62,7 +62,7 @@ def shown(given: Figure | None, scale: float = 1.0, places: int = 0) -> str:
 
 def columns(figures: Mapping[str, Figure | None]) -> dict[str, float]:
     """Figures as a table's row. Each has an error's column, nil if exact, so that the columns never vary."""
-    cells = {}
+    cells: dict[str, float] = {}
     for name, given in figures.items():
         value, se = (np.nan, np.nan) if given is None else (float(given), getattr(given, "se", 0.0))
         cells |= {name: value, f"{name}_se": se}

@@ -25,7 +25,7 @@ UNHEDGED = "unhedged"
 class HedgeCapital(Result):
     """One hedge, or a combination of ``hedges``. ``capital`` and the reliefs are by method.
 
-    ``haircut`` is None if it cannot be measured, and then so is the relief after it. The run-off VaR holds basis
+    ``haircut`` is None if it cannot be measured, and then so is any relief that needs it. The run-off VaR holds basis
     risk already, so it takes no haircut. ``evidence`` is for the supervisor, who decides on recognition.
     """
 

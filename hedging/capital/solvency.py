@@ -96,10 +96,8 @@ class Solvency(Result):
         return plot_bridge(self, ax)
 
     def _rows(self) -> dict[str, dict[str, Figure | None]]:
-        def row(given: Standing | Step) -> dict[str, Figure | None]:
-            return {"own_funds": given.own_funds, "scr": given.scr, "ratio": given.ratio}
-
-        return {name: row(given) for name, given in {"before": self.before, **self.bridge, "after": self.after}.items()}
+        rows: dict[str, Standing | Step] = {"before": self.before, **self.bridge, "after": self.after}
+        return {name: {"own_funds": row.own_funds, "scr": row.scr, "ratio": row.ratio} for name, row in rows.items()}
 
     def _title(self) -> str:
         return f"{self.name}: from the balance sheet before the hedge to that after it"

@@ -141,15 +141,20 @@ class _Study:
         position = Position(self.future, self.sheet, {hedge: self.writers[hedge] for hedge in hedges}, taken)
         solvency = Bridge(position, self.regime).solvency(name)
 
+        def unsupported(stress: Stress) -> bool:
+            """Whether the index hedges give relief for which there is no haircut."""
+            added = (stress.relief(hedges) - stress.relief(covers))[0]
+            return haircut.rows is None and added > 1e-9 * stress.capital()[0]
+
         def after_haircut(method: Method, stress: Stress) -> Figure | None:
             if method == Method.RUN_OFF_VAR:
                 return stress.figure(stress.relief(hedges))
             left = haircut.after(stress.relief(hedges), stress.relief(covers))
-            return None if haircut.rows is None else stress.figure(left)
+            return None if unsupported(stress) else stress.figure(left)
 
         stresses = self.stresses.items()
         standard = measure(outcomes, Method.STANDARD_FORMULA, None, rules.inner_scenarios)
-        if haircut.rows is None and haircut.note and taken is haircut and standard.relief(hedges)[0] > 0:
+        if taken is haircut and unsupported(self.future.stress):
             warn(f"Hedge '{name}': {haircut.note}")
         said = notes.on_hedges(outcomes, hedges, self.stresses, solvency, ASSUMED)
         return HedgeCapital(

@@ -1,0 +1,89 @@
+"""The haircut for basis risk."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+
+import hedging as hg
+from hedging.capital import CapitalRules, capital_relief
+from hedging.capital.haircut import BasisRisk
+from indices.errors import LongevityWarning
+from indices.experience import assumed_basis
+
+STANDARD = CapitalRules(methods=["standard_formula", "run_off_var"])
+
+
+def index_swap(market, book):
+    outcomes = hg.simulate({"index": hg.LongevitySwap(book, floating_leg="index")}, market, book, hg.Simulation(2000))
+    return outcomes, capital_relief(outcomes, hg.quotes(outcomes), rules=STANDARD)
+
+
+@pytest.fixture(scope="module")
+def huge(members):
+    return hg.read_book(members.assign(count=10_000_000))
+
+
+def test_a_huge_book_that_follows_the_index_takes_no_haircut(market, huge):
+    result = index_swap(market, huge)[1]
+    assert float(result["index"].haircut) < 0.02
+    assert any("assumes no population basis risk" in note for note in result.notes)
+
+
+def test_the_haircut_for_an_uncertain_level_is_that_of_normal_risks(market, huge):
+    outcomes, result = index_swap(market, replace(huge, basis=assumed_basis(level_sd=0.03, drift=0.0)))
+    book, hedge = outcomes.liability.values, outcomes.hedge("index").values
+    trend = BasisRisk(outcomes).ideal.movements[""].values
+    # For normal risks a VaR is a multiple of the standard deviation, which cancels.
+    wanted = 1 - (book.std() - (book - hedge).std()) / (trend.std() - (trend - hedge).std())
+    found = result["index"]
+    assert wanted > 5 * found.haircut.se
+    assert found.haircut.value == pytest.approx(wanted, abs=3 * found.haircut.se)
+    left = found.relief["standard_formula"] * (1 - found.haircut.value)
+    assert found.relief_after_haircut["standard_formula"].value == pytest.approx(left)
+    assert found.solvency.after.longevity.value == pytest.approx(result.unhedged["standard_formula"] - left)
+    assert found.relief_after_haircut["run_off_var"] == found.relief["run_off_var"]
+    assert not any("assumes no population basis risk" in note for note in result.notes)
+
+
+def test_the_book_without_basis_risk_is_the_real_ones_expectation(outcomes):
+    ideal = BasisRisk(outcomes).ideal.movements
+    for name in ("", "five years", "half"):
+        chance = outcomes.series[name].values - ideal[name].values
+        assert abs(chance.mean()) < 3 * chance.std() / 3000**0.5
+        assert abs(np.corrcoef(chance, ideal[name].values)[0, 1]) < 3 / 3000**0.5
+
+
+def test_only_the_index_part_of_a_combination_is_cut(relief):
+    result = relief("half", "thin", combinations={"both": ["half", "thin"]}, rules=CapitalRules(haircut=0.25))
+    half, thin = (result[name].relief["standard_formula"] for name in ("half", "thin"))
+    assert result["half"].haircut == 0
+    assert result["both"].relief_after_haircut["standard_formula"] == pytest.approx(half + 0.75 * thin)
+    assert result["both"].solvency.after.longevity == pytest.approx(half - 0.75 * thin)
+
+
+def test_a_var_that_holds_basis_risk_is_not_cut_again(relief):
+    forward = relief("forward", rules=CapitalRules(scr_method="run_off_var"))["forward"]
+    assert forward.haircut.value > 0.1
+    assert forward.solvency.after.longevity.value == pytest.approx(forward.capital["run_off_var"].value)
+
+
+def test_relief_that_only_the_standard_formula_sees_is_warned_of(market, book):
+    layer = {"far": hg.ValueHedge(book, date(2022, 12, 31), 1.055, 1.3)}
+    outcomes = hg.simulate(layer, market, book, hg.Simulation(500))
+    with pytest.warns(LongevityWarning, match="haircut cannot be measured"):
+        far = capital_relief(outcomes, hg.quotes(outcomes), rules=STANDARD)["far"]
+    assert far.relief["standard_formula"] > 0
+    assert far.haircut is far.relief_after_haircut["standard_formula"] is None
+
+
+def test_evidence(relief, outcomes):
+    result = relief("layer")
+    evidence, book, paid = result["layer"].evidence, outcomes.liability.values, outcomes.hedge("layer").values
+    within = (paid > 0) & (paid < paid.max())
+    assert evidence["correlation"].value == pytest.approx(np.corrcoef(book, paid)[0, 1])
+    assert evidence["correlation_within_layer"].value == pytest.approx(np.corrcoef(book[within], paid[within])[0, 1])
+    hedged = np.quantile(book - paid, 0.995) + paid.mean()
+    assert evidence["relief_with_basis_risk"].value == pytest.approx(np.quantile(book, 0.995) - hedged)
+    assert any("supervisor's decision" in note for note in result.notes)
