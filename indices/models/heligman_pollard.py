@@ -125,7 +125,9 @@ class HeligmanPollard(Model):
                 gtol=None,
                 max_nfev=self.max_iterations,
             )
-        polished, done = _gauss_newton(surface, years, cells.scenarios(None), found.x[None], min(self.max_iterations, 5))
+        polished, done = _gauss_newton(
+            surface, years, cells.scenarios(None), found.x[None], min(self.max_iterations, 5)
+        )
         return (polished[0] if done[0] else found.x), bool(done[0]), int(found.nfev)
 
     def _surface(self, grid: Grid) -> Surface:

@@ -39,22 +39,25 @@ class _Split(Model):
 class Improvements(Result):
     """log m(x, t - 1) - log m(x, t) = age(x) + period(t) + cohort(t - x), as fitted.
 
-    The age part holds the whole mean improvement; the other two are departures from it.
+    The period and the cohort part each have a mean of zero, and the cohort effect itself has no quadratic trend.
     """
 
     fit: Fit
 
     def age(self, sex: Sex | str | None = None) -> pd.Series[float]:
         """The mean yearly improvement of each age."""
-        return -self.fit.terms(sex)["trend"].rename("age")
+        means = _yearly_fall(self.fit.k(sex)["k"]).mean() + _yearly_fall(self.fit.cohort(sex)).mean()
+        return (means - self.fit.terms(sex)["trend"]).rename("age")
 
     def period(self, sex: Sex | str | None = None) -> pd.Series[float]:
         """What each calendar year adds. The years of a gap share its change equally."""
-        return _yearly_fall(self.fit.k(sex)["k"]).rename("period")
+        fall = _yearly_fall(self.fit.k(sex)["k"])
+        return (fall - fall.mean()).rename("period")
 
     def cohort(self, sex: Sex | str | None = None) -> pd.Series[float]:
         """What each year of birth adds."""
-        return _yearly_fall(self.fit.cohort(sex)).rename("cohort")
+        fall = _yearly_fall(self.fit.cohort(sex))
+        return (fall - fall.mean()).rename("cohort")
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each sex, part, and age, year or year of birth."""

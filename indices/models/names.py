@@ -24,7 +24,7 @@ AUTO = "auto"
 _ALIASES = {"m1": "lee-carter", "m2": "renshaw-haberman", "m3": "apc", "m5": "cbd"}
 
 
-def model(name: str, **options: Any) -> Model:
+def model(name: str, /, **options: Any) -> Model:
     """The model of that name. An option that is None keeps its default.
 
     >>> model("m7", clip=4).clip

@@ -37,7 +37,9 @@ class Convergence:
         """The fall in log m, by year after the last fitted one and age up to 119."""
         data = split.fit.data
         if data.years[-1] - data.years[0] < RECENT_YEARS or len(data.ages) < RECENT_YEARS:
-            raise InputError(f"A long_term_rate needs {RECENT_YEARS} ages and more than {RECENT_YEARS} years. Fit more.")
+            raise InputError(
+                f"A long_term_rate needs {RECENT_YEARS} ages and more than {RECENT_YEARS} years. Fit more."
+            )
         ages, ahead = np.arange(data.ages[0], LAST_AGE), np.arange(1, years + 1)[:, None]
         recent = _smooth(split.age(sex)) + split.period(sex).to_numpy()[-RECENT_YEARS:].mean()
         cohort = split.cohort(sex)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from indices.conventions import BoolArray, FloatArray, Sex
+from indices.conventions import BoolArray, FloatArray, Sex, to_q
 from indices.errors import InputError, check_whole, choice
 from indices.models.batch import Batch
 from indices.models.fit import Fit, SexFit
+from indices.models.likelihood import Method
 from indices.models.structure import Grid, Parameters
 from indices.projection.outlook import CohortSeries, Outlook, cohort_series, period_series
 from indices.projection.paths import Paths, stream
@@ -130,6 +131,9 @@ class Estimator:
         part, exposures = self.fit.by_sex[sex], self.fit.data.exposures
         used = part.cells.used
         fitted = np.where(used, self.fit.model.link.to_force(part.predictor), 0.0)
+        if part.cells.method is Method.BINOMIAL:
+            # The central rate that the fit would read as the fitted q.
+            fitted = to_q(fitted) / (1 - to_q(fitted) / 2)
         if exposures is not None:
             size = np.where(used, exposures[sex], 1.0)
             return rng.poisson(fitted * size, (refits, *used.shape)) / size

@@ -124,7 +124,9 @@ class Projection(Scenarios, Result):
         return self._paths(self._outlook, self._outlook.calm(self._outlook.years_to(last_year)))
 
     def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence | int) -> Paths:
-        seed = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(check_whole("seed", seed, 0))
+        seed = (
+            seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(check_whole("seed", seed, 0))
+        )
         return self._paths(*self._draw(size, last_year, seed), seed)
 
     def with_market_price_of_risk(self, price: float) -> Projection:
