@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from indices.conventions import FloatArray, IntArray, Sex
 from indices.errors import InputError, check_whole, choice
 from indices.tables.improvement import Improvement
-from indices.tables.period import closed
+from indices.tables.period import WrittenTable, closed
 from indices.tables.table import YEARS, MortalityTable, by_sex, whole
 
 
@@ -65,14 +65,12 @@ class GenerationTable(MortalityTable):
         return max(self.first_age, self.base._first_shown(year, birth_year))
 
 
-class GridTable(MortalityTable):
+class GridTable(WrittenTable):
     """Rates written out by age (rows) and calendar year, or by age and birth year if ``by_birth_year``.
 
     Other years are an error: nothing is extrapolated.
     """
 
-    _rates: dict[Sex, FloatArray]
-    _first_age: int
     _first_year: int
     _by_birth_year: bool
 
@@ -93,18 +91,6 @@ class GridTable(MortalityTable):
         object.__setattr__(self, "_first_year", check_whole("first_year", first_year, *YEARS))
         object.__setattr__(self, "_by_birth_year", by_birth_year)
 
-    @property
-    def first_age(self) -> int:
-        return self._first_age
-
-    @property
-    def last_age(self) -> int:
-        return self._first_age + len(next(iter(self._rates.values()))) - 1
-
-    @property
-    def sexes(self) -> tuple[Sex, ...]:
-        return tuple(self._rates)
-
     def _q(self, sex: Sex, age: IntArray, year: IntArray, duration: IntArray | None) -> FloatArray:
         rates = self._rates[sex]
         what, column = ("birth year", year - age) if self._by_birth_year else ("year", year)
@@ -115,9 +101,6 @@ class GridTable(MortalityTable):
 
     def _own_view(self) -> tuple[int | None, int | None]:
         return (None, self._first_year) if self._by_birth_year else (self._first_year, None)
-
-    def _unisex(self) -> bool:
-        return self._rates[Sex.MALE] is self._rates[Sex.FEMALE]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

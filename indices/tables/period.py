@@ -13,26 +13,11 @@ from indices.errors import InputError, check_whole, warn
 from indices.tables.table import MortalityTable, by_sex, check_probabilities
 
 
-class PeriodTable(MortalityTable):
-    """Rates by age from ``first_age``, the same in every calendar year.
-
-    ``rates`` is one array for all lives, or one for each sex. If the last rate is below 1, the next age gets q = 1,
-    with a warning.
-
-    >>> PeriodTable({"male": [0.4, 0.5, 1]}, first_age=100).q("male", [100, 102], 2030)
-    array([0.4, 1. ])
-    """
+class WrittenTable(MortalityTable):
+    """A table that holds its rates in one array for each sex, by age first."""
 
     _rates: dict[Sex, FloatArray]
     _first_age: int
-
-    def __init__(
-        self, rates: Mapping[Any, ArrayLike] | ArrayLike, first_age: int = 0, *, name: str = "table", source: str = ""
-    ) -> None:
-        super().__init__(name=name, source=source)
-        first_age = check_whole("first_age", first_age, 0, 150)
-        object.__setattr__(self, "_first_age", first_age)
-        object.__setattr__(self, "_rates", closed(name, by_sex(rates, f"The rates of {name}"), first_age, axes=1))
 
     @property
     def first_age(self) -> int:
@@ -46,11 +31,30 @@ class PeriodTable(MortalityTable):
     def sexes(self) -> tuple[Sex, ...]:
         return tuple(self._rates)
 
-    def _q(self, sex: Sex, age: IntArray, year: IntArray, duration: IntArray | None) -> FloatArray:
-        return self._rates[sex][age - self._first_age]
-
     def _unisex(self) -> bool:
         return self._rates[Sex.MALE] is self._rates[Sex.FEMALE]
+
+
+class PeriodTable(WrittenTable):
+    """Rates by age from ``first_age``, the same in every calendar year.
+
+    ``rates`` is one array for all lives, or one for each sex. If the last rate is below 1, the next age gets q = 1,
+    with a warning.
+
+    >>> PeriodTable({"male": [0.4, 0.5, 1]}, first_age=100).q("male", [100, 102], 2030)
+    array([0.4, 1. ])
+    """
+
+    def __init__(
+        self, rates: Mapping[Any, ArrayLike] | ArrayLike, first_age: int = 0, *, name: str = "table", source: str = ""
+    ) -> None:
+        super().__init__(name=name, source=source)
+        first_age = check_whole("first_age", first_age, 0, 150)
+        object.__setattr__(self, "_first_age", first_age)
+        object.__setattr__(self, "_rates", closed(name, by_sex(rates, f"The rates of {name}"), first_age, axes=1))
+
+    def _q(self, sex: Sex, age: IntArray, year: IntArray, duration: IntArray | None) -> FloatArray:
+        return self._rates[sex][age - self._first_age]
 
 
 def closed(name: str, rates: dict[Sex, FloatArray], first_age: int, axes: int) -> dict[Sex, FloatArray]:
