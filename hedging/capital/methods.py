@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from datetime import date
 from enum import StrEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -96,7 +98,12 @@ def simplification(outcomes: Outcomes) -> dict[str, float]:
 
 
 def payment_times(outcome: Outcome, market: Market) -> FloatArray:
-    return np.array([years_between(market.valuation_date, day) for day in outcome.payoff.dates])
+    return np.array(_years(market.valuation_date, tuple(outcome.payoff.dates)))
+
+
+@lru_cache(maxsize=64)
+def _years(start: date, dates: tuple[date, ...]) -> list[float]:
+    return [years_between(start, day) for day in dates]
 
 
 def modified_terms(outcome: Outcome, market: Market) -> FloatArray:

@@ -53,6 +53,12 @@ def on_book(
                     "relief under the one-year VaR is likely too low."
                 )
                 warn(notes[-1])
+            if (change := movement.about.get("mean_change")) and abs(change.value) > 3 * change.se:
+                notes.append(
+                    f"In the one-year view the value of '{name}' changes by {change} on average, which counts in its "
+                    "relief. That view takes unobserved past years as central and re-estimates the trend, so its "
+                    "spread is not that of the scenarios behind the best estimate."
+                )
     return notes
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from hedging.instruments.scenario import Scenario
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
+from indices.estimate import Estimate
 from indices.projection.paths import Paths
 
 _BATCHES = 10
@@ -88,5 +90,8 @@ def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: Fl
     for batch, scatters in zip(batches, np.array_split(random - expected[:inner], _BATCHES), strict=True):
         for scatter in scatters:
             batch += outcome.payoff.leg(expected + scatter).dot(outcome.discount) / len(scatters)
-    about = {"inner_scenarios": inner, "r_squared": float(explained)}
-    return Movement(batches.mean(axis=0), best_estimate_rows(outcome), batches, about)
+    values = batches.mean(axis=0)
+    errors = Estimate.mean(values).se, Estimate.mean(batches.mean(axis=1)).se, outcome.mean.se
+    change = Estimate(float(values.mean()) - outcome.best_estimate, math.hypot(*errors))
+    about = {"inner_scenarios": inner, "r_squared": float(explained), "mean_change": change}
+    return Movement(values, best_estimate_rows(outcome), batches, about)

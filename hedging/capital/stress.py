@@ -66,9 +66,11 @@ class Stress:
         base = np.zeros(ROWS) + book.base - sum(hedge.base for hedge in hedges)
         if self.scenarios == 1:
             return np.asarray(net[0] - base)
+        errors = [hedge.batches - hedge.values for hedge in hedges if hedge.batches is not None]
+        if not errors:
+            return np.asarray([_quantile(net[pick]) for pick in picks(self.scenarios)] - base)
         # The batches of all options come from the same inner scenarios, so they are resampled together.
-        errors = sum(hedge.batches - hedge.values for hedge in hedges if hedge.batches is not None)
-        batches = np.atleast_2d(net - errors)
+        batches = net - sum(errors)
         rows = zip(picks(self.scenarios), picks(len(batches)), strict=True)
         return np.asarray([_quantile(batches[batch].mean(axis=0)[pick]) for pick, batch in rows] - base)
 

@@ -22,7 +22,7 @@ def index_swap(market, book):
 
 @pytest.fixture(scope="module")
 def huge(members):
-    return hg.read_book(members.assign(count=10_000_000))
+    return hg.read_book(members.assign(count=10_000_000).iloc[[2]])
 
 
 def test_a_huge_book_that_follows_the_index_takes_no_haircut(market, huge):

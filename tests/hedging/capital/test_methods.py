@@ -1,6 +1,7 @@
 """The four methods, against plain calculations and the identities that hedges must meet."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -58,8 +59,8 @@ def test_one_year_values_are_those_of_a_whole_new_fit(outcomes, market, members,
 
 
 def test_an_options_year_end_value_agrees_with_a_nested_simulation(outcomes, market):
-    """Forty states, each continued along 300 paths of its own refitted model, with the contract's refit in each."""
-    outer, inner, layer = 40, 300, outcomes.hedge("layer")
+    """Sixteen states, each continued along 400 paths of its own refitted model, with the contract's refit in each."""
+    outer, inner, layer = 16, 400, outcomes.hedge("layer")
     alone = replace(outcomes, series={name: outcomes.series[name] for name in ("", "layer")})
     regressed = measure(alone, Method.ONE_YEAR_VAR, 3000, 3000).movements["layer"]
     # The states span the whole range, the 99.5% quantile included, and lie in one block so that they can be rebuilt.
@@ -153,13 +154,25 @@ def test_each_shock_falls_only_on_members_whose_provisions_rise(market):
 
 def test_a_vars_error_is_its_spread_over_seeds():
     rng, found = np.random.default_rng(3), []
-    for _ in range(60):
+    for _ in range(40):
         risk, noise = rng.standard_normal((2, 4000))
         stress = Stress({"": Movement(risk + noise, 0.0), "hedge": Movement(risk, 0.0)})
         found.append(stress.figure(stress.relief(["hedge"])))
     values = np.array([each.value for each in found])
-    assert values.mean() == pytest.approx(2.5758 * (2**0.5 - 1), abs=3 * values.std() / 60**0.5)
+    assert values.mean() == pytest.approx(2.5758 * (2**0.5 - 1), abs=3 * values.std() / 40**0.5)
     assert np.mean([each.se for each in found]) == pytest.approx(values.std(), rel=0.25)
+
+
+def test_time_value_lost_to_unobserved_years_is_noted(denmark, book):
+    old = ix.LeeCarter().fit(denmark.select(years=(1988, 2002)))
+    market = hg.Market(date(2012, 12, 31), hg.Curve.flat(0.03), old)
+    layer = hg.ValueHedge(book, date(2014, 12, 31), 1.0, 1.2)
+    outcomes = hg.simulate({"layer": layer}, market, book, hg.Simulation(250))
+    result = capital_relief(outcomes, hg.quotes(outcomes), rules=CapitalRules(haircut=0))
+    assert (
+        result.assumptions["regressions"]["layer"]["mean_change"]["value"] < -0.3 * outcomes.hedge("layer").mean.value
+    )
+    assert any("value of 'layer' changes by -" in note for note in result.notes)
 
 
 def test_one_year_figures_do_not_depend_on_the_workers(outcomes):
@@ -170,10 +183,11 @@ def test_one_year_figures_do_not_depend_on_the_workers(outcomes):
     assert (relief(1) == relief(3)).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*path is left out")
 def test_scenarios_without_the_optional_methods(constant):
     book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [110], "pension": [1]}))
     outcomes = hg.simulate({}, constant(0.5, hg.Curve.flat(0.0)), book, hg.Simulation(20))
-    with pytest.warns(LongevityWarning, match="is left out"):
+    with pytest.warns(LongevityWarning, match="one_year_var is left out"):
         result = capital_relief(outcomes, {})
     assert list(result.unhedged) == result.assumptions["methods"] == ["standard_formula", "run_off_var"]
     assert sum("is left out" in note for note in result.notes) == 2

@@ -240,7 +240,8 @@ def test_the_waterfall_ends_where_its_steps_lead(relief, sheet):
     assert bars[-2].get_y() + bars[-2].get_height() == pytest.approx(bars[-1].get_height())
     assert render(result.plot()).startswith(b"\x89PNG")
     assert result.to_frame().loc[("layer", "path"), "relief"] == result["layer"].relief["path"]
-    assert "standard_formula" in repr(result) and "±" in repr(result["layer"].solvency)
+    assert "standard_formula" in repr(result)
+    assert "±" in repr(result["layer"].solvency)
     written = json.loads(json.dumps([result.to_dict(), result.of_hedge("layer")], allow_nan=False))
     assert written[0]["combinations"]["$both_"]["hedges"] == ["layer", "swap"]
     assert written[1]["capital_relief"]["one_year_var"]["se"] > 0
