@@ -4,6 +4,7 @@ from hedging.basis.candidates import menu
 from hedging.basis.design import design_hedge
 from hedging.basis.durations import key_q_durations, match_key_q_durations
 from hedging.basis.frontier import cost_frontier
+from hedging.basis.hindsight import look_back
 from hedging.basis.reduction import effectiveness
 from hedging.basis.size import by_book_size
 from hedging.basis.split import split_risk
@@ -14,6 +15,7 @@ __all__ = [
     "design_hedge",
     "effectiveness",
     "key_q_durations",
+    "look_back",
     "match_key_q_durations",
     "menu",
     "split_risk",

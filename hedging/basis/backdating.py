@@ -20,11 +20,10 @@ from indices.projection.scenarios import BookBasis
 class Backdating:
     """Moves every date and calendar year back by ``years``, so that ages and terms stay as they are today.
 
-    The ``book``, and any other that has a basis, takes the ``basis`` of that time.
+    A book that has a basis takes the ``basis`` of that time.
     """
 
     years: int
-    book: Book
     basis: BookBasis
     _books: dict[Book, Book] = field(default_factory=dict)
 
@@ -38,11 +37,13 @@ class Backdating:
             )
         if book not in self._books:
             frame = book.members.frame
-            moved = {name: frame[name] - pd.DateOffset(years=self.years) for name in frame.select_dtypes("datetime")}
+            moved = {
+                str(name): frame[name] - pd.DateOffset(years=self.years) for name in frame.select_dtypes("datetime")
+            }
             self._books[book] = replace(
                 book,
                 members=replace(book.members, frame=frame.assign(**moved)),
-                basis=self.basis if book is self.book or book.basis is not None else None,
+                basis=None if book.basis is None else self.basis,
             )
         return self._books[book]
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MEANINGS = {
-    "structure": ("Structure: population trend not hedged", BLUE),
+    "structure": ("Structure: the hedge misses the trend", BLUE),
     "population": ("Population: the book drifts from the index", ORANGE),
     "level": ("Level: the book's own mortality is estimated", PURPLE),
     "chance": ("Chance: who dies when", GREEN),

@@ -85,7 +85,7 @@ def _slopes(both_ways: FloatArray) -> FloatArray:
     lowered, raised = np.split(both_ways, 2)
     # A rate that is not read at all can still move a sum's last digit.
     moved = np.abs(lowered - raised) > 1e-14 * np.abs(lowered)
-    return np.where(moved, (lowered - raised) * (FALL / (2 * _STEP)), 0.0)
+    return np.asarray(np.where(moved, (lowered - raised) * (FALL / (2 * _STEP)), 0.0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

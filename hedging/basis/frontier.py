@@ -17,7 +17,7 @@ from hedging.basis.measures import Measure
 from hedging.basis.positions import caveat
 from hedging.basis.tables import percent, with_errors
 from hedging.simulation.outcomes import Outcomes
-from indices.charts.style import BLUE, GREY, chart, legend
+from indices.charts.style import BLUE, GREY, chart
 from indices.errors import InputError, check_number, check_whole
 from indices.estimate import Estimate
 from indices.results import Result, plain
@@ -54,7 +54,7 @@ class Frontier(Result):
         ax.autoscale_view()
         ax.locator_params(axis="x", nbins=6)
         as_percent(ax, "y")
-        legend(ax)
+        ax.legend(fontsize=8, frameon=False, loc="lower right")
         return ax
 
     def _title(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from indices.charts.style import GREY, chart, legend, literal
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, check_whole
 from indices.estimate import Estimate
+from indices.experience.experience import Experience, checked
 from indices.models.fit import Fit
 from indices.projection.projection import Projection
 from indices.projection.scenarios import BookBasis, Scenarios
@@ -89,7 +90,10 @@ class LookBack(Result):
         return f"Looking back: the loss after {self.assumptions['years']} years, with and without a hedge{made_up}"
 
     def _display(self) -> pd.DataFrame:
-        rows = [[f"{self.loss[start]:.2%}", *map(percent, left.values())] for start, left in self.left.items()]
+        rows = [
+            [f"{self.loss[start]:.2%}", *(percent(one, 2) for one in left.values())]
+            for start, left in self.left.items()
+        ]
         rows.append(["", *map(percent, self.removed.values())])
         return pd.DataFrame(rows, [*map(str, self.left), "squared loss removed"], ["(no hedge)", *self.removed])
 
@@ -98,9 +102,9 @@ def look_back(
     hedges: Mapping[str, Contract],
     market: Market,
     book: Book,
-    *,
     population: MortalityData,
-    history: MortalityData,
+    experience: Experience,
+    *,
     project: Callable[[int], Fit | Scenarios],
     fit_basis: Callable[[int], BookBasis],
     years: int = 5,
@@ -109,37 +113,23 @@ def look_back(
 ) -> LookBack:
     """Move today's book and hedges back to each of ``starts``, and see what the next ``years`` did to them.
 
-    ``history`` is the book's recorded death rates. ``project`` and ``fit_basis`` take a year, and fit the population
-    and the book to the data through it. By default every year with eight years of history behind it is a start.
+    ``project`` and ``fit_basis`` take a year, and fit the population and the book to the data through it. By default
+    every year that ends eight years of ``experience`` or more is a start.
     """
     years, simulation = check_whole("years", years, 1), simulation or Simulation(SCENARIOS)
-    chosen = _starts(starts, years, population, history, market.first_year)
-    _check_history(market, book, history)
-    # Today's rates by term throughout, so that only mortality moves the values.
-    terms = np.arange(1, 121)
-    spot = market.curve.spot(terms, market.valuation_date)
-    curve = Curve.from_zero_rates(dict(zip(terms.tolist(), spot.tolist(), strict=True)))
-    basis = cache(fit_basis)
-
-    @cache
-    def scenarios(year: int) -> Scenarios:
-        fitted = project(year)
-        found = Projection(fitted) if isinstance(fitted, Fit) else fitted
-        if found.central(year + 150).first_year > year + 1:
-            raise InputError(f"project({year}) was fitted to data after {year}. Use only what was known by then.")
-        return found
-
+    history = _history(market, book, checked(experience))
+    chosen = _starts(starts, years, population, experience, market.first_year)
+    curve, basis, scenarios = _by_term(market), cache(fit_basis), cache(partial(_known_by, project))
     best_estimate, loss, left = {}, {}, {}
     for start in chosen:
         try:
-            back, end = Backdating(market.first_year - 1 - start, book, basis(start)), start + years
+            back, end = Backdating(market.first_year - 1 - start, basis(start)), start + years
             then = Market(back.date(market.valuation_date), curve, scenarios(start), market.index)
             struck = {name: back.of_contract(contract) for name, contract in hedges.items()}
             outcomes = simulate(struck, then, back.of_book(book), simulation)
             later = scenarios(end).central(max(outcomes.last_year, end + 1))
-            found = surprises(
-                outcomes, Replayed(then, end, population, history, later, (basis(start), basis(end))), years
-            )
+            replayed = Replayed(then, end, population, history, later, (basis(start), basis(end)))
+            found = surprises(outcomes, replayed, years)
         except InputError as error:
             raise InputError(f"Looking back from {start}: {error}") from None
         best_estimate[start] = size = outcomes.liability.best_estimate
@@ -151,7 +141,7 @@ def look_back(
         "seed": simulation.seed,
         "made_up_book": book.made_up,
         "book": "today's ages and pensions, dying at the recorded rates, and by its basis where there are none",
-        "recorded_ages": history.ages[[0, -1]],
+        "experience": experience.assumptions(),
         "curve": "today's rates by term",
         "first_projection": scenarios(chosen[0]).assumptions(),
         "first_basis": basis(chosen[0]).assumptions(),
@@ -159,10 +149,25 @@ def look_back(
     return LookBack(best_estimate, loss, left, said)
 
 
+def _by_term(market: Market) -> Curve:
+    """Today's rates on any date, so that only mortality moves the values."""
+    terms = np.arange(1, 121)
+    spot = market.curve.spot(terms, market.valuation_date)
+    return Curve.from_zero_rates(dict(zip(terms.tolist(), spot.tolist(), strict=True)))
+
+
+def _known_by(project: Callable[[int], Fit | Scenarios], year: int) -> Scenarios:
+    fitted = project(year)
+    scenarios = Projection(fitted) if isinstance(fitted, Fit) else fitted
+    if scenarios.central(year + 150).first_year > year + 1:
+        raise InputError(f"project({year}) was fitted to data after {year}. Use only what was known by then.")
+    return scenarios
+
+
 def _starts(
-    given: Iterable[int] | None, years: int, population: MortalityData, history: MortalityData, first_year: int
+    given: Iterable[int] | None, years: int, population: MortalityData, experience: Experience, first_year: int
 ) -> list[int]:
-    both = {year for year in np.intersect1d(population.years, history.years).tolist() if year < first_year}
+    both = {year for year in np.intersect1d(population.years, experience.years).tolist() if year < first_year}
     possible = sorted(start for start in both if both.issuperset(range(start, start + years + 1)))
     if given is None:
         chosen = [start for start in possible if start >= min(both) + _YEARS_KNOWN - 1]
@@ -172,14 +177,21 @@ def _starts(
         held = f"{len(both)} years, from {min(both)} to {max(both)}" if both else "no year"
         needs = f"{_YEARS_KNOWN} years to fit" if given is None else "each start's own year"
         raise InputError(
-            f"A look-back needs {needs} and the {years} after, but before the valuation date the book's history and "
+            f"A look-back needs {needs} and the {years} after, but before the valuation date the experience and "
             f"the population share {held}. Give other starts, or fewer years."
         )
     return chosen
 
 
-def _check_history(market: Market, book: Book, history: MortalityData) -> None:
+def _history(market: Market, book: Book, experience: Experience) -> pd.DataFrame:
+    """The book's crude rates, by amounts unless its basis is by lives."""
+    if book.basis is None:
+        raise InputError("A look-back refits the book's basis, and this book has none. Give it one from fit_basis.")
     held = set(market.schedule(book).cohorts.sex.tolist())
     for code, sex in enumerate(BOOK_SEXES):
-        if code in held and sex not in history.rates:
-            raise InputError(f"The book has {sex} lives, but its history has none. Give the history of both sexes.")
+        if code in held and sex not in experience.sexes:
+            raise InputError(f"The book has {sex} lives, but {experience.name} has none. Give the experience by sex.")
+    cells = experience.to_frame()
+    by_amounts = experience.has_amounts and book.basis.assumptions().get("weighted_by") != "lives"
+    deaths, exposure = ("death_amount", "exposure_amount") if by_amounts else ("deaths", "exposure")
+    return cells.assign(rate=cells[deaths] / cells[exposure])[cells[exposure] > 0]

@@ -37,7 +37,7 @@ class Measure(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Statistic:
-    """A figure, and what each scenario adds to its error. Figures from the same scenarios combine by the delta method."""
+    """A figure, and what each scenario adds to its error. Figures of one simulation combine by the delta method."""
 
     value: float
     errors: FloatArray

@@ -110,7 +110,7 @@ def _least_shortfall(
 ) -> FloatArray:
     """Rockafellar and Uryasev's linear programme, on the bad scenarios only. More join until none is left outside."""
     from scipy.optimize import linprog
-    from scipy.sparse import bmat, csr_array, eye_array
+    from scipy.sparse import csr_array, eye_array, hstack, vstack
 
     owed, paid, tail = owed - owed.mean(), paid - paid.mean(axis=0), len(owed) * (1 - level)
     batch, hedges = 2 * math.ceil(tail) + paid.shape[1], paid.shape[1]
@@ -120,10 +120,10 @@ def _least_shortfall(
         objective = np.concatenate([np.zeros(hedges), [1.0], np.full(len(bad), 1 / tail)])
         # No shortfall is below the mean. Saying so keeps the programme bounded while scenarios are missing.
         limits = np.vstack([np.pad(rows, ((0, 0), (0, 1 + len(bad)))), -objective])
-        losses = bmat([[csr_array(np.column_stack([-paid[bad], -np.ones(len(bad))])), -eye_array(len(bad))]])
+        losses = hstack([csr_array(np.column_stack([-paid[bad], -np.ones(len(bad))])), csr_array(-eye_array(len(bad)))])
         solved = linprog(
             objective,
-            A_ub=bmat([[losses], [csr_array(limits)]]),
+            A_ub=vstack([losses, csr_array(limits)]),
             b_ub=np.concatenate([-owed[bad], caps, [0.0]]),
             bounds=[(None, None)] * (hedges + 1) + [(0, None)] * len(bad),
         )

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from hedging.basis.horizon import option_value
 from hedging.book.schedule import Schedule
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.simulation.outcomes import Outcomes
-from indices.conventions import FloatArray, Sex, to_force
+from indices.conventions import LAST_AGE, FloatArray, Sex, to_force
 from indices.data.mortality import MortalityData
 from indices.errors import InputError
 from indices.estimate import Estimate
@@ -23,7 +24,7 @@ from indices.projection.scenarios import BookBasis
 class Replayed(Scenario):
     """The recorded data through the year ``end``, and after it the ``later`` projection and basis, refitted then.
 
-    Where the book's ``history`` has no exposure, its mortality follows the index by the basis of the start.
+    ``history`` is the book's rate by sex, age and year. Elsewhere the book follows the index by its first basis.
     """
 
     def __init__(
@@ -31,7 +32,7 @@ class Replayed(Scenario):
         market: Market,
         end: int,
         population: MortalityData,
-        history: MortalityData,
+        history: pd.DataFrame,
         later: Paths,
         bases: tuple[BookBasis, BookBasis],
     ) -> None:
@@ -41,7 +42,7 @@ class Replayed(Scenario):
         years = range(first, end + 1)
         recorded = population.select(years=(int(population.years[0]), end))
         seen = replace(start, recorded=recorded)
-        past = Paths(start.first_age, first, {sex: _index_force(market, seen, sex, years) for sex in start.force})
+        past = Paths(start.first_age, first, {sex: to_force(market.index.q(seen, sex, years)) for sex in start.force})
 
         def joined(before: Mapping[Sex, FloatArray], after: Mapping[Sex, FloatArray]) -> dict[Sex, FloatArray]:
             return {sex: np.hstack([before[sex], after[sex][:, end + 1 - later.first_year :]]) for sex in before}
@@ -56,23 +57,17 @@ class Replayed(Scenario):
         return schedule.cohorts.force(self.paths, None if schedule.basis is None else self._book)
 
 
-def _index_force(market: Market, paths: Paths, sex: Sex, years: range) -> FloatArray:
-    return to_force(market.index.q(paths, sex, years))
-
-
-def _with_history(assumed: FloatArray, past: Paths, history: MortalityData, sex: Sex) -> FloatArray:
-    force = assumed.copy()
-    if sex in history.rates:
-        rows = (history.ages >= past.first_age) & (history.ages < past.first_age + force.shape[2])
-        columns = (history.years >= past.first_year) & (history.years <= past.last_year)
-        cells = np.ix_(history.years[columns] - past.first_year, history.ages[rows] - past.first_age)
-        rates = history.rates[sex][np.ix_(rows, columns)].T
-        force[0][cells] = np.where(np.isnan(rates), force[0][cells], rates)
+def _with_history(assumed: FloatArray, past: Paths, history: pd.DataFrame, sex: Sex) -> FloatArray:
+    known = history["age"].between(past.first_age, LAST_AGE - 1) & history["year"].between(
+        past.first_year, past.last_year
+    )
+    cells, force = history[known & (history["sex"] == sex.value)], assumed.copy()
+    force[0, cells["year"] - past.first_year, cells["age"] - past.first_age] = cells["rate"]
     return force
 
 
 def surprises(outcomes: Outcomes, replayed: Scenario, years: int) -> dict[str, Estimate]:
-    """What each series turned out to be worth, less its best estimate. Only a size or an option's value is simulated."""
+    """What each series turned out to be worth, less its best estimate. Only sizes and options are simulated."""
     found = {}
     for name, outcome in outcomes.series.items():
         payoff, error = outcome.payoff, 0.0

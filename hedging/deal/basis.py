@@ -10,21 +10,20 @@ from hedging.basis.candidates import menu
 from hedging.basis.design import Design, design_hedge
 from hedging.basis.durations import match_key_q_durations
 from hedging.basis.frontier import Frontier, cost_frontier
+from hedging.basis.hindsight import SCENARIOS, LookBack, look_back
 from hedging.basis.measures import LEVEL, Measure
 from hedging.basis.reduction import Effectiveness, effectiveness
 from hedging.basis.size import SizeEffect, by_book_size
 from hedging.basis.split import RiskSplit, split_risk
-from hedging.book.book import Book
 from hedging.deal.section import Section, within
 from hedging.instruments.contract import Contract
-from hedging.market import Market
 from hedging.pricing.principles import Principle
 from hedging.pricing.quote import Quote
 from hedging.pricing.quote import quotes as quote_all
-from hedging.simulation.outcome import Reader
 from hedging.simulation.outcomes import LIABILITY, Outcomes, simulate
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, unknown
+from indices.experience.experience import Experience
 from indices.projection.scenarios import BookBasis, Scenarios
 from indices.results import plain
 
@@ -42,7 +41,7 @@ class BasisContext:
     contracts: Mapping[str, Contract]
     principle: Principle
     population: MortalityData | None = None
-    experience: Any = None
+    experience: Experience | None = None
     project: Callable[[int], Scenarios] | None = None
     fit_basis: Callable[[int], BookBasis] | None = None
 
@@ -57,6 +56,7 @@ class BasisResult:
     by_size: SizeEffect | None = None
     design: Design | None = None
     frontier: Frontier | None = None
+    look_back: LookBack | None = None
 
     def to_dict(self) -> dict[str, Any]:
         found = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -97,7 +97,7 @@ class DesignSection(Section):
         if self.vary or self.key_q is not None:
             offered = _simulated(outcomes, self._menu(names, outcomes, context))
             quotes = quote_all(offered, context.principle)
-        terms = self.given("hedges", "vary", "key_q", "budget", "frontier") | {"level": level}
+        terms: dict[str, Any] = self.given("hedges", "vary", "key_q", "budget", "frontier") | {"level": level}
         design = design_hedge(offered, costs=quotes, budget=self.budget, **terms)
         return design, None if self.frontier is None else cost_frontier(offered, quotes, self.frontier, **terms)
 
@@ -134,6 +134,24 @@ def _simulated(outcomes: Outcomes, contracts: Mapping[str, Contract]) -> Outcome
     return next(found for earlier, found in done if earlier == contracts)
 
 
+class LookBackSection(Section):
+    years: int = 5
+    starts: list[int] | None = None
+    scenarios: int = SCENARIOS
+
+    def run(self, outcomes: Outcomes, context: BasisContext) -> LookBack:
+        book, population, experience = outcomes.book, context.population, context.experience
+        project, fit_basis = context.project, context.fit_basis
+        if book is None or population is None or experience is None or project is None or fit_basis is None:
+            raise InputError("A look-back needs the book's own history. Add experience to [book], or remove look_back.")
+        terms = self.given("scenarios")
+        terms["simulation"] = replace(outcomes.simulation, scenarios=self.scenarios)
+        hedges = {name: context.contracts[name] for name in outcomes.hedges}
+        return look_back(
+            hedges, outcomes.market, book, population, experience, project=project, fit_basis=fit_basis, **terms
+        )
+
+
 class BasisSection(Section):
     measures: list[str] = [measure.value for measure in Measure]
     level: float = LEVEL
@@ -142,10 +160,7 @@ class BasisSection(Section):
     split_scenarios: int = SPLIT_SCENARIOS
     sizes: list[int] | None = None
     design: DesignSection | None = None
-
-    def readers(self, market: Market, book: Book | None) -> Mapping[str, Reader]:
-        """Nothing is kept from the main pass: the split must run the hedges too, so it has a short pass of its own."""
-        return {}
+    look_back: LookBackSection | None = None
 
     def run(self, outcomes: Outcomes, quotes: Mapping[str, Quote], context: BasisContext) -> BasisResult:
         """Effectiveness over the run-off and the split, and whatever else the table asks for."""
@@ -167,4 +182,7 @@ class BasisSection(Section):
             with within("basis.design"):
                 design, frontier = self.design.run(outcomes, quotes, context, self.level)
             result = replace(result, design=design, frontier=frontier)
+        if self.look_back is not None:
+            with within("basis.look_back"):
+                result = replace(result, look_back=self.look_back.run(outcomes, context))
         return result
