@@ -28,7 +28,7 @@ from indices.experience.expected import covered_ages, expected_cells
 from indices.experience.experience import Experience, checked
 from indices.experience.process import DRIFT, Process
 from indices.experience.trend import trend
-from indices.experience.two_population import YearlyFit, reference_years
+from indices.experience.two_population import YearlyFit, differences, reference_years
 from indices.models.window import spans
 
 __all__ = ["Basis", "assumed_basis", "fit_basis"]
@@ -71,7 +71,8 @@ def fit_basis(
         raise unknown("basis model", model, known)
     priors, prior_sd = multiples("prior", prior), check_sd("prior_sd", prior_sd)
     size = DRIFT if drift is None else check_sd("drift", drift, LARGEST_DRIFT)
-    experience, notes = checked(experience).select(ages, years), []
+    experience = checked(experience).select(ages, years)
+    notes: list[str] = []
     if ages is None:
         experience = _at_covered_ages(experience, reference, notes)
     mixed, by = experience.sexes == (Sex.TOTAL,), weighting(experience, by)
@@ -80,20 +81,18 @@ def fit_basis(
     cells = expected_cells(experience, reference)
     chosen, reason, fits = choose(str(model), experience, reference, ages is not None)
     own = {sex: cells[cells["sex"] == sex.value] for sex in Sex}
-    by_sex = {
-        sex: fits[sex].difference(by is Weighting.AMOUNTS, prior_sd)
-        if sex in fits
-        else _level(own[sex], by, priors[sex], prior_sd, size, int(experience.years[-1]))
-        for sex in Sex
-    }
+    by_sex = {sex: _level(own[sex], by, priors[sex], prior_sd, size, int(experience.years[-1])) for sex in Sex}
+    by_sex |= differences(fits, by is Weighting.AMOUNTS, prior_sd)
     shown = (Sex.TOTAL,) if mixed else (Sex.MALE, Sex.FEMALE)
     found = trend(cells)
     cautions = _cautions(experience, reference, by_sex, drift)
     if found and found.differs:
-        cautions.append(f"{found} The basis projects no lasting difference in trend, so test one as a what-if.")
+        stale = " The level model takes the period's mean, so consider recent years alone."
+        stale *= len(fits) < len(experience.sexes)
+        cautions.append(f"{found} The basis projects no lasting difference in trend.{stale}")
     for caution in cautions:
         warn(f"{experience.name}: {caution}")
-    if drift is None and any(sex not in fits for sex in shown):
+    if drift is None and any(sex not in fits and sex in reference.sexes for sex in shown):
         notes.append(
             f"The level model's drift of {DRIFT:.0%} a year is a default, not an estimate. Set drift to vary it."
         )
@@ -109,7 +108,7 @@ def fit_basis(
         experience=experience.assumptions(),
         notes=notes + cautions,
         fits={sex: _about(fit, own[sex], reference) for sex, fit in fits.items()},
-        history=[row for sex in experience.sexes for row in _history(sex, fits.get(sex), own[sex], by)],
+        history=[row for sex in experience.sexes for row in _history(sex, by_sex[sex], fits.get(sex), own[sex], by)],
     )
 
 
@@ -175,12 +174,17 @@ def _about(fit: YearlyFit, cells: pd.DataFrame, reference: MortalityData) -> dic
     }
 
 
-def _history(sex: Sex, fit: YearlyFit | None, cells: pd.DataFrame, by: Weighting) -> list[dict[str, Any]]:
+def _history(
+    sex: Sex, own: Difference, fit: YearlyFit | None, cells: pd.DataFrame, by: Weighting
+) -> list[dict[str, Any]]:
     if fit is None:
         counts = {year: equivalent_deaths(part, by) for year, part in cells.groupby("year")}
         rows = [("multiple", year, a / e, np.sqrt(max(a, 1)) / e) for year, (a, e) in counts.items() if e > 0]
     else:
-        rows = [
+        values, loading = own.overall(fit.indices), own.loadings @ own.shares
+        errors = values * np.sqrt(loading @ fit.noise @ loading)
+        rows = [("multiple", *row) for row in zip(fit.years, values, errors, strict=True)]
+        rows += [
             (name, year, fit.indices[t, i] * unit, np.sqrt(fit.noise[t, i, i]) * unit)
             for i, (name, unit) in enumerate(index_units(fit.model).items())
             for t, year in enumerate(fit.years)

@@ -76,11 +76,11 @@ class Basis(BookBasis, Result):
         rows = {}
         for sex in self._shown:
             own = self._of(sex)
-            loading = own.loadings.mean(axis=1)
+            loading = own.loadings @ own.shares
             error = loading @ own.process.error[: len(loading)]
             rows[sex.value] = {
                 "model": own.model.value,
-                "multiple": own.level.multiple * np.exp(own.by_age.mean() + loading @ own.process.state),
+                "multiple": float(own.overall(own.process.state)),
                 "level_sd": np.sqrt(own.level.sd**2 + error @ error),
                 "drift": np.linalg.norm(loading @ own.process.shock),
                 "credibility": own.level.weight if own.model is BasisModel.LEVEL else 1.0,
@@ -88,7 +88,7 @@ class Basis(BookBasis, Result):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("sex")
 
     def history(self) -> pd.DataFrame:
-        """Each year's own estimate of the difference, with its sampling error: by sex, index and year."""
+        """Each year's own estimate of the multiple, and of the model's indices, with their sampling errors."""
         rows = json.loads(self._evidence).get("history")
         if not rows:
             raise InputError("This basis was set by hand, so it has no history. Use fit_basis on a book's experience.")
@@ -101,7 +101,8 @@ class Basis(BookBasis, Result):
         history = pd.DataFrame(
             json.loads(self._evidence).get("history"), columns=["sex", "index", "year", "value", "se"]
         )
-        return plot_basis({sex: self._of(sex) for sex in self._shown}, history, ax, check_whole("years", years, 1, 150))
+        drawn = [sex for sex in self._shown if history.empty or sex.value in set(history["sex"])]
+        return plot_basis({sex: self._of(sex) for sex in drawn}, history, ax, check_whole("years", years, 1, 150))
 
     def _of(self, sex: Sex) -> Difference:
         return self._differences[list(Sex).index(sex)]

@@ -122,7 +122,7 @@ class ActualToExpected(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            **self.by().iloc[0].to_dict(),
+            **{str(name): value for name, value in self.by().iloc[0].items()},
             "by": {cut: self.by(cut) for cut in self.cuts if cut != "age"},
             "trend": self.trend,
             "assumptions": self.assumptions(),

@@ -30,7 +30,7 @@ class Difference:
     """``by_age`` + ``loadings`` · k(t) is added to the population's log m, or to its logit q for M7-M5.
 
     The force is then multiplied by ``level``. Arrays run over the fitted ages from ``first_age``; ``by_age_sd`` is the
-    sampling error of each age's own level.
+    sampling error of each age's own level, and ``shares`` are the ages' shares of the deaths.
     """
 
     model: BasisModel
@@ -40,6 +40,7 @@ class Difference:
     by_age: FloatArray = field(default_factory=lambda: np.zeros(1))
     loadings: FloatArray = field(default_factory=lambda: np.ones((1, 1)))
     by_age_sd: FloatArray | None = None
+    shares: FloatArray = field(default_factory=lambda: np.ones(1))
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -65,12 +66,27 @@ class Difference:
         indices = self.process.values(years, shocks, errors)
         return self._applied(paths.force[sex], paths.first_age, indices, by_age, multiple)
 
+    def overall(self, indices: FloatArray) -> FloatArray:
+        """The book's mortality over the population's at these indices, averaged over ages by their deaths."""
+        return np.asarray(self.level.multiple * np.exp((self.by_age + indices @ self.loadings) @ self.shares))
+
+    def outlook(self, years: int) -> tuple[FloatArray, FloatArray]:
+        """The central ``overall`` and the exact standard deviation of its logarithm, from the start for some years."""
+        process, loading = self.process, self.loadings @ self.shares
+        powers = np.array([np.linalg.matrix_power(process.transition, step) for step in range(years + 1)])
+        carried = loading @ powers
+        estimates = ((np.column_stack([carried, loading - carried]) @ process.error) ** 2).sum(axis=1)
+        each = ((carried @ process.shock) ** 2).sum(axis=1)
+        shocks = np.cumsum(each) - each + process.head_start * each
+        central = self.overall(process.mean + powers @ (process.state - process.mean))
+        return central, np.sqrt(self.level.sd**2 + estimates + shocks)
+
     def _age_errors(self, rng: np.random.Generator, size: int) -> FloatArray | float:
         if self.by_age_sd is None:
             return 0.0
         errors = rng.standard_normal((size, len(self.by_age))) * self.by_age_sd
         # Their weighted mean is already in the error of the process.
-        return np.asarray(errors - np.average(errors, axis=1, weights=self.by_age_sd**-2)[:, None])
+        return np.asarray(errors - (errors @ self.shares)[:, None])
 
     def _applied(
         self, force: FloatArray, first_age: int, indices: FloatArray, by_age: FloatArray, multiple: FloatArray

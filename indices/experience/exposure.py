@@ -35,7 +35,7 @@ class Lives:
         return 2 * first - self.birth_year - before[0], 2 * last - self.birth_year - before[1]
 
     def _birthday_in(self, years: IntArray) -> FloatArray:
-        return years + np.where(_is_leap(years), self.birthday[1], self.birthday[0])
+        return np.asarray(years + np.where(_is_leap(years), self.birthday[1], self.birthday[0]), np.float64)
 
 
 def _is_leap(years: IntArray) -> BoolArray:
@@ -50,7 +50,7 @@ def _year_and_day(dates: NDArray[np.datetime64]) -> tuple[IntArray, IntArray]:
 def calendar_time(dates: NDArray[np.datetime64]) -> FloatArray:
     """The start of each day. Every calendar year has the length 1."""
     years, days = _year_and_day(dates)
-    return years + days / (365 + _is_leap(years))
+    return np.asarray(years + days / (365 + _is_leap(years)), np.float64)
 
 
 def birthdays(births: NDArray[np.datetime64]) -> tuple[IntArray, tuple[FloatArray, FloatArray]]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from indices.charts.style import BLUE, GREY, ORANGE, chart, legend, literal
-from indices.conventions import FloatArray, Sex
+from indices.conventions import Sex
 from indices.experience.difference import BasisModel, Difference
 
 if TYPE_CHECKING:
@@ -54,24 +54,21 @@ def plot_ratios(table: pd.DataFrame, title: str, confidence: float, ax: Axes | N
 
 
 def plot_basis(by_sex: Mapping[Sex, Difference], history: pd.DataFrame, ax: Axes | None, years: int) -> Axes:
-    """Each sex's past and projected mortality over the population's, averaged over the fitted ages."""
+    """Each sex's past and projected mortality over the population's, averaged over ages by their deaths."""
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     dated = all(own.process.year is not None for own in by_sex.values())
     odds = any(own.model is BasisModel.M7_M5 for own in by_sex.values())
-    ylabel = "Book over population" + " (m7-m5: odds of death, middle age)" * odds
+    ylabel = "Book over population" + " (m7-m5: odds of death)" * odds
     ax = chart(ax, "The book's mortality against the population's", "Year" if dated else "Years ahead", ylabel)
     for (sex, own), colour in zip(by_sex.items(), (BLUE, ORANGE), strict=False):
-        centre, sd = _outlook(own, years)
+        central, sd = own.outlook(years)
         ahead = (own.process.year or 0) + np.arange(years + 1)
-        ax.plot(ahead, np.exp(centre), color=colour, label=f"{sex.capitalize()} ({own.model}): central, 95% range")
-        ax.fill_between(ahead, np.exp(centre - _Z * sd), np.exp(centre + _Z * sd), color=colour, alpha=0.15, lw=0)
-        past = history[(history["sex"] == sex.value) & (history["index"] != "slope")]
+        ax.plot(ahead, central, color=colour, label=f"{sex.capitalize()} ({own.model}): central, 95% range")
+        ax.fill_between(ahead, central / np.exp(_Z * sd), central * np.exp(_Z * sd), color=colour, alpha=0.15, lw=0)
+        past = history[(history["sex"] == sex.value) & (history["index"] == "multiple")]
         if len(past):
             value, se = past["value"].to_numpy(), past["se"].to_numpy()
-            if own.model is not BasisModel.LEVEL:
-                value = own.level.multiple * np.exp(own.by_age.mean() + value)
-                se = se * value
             label = f"{sex.capitalize()}: each year's estimate, 95% interval"
             bars = [np.minimum(_Z * se, value), _Z * se]
             ax.errorbar(
@@ -82,14 +79,3 @@ def plot_basis(by_sex: Mapping[Sex, Difference], history: pd.DataFrame, ax: Axes
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     legend(ax)
     return ax
-
-
-def _outlook(own: Difference, years: int) -> tuple[FloatArray, FloatArray]:
-    """The exact mean and standard deviation of the log ratio, in the start's year and each one after."""
-    process, loading = own.process, own.loadings.mean(axis=1)
-    carried = np.array([loading @ np.linalg.matrix_power(process.transition, step) for step in range(years + 1)])
-    on_estimates = np.column_stack([carried, loading - carried])
-    centre = np.log(own.level.multiple) + own.by_age.mean() + on_estimates @ np.append(process.state, process.mean)
-    each = ((carried @ process.shock) ** 2).sum(axis=1)
-    shocks = np.cumsum(each) - each + process.head_start * each
-    return centre, np.sqrt(own.level.sd**2 + ((on_estimates @ process.error) ** 2).sum(axis=1) + shocks)

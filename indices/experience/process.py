@@ -74,33 +74,34 @@ class Process:
         return first_year - 1 if self.year is None else self.year
 
 
-def estimate(years: IntArray, observed: FloatArray, noise: FloatArray) -> Process:
-    """A stationary VAR(1) behind ``observed`` (by year and index), whose sampling covariances are ``noise``.
+def estimate(*observations: tuple[IntArray, FloatArray, FloatArray]) -> list[Process]:
+    """A stationary VAR(1) behind each sex's years, values (by year and index) and sampling covariances.
 
-    Least squares on the observed values would count their sampling noise as volatility, and understate persistence.
-    This maximises the restricted likelihood of process plus noise instead.
+    Least squares on the values would count their sampling noise as volatility, and understate persistence. This
+    maximises the restricted likelihood of process plus noise instead. The sexes share transition and shocks: the
+    errors of separate estimates would pull their paths apart, and pass for diversification.
     """
     from scipy.linalg import block_diag
     from scipy.optimize import minimize
 
-    count = observed.shape[1]
+    count = observations[0][1].shape[1]
     priors = [_LOG_VOLATILITY] * count + [_ARTANH_PERSISTENCE] * count + [_CROSS_TERM] * (3 * (count - 1))
     centre, spread = np.array(priors).T
-    series = _Series(years, observed.ravel(), block_diag(*noise), np.tile(np.eye(count), (len(years), 1)))
+    series = [
+        _Series(years, values.ravel(), block_diag(*noise), np.tile(np.eye(count), (len(years), 1)))
+        for years, values, noise in observations
+    ]
 
     def loss(standard: FloatArray) -> float:
-        return series.loss(*_matrices(centre + spread * standard, count)[::2]) + float(standard @ standard) / 2
+        transition, _, stationary = _matrices(centre + spread * standard, count)
+        return sum(own.loss(transition, stationary) for own in series) + float(standard @ standard) / 2
 
     starts = np.zeros((2, len(centre)))
     starts[1, :count], starts[1, count : 2 * count] = 1.0, -1.0
     best = min((minimize(loss, start, bounds=[(-6, 6)] * len(start)) for start in starts), key=lambda found: found.fun)
     if not np.isfinite(best.fun):
         raise InputError("No time series fits the book's yearly differences from the population. Use model 'level'.")
-    transition, shock, stationary = _matrices(centre + spread * best.x, count)
-    state, mean, covariance = series.smoothed(transition, stationary)
-    values, vectors = np.linalg.eigh(covariance)
-    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    return Process(int(years[-1]), state, mean, transition, shock, root)
+    return [own.process(*_matrices(centre + spread * best.x, count)) for own in series]
 
 
 def _matrices(free: FloatArray, count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -129,18 +130,18 @@ class _Series:
             by_lag.append(transition @ by_lag[-1])
         blocks = np.array(by_lag)[np.abs(lags)]
         blocks = np.where((lags >= 0)[:, :, None, None], blocks, blocks.swapaxes(2, 3))
-        return blocks.swapaxes(1, 2).reshape(self.noise.shape)
+        return np.asarray(blocks.swapaxes(1, 2).reshape(self.noise.shape))
 
     def loss(self, transition: FloatArray, stationary: FloatArray) -> float:
         from scipy.linalg import solve_triangular
 
         root = np.linalg.cholesky(self.covariance(transition, stationary) + self.noise)
         white = solve_triangular(root, np.column_stack([self.design, self.values]), lower=True, check_finite=False)
-        diagonal = np.abs(np.linalg.qr(white, mode="r").diagonal())
+        diagonal = np.abs(np.diagonal(np.linalg.qr(white, mode="r")))
         return float(np.log(root.diagonal()).sum() + np.log(diagonal[:-1]).sum() + diagonal[-1] ** 2 / 2)
 
-    def smoothed(self, transition: FloatArray, stationary: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The last year's true value, the long-run mean, and the covariance of their errors."""
+    def process(self, transition: FloatArray, shock: FloatArray, stationary: FloatArray) -> Process:
+        """With the best estimates of the last year's true value and of the long-run mean."""
         count, true = len(transition), self.covariance(transition, stationary)
         precision = np.linalg.inv(true + self.noise)
         of_mean = np.linalg.inv(self.design.T @ precision @ self.design)
@@ -149,4 +150,7 @@ class _Series:
         on_mean = np.vstack([np.eye(count) - gain @ self.design, np.eye(count)])
         covariance = on_mean @ of_mean @ on_mean.T
         covariance[:count, :count] += stationary - gain @ true[-count:].T
-        return mean + gain @ (self.values - self.design @ mean), mean, covariance
+        values, vectors = np.linalg.eigh(covariance)
+        root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+        state = mean + gain @ (self.values - self.design @ mean)
+        return Process(int(self.years[-1]), state, mean, transition, shock, root)

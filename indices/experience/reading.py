@@ -90,7 +90,7 @@ def _sexes(table: Table, sex: Sex | str | None) -> np.ndarray:
         return table.sexes("sex", total=True)
     if sex is None:
         raise InputError(
-            f"{table.name} has no column for sex. Add one, or give sex (--sex): male, female, or total if it mixes both."
+            f"{table.name} has no column for sex. Add one, or give sex (--sex): male, female, or total for a mix."
         )
     return np.full(len(table), choice(Sex, sex, "sex").value, dtype=object)
 

@@ -114,7 +114,7 @@ def _dated(table: Table, end: date | None) -> Lives:
     table.check()
     if early := int(np.sum(death < leaving)):
         table.notes.append(f"In {early:,} record(s) the exit follows the death. Their exposure ends at the death.")
-    return Lives(*birthdays(birth), calendar_time(entry), calendar_time(last + _DAY), died)
+    return Lives(*birthdays(birth), calendar_time(entry), calendar_time(np.asarray(last + _DAY, entry.dtype)), died)
 
 
 def _died(table: Table, death: NDArray[np.datetime64], leaving: NDArray[np.datetime64]) -> BoolArray:

@@ -69,7 +69,9 @@ def _reject_duplicates(table: Table, keys: pd.DataFrame) -> None:
     codes = keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy()
     first = np.unique(codes, return_index=True)[1][codes]
     again = (first != np.arange(len(keys))) & keys.notna().all(axis=1).to_numpy() & (keys["sex"] != "").to_numpy()
-    table.bad.add(again, lambda at: f"it has the same {', '.join(keys)} as row {table.rows[first[at]]}; keep one")
+    table.bad.add(
+        again, lambda at: f"it has the same {', '.join(keys.columns)} as row {table.rows[first[at]]}; keep one"
+    )
 
 
 def _where_exposed(table: Table, column: str, exposure: FloatArray, *, money: bool = False) -> FloatArray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from indices.errors import InputError
 from indices.experience.credibility import Credibility
 from indices.experience.difference import SLOPE_UNIT, BasisModel, Difference
 from indices.experience.expected import with_rates
-from indices.experience.process import estimate
+from indices.experience.process import Process, estimate
 from indices.models.cbd import M7
 from indices.models.lee_carter import LeeCarter
 from indices.models.likelihood import Cells, Link, Method
@@ -50,14 +51,19 @@ class YearlyFit:
         fit = (cells["deaths"] * np.log(cells["expected"]) - cells["expected"]).sum()
         return float(self.parameters * math.log(len(cells)) - 2 * fit)
 
-    def difference(self, by_amounts: bool, prior_sd: float) -> Difference:
-        """With a time series for the indices, and the step from lives to amounts as its multiple."""
+    def difference(self, process: Process, by_amounts: bool, prior_sd: float) -> Difference:
+        """With ``process`` for the indices, and the step from lives to amounts as its multiple."""
         level = _amounts_over_lives(self.cells, prior_sd) if by_amounts else Credibility(1.0, None, 0.0, 1.0, 0.0)
-        by_age_sd = None
-        if self.model is BasisModel.COMMON_AGE_EFFECT:
-            by_age_sd = np.sqrt(self.dispersion / self.cells.groupby("age")["expected"].sum().to_numpy())
-        process = estimate(self.years, self.indices, self.noise)
-        return Difference(self.model, level, process, int(self.ages[0]), self.by_age, self.loadings, by_age_sd)
+        deaths = np.bincount(self.cells["age"] - self.ages[0], self.cells["expected"], len(self.ages))
+        by_age_sd = np.sqrt(self.dispersion / deaths) if self.model is BasisModel.COMMON_AGE_EFFECT else None
+        shares = deaths / deaths.sum()
+        return Difference(self.model, level, process, int(self.ages[0]), self.by_age, self.loadings, by_age_sd, shares)
+
+
+def differences(fits: Mapping[Sex, YearlyFit], by_amounts: bool, prior_sd: float) -> dict[Sex, Difference]:
+    """Each sex's difference, on one time series for all."""
+    processes = estimate(*((fit.years, fit.indices, fit.noise) for fit in fits.values())) if fits else []
+    return {sex: fits[sex].difference(own, by_amounts, prior_sd) for sex, own in zip(fits, processes, strict=True)}
 
 
 def _amounts_over_lives(cells: pd.DataFrame, prior_sd: float) -> Credibility:
@@ -72,52 +78,68 @@ def _amounts_over_lives(cells: pd.DataFrame, prior_sd: float) -> Credibility:
 def fit_yearly(model: BasisModel, cells: pd.DataFrame, reference: MortalityData, sex: Sex) -> YearlyFit:
     """Fit the reference, and then one sex's ``cells`` against its fitted rates."""
     ages, years = np.arange(cells["age"].min(), cells["age"].max() + 1), np.unique(cells["year"])
+    _check_size(model, cells, sex, ages, years)
+    logit = model is BasisModel.M7_M5
+    link, method = (Link.LOGIT_Q, Method.BINOMIAL) if logit else (Link.LOG_M, Method.POISSON)
+    rates, loadings, deviance = _fit_reference(model, reference, sex, ages, years)
+    age, year = cells["age"].to_numpy() - ages[0], np.searchsorted(years, cells["year"])
+    exposure = cells["exposure"].to_numpy()
+    # M7 has no rate for its clipped cohorts, and a binomial none for more deaths than lives.
+    used = np.isfinite(rates[age, year]) & ((cells["deaths"].to_numpy() <= 2 * exposure) | (not logit))
+    cells, age, year, exposure = cells[used], age[used], year[used], exposure[used]
+    observed = Cells.of(link, method, cells["deaths"].to_numpy() / exposure, exposure, np.ones(len(cells)))
+    by_year = np.eye(len(years))[year][:, :, None] * loadings.T[age][:, None]
+    design = np.column_stack([by_year.reshape(len(cells), -1), *[np.eye(len(ages))[age]] * (not logit)])
+    offset = link.of_force(rates[age, year])
+    estimates = _maximise(observed, offset, design, f"{model} for the {sex} experience")
+    indices, by_age = estimates[: by_year[0].size].reshape(len(years), -1), np.zeros(len(ages))
+    if not logit:
+        by_age, indices = estimates[len(years) :] + loadings[0] * indices.mean(), indices - indices.mean()
+    predictor, parameters = offset + design @ estimates, design.shape[1] - (not logit)
+    slope, curvature = observed.score(predictor)
+    dispersion, mean = _dispersion(slope, curvature, parameters), observed.mean(predictor)
+    noise = dispersion * np.linalg.inv(np.einsum("cti,c,ctj->tij", by_year, curvature, by_year))
+    cells = with_rates(cells, mean / (1 - mean / 2) if logit else mean)
+    return YearlyFit(model, ages, years, by_age, loadings, indices, noise, cells, parameters, dispersion, deviance)
+
+
+def _check_size(model: BasisModel, cells: pd.DataFrame, sex: Sex, ages: IntArray, years: IntArray) -> None:
     if len(ages) < FEWEST_AGES or len(years) < FEWEST_YEARS:
         raise InputError(
             f"{model} needs {FEWEST_AGES} ages and {FEWEST_YEARS} years, but the {sex} experience has enough deaths "
             f"only at ages {spans(ages)} in {spans(years)}. Use model 'level'."
         )
+    dying = cells[cells["deaths"] > 0]
+    if (narrow := dying.groupby("year").size() < FEWEST_AGES / 2).any():
+        raise InputError(
+            f"{model} needs deaths across the ages in every year, but the {sex} ones in {spans(narrow.index[narrow])} "
+            "are at a few ages. Select other years, or use model 'level'."
+        )
+    if model is BasisModel.COMMON_AGE_EFFECT and len(empty := np.setdiff1d(ages, dying["age"])):
+        raise InputError(f"{model} needs deaths at every age, but {sex} age {spans(empty)} has none. Narrow the ages.")
+
+
+def _fit_reference(
+    model: BasisModel, reference: MortalityData, sex: Sex, ages: IntArray, years: IntArray
+) -> tuple[FloatArray, FloatArray, float]:
+    """The fitted rates by age and year, the book's loadings by index and age, and the deviance."""
     logit = model is BasisModel.M7_M5
-    fit = (M7(clip=_CLIP) if logit else LeeCarter()).fit(_window(reference, sex, ages, years))
+    window = Window(reference.select((int(ages[0]), int(ages[-1])), reference_years(reference, years), sex))
+    fit = (M7(clip=_CLIP) if logit else LeeCarter()).fit(window)
     if not fit.converged:
         raise InputError(f"{fit.failure} Or use model 'level'.")
-    rates = fit.rates(sex).loc[ages, years].to_numpy()
-    age, year = cells["age"].to_numpy() - ages[0], np.searchsorted(years, cells["year"])
-    link, method = (Link.LOGIT_Q, Method.BINOMIAL) if logit else (Link.LOG_M, Method.POISSON)
-    exposure = cells["exposure"].to_numpy()
-    used = np.isfinite(rates[age, year]) & ((cells["deaths"].to_numpy() <= 2 * exposure) | (not logit))
-    cells, age, year, exposure = cells[used], age[used], year[used], exposure[used]
-    crude = cells["deaths"].to_numpy() / exposure
-    observed = Cells.of(link, method, crude, exposure, np.ones(len(cells)))
-    if not logit and (empty := np.bincount(age, cells["deaths"], len(ages)) == 0).any():
-        raise InputError(
-            f"{model} needs deaths at every age, but {sex} age {spans(ages[empty])} has none. Narrow the ages."
-        )
-    if logit:
-        loadings = np.array([np.ones(len(ages)), (ages - ages.mean()) / SLOPE_UNIT])
-    else:
-        loadings = fit.b(sex).to_numpy().T * len(ages)
-    in_year = (np.eye(len(years))[year][:, :, None] * loadings.T[age][:, None]).reshape(len(cells), -1)
-    design = in_year if logit else np.column_stack([in_year, np.eye(len(ages))[age]])
-    offset = link.of_force(rates[age, year])
-    estimates = _maximise(observed, offset, design, f"{model} for the {sex} experience")
-    predictor = offset + design @ estimates
-    indices = estimates[: in_year.shape[1]].reshape(len(years), -1)
-    by_age = np.zeros(len(ages))
-    if not logit:
-        by_age, indices = estimates[len(years) :] + loadings[0] * indices.mean(), indices - indices.mean()
-    parameters, (slope, curvature) = design.shape[1] - (not logit), observed.score(predictor)
-    # Pearson's statistic, over the cells large enough for it.
+    lines = np.array([np.ones(len(ages)), (ages - ages.mean()) / SLOPE_UNIT])
+    # With b averaging 1, the book's index is in units of log mortality.
+    loadings = lines if logit else fit.b(sex).to_numpy().T * len(ages)
+    return fit.rates(sex).loc[ages, years].to_numpy(), loadings, fit.deviance
+
+
+def _dispersion(slope: FloatArray, curvature: FloatArray, parameters: int) -> float:
+    """Pearson's, over the cells large enough for it, and at least 1."""
     large = curvature >= 1
-    dispersion = max(1.0, float((slope[large] ** 2 / curvature[large]).sum()) / max(large.sum() - parameters, 1))
-    dispersion = dispersion if large.sum() > 2 * parameters else 1.0
-    information = np.einsum(
-        "ct,ci,cj->tij", np.eye(len(years))[year], loadings.T[age] * curvature[:, None], loadings.T[age]
-    )
-    mean = observed.mean(predictor)
-    cells = with_rates(cells, mean / (1 - mean / 2) if logit else mean)
-    noise = dispersion * np.linalg.inv(information)
-    return YearlyFit(model, ages, years, by_age, loadings, indices, noise, cells, parameters, dispersion, fit.deviance)
+    if large.sum() <= 2 * parameters:
+        return 1.0
+    return max(1.0, float((slope[large] ** 2 / curvature[large]).sum() / (large.sum() - parameters)))
 
 
 def reference_years(reference: MortalityData, years: IntArray) -> tuple[int, int]:
@@ -125,10 +147,6 @@ def reference_years(reference: MortalityData, years: IntArray) -> tuple[int, int
     if reference.selected.years:
         return int(reference.years[0]), int(reference.years[-1])
     return int(max(reference.years[0], min(years[0], years[-1] - YEARS + 1))), int(years[-1])
-
-
-def _window(reference: MortalityData, sex: Sex, ages: IntArray, years: IntArray) -> Window:
-    return Window(reference.select((int(ages[0]), int(ages[-1])), reference_years(reference, years), sex))
 
 
 def _maximise(cells: Cells, offset: FloatArray, design: FloatArray, label: str) -> FloatArray:
