@@ -95,7 +95,7 @@ def _projection(fitted: Fit) -> Projection | None:
 
 
 def _show(fitted: Fit, projection: Projection | None) -> None:
-    table = fitted.to_frame().to_dict("index")
+    table: dict[Any, Any] = fitted.to_frame().to_dict("index")
     if len(table) > 1:
         table["both"] = fitted.to_dict()
     say(f"{fitted.model.name} on {fitted.data.name}: {fitted.model.link} by {fitted.method}.")

@@ -51,7 +51,7 @@ class HeligmanPollard(Model):
 
     @property
     def remedy(self) -> str:
-        return "Hold parameters constant, as in extrapolation = {E = 'constant', F = 'constant'}, or fit ages from 30."
+        return "Make B, C, E and F 'constant' in extrapolation, or fit ages from 30 or above."
 
     def predictor(self, grid: Grid, parameters: Parameters) -> FloatArray:
         assert parameters.trend is not None
@@ -64,10 +64,11 @@ class HeligmanPollard(Model):
             year = years[broken][:1]
             values = surface.parameters(coefficients, year)
             spent = [name for name, value in values.items() if name != "K" and (value <= 0).any()]
+            cause = f"{spent[0]} has fallen to zero" if spent else "q has reached 1"
+            remedy = f"make {spent[0]} exponential" if spent else "extrapolate exponentially, with H constant"
             raise InputError(
-                f"The extrapolated {self.name} law gives no probability of death in {year[0]}, because "
-                f"{f'{spent[0]} has fallen to zero' if spent else 'q has reached 1'}. Project fewer years, or make "
-                f"{spent[0] if spent else 'H'} {'exponential' if spent else 'constant'} in extrapolation."
+                f"The extrapolated {self.name} law gives no probability of death in {year[0]}, because {cause}. "
+                f"Project fewer years, or {remedy}."
             )
         return log_q
 
@@ -114,16 +115,16 @@ class HeligmanPollard(Model):
         from scipy.optimize import least_squares
 
         root, observed = np.sqrt(cells.weight.T), cells.observed.T
+
+        def errors(vector: FloatArray) -> FloatArray:
+            return np.ravel(root * (surface.log_q(vector, years) - observed))
+
+        def slopes(vector: FloatArray) -> FloatArray:
+            return np.reshape(root * surface.linearised(vector, years)[1], (len(vector), -1)).T
+
         with np.errstate(all="ignore"):
             found = least_squares(
-                lambda vector: (root * (surface.log_q(vector, years) - observed)).ravel(),
-                start,
-                lambda vector: (root * surface.linearised(vector, years)[1]).reshape(len(vector), -1).T,
-                x_scale="jac",
-                ftol=1e-13,
-                xtol=1e-13,
-                gtol=None,
-                max_nfev=self.max_iterations,
+                errors, start, slopes, x_scale="jac", ftol=1e-13, xtol=1e-13, gtol=None, max_nfev=self.max_iterations
             )
         polished, done = _gauss_newton(
             surface, years, cells.scenarios(None), found.x[None], min(self.max_iterations, 5)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from indices.charts.style import chart, legend
 from indices.conventions import Sex
@@ -39,30 +40,30 @@ class _Split(Model):
 class Improvements(Result):
     """log m(x, t - 1) - log m(x, t) = age(x) + period(t) + cohort(t - x), as fitted.
 
-    The period and the cohort part each have a mean of zero, and the cohort effect itself has no quadratic trend.
+    Over the fitted cells the period and the cohort part each average zero.
     """
 
     fit: Fit
 
     def age(self, sex: Sex | str | None = None) -> pd.Series[float]:
-        """The mean yearly improvement of each age."""
-        means = _yearly_fall(self.fit.k(sex)["k"]).mean() + _yearly_fall(self.fit.cohort(sex)).mean()
+        """The yearly improvement of each age in an average year and cohort."""
+        means = self._period(sex)[1] + self._cohort(sex)[1]
         return (means - self.fit.terms(sex)["trend"]).rename("age")
 
     def period(self, sex: Sex | str | None = None) -> pd.Series[float]:
         """What each calendar year adds. The years of a gap share its change equally."""
-        fall = _yearly_fall(self.fit.k(sex)["k"])
-        return (fall - fall.mean()).rename("period")
+        fall, mean = self._period(sex)
+        return (fall - mean).rename("period")
 
     def cohort(self, sex: Sex | str | None = None) -> pd.Series[float]:
         """What each year of birth adds."""
-        fall = _yearly_fall(self.fit.cohort(sex))
-        return (fall - fall.mean()).rename("cohort")
+        fall, mean = self._cohort(sex)
+        return (fall - mean).rename("cohort")
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each sex, part, and age, year or year of birth."""
         parts = {(sex.value, name): getattr(self, name)(sex) for sex in self.fit.sexes for name in _AXES}
-        return pd.concat(parts, names=["sex", "part", "at"]).rename("improvement").reset_index()
+        return pd.DataFrame({"improvement": pd.concat(parts, names=["sex", "part", "at"])}).reset_index()
 
     def to_dict(self) -> dict[str, Any]:
         return {"improvements": self.to_frame(), "assumptions": self.fit.assumptions()}
@@ -77,19 +78,30 @@ class Improvements(Result):
         legend(ax)
         return ax
 
+    def _period(self, sex: Sex | str | None) -> tuple[pd.Series[float], float]:
+        fall = _yearly_fall(self.fit.k(sex)["k"])
+        return fall, float(fall.mean())
+
+    def _cohort(self, sex: Sex | str | None) -> tuple[pd.Series[float], float]:
+        fall, data = _yearly_fall(self.fit.cohort(sex)), self.fit.data
+        born = np.arange(data.years[0] + 1, data.years[-1] + 1) - data.ages[:, None]
+        return fall, float(fall.reindex(born.ravel()).mean())
+
     def _title(self) -> str:
         return self.fit._title()
 
 
-def split_improvements(data: MortalityData | Window, *, clip: int = 3) -> Improvements:
-    """Split a population's improvements. ``clip`` drops that many of the oldest and youngest cohorts.
+def split_improvements(
+    data: MortalityData | Window, *, clip: int = 3, weights: pd.DataFrame | ArrayLike | None = None
+) -> Improvements:
+    """Split a population's improvements. ``clip`` and ``weights`` are as in a model's fit.
 
     >>> from indices.data import sample
     >>> men = sample("usa").select(ages=(55, 90), years=(1980, 2019), sex="male")
-    >>> print(f"{split_improvements(men).age()[70]:.1%}")
-    1.8%
+    >>> print(f"{split_improvements(men).age().mean():.1%}")
+    1.4%
     """
-    fit = _Split(clip=clip).fit(data)
+    fit = _Split(clip=clip).fit(data, weights=weights)
     if not fit.converged:
         raise InputError(fit.failure)
     return Improvements(fit)

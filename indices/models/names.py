@@ -15,9 +15,8 @@ from indices.models.heligman_pollard import HeligmanPollard
 from indices.models.lee_carter import LeeCarter
 
 _USUAL: tuple[type[Model], ...] = (LeeCarter, CBD, APC, M6, M7, RenshawHaberman)
-MODELS: dict[str, type[Model]] = {
-    kind.name: kind for kind in (*_USUAL, DavLeeCarter, DavTraditional, DavCohort, DavSynthesis, HeligmanPollard)
-}
+_OTHERS: tuple[type[Model], ...] = (DavLeeCarter, DavTraditional, DavCohort, DavSynthesis, HeligmanPollard)
+MODELS = {kind.name: kind for kind in _USUAL + _OTHERS}
 STOCHASTIC = tuple(kind.name for kind in _USUAL)
 """The models that are compared unless others are named, the plainest first."""
 AUTO = "auto"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import pandas as pd
 from indices.charts.style import chart, legend
 from indices.conventions import PANDEMIC_YEARS, FloatArray
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, LongevityWarning, check_number, check_rate, check_whole, warn
+from indices.errors import InputError, LongevityWarning, check_number, check_rate, check_whole, unknown, warn
 from indices.estimate import Estimate
 from indices.models.base import Model
 from indices.models.names import STOCHASTIC, as_models
@@ -117,6 +118,9 @@ def backtest(
         raise InputError(f"scenarios is {scenarios}; give a multiple of {_GROUPS} from 200 up, or 0 for no intervals.")
     if not 0 < check_number("level", level) < 1:
         raise InputError(f"level is {level!r}; give a probability between 0 and 1, such as 0.9.")
+    known = list(inspect.signature(Projection).parameters)[1:]
+    for option in (option for option in options if option not in known):
+        raise unknown("option of a projection", option, known)
     data, named = _history(data), as_models(models)
     origins = _origins(data, window, horizon, step)
     test = _Test(data, window, horizon, scenarios, check_rate("rate", rate), check_whole("seed", seed, 0), options)
@@ -133,10 +137,21 @@ def backtest(
         if why:
             warn(f"The back-test of {name} has no forecast from {spans(why)}. {next(iter(why.values()))}")
     terms = {
-        **{"population": data.name, "source": data.source, "sexes": data.sexes, "ages": data.ages[[0, -1]].tolist()},
-        **{"origins": origins, "left_out": list(data.selected.left_out), "window": window, "horizon": horizon},
-        **{"scenarios": scenarios, "seed": seed, "level": level, "annuity_age": test.annuity_age, "rate": rate},
-        **{"models": {name: model.options() for name, model in named.items()}, "projection": options},
+        "population": data.name,
+        "source": data.source,
+        "sexes": data.sexes,
+        "ages": data.ages[[0, -1]].tolist(),
+        "origins": origins,
+        "left_out": list(data.selected.left_out),
+        "window": window,
+        "horizon": horizon,
+        "scenarios": scenarios,
+        "seed": seed,
+        "level": level,
+        "annuity_age": test.annuity_age,
+        "rate": rate,
+        "models": {name: model.options() for name, model in named.items()},
+        "projection": options,
     }
     return Backtest(pd.DataFrame(rows), held, refused, terms)
 

@@ -20,7 +20,6 @@ from indices.projection.paths import stream
 from indices.projection.series import HORIZON, RANDOM_WALK, Dynamics, Series, fit_ar1
 
 _RECENT_COHORTS = 10
-_CACHED_CELLS = 65_536
 
 
 class CohortSeries(StrEnum):
@@ -133,7 +132,8 @@ class Outlook:
             if self.model.link is Link.LOG_M and own.cohort is None and own.trend is None:
                 old = loadings[:, :, -1:] * closure.weight
                 old[:, -1] += closure.level
-                force[sex] = _exp_product(k, np.concatenate([loadings, old], axis=2))
+                predictor = k @ np.concatenate([loadings, old], axis=2)
+                force[sex] = np.exp(predictor, out=predictor)
             else:
                 predictor = k @ loadings
                 self._add_rest(predictor, sex, skip + 1, years, shocks.cohort)
@@ -162,17 +162,6 @@ class Outlook:
         start = self.last_year + first - int(ages[-1]) - oldest
         by_cell = sliding_window_view(effects, len(ages), axis=1)[:, start : start + last - first + 1, ::-1]
         predictor += by_cell * own.cohort_loading[:, None] if self.model.structure.free_cohort_loading else by_cell
-
-
-def _exp_product(k: FloatArray, loadings: FloatArray) -> FloatArray:
-    """exp(k @ loadings), a few scenarios at a time, so that the product never leaves the processor's cache."""
-    size = max(len(k), len(loadings))
-    k, loadings = (np.broadcast_to(array, (size, *array.shape[1:])) for array in (k, loadings))
-    force = np.empty((size, k.shape[1], loadings.shape[2]))
-    step = max(_CACHED_CELLS // max(force[0].size, 1), 1)
-    for part in (slice(first, first + step) for first in range(0, size, step)):
-        np.exp(np.matmul(k[part], loadings[part], out=force[part]), out=force[part])
-    return force
 
 
 def period_series(grid: Grid, estimates: Mapping[Sex, Parameters], dynamics: tuple[Dynamics, ...] = ()) -> Series:

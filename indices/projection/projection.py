@@ -85,7 +85,7 @@ class Projection(Scenarios, Result):
         self._resampled = self._estimator.bootstrap(self.bootstrap) if self.bootstrap else None
         self._sd = np.sqrt(self._outlook.period.covariance[0].diagonal())
         self._levels = np.arange(0, len(self._sd), self._outlook.indices)
-        self._split = None if self._convergence is None else split_improvements(fit.window)
+        self._split = None if self._convergence is None else split_improvements(fit.window, weights=fit.weights)
         # Threads may fill an entry twice, with the same values.
         self._factors: dict[int, dict[Sex, FloatArray]] = {}
         self.findings = implausible(fit, self)
@@ -159,6 +159,11 @@ class Projection(Scenarios, Result):
             raise InputError(
                 f"{year} cannot be simulated, because the model was fitted to {self.first_year - 1}. "
                 "End the fitted years at the valuation date."
+            )
+        if not self.fit.model.structure.indices:
+            warn(
+                f"One more year barely moves the fixed trend of {self.fit.model.name}, so its one-year VaR is a "
+                "fraction of what a model with a period index gives. For that figure, use one such as lee-carter."
             )
         # The refit itself shows the error of the other estimates, so only the drift's is drawn.
         outlook, before = self._outlook, year - self.first_year

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -125,7 +126,7 @@ class Series:
         departures, error = _times(root, normal), None if drift_normal is None else _times(root, drift_normal)
         for i, each in enumerate(self._each):
             own = departures[:, :, i]
-            own = own.cumsum(axis=0) if self.dynamics[i] == RANDOM_WALK else each.response[:years, :years] @ own
+            own = _walk(own) if self.dynamics[i] == RANDOM_WALK else each.response[:years, :years] @ own
             if error is not None:
                 own += each.drift_effect[:years, None] * (each.drift_variance**0.5 * error[:, i])
             departures[:, :, i] = own
@@ -155,7 +156,16 @@ class Series:
         ]
 
 
+def _walk(steps: FloatArray) -> FloatArray:
+    """Running sums in place. Row by row is several times faster than NumPy's cumsum down the columns."""
+    for before, row in pairwise(steps):
+        row += before
+    return steps
+
+
 def _times(root: FloatArray, normal: FloatArray) -> FloatArray:
+    if root.size == 1:
+        return np.asarray(normal * root.item())
     return np.asarray(normal @ root[0] if len(root) == 1 else (root @ normal[..., None])[..., 0])
 
 

@@ -4,7 +4,8 @@
     apt-get install r-cran-gnm
     PYTHONPATH=PEERS python tests/benchmarks/models.py england_wales_male_1961_2011.csv
 
-Times are the best of several runs, by the wall clock. Each row first checks that both sides reach the same answer.
+Times are the best of several runs: processor time on one core, and the wall clock on two, which needs a quiet machine.
+Each row first checks that both sides reach the same answer.
 """
 
 import platform
@@ -24,7 +25,7 @@ from indices.models import M7, LeeCarter, RenshawHaberman
 from indices.projection import Projection
 from indices.projection.refit import ContractualRefit
 
-SCENARIOS, BLOCK, CORES, PEER_REFITS = 10_000, 500, 2, 50
+SCENARIOS, BLOCK, CORES, PEER_REFITS = 10_000, 250, 2, 50
 GNM = """
 suppressMessages(library(gnm))
 d <- read.csv(commandArgs(TRUE)[1])
@@ -35,7 +36,7 @@ d <- transform(d, zz = z^2 - mean((55:89 - 72)^2), initial = exposure + deaths /
 best <- function(fit) {
   runs <- sapply(1:5, function(seed) {
     set.seed(seed)
-    seconds <- system.time(found <- suppressWarnings(fit()))[["elapsed"]]
+    seconds <- sum(system.time(found <- suppressWarnings(fit()))[1:2])
     if (isTRUE(found$converged)) c(seconds, deviance(found)) else c(NA, NA)
   })
   cat(min(runs[1, ], na.rm = TRUE), format(min(runs[2, ], na.rm = TRUE), digits = 12), "\\n")
@@ -46,12 +47,12 @@ best(function() gnm(deaths ~ -1 + offset(log(exposure)) + x + Mult(x, t) + c, fa
 """
 
 
-def best(work, runs):
-    times = []
+def best(work, runs, cores=1):
+    times, clock = [], time.process_time if cores == 1 else time.perf_counter
     for _ in range(runs):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 
@@ -105,7 +106,7 @@ def refits(data, projection):
 
     theirs, fits = best(lambda: [peer(rates) for rates in crude[0][:PEER_REFITS]], 3)
     for cores in (1, CORES):
-        ours, found = best(lambda n=cores: in_blocks(lambda i: refit.project(blocks[i], year, year + 1), n), 7)
+        ours, found = best(lambda n=cores: in_blocks(lambda i: refit.project(blocks[i], year, year + 1), n), 15, cores)
         for force, fit in zip(found[0].force["male"], fits, strict=False):
             k = fit.kt.ravel()
             expected = np.exp(fit.ax + fit.bx.ravel() * (k[-1] + np.diff(k).mean()))
@@ -125,7 +126,7 @@ def paths(projection, peer):
         return projection.simulate(BLOCK, last_year, seed).force["male"][:, -1, 20].copy()
 
     for cores in (1, CORES):
-        ours, found = best(lambda n=cores: in_blocks(block, n), 7)
+        ours, found = best(lambda n=cores: in_blocks(block, n), 15, cores)
         found = np.log(np.concatenate(found))
         assert abs(found.mean() - expected.mean()) < 4 * expected.std() * (2 / SCENARIOS) ** 0.5
         assert abs(found.std() / expected.std() - 1) < 4 / SCENARIOS**0.5

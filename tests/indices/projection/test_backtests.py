@@ -88,6 +88,11 @@ def test_auto_passes_over_a_model_that_is_refused():
         project(women, "auto", candidates=["m6"])
 
 
+def test_an_unknown_option_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'jump_off'"):
+        backtest(made_up(40), jumpoff="observed")
+
+
 def test_too_short_a_history_is_refused():
     with pytest.raises(InputError, match="needs 40 years"):
         backtest(made_up(39))

@@ -3,8 +3,8 @@ import pytest
 
 from indices.conventions import Sex
 from indices.data import MortalityData, sample
-from indices.models import Window, split_improvements
-from indices.projection import project
+from indices.models import LeeCarter, Window, split_improvements
+from indices.projection import Projection, project
 
 AGES, YEARS, MALE = np.arange(55, 96), np.arange(1975, 2015), Sex.MALE
 SEED = np.random.SeedSequence(2)
@@ -26,6 +26,7 @@ def test_the_parts_add_up_to_the_improvements_and_find_a_golden_cohort():
     split = split_improvements(made_up(improvements), clip=0)
     parts = split.age().to_numpy()[:, None] + split.period().to_numpy() + split.cohort().to_numpy()[born - born.min()]
     np.testing.assert_allclose(parts, improvements, atol=1e-9)
+    assert split.age().mean() == pytest.approx(improvements.mean())
     cohort = split.cohort()
     assert cohort[1930] - (cohort[1929] + cohort[1931]) / 2 == pytest.approx(0.02)
     np.testing.assert_allclose(split.plot().lines[0].get_ydata(), 100 * cohort)
@@ -45,6 +46,13 @@ def test_improvements_follow_the_cubic_from_the_recent_rate_to_the_long_term_one
     np.testing.assert_allclose(found[2040][[55, 85, 100, 110, 119]], [0.01, 0.01, 0.004, 0, 0], atol=1e-12)
     first = projection.rates(2015)[2015][70] / projection.fit.rates()[2014][70]
     assert -np.log(first) == pytest.approx(0.03 - 0.02 * 0.028)
+
+
+def test_a_cell_without_weight_does_not_reach_the_recent_rate():
+    spoilt, weights = made_up(0.03), np.ones((41, 40))
+    spoilt.data.rates[MALE][15, -1], weights[15, -1] = 0.9, 0
+    found = Projection(LeeCarter().fit(spoilt, weights=weights), long_term_rate=0.01).rates(2030)
+    np.testing.assert_allclose(found, project(made_up(0.03), long_term_rate=0.01).rates(2030))
 
 
 def test_a_golden_cohort_keeps_its_lead_as_it_ages_and_then_fades():

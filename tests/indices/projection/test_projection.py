@@ -1,3 +1,4 @@
+import inspect
 import json
 import pickle
 from dataclasses import replace
@@ -205,6 +206,12 @@ def test_a_projection_that_contradicts_its_data_is_refused_unless_allowed_or_ste
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         project(DANES, **options)
+
+
+def test_a_deal_can_name_every_option():
+    options = {option for kind in MODELS.values() for option in kind().options()}
+    options |= set(inspect.signature(Projection).parameters) - {"fit"}
+    assert set(inspect.signature(project).parameters) == options | {"window", "name", "candidates"}
 
 
 def test_the_fan_starts_after_the_observed_rates_and_centres_on_the_projection():

@@ -7,7 +7,7 @@ import pytest
 
 from indices.conventions import Sex
 from indices.data import MortalityData, read_mortality, sample
-from indices.errors import InputError
+from indices.errors import InputError, LongevityWarning
 from indices.models import Window, batch, heligman_pollard, lee_carter_batch
 from indices.models.names import MODELS
 from indices.projection import project
@@ -125,6 +125,11 @@ def test_on_the_dutch_data_every_scenario_solves_the_likelihood_equations(outsid
     found, k = refit.project(paths, 2029, 2060), own.k[:, 0, -1]
     for scenario in (k.argmin(), k.argmax()):
         assert_same(found, scenario, project(published(data, observed(paths, scenario, years))), 2030, 2060)
+
+
+def test_a_fixed_trend_warns_that_its_revision_is_slight():
+    with pytest.warns(LongevityWarning, match="barely moves the fixed trend"):
+        project(DANES, "dav-traditional").revised(2013, 2, SEED)
 
 
 def test_a_year_that_was_fitted_cannot_be_revised():
