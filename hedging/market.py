@@ -73,5 +73,5 @@ class Market:
             "valuation_date": self.valuation_date,
             "curve": self.curve.assumptions(),
             "mortality": self.scenarios.assumptions(),
-            "index": {"smoothing": self.index.smoothing},
+            "index": self.index.assumptions(),
         }

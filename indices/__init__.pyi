@@ -10,3 +10,6 @@ from .llma import Index as Index
 from .models import LeeCarter as LeeCarter
 from .projection import Projection as Projection
 from .tables import table as table
+from .models import CBD as CBD
+from .projection.whatifs import Adjusted as Adjusted
+from .projection.whatifs import what_if as what_if

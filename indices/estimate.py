@@ -45,7 +45,7 @@ class Estimate:
     @staticmethod
     def columns(figures: Mapping[str, Any]) -> dict[str, Any]:
         """Figures as the cells of a table's row, with each error in a cell of its own whose name ends in ``_se``."""
-        cells = {}
+        cells: dict[str, Any] = {}
         for name, figure in figures.items():
             simulated = isinstance(figure, Estimate)
             cells |= {name: figure.value, f"{name}_se": figure.se} if simulated else {name: figure}

@@ -174,11 +174,11 @@ def _multiples(rows: _Rows, book: Book, sex: IntArray) -> FloatArray:
     return multiple
 
 
-def _payment_dates(rows: _Rows, book: Book, age: FloatArray) -> dict[str, IntArray]:
+def _payment_dates(rows: _Rows, book: Book, age: FloatArray) -> dict[str, np.ndarray]:
     per_year, lag = Frequency(book.frequency).per_year, int(book.timing == Timing.ARREARS)
 
     def period(years: FloatArray) -> IntArray:
-        return np.floor(np.maximum(years, 0) * per_year + 0.5).astype(np.int64)
+        return np.asarray(np.floor(np.maximum(years, 0) * per_year + 0.5), np.int64)
 
     wait = rows.years_to("pension_start")
     wait = np.where(np.isnan(wait), rows.numbers("start_age") - age, wait)

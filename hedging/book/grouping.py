@@ -74,12 +74,12 @@ def build_schedule(
         cohorts=cohorts,
         cells=cells,
         mix=mix,
-        amounts=np.ones(len(kind)) @ mix,
+        amounts=np.asarray(np.ones(len(kind)) @ mix),
         growth=growth,
         partnered=_partnered(book, cohorts),
         count=rows.count,
         lives=lives,
-        unsimulated=unsimulated @ mix,
+        unsimulated=np.asarray(unsimulated @ mix),
         basis=book.basis,
     )
 
@@ -121,7 +121,7 @@ def _multiple_nodes(multiple: FloatArray) -> tuple[FloatArray, FloatArray, IntAr
     reach = math.pi / max(high - low, 1e-9)
     size = math.ceil(-math.log(_INTERPOLATION_ERROR) / math.asinh(reach)) + 1
     if len(distinct) <= size + 1:
-        return distinct, (codes[1:, None] == np.arange(len(distinct))), codes[1:]  # type: ignore[return-value]
+        return distinct, (codes[1:, None] == np.arange(len(distinct))), codes[1:]
     points = np.polynomial.chebyshev.chebpts1(size)
     at_points = np.polynomial.chebyshev.chebvander(points, size - 1)
     at_rows = np.polynomial.chebyshev.chebvander(2 * (np.log(multiple) - low) / (high - low) - 1, size - 1)
@@ -157,8 +157,8 @@ def _select_years(book: Book, valuation_date: date, rows: Entitlements) -> IntAr
 
     def matters(sex: int, age: int, since: int) -> bool:
         assert book.table is not None
-        rates = [book.table.cohort(BOOK_SEXES[sex], age, year, duration) for duration in (since, LONG_AGO)]
-        return not np.array_equal(*rates)
+        select, ultimate = [book.table.cohort(BOOK_SEXES[sex], age, year, duration) for duration in (since, LONG_AGO)]
+        return not np.array_equal(select, ultimate)
 
     return np.array([s if s != LONG_AGO and matters(x, a, s) else LONG_AGO for x, a, s in kinds.tolist()])[kind]
 

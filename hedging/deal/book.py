@@ -94,9 +94,9 @@ class BookSection(Section):
 
     def working(self, inputs: Inputs, valuation_date: date, curve: Curve) -> MemberValues | None:
         """The active and disabled members, valued on the multi-state table. No hedge covers them."""
-        return self.multi_state and self.multi_state.value(
-            self._plain(inputs, valuation_date), inputs, valuation_date, curve
-        )
+        if self.multi_state is None:
+            return None
+        return self.multi_state.value(self._plain(inputs, valuation_date), inputs, valuation_date, curve)
 
     def _plain(self, inputs: Inputs, valuation_date: date) -> Book:
         def read() -> Members:

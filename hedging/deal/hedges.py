@@ -159,8 +159,8 @@ class StrikeSection(Section):
 
     def build(self) -> Strike:
         kind = self.one_of("amount quantile multiple")
-        strike: Strike = {"amount": Amount, "quantile": Quantile, "multiple": float}[kind](getattr(self, kind))
-        return strike
+        value: float = getattr(self, kind)
+        return Amount(value) if kind == "amount" else Quantile(value) if kind == "quantile" else value
 
 
 class ValueHedgeSection(HedgeSection):
@@ -177,8 +177,8 @@ class ValueHedgeSection(HedgeSection):
 
     def build(self, books: Books) -> Contract:
         terms = self.terms("synthetic_book")
-        strikes = {key: value.build() for key, value in terms.items() if isinstance(value, StrikeSection)}
-        return ValueHedge(books.pick(self.synthetic_book), **terms | strikes)
+        terms |= {key: value.build() for key, value in terms.items() if isinstance(value, StrikeSection)}
+        return ValueHedge(books.pick(self.synthetic_book), **terms)
 
 
 class SurvivorBondSection(HedgeSection):

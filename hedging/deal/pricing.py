@@ -35,7 +35,7 @@ class SimulationSection(Section):
 
 class PricingSection(Section):
     principle: str | None = None
-    market_price: float | None = Field(None, alias="lambda")
+    market_price: float | None = Field(default=None, alias="lambda")
     sharpe_ratio: float | None = None
     improvement_spread: float | None = None
     cost_of_capital: float | None = None

@@ -61,7 +61,7 @@ class DealResult(Result):
 
     @property
     def liability(self) -> dict[str, Estimate | float]:
-        """The book's present value: ``best_estimate`` on the central projection, and the scenarios' ``mean`` and ``sd``."""
+        """The book's present value: its ``best_estimate``, and the scenarios' ``mean`` and ``sd``."""
         book = self.outcomes.liability
         return {"best_estimate": book.best_estimate, "mean": book.mean, "sd": Estimate.sd(book.values)}
 
@@ -83,8 +83,8 @@ class DealResult(Result):
         """The JSON that ``longevity quote`` prints. ``read_deal`` can repeat the run from it."""
         hedges = {name: quote.to_dict() for name, quote in self.quotes.items()}
         for name, figures in hedges.items():
-            for part in filter(None, (self.basis, self.capital)):
-                figures |= part.of_hedge(name)
+            figures |= self.basis.of_hedge(name) if self.basis else {}
+            figures |= self.capital.of_hedge(name) if self.capital else {}
             if name in self.collateral:
                 figures["collateral"] = self.collateral[name]
         optional = {

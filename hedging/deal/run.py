@@ -110,7 +110,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
                 for swap in swaps
                 if swap.collateral_quantile is not None
             },
-            sensitivities=bumps and bump(outcomes, principle, **bumps.given()),
+            sensitivities=bump(outcomes, principle, **bumps.given()) if bumps else None,
             model_risk=_model_risk(setup, outcomes, principle),
             on_tables=_on_tables(setup, outcomes),
             working=working,
@@ -138,8 +138,9 @@ def _context(setup: Setup, principle: Principle) -> BasisContext:
         known = setup.population.select(years=(int(setup.population.years[0]), year))
         return observed.through(inputs, year).fit(inputs, known, prior, date(year, 12, 31))
 
-    experience = observed and observed.read(inputs)
-    return BasisContext(setup.contracts, principle, setup.population, experience, project, observed and fit_basis)
+    if observed is None:
+        return BasisContext(setup.contracts, principle, setup.population, None, project)
+    return BasisContext(setup.contracts, principle, setup.population, observed.read(inputs), project, fit_basis)
 
 
 def _model_risk(setup: Setup, outcomes: Outcomes, principle: Principle) -> ModelRisk | None:

@@ -59,7 +59,7 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         return book
 
     with within(f"{deal.name}, [book]"):
-        books = Books(inputs, tables.book and build(tables.book), build)
+        books = Books(inputs, build(tables.book) if tables.book else None, build)
     contracts = {}
     for hedge in tables.hedges:
         with within(f"{deal.name}, hedge '{hedge.label}'"):

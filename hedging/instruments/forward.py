@@ -79,7 +79,7 @@ class Forward(Contract):
             )
         if self.reference_year < market.first_year:
             raise InputError(
-                f"reference_year {self.reference_year} is over on the valuation date. Give {market.first_year} or later."
+                f"reference_year {self.reference_year} is over by the valuation date. Give {market.first_year} onwards."
             )
         index, terms = self._index(market)
         unit = self._longevity_sign * self.multiplier * (1 if self.side == Side.HEDGER else -1)

@@ -40,4 +40,4 @@ def index_survival(market: Market, sex: Sex, age: int, last_year: int) -> Callab
     years = range(market.first_year, last_year + 1)
     ages = range(age, age + len(years))
     check_index_ages(market, ages[0], ages[-1])
-    return lambda scenario: np.cumprod(1 - scenario.index_q(sex, years, ages).diagonal(axis1=1, axis2=2), axis=1)
+    return lambda scenario: np.cumprod(1 - scenario.index_q(sex, years, ages).diagonal(0, 1, 2), 1, np.float64)

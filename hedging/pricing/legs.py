@@ -25,12 +25,12 @@ class Legs:
     @cached_property
     def _unit(self) -> FloatArray:
         payoff = self.outcome.payoff
-        return np.broadcast_to(payoff.unit, len(payoff.dates)) * payoff.scale
+        return np.full(len(payoff.dates), payoff.scale) * payoff.unit
 
     @cached_property
     def _base(self) -> FloatArray:
         payoff = self.outcome.payoff
-        return np.broadcast_to(payoff.base, len(payoff.dates)) * payoff.scale
+        return np.full(len(payoff.dates), payoff.scale) * payoff.base
 
     @cached_property
     def annuity(self) -> float:

@@ -99,7 +99,7 @@ _blas_limits: list[Any] = []
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread while any run is going, so that it neither fights the workers nor changes a sum's order."""
+    """Hold BLAS to one thread during any run, so that it neither fights the workers nor reorders a sum."""
     from threadpoolctl import threadpool_limits
 
     with _BLAS_LOCK:

@@ -1,0 +1,61 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import os
+import socket
+from datetime import date
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import hedging as hg
+from hedging.deal.deal import DEMO
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_deal_on_the_cluster_equals_the_local_one_bit_for_bit(client, longevity):
+    settings = ["quote", DEMO, "--json", "--set", "simulation.scenarios=300", "--set", "book.frequency=annual"]
+    assert longevity(*settings, "--scheduler", client.scheduler.address).json == longevity(*settings).json
+
+
+def test_the_book_is_sent_once_and_a_killed_worker_changes_nothing(client, danish_market, pensioner_book):
+    hedges = {"layer": hg.ValueHedge(pensioner_book, date(2014, 12, 31), 1.0, 1.1)}
+    workers = client.run(os.getpid)
+    killed = []
+
+    def kill_half_way(label, done, total):
+        if done == 2000:
+            killed.append(psutil.Process(next(iter(workers.values()))))
+            killed[0].kill()
+
+    def values(size, **where):
+        return hg.simulate(hedges, danish_market, pensioner_book, hg.Simulation(size, **where)).to_frame()
+
+    def books_held():
+        held = client.run(lambda dask_worker: [k for k, v in dask_worker.data.items() if getattr(v, "lives", None)])
+        return {key for keys in held.values() for key in keys}
+
+    others = books_held()
+    values(500, client=client)
+    sent = books_held() - others
+    np.testing.assert_array_equal(values(4000, client=client, progress=kill_half_way), values(4000))
+    assert len(killed) == len(sent) == 1
+    assert books_held() - others == sent
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(longevity, monkeypatch):
+    monkeypatch.setattr("hedging.simulation.cluster._PATIENCE", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        finished = longevity("demo", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+    assert finished.code == 2
+    assert "No Dask scheduler answers" in finished.err

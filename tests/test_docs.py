@@ -1,0 +1,52 @@
+"""The manual's code runs, and the manual covers the public API."""
+
+import importlib
+import pkgutil
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import hedging
+import indices
+
+ROOT = Path(__file__).parent.parent
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TEXT = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
+
+
+def blocks(name, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", TEXT[name], re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+def test_a_pages_code_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "page.py").write_text("\n".join(blocks(name, "python")), encoding="utf-8")
+    runpy.run_path("page.py", run_name="__main__")
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_an_example_runs_and_prints_figures(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(example), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert "±" in printed
+    assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "\n".join(TEXT.values())
+    modules = [hedging, indices]
+    for package in (hedging, indices):
+        folders = [found.name for found in pkgutil.iter_modules(package.__path__) if found.ispkg]
+        modules += [importlib.import_module(f"{package.__name__}.{folder}") for folder in folders]
+    public = {name for module in modules for name in module.__all__ if getattr(module, name) is not None}
+    assert sorted(name for name in public if not re.search(rf"\b{name}\b", manual)) == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", TEXT[name])
+    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
