@@ -30,6 +30,9 @@ def on_book(
         )
     if sheet.own_funds is None:
         notes.append("No own funds were given, so there is no solvency ratio.")
+    elif sheet.longevity_alone:
+        notes.append("Own funds were given but no other risks, so the solvency ratio overstates what a hedge does.")
+        warn(f"{notes[-1]} Give the other modules too, market risk above all.")
     if len(covering(outcomes, outcomes.hedges)) < len(outcomes.hedges):
         notes.append("The standard formula moves the book and the index alike, which flatters an index hedge.")
         if rules.haircut is None and outcomes.book is not None and outcomes.book.basis is None:

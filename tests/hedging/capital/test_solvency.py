@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import hedging as hg
 from hedging.capital import BalanceSheet, CapitalRules, Counterparty, capital_relief
 from indices.charts.style import render
-from indices.errors import InputError
+from indices.errors import InputError, LongevityWarning
 
 SHEET = BalanceSheet(own_funds=3e6, market=1e6, expense=2e5, mortality=1e5, operational=5e4, absorbed_by_taxes=1e5)
 STANDARD = CapitalRules(methods=["standard_formula"])
@@ -265,6 +265,11 @@ def test_the_waterfall_ends_where_its_steps_lead(relief, sheet):
 def test_inputs_that_do_not_fit_the_hedges(relief, inputs, message):
     with pytest.raises(InputError, match=message):
         relief("half", "forward", rules=STANDARD, **inputs)
+
+
+def test_a_ratio_on_longevity_alone_is_warned_of(relief):
+    with pytest.warns(LongevityWarning, match="Own funds were given but no other risks"):
+        relief("swap", balance_sheet=BalanceSheet(own_funds=1e6), rules=STANDARD)
 
 
 def test_quotes_must_belong_to_the_outcomes(outcomes):
