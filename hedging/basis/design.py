@@ -80,7 +80,8 @@ class Design(Result):
         )
 
     def _display(self) -> pd.DataFrame:
-        return pd.DataFrame({"notional": [str(size) for size in self.notionals.values()]}, list(self.notionals))
+        sizes = {name: str(size) for name, size in self.notionals.items()} or {"(nothing is held)": ""}
+        return pd.Series(sizes).to_frame("notional")
 
 
 def design_hedge(

@@ -183,7 +183,7 @@ def match_key_q_durations(
         raise InputError("The book's value does not depend on mortality, so there is nothing to match.")
 
     def offered(payoff: Payoff) -> FloatArray:
-        return _slopes(payoff.leg_in(scenario) @ market.discount(payoff.dates))[kept]
+        return np.asarray(_slopes(payoff.leg_in(scenario) @ market.discount(payoff.dates))[kept])
 
     # A band also responds to the key rates beside its own, so the notionals are solved together.
     notionals = np.linalg.solve(np.column_stack([offered(one.strike(market)) for one in forwards]), wanted[kept])

@@ -121,7 +121,7 @@ def _least_shortfall(
         # No shortfall is below the mean. Saying so keeps the programme bounded while scenarios are missing.
         limits = np.vstack([np.pad(rows, ((0, 0), (0, 1 + len(bad)))), -objective])
         losses = hstack([csr_array(np.column_stack([-paid[bad], -np.ones(len(bad))])), csr_array(-eye_array(len(bad)))])
-        solved = linprog(
+        solved = linprog(  # type: ignore[call-overload]  # the stubs omit sparse matrices
             objective,
             A_ub=vstack([losses, csr_array(limits)]),
             b_ub=np.concatenate([-owed[bad], caps, [0.0]]),
@@ -133,6 +133,6 @@ def _least_shortfall(
         excess = owed - paid @ sizes - solved.x[hedges]
         excess[bad] = 0.0
         if excess.max() <= 1e-9:
-            return sizes
+            return np.asarray(sizes)
         worst = np.argsort(-excess)[:batch]
         bad = np.append(bad, worst[excess[worst] > 1e-9])
