@@ -75,7 +75,7 @@ class Future:
         gain, book = self._shocked[name], self._shocked[LIABILITY]
         running: FloatArray = gain * (self.years < self.trades[name].maturity)
         if self.rules.credit_after_maturity and min(book[0], gain[0]) > 0 and self._ends_early(name):
-            return np.maximum(running, book * (gain[0] / book[0]))
+            running = np.maximum(running, book * (gain[0] / book[0]))
         return running
 
     def _ends_early(self, name: str) -> bool:
