@@ -131,7 +131,7 @@ def _check_deferred(table: Table, frame: pd.DataFrame) -> None:
     """A deferred pension with no start would be valued as one in payment."""
     if "status" in table:
         deferred, starts = frame["status"] == "deferred", [n for n in ("start_age", "pension_start") if n in table]
-        unknown = np.logical_and.reduce([deferred, *map(table.blanks, starts)])
+        unknown = np.logical_and.reduce([deferred.to_numpy(bool), *map(table.blanks, starts)])
         table.reject("status", unknown, "needs the pension's start; give start_age or pension_start")
         frame["status"] = frame["status"].mask(deferred, "retired")
 

@@ -1,5 +1,6 @@
 """One mortality file's figures, checked cell by cell and laid out by age and year."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,9 @@ from indices.files.grids import read_grids
 from indices.files.sources import Source
 
 _OLDEST = 130
+_SAYS_SCALED = re.compile(
+    r"(?<!\d)(?<!\d )[%‰]|\bper.?(cent|mille|thousand)|\b(prozent|promille)\b|(\bper|\bje|\bpro|[x×*]) ?1[., ]?00", re.I
+)
 # HMD's crude rates reach 6 where a few days of exposure end in a death.
 _HIGHEST = {"q": 1.0, "m": 100.0}
 
@@ -54,9 +58,7 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
     ages, open_ages = _ages(table)
     years, at_year_end = _years(table, rates_only=set(columns) <= set(_HIGHEST))
     values = {
-        measure: table.rates(column, 0, _HIGHEST[measure], blank=True)
-        if measure in _HIGHEST
-        else table.numbers(column, 0, blank=True)
+        measure: _rates(table, column, measure) if measure in _HIGHEST else table.numbers(column, 0, blank=True)
         for measure, column in columns.items()
     }
     _reject_duplicates(table, sexes, ages, years)
@@ -82,6 +84,22 @@ def _sexes(table: Table, about: About, sex: Sex) -> np.ndarray:
     if sex != Sex.TOTAL and about.sex is None and about.sex_hint not in (None, sex.value):
         warn(f"The title or name of {table.name} says {about.sex_hint}, but it was read as {sex}. Check the file.")
     return np.full(len(table), about.sex or sex.value)
+
+
+def _rates(table: Table, column: str, measure: str) -> FloatArray:
+    """Rates in the unit that was set under any name for them: "q", "male_q", or "value" in a wide table."""
+    names = (measure, column, *Sex, *(f"{sex}_{measure}" for sex in Sex))
+    units = {unit for name, unit in table.format.units.items() if name in names}
+    remedy = setting(f'units = {{{measure} = "per-mille"}}')
+    if len(units) > 1:
+        raise InputError(f"The rates of {table.name} can have only one unit. Give one, such as {remedy}.")
+    if not units and (line := next(filter(_SAYS_SCALED.search, table.titles + table.footers), None)):
+        raise InputError(
+            f"{table.name} says {quoted(line)}, so its rates may not be decimals. "
+            f'Give {remedy}, or "percent", "per-100000" or "decimal".'
+        )
+    table.format = replace(table.format, units={column: units.pop()} if units else {})
+    return table.rates(column, 0, _HIGHEST[measure], blank=True)
 
 
 def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dict[str, str]:

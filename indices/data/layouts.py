@@ -82,6 +82,10 @@ def long_table(grids: Sequence[Grid], format: FileFormat) -> tuple[Table, About]
         if table.headers.get("deaths", "").lower() == "dx" and any(text.lower() == "lx" for text, _ in table.others):
             del table.cells["deaths"]  # And dx are the deaths of a notional 100,000.
         blocks = _sex_blocks(table)
+        for measure in blocks[0][1] if blocks else ():
+            # The headers may carry a unit, which must outlast the stacking.
+            names = [name for name, (_, held) in _BY_SEX.items() if held == measure and name in table]
+            table.headers[measure] = "/".join(table.headers[name] for name in names)
     if table.totals:
         warn(f"The totals row at the foot of {table.name} was left out.")
     said = about(table.titles, grids[0].file + " " + (wide[0][0].sheet or "" if wide else ""))

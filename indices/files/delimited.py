@@ -55,12 +55,16 @@ def _find_delimiter(start: str) -> str:
         return max(Counter(count for count in counts if count).values(), default=0)
 
     scores = {mark: agreeing([line.count(mark) for line in lines]) for mark in "\t;|"}
-    # Beside another delimiter, a comma between digits belongs to a number.
-    commas = [_DECIMAL_COMMA.sub("", line) if re.search(r"[\t;|]", line) else line for line in lines]
-    scores[","] = agreeing([line.count(",") for line in commas])
+    scores[","] = agreeing(list(map(_delimiting_commas, lines)))
     best = max(scores, key=scores.__getitem__)
     aligned = [line for line in lines if re.search(r"\d +[\d.]", line)]
     return " " if agreeing([len(line.split()) - 1 for line in aligned]) > 2 * scores[best] else best
+
+
+def _delimiting_commas(line: str) -> int:
+    """Beside another delimiter, a comma between digits belongs to a number, unless there are too many for that."""
+    others, commas = sum(map(line.count, "\t;|")), line.count(",")
+    return commas - len(_DECIMAL_COMMA.findall(line)) if others and commas <= others + 1 else commas
 
 
 def _widths(content: bytes, delimiter: str) -> IntArray | None:

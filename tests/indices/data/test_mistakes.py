@@ -63,6 +63,24 @@ def test_the_other_sexs_file(save):
         read_mortality(deaths, save("exposures.csv", "age,2018,2019", "70,1000,1000"), sex="female")
 
 
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("Death rates per 1,000|age,2018,2019|30,0.8,0.7", "m"),
+        ("Sterberate je 1000 Einwohner|age,2018,2019|30,0.8,0.7", "value"),
+        ("year,age,mx|2018,30,0.8|2019,30,0.7||Rates in ‰", "m"),
+        ("year,age,male mx (‰)|2018,30,0.8|2019,30,0.7", "male_m"),
+        ("mx|year,age,male ‰|2018,30,0.8|2019,30,0.7", "male"),
+    ],
+)
+def test_rates_per_mille_that_would_pass_for_decimals(save, text, name):
+    path = save("table.csv", *text.split("|"))
+    with pytest.raises(InputError, match="setting units"):
+        read_mortality(path)
+    data = read_mortality(path, sex="male", format=FileFormat(units={name: "per-mille"}))
+    assert data.rates["male"].tolist() == [[0.0008, 0.0007]]
+
+
 def test_a_column_headed_rate_could_be_q(save):
     path = save("table.csv", "year,age,rate", "2019,70,0.5")
     with pytest.warns(LongevityWarning, match="read as central rates"):

@@ -67,6 +67,11 @@ def test_a_sep_line_sets_the_delimiter(save):
     assert records(path) == [["a,b;c", date(1950, 3, 25), 7]]
 
 
+def test_semicolons_inside_every_row_do_not_outvote_the_commas(save):
+    path = save("name,born,amount,n\na; b,1950-03-25,7,1\nc; d,1950-03-25,8,2\n")
+    assert [name for name, *_ in records(path)] == ["a; b", "c; d"]
+
+
 def test_another_code_page_is_a_setting(save):
     path = save([HEADER, ["Dvořák", "1950-03-25", 7]], encoding="cp1250")
     assert "Windows-1252" in read_grids(path)[0].notes[0]

@@ -54,6 +54,14 @@ def test_a_stray_cell_in_the_far_corner_is_refused_before_memory_is_taken(tmp_pa
         read_grids(tmp_path / "table.xlsx")
 
 
+def test_a_cell_that_ods_repeats_is_counted_before_it_is_loaded(tmp_path):
+    cell = '<table:table-cell table:number-columns-repeated="16000" office:value="1"/>'
+    with zipfile.ZipFile(tmp_path / "table.ods", "w") as archive:
+        archive.writestr("content.xml", f'<table:table><table:table-row table:number-rows-repeated="100000">{cell}')
+    with pytest.raises(InputError, match="1,600,000,000 cells"):
+        read_grids(tmp_path / "table.ods")
+
+
 def test_xml_is_read_without_entities(save):
     assert read_xml(save('<a xmlns="urn:x"><b>ä</b></a>', "a.xml", encoding="utf-16")).findtext("b") == "ä"
     with pytest.raises(InputError, match="entities"):
