@@ -8,10 +8,12 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hedging.dates import add_months
 from hedging.instruments.contract import Contract, Notional, Payoff, Priced, Term, check_notional, sized
 from hedging.instruments.forward import Forward, Side
+from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from indices.errors import InputError
 
@@ -63,6 +65,10 @@ class Basket(Contract):
                 ]
             }
 
+        def workings(scenario: Scenario) -> dict[str, pd.DataFrame]:
+            tables = {at: leg.workings(scenario)["index"] for at, leg in enumerate(legs, 1) if leg.workings}
+            return {"index": pd.concat(tables, names=["leg"]).reset_index("leg").reset_index(drop=True)}
+
         return Payoff(
             dates=[leg.dates[0] for leg in legs],
             last_year=max(leg.last_year for leg in legs),
@@ -74,5 +80,6 @@ class Basket(Contract):
             protects=legs[0].protects,
             terms={"type": "basket", "of": legs[0].terms["type"], "legs": len(legs), "side": self.legs[0].side},
             figures=figures,
+            workings=workings,
             **sized(self.notional),
         )

@@ -10,6 +10,7 @@ from enum import StrEnum
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hedging.book.schedule import Schedule
 from hedging.dates import check_date
@@ -20,6 +21,7 @@ from indices.errors import InputError, check_number
 from indices.estimate import Estimate
 
 Notional: TypeAlias = float | Literal["optimal"]
+Workings: TypeAlias = Callable[[Scenario], Mapping[str, pd.DataFrame]]
 
 
 class Term(StrEnum):
@@ -91,6 +93,8 @@ class Payoff:
     """Further figures for the result, such as a probability of attaching."""
     covers: tuple[Schedule, FloatArray] | None = None
     """For cover of a book's actual pensions: the book, and the share covered on each of its dates."""
+    workings: Workings | None = None
+    """For a settlement statement: named tables that show how the first scenario's payments come about."""
 
     def observed(self, scenario: Scenario) -> FloatArray:
         """What the payoff observes, as one row for each scenario."""

@@ -14,6 +14,7 @@ from hedging.instruments.contract import (
     Notional,
     Payoff,
     Term,
+    Workings,
     check_dates,
     check_future,
     check_notional,
@@ -70,6 +71,10 @@ class Forward(Contract):
     def _index(self, market: Market) -> tuple[Callable[[Scenario], FloatArray], dict[str, Any]]:
         """The index value by scenario, and the terms that define it."""
 
+    @abstractmethod
+    def _workings(self, market: Market) -> Workings:
+        """The index rates behind that value."""
+
     def strike(self, market: Market) -> Payoff:
         check_future("maturity", self.pays_on, market)
         if self.pays_on < date(self.reference_year, 12, 31):
@@ -100,6 +105,7 @@ class Forward(Contract):
                 "multiplier": self.multiplier,
                 "side": self.side,
             },
+            workings=self._workings(market),
             **sized(self.notional),
         )
 

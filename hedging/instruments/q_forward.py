@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
+from hedging.instruments.contract import Workings
 from hedging.instruments.forward import Forward, check_index_ages
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
@@ -37,3 +40,8 @@ class QForward(Forward):
             "type": "q-forward",
             "ages": self.band,
         }
+
+    def _workings(self, market: Market) -> Workings:
+        sex, year, ages = Sex(self.sex), self.reference_year, range(int(self.band[0]), int(self.band[1]) + 1)
+        cells = {"sex": sex.value, "year": year, "age": ages}
+        return lambda scenario: {"index": pd.DataFrame(cells | {"q": scenario.index_q(sex, [year], ages)[0, 0]})}

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from hedging.instruments.contract import Workings
 from hedging.instruments.forward import Forward, check_index_ages
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
@@ -34,6 +36,9 @@ class SForward(Forward):
         terms = {"type": "s-forward", "age": self.age, "first_year": market.first_year}
         return lambda scenario: survival(scenario)[:, -1], terms
 
+    def _workings(self, market: Market) -> Workings:
+        return survival_workings(market, Sex(self.sex), self.age, self.reference_year)
+
 
 def index_survival(market: Market, sex: Sex, age: int, last_year: int) -> Callable[[Scenario], FloatArray]:
     """A cohort's index survival to the end of each year of cover, by scenario."""
@@ -41,3 +46,16 @@ def index_survival(market: Market, sex: Sex, age: int, last_year: int) -> Callab
     ages = range(age, age + len(years))
     check_index_ages(market, ages[0], ages[-1])
     return lambda scenario: np.cumprod(1 - scenario.index_q(sex, years, ages).diagonal(0, 1, 2), 1, np.float64)
+
+
+def survival_workings(market: Market, sex: Sex, age: int, last_year: int) -> Workings:
+    """The cohort's index q in each year of cover, and the survival that follows."""
+    years = range(market.first_year, last_year + 1)
+    ages = range(age, age + len(years))
+
+    def workings(scenario: Scenario) -> dict[str, pd.DataFrame]:
+        q = scenario.index_q(sex, years, ages)[0].diagonal()
+        cells = {"sex": sex.value, "year": years, "age": ages, "q": q, "survival": np.cumprod(1 - q)}
+        return {"index": pd.DataFrame(cells)}
+
+    return workings

@@ -54,6 +54,11 @@ class Scenario:
         """The number of scenarios."""
         return self.paths.size
 
+    @property
+    def source(self) -> tuple[Paths, Shock | None, bool]:
+        """What this block was built from: the paths before any shock, the shock, and whether chance acts."""
+        return self._unshocked, self._shock, self._chance
+
     def once(self, key: Hashable, compute: Callable[[], _T]) -> _T:
         """Work that several contracts need, done for the first that asks."""
         if key not in self._known:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedging.dates import add_months
 from hedging.instruments.contract import Contract, Notional, Payoff, Priced, check_notional, sized
-from hedging.instruments.s_forward import index_survival
+from hedging.instruments.s_forward import index_survival, survival_workings
 from hedging.market import Market
 from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_number, check_rate, check_whole, choice
@@ -65,6 +65,7 @@ class SurvivorBond(Contract):
             terms={"type": "survivor-bond", "sex": self.sex, "age": self.age, "years": self.years}
             | {"lag_years": self.lag_years, "last_payment": dates[-1]},
             figures=figures,
+            workings=survival_workings(market, Sex(self.sex), self.age, last_year),
             **size,
         )
 

@@ -8,6 +8,7 @@ from datetime import date
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hedging.book.book import Book
 from hedging.book.schedule import Schedule
@@ -24,7 +25,7 @@ from hedging.instruments.contract import (
 )
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
-from indices.conventions import FloatArray
+from indices.conventions import LAST_AGE, FloatArray, to_q
 from indices.errors import InputError, check_number, check_whole
 from indices.estimate import Estimate
 from indices.projection.paths import Paths
@@ -69,6 +70,21 @@ class SyntheticValue:
 
     def __call__(self, scenario: Scenario) -> FloatArray:
         return (self.payments(scenario) @ self.weights)[:, None]
+
+    def workings(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
+        """The first scenario's payments with their values at maturity, its refit and the rates that both give."""
+        payments, paths = self.payments(scenario)[0], self._paths(scenario)
+        flows = {"date": self.schedule.dates, "payment": payments, "factor": self.weights}
+        years, ages = range(paths.first_year, paths.last_year + 1), range(paths.first_age, LAST_AGE)
+        cells = pd.MultiIndex.from_product([[sex.value for sex in paths.force], years, ages])
+        q = np.ravel([to_q(force[0]) for force in paths.force.values()])
+        rates = pd.DataFrame({"q": q}, cells).rename_axis(["sex", "year", "age"]).reset_index()
+        return {
+            "synthetic_book": pd.DataFrame(flows | {"value": payments * self.weights}),
+            "refit": self.refit.statement(scenario.paths, self.data_year).to_frame(),
+            "index": rates[rates["year"] <= self.data_year],
+            "refitted_rates": rates[rates["year"] > self.data_year],
+        }
 
     def _paths(self, scenario: Scenario) -> Paths:
         realised = scenario.index_paths(self.schedule.cohorts.first_year, self.data_year)
@@ -125,6 +141,7 @@ class ValueHedge(Contract):
             last_year=value.data_year,
             observe=value,
             option=True,
+            workings=value.workings,
             agreed=None if self.premium is None else self.premium / size["scale"],
             terms={
                 "type": "value-hedge",
@@ -204,8 +221,24 @@ def _layer(unstruck: Payoff, attachment: float | Estimate, detachment: float | E
             "rate_on_line": priced.estimate(priced.traded / (high - low)),
         }
 
+    def workings(scenario: Scenario) -> dict[str, pd.DataFrame]:
+        assert unstruck.workings is not None
+        tables = unstruck.workings(scenario)
+        flows = tables["synthetic_book"]
+        past, value = flows["date"] <= unstruck.dates[0], flows["value"].sum()
+        lines = {
+            "payments to maturity, with interest": flows["value"][past].sum(),
+            "later payments, on the refitted model": flows["value"][~past].sum(),
+            "value of the synthetic book": value,
+            "attachment": low,
+            "detachment": high,
+            "payoff of the whole layer": min(max(value - low, 0.0), high - low),
+        }
+        return {"layer": pd.DataFrame({"line": list(lines), "amount": list(lines.values())}), **tables}
+
     return replace(
         unstruck,
+        workings=workings,
         floating=lambda values: np.clip(values - low, 0, high - low),
         terms={**unstruck.terms, "attachment": attachment, "detachment": detachment},
         figures=figures,
