@@ -33,5 +33,5 @@ usa = ix.sample("usa").select(ages=(55, 94), years=(1980, 2019))
 market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), ix.LeeCarter().fit(usa))
 book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [70], "pension": [10_000], "count": [20_000]}), made_up=True)
 
-floor = QFloor(year=2029, floor=0.047, notional=8e9)
+floor = QFloor(year=2029, floor=0.05, notional=8e9)
 print(hg.price(floor, market, hg.MarketPriceOfRisk(0.25), book=book, scenarios=1000))

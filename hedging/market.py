@@ -40,8 +40,7 @@ class Market:
             raise InputError("The mortality must be a fitted model or scenarios, such as LeeCarter().fit(data).")
         scenarios = self.mortality if isinstance(self.mortality, Scenarios) else Projection(self.mortality)
         object.__setattr__(self, "scenarios", scenarios)
-        # The far year keeps a source from having to project nothing.
-        projected = scenarios.central(self.first_year + 150).first_year
+        projected = scenarios.central(self.first_year + 1).first_year
         if projected > self.first_year:
             raise InputError(
                 f"The mortality data run to {projected - 1}, which is not over on the valuation date "

@@ -7,9 +7,9 @@ from .errors import LongevityWarning as LongevityWarning
 from .estimate import Estimate as Estimate
 from .files import FileFormat as FileFormat
 from .llma import Index as Index
+from .models import CBD as CBD
 from .models import LeeCarter as LeeCarter
 from .projection import Projection as Projection
-from .tables import table as table
-from .models import CBD as CBD
 from .projection.whatifs import Adjusted as Adjusted
 from .projection.whatifs import what_if as what_if
+from .tables import table as table

@@ -83,11 +83,13 @@ def on_hedges(
                 f"{assumed.credit_step} with no collateral is assumed."
             )
         prepaid = [each for each in party["hedges"] if outcomes.series[each].payoff.term == Term.PREMIUM]
-        if party["kind"] == Kind.REINSURANCE and (bought := covering(outcomes, prepaid)):
+        if bought := covering(outcomes, prepaid):
+            exposure = (
+                "no claim on the insurer" if party["kind"] == Kind.TRANSFER else "its whole value open to default"
+            )
             notes.append(
-                f"{', '.join(bought)} counts as reinsurance, with its whole value exposed to default. If it discharges "
-                'the pensions, as a buy-out does, give it a counterparty of kind "transfer". Market risk is left as '
-                "given, although assets are paid away."
+                f"{', '.join(bought)} counts as {party['kind']}, with {exposure}. Market risk is left as given, "
+                "although assets are paid away."
             )
         if not party["qualifies"]:
             notes.append(f"Counterparty '{name}' is too weak for full credit, so relief stops at its collateral.")

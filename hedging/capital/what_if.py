@@ -30,6 +30,9 @@ from indices.results import plain
 ASSUMED = Counterparty(name="assumed", credit_step=2)
 """Who writes a hedge that has no counterparty: one rated A, with no collateral."""
 
+DISCHARGED = Counterparty(name="discharged", kind="transfer")
+"""Who takes over the pensions in a buy-out that no counterparty lists."""
+
 
 def capital_relief(
     outcomes: Outcomes,
@@ -59,7 +62,8 @@ def capital_relief(
         raise InputError("Capital is held for a book, and these outcomes have none. Pass book= to simulate.")
     if missing := [name for name in outcomes.hedges if name not in quotes]:
         raise InputError(f"There is no quote for: {', '.join(missing)}. Pass quotes(outcomes, ...).")
-    writers = assign(counterparties, list(outcomes.hedges))
+    bought_out = [name for name, outcome in outcomes.hedges.items() if outcome.payoff.discharges]
+    writers = assign(counterparties, list(outcomes.hedges), bought_out)
     combined = check_combinations(combinations or {}, list(outcomes.hedges))
     trades = {name: Trade.of(name, outcome, quotes[name], market) for name, outcome in outcomes.hedges.items()}
     basis = BasisRisk(outcomes)
@@ -77,10 +81,12 @@ def capital_relief(
     )
 
 
-def assign(counterparties: Sequence[Counterparty], hedges: Sequence[str]) -> dict[str, Counterparty]:
+def assign(
+    counterparties: Sequence[Counterparty], hedges: Sequence[str], bought_out: Sequence[str] = ()
+) -> dict[str, Counterparty]:
     """Each hedge's counterparty."""
     names = [party.name for party in counterparties]
-    if repeated := [name for name in names if names.count(name) > 1 or name == ASSUMED.name]:
+    if repeated := [name for name in names if names.count(name) > 1 or name in (ASSUMED.name, DISCHARGED.name)]:
         raise InputError(f"The counterparty name '{repeated[0]}' is taken. Give each counterparty its own.")
     rest = [party for party in counterparties if party.hedges is None]
     if len(rest) > 1:
@@ -96,6 +102,7 @@ def assign(counterparties: Sequence[Counterparty], hedges: Sequence[str]) -> dic
                     "To share it, make two hedges with a share each and combine them."
                 )
             writers[hedge] = party
+    writers = dict.fromkeys(bought_out, DISCHARGED) | writers
     return {hedge: writers.get(hedge, rest[0] if rest else ASSUMED) for hedge in hedges}
 
 

@@ -19,14 +19,13 @@ from hedging.pricing.quote import Quote
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.errors import InputError
 
-__all__ = ["CapitalResult", "CapitalSection"]
-
 _REGIME_KEYS = ("cost_of_capital", "taper", "floor")
 
 
 class BalanceSheetSection(Section):
     """[capital.balance_sheet]. The keys are those of ``BalanceSheet``."""
 
+    made_up: bool = False
     own_funds: float | None = None
     mortality: float | None = None
     longevity: float | None = None
@@ -92,7 +91,7 @@ class CapitalSection(Section):
     def check(self, hedges: Sequence[str]) -> None:
         """Refuse bad values and unknown hedges before any time is spent on a simulation."""
         self._rules()
-        BalanceSheet(**self.balance_sheet.given())
+        BalanceSheet(**self.balance_sheet.given("made_up"))
         assign(self._counterparties(), hedges)
         check_combinations(self._combinations(), hedges)
 
@@ -105,7 +104,7 @@ class CapitalSection(Section):
         result = capital_relief(
             outcomes,
             quotes,
-            balance_sheet=BalanceSheet(**self.balance_sheet.given()),
+            balance_sheet=BalanceSheet(**self.balance_sheet.given("made_up")),
             counterparties=self._counterparties(),
             combinations=self._combinations(),
             rules=rules,

@@ -58,8 +58,8 @@ class HedgeSection(Section):
     def build(self, books: Books) -> Contract:
         raise NotImplementedError
 
-    def ages_needed(self) -> list[int]:
-        """Index ages that the contract reads, other than those of a book."""
+    def cohorts(self) -> list[tuple[str, int]]:
+        """The sex and youngest age of each index value that the contract reads, other than a book's."""
         return []
 
 
@@ -122,8 +122,8 @@ class QForwardSection(_ForwardSection):
 
     _contract = QForward
 
-    def ages_needed(self) -> list[int]:
-        return self.ages if isinstance(self.ages, list) else [self.ages]
+    def cohorts(self) -> list[tuple[str, int]]:
+        return [(self.sex, min(self.ages) if isinstance(self.ages, list) else self.ages)]
 
 
 class SForwardSection(_ForwardSection):
@@ -132,8 +132,8 @@ class SForwardSection(_ForwardSection):
 
     _contract = SForward
 
-    def ages_needed(self) -> list[int]:
-        return [self.age]
+    def cohorts(self) -> list[tuple[str, int]]:
+        return [(self.sex, self.age)]
 
 
 class BasketSection(HedgeSection):
@@ -148,8 +148,8 @@ class BasketSection(HedgeSection):
             legs += [replace(each, notional=leg.notional) for each in leg.legs] if isinstance(leg, Basket) else [leg]
         return Basket(legs, self.notional)
 
-    def ages_needed(self) -> list[int]:
-        return [age for leg in self.legs for age in leg.ages_needed()]
+    def cohorts(self) -> list[tuple[str, int]]:
+        return [cohort for leg in self.legs for cohort in leg.cohorts()]
 
 
 class StrikeSection(Section):
@@ -194,8 +194,8 @@ class SurvivorBondSection(HedgeSection):
     def build(self, books: Books) -> Contract:
         return SurvivorBond(**self.terms())
 
-    def ages_needed(self) -> list[int]:
-        return [self.age]
+    def cohorts(self) -> list[tuple[str, int]]:
+        return [(self.sex, self.age)]
 
 
 class _BulkAnnuitySection(HedgeSection):

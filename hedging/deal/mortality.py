@@ -38,11 +38,10 @@ class PopulationSection(Section):
         files = self.model_copy(update={"ages": None, "years": None, "leave_out": []})
         return inputs.once(lambda: self._read(inputs), files)
 
-    def window(self, inputs: Inputs, youngest: int | None, known_by: int) -> Window:
+    def window(self, data: MortalityData, youngest: int | None, known_by: int) -> Window:
+        """The part of ``data`` to fit."""
         chosen = {"ages": span(self.ages), "years": span(self.years)}
-        return choose_window(
-            self.read(inputs), **chosen, youngest=youngest, known_by=known_by, leave_out=self.leave_out
-        )
+        return choose_window(data, **chosen, youngest=youngest, known_by=known_by, leave_out=self.leave_out)
 
     def _read(self, inputs: Inputs) -> MortalityData:
         source = self.one_of("sample deaths rates")
@@ -108,7 +107,7 @@ class ModelSection(Section):
 
     def renamed(self, name: str) -> ModelSection:
         """Another model, with those options of this one that suit every model."""
-        shared = ("parameter_risk", "jump_off", "long_term_rate", "convergence_years", "what_ifs")
+        shared = ("parameter_risk", "jump_off", "long_term_rate", "convergence_years", "allow_implausible", "what_ifs")
         return self if name == self.name else ModelSection(name=name, **{key: getattr(self, key) for key in shared})
 
     def build(self, window: Window) -> Scenarios:

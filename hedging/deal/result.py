@@ -29,8 +29,6 @@ from indices.results import Result, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SOLVENCY = ("scr_released", "risk_margin_released", "implied_cost_of_capital")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DealResult(Result):
@@ -126,12 +124,7 @@ class DealResult(Result):
         """A hedge's main figures: what it costs, how much risk it removes and how much capital it frees."""
         quote = self.quotes[name]
         figures = {key: getattr(quote, key) for key in ("notional", "expected", "fair", "cost", "variance_reduction")}
-        if self.capital is not None:
-            held = self.capital[name]
-            figures |= {f"relief_{method}": relief for method, relief in held.relief.items()}
-            solvency = held.solvency
-            figures |= {"haircut": held.haircut, **{key: getattr(solvency, key) for key in _SOLVENCY}}
-            figures |= {"counterparty_scr": solvency.after.counterparty, "solvency_ratio": solvency.after.ratio}
+        figures |= self.capital.headline(name) if self.capital else {}
         return {"term": quote.term.value, **figures}
 
     def to_frame(self) -> pd.DataFrame:

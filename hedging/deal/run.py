@@ -131,7 +131,7 @@ def _context(setup: Setup, principle: Principle) -> BasisContext:
         given = tables.population.years
         years = None if given is None else [given[0], min(given[1], year)]
         then = tables.population.model_copy(update={"ages": fitted.ages[[0, -1]].tolist(), "years": years})
-        return tables.model.build(then.window(inputs, None, year))
+        return tables.model.build(then.window(setup.population, None, year))
 
     def fit_basis(year: int) -> BookBasis:
         assert observed is not None
@@ -154,7 +154,9 @@ def _model_risk(setup: Setup, outcomes: Outcomes, principle: Principle) -> Model
         label = f"{name}, {spans(own.years) if years is None else '-'.join(map(str, years))}"
         changes = {"ages": [int(own.ages[0]), int(own.ages[-1])], "years": years}
         population = tables.population.model_copy(update=changes)
-        window = setup.window if years is None else population.window(setup.inputs, None, setup.market.first_year - 1)
+        window = (
+            setup.window if years is None else population.window(setup.population, None, setup.market.first_year - 1)
+        )
         model = tables.model.renamed(name)
         try:
             models[label] = model.build(window)
@@ -186,7 +188,8 @@ def _notes(setup: Setup) -> list[str]:
     tables, book = setup.deal.tables, setup.book
     observed = tables.book and tables.book.observed
     parts = {"the book": book and book.made_up, "its experience": observed and observed.made_up}
-    made_up = [part for part, is_made_up in (parts | {"the curve": tables.curve.made_up}).items() if is_made_up]
+    parts |= {"the curve": tables.curve.made_up, "the balance sheet": tables.capital.balance_sheet.made_up}
+    made_up = [part for part, is_made_up in parts.items() if is_made_up]
     notes = [f"Made up, for illustration only: {', '.join(made_up)}."] if made_up else []
     if book is not None:
         notes += [NO_BASIS_RISK] * (book.basis is None) + list(book.members.notes)

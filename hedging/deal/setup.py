@@ -15,6 +15,7 @@ from hedging.deal.section import Inputs, within
 from hedging.instruments.contract import Contract
 from hedging.market import Market
 from hedging.pricing.principles import Principle
+from indices.conventions import Sex
 from indices.data.mortality import MortalityData
 from indices.models.window import Window
 
@@ -49,7 +50,10 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         )
     with within(f"{deal.name}, [population]"):
         population = tables.population.read(inputs)
-    ages = [age for hedge in tables.hedges for age in hedge.ages_needed()]
+    # Both sexes together are a third series to fit and simulate, which only a contract on them needs.
+    if not any(sex == Sex.TOTAL for hedge in tables.hedges for sex, _ in hedge.cohorts()):
+        population = population.without_total()
+    ages = [age for hedge in tables.hedges for _, age in hedge.cohorts()]
 
     def build(section: BookSection) -> Book:
         book = section.build(inputs, on, tables.population)
@@ -65,11 +69,11 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         with within(f"{deal.name}, hedge '{hedge.label}'"):
             contracts[hedge.label] = hedge.build(books)
     with within(f"{deal.name}, [population]"):
-        window = tables.population.window(inputs, min(ages), first_year(on)[0] - 1)
+        window = tables.population.window(population, min(ages), first_year(on)[0] - 1)
     with within(f"{deal.name}, [index]"):
         index = tables.index.build()
     with within(f"{deal.name}, [model]"):
-        fitted = (tables.model, tables.population, int(window.data.ages[0]), on)
+        fitted = (tables.model, tables.population, int(window.data.ages[0]), population.sexes, on)
         scenarios = inputs.once(lambda: tables.model.build(window), *fitted)
         market = inputs.once(
             lambda: Market(on, curve, scenarios, index), tables.curve, tables.valuation, index, *fitted

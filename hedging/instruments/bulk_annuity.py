@@ -25,6 +25,8 @@ class BuyIn(Contract):
     spread: float = 0.0
     premium: float | None = None
 
+    _discharges = False
+
     def __post_init__(self) -> None:
         check_number("share", self.share, 0, 1, above=True, hint="Write 0.5 for half the book.")
         check_rate("expenses", self.expenses, 0)
@@ -53,6 +55,7 @@ class BuyIn(Contract):
             markup=(1 + running) * at_spread / schedule.discount,
             charge=once / self.share,
             covers=(schedule, np.ones(len(schedule.dates))),
+            discharges=self._discharges,
             terms=terms | {"expenses": self.expenses, "spread": self.spread},
             figures=figures,
         )
@@ -67,6 +70,8 @@ class BuyOut(BuyIn):
 
     administration: float = 0.0
     wind_up: float = 0.0
+
+    _discharges = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

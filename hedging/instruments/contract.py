@@ -93,6 +93,8 @@ class Payoff:
     """Further figures for the result, such as a probability of attaching."""
     covers: tuple[Schedule, FloatArray] | None = None
     """For cover of a book's actual pensions: the book, and the share covered on each of its dates."""
+    discharges: bool = False
+    """Whether the seller takes over the pensions that it covers, so that the hedger has no claim left on it."""
     workings: Workings | None = None
     """For a settlement statement: named tables that show how the first scenario's payments come about."""
 

@@ -219,9 +219,17 @@ def test_a_buy_in_is_exposed_in_full_and_a_transfer_not_at_all(relief, outcomes)
     bought = relief("buy-in", rules=STANDARD)["buy-in"]
     loss = 0.5 * (outcomes.liability.best_estimate + 0.5 * bought.solvency.before.longevity)
     assert float(bought.solvency.counterparties["assumed"]["loss_given_default"]) == pytest.approx(loss)
-    assert any('kind "transfer"' in note for note in bought.notes)
+    assert any("open to default" in note for note in bought.notes)
     gone = relief("buy-in", counterparties=[Counterparty(name="Life", kind="transfer")], rules=STANDARD)["buy-in"]
     assert (gone.solvency.after.scr, gone.solvency.after.risk_margin) == pytest.approx((0, 0), abs=1e-6)
+
+
+def test_a_buy_out_leaves_no_counterparty_risk(danish_market, pensioner_book):
+    hedges = {"in": hg.BuyIn(pensioner_book), "out": hg.BuyOut(pensioner_book)}
+    outcomes = hg.simulate(hedges, danish_market, pensioner_book, hg.Simulation(250))
+    insurer = Counterparty(name="Life", credit_step=2)
+    result = capital_relief(outcomes, hg.quotes(outcomes), counterparties=[insurer], rules=STANDARD)
+    assert float(result["in"].solvency.after.counterparty) > 0 == result["out"].solvency.after.counterparty
 
 
 def test_a_fee_that_outweighs_the_exposure_is_explained(constant):

@@ -17,8 +17,8 @@ def test_init_writes_the_demo_and_overwrites_nothing(longevity, tmp_path):
         longevity("demo", "--json", *QUICK).json,
     )
     assert own["hedges"] == demo["hedges"]
-    assert demo["warnings"] == []
-    assert demo["notes"][0] == "Made up, for illustration only: the book, its experience, the curve."
+    assert [warning for warning in demo["warnings"] if "250 scenarios" not in warning] == []
+    assert demo["notes"][0] == "Made up, for illustration only: the book, its experience, the curve, the balance sheet."
     assert all(share["value"] > 0 for share in demo["basis"]["split"]["unhedged"].values() if share["se"])
     for hedge in demo["hedges"].values():
         assert {"expected", "fair", "variance_reduction"} <= hedge.keys()

@@ -117,11 +117,9 @@ def test_a_file_that_is_no_deal(tmp_path, longevity, text, words):
     assert words in finished.err
 
 
-def test_a_fit_that_does_not_converge_is_not_priced(small_deal, longevity):
-    cells = ix.sample("denmark").select(ages=(60, 95), years=(2000, 2012)).to_frame().drop(columns="rate")
-    cells.loc[cells["age"] == 80, "deaths"] *= cells["year"] == 2012
-    cells.to_csv(small_deal.parent / "cells.csv", index=False)
-    finished = longevity("quote", small_deal, "--set", "population={deaths = 'cells.csv'}")
+def test_a_fit_that_does_not_converge_is_not_priced(small_deal, longevity, monkeypatch):
+    monkeypatch.setattr("indices.projection.build.model", lambda name, **options: ix.LeeCarter(max_iterations=1))
+    finished = longevity("quote", small_deal)
     assert (finished.code, finished.out) == (2, "")
     assert "converge" in finished.err
 
