@@ -99,9 +99,11 @@ def _show(result: ActualToExpected, credibility: pd.DataFrame, basis: Basis | No
     say(f"{book.name} against {result.reference.name}.")
     say()
     header, rows = ["", "Exposure", "Actual", "Expected", "A/E", "95% interval"], []
-    for cut, table in result.to_frame().groupby(level="cut", sort=False):
+    frame = result.to_frame()
+    for cut in map(str, frame.index.unique("cut")):
+        table = frame[frame.index.get_level_values("cut") == cut]
         if cut != "all":
-            rows += [[], [str(cut).replace("_", " ").capitalize()]]
+            rows += [[], [cut.replace("_", " ").capitalize()]]
         for group, row in zip(table.index.get_level_values("group"), table.to_dict("records"), strict=True):
             line = ["All" if cut == "all" else f"  {group}", f"{row['exposure']:,.0f}", f"{row['actual']:,.0f}"]
             line.append(f"{row['expected']:,.1f}")

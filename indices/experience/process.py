@@ -101,7 +101,13 @@ def estimate(*observations: tuple[IntArray, FloatArray, FloatArray]) -> list[Pro
     best = min((minimize(loss, start, bounds=[(-6, 6)] * len(start)) for start in starts), key=lambda found: found.fun)
     if not np.isfinite(best.fun):
         raise InputError("No time series fits the book's yearly differences from the population. Use model 'level'.")
-    return [own.process(*_matrices(centre + spread * best.x, count)) for own in series]
+    free = centre + spread * best.x
+    # A short series leaves the volatility wide open. Its most likely value would understate the variance ahead.
+    grid = np.linspace(-4, 4, 81)
+    for index in range(count):
+        losses = np.array([loss(best.x + step * np.eye(len(free))[index]) for step in grid])
+        free[index] += np.log(np.average(np.exp(2 * spread[index] * grid), weights=np.exp(best.fun - losses))) / 2
+    return [own.process(*_matrices(free, count)) for own in series]
 
 
 def _matrices(free: FloatArray, count: int) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
@@ -15,6 +15,7 @@ from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.errors import InputError, check_number, warn
 from indices.experience.experience import Experience, Rows
 from indices.experience.exposure import OLDEST, Lives, birthdays, calendar_time, expose
+from indices.files.cells import as_text, key
 from indices.files.columns import Table
 
 
@@ -44,9 +45,11 @@ TIMED = _SHARED | {
 TIMED_REQUIRED = ("entry_age", "entry_year", "years_observed", "dead")
 
 _DEAD = {
-    "dead": _headers("1, true, yes, y, died, death, deceased, ja, wahr, Tod, tot, verstorben"),
-    "alive": _headers("0, false, no, n, in force, censored, lapsed, withdrawn, transferred, nein, falsch, lebend"),
+    "dead": _headers("died, death, deceased, Tod, tot, verstorben"),
+    "alive": _headers("in force, censored, lapsed, withdrawn, transferred, lebend"),
 }
+_FLAGS = {"dead": _headers("1, true, yes, y, ja, wahr"), "alive": _headers("0, false, no, n, nein, falsch")}
+_VAGUE = ("status", "exitreason", "abgangsgrund")
 _FIRST_EVENT, _LIKELY_BY = date(1930, 1, 1), date(2049, 12, 31)
 _DAY = np.timedelta64(1, "D")
 
@@ -122,20 +125,34 @@ def _died(table: Table, death: NDArray[np.datetime64], leaving: NDArray[np.datet
         return ~np.isnat(death)
     if "death_date" in table:
         # The date decides, so the column may hold any other status; but it must not contradict the date.
-        codes, distinct = pd.factorize(table.cells["dead"])
-        own = replace(table, rows=table.rows[: len(distinct)], cells={"dead": distinct})
-        said, undated = own.words("dead", _DEAD, blank=True)[codes], table.blanks("death_date")
+        said, undated = _states(table), table.blanks("death_date")
         header = table.headers["death_date"]
         table.reject("dead", np.where(undated, said == "dead", said == "alive"), f"contradicts {header}; correct one")
         return ~np.isnat(death)
-    died = np.asarray(table.words("dead", _DEAD) == "dead")
+    died = _flagged(table)
     table.reject("dead", died & np.isnat(leaving), "has no date; give the date of death as the exit date")
     return died
 
 
+def _states(table: Table) -> np.ndarray:
+    """Each "dead", "alive" or "". Under a header such as "status", 1 and "yes" could mean either."""
+    vague = key(table.headers["dead"]) in _VAGUE and "dead" not in table.format.columns
+    known = {key(word): state for state, words in _DEAD.items() for word in (state, *words)}
+    flags = {} if vague else {word: state for state, words in _FLAGS.items() for word in words}
+    codes, distinct = pd.factorize(table.cells["dead"])
+    texts = (re.sub(r"[.,]0+$", "", as_text(cell)).lower() for cell in distinct)
+    return np.array([flags.get(text) or known.get(key(text), "") for text in texts])[codes]
+
+
+def _flagged(table: Table) -> BoolArray:
+    said = _states(table)
+    table.reject("dead", said == "", "does not say who died; write dead or alive, or 1 and 0 under the header dead")
+    return np.asarray(said == "dead")
+
+
 def _timed(table: Table) -> Lives:
     age, start = table.numbers("entry_age", 0, OLDEST), table.numbers("entry_year", 1800, 2199)
-    observed, died = table.numbers("years_observed", 0, OLDEST), table.words("dead", _DEAD) == "dead"
+    observed, died = table.numbers("years_observed", 0, OLDEST), _flagged(table)
     table.reject("years_observed", observed < 1e-8, "leaves no time at risk; correct it, or remove the row")
     table.reject("years_observed", age + observed > OLDEST, f"makes the member over {OLDEST}; correct it")
     table.check()

@@ -79,7 +79,7 @@ def blocks():
 
 
 def trial(random, population, lives, model):
-    """A made-up book whose log mortality is an AR(1) around the population's. Is its future inside the 95% range?"""
+    """A made-up book whose log mortality is an AR(1) around the population's. A forecast's error and its sd."""
     index = np.zeros(100)
     for year in range(1, 100):
         index[year] = 0.8 * index[year - 1] + random.normal(0, 0.02)
@@ -87,18 +87,20 @@ def trial(random, population, lives, model):
     ratio = np.exp(index[89 + cells["year"] - population.years[-1]] - 0.15)
     cells["deaths"] = random.poisson(cells["exposure"] * cells.pop("rate") * ratio)
     central, sd = fit_basis(read_experience(cells), population, model)._of("male").outlook(10)
-    return abs(index[-1] - 0.15 - np.log(central[-1])) < 1.96 * sd[-1]
+    return index[-1] - 0.15 - np.log(central[-1]), sd[-1]
 
 
 def coverage(trials=200):
-    print(f"\n{'lives':>9}{'years':>7}  {'model':<18}95% range holds the truth 10 years on")
+    print(f"\n{'lives':>9}{'years':>7}  {'model':<18}10 years on: in the 95% range; true error over stated sd")
     for lives, years, model in [
         (5_000, 5, "level"),
         *((*size, m) for size in ((25_000, 8), (250_000, 20)) for m in ("m7-m5", "common-age-effect")),
     ]:
         random, population = np.random.default_rng(1), sample("usa").select((60, 89), (2020 - years, 2019), "male")
-        held = Estimate.mean([trial(random, population, lives, model) for _ in range(trials)])
-        print(f"{lives:>9,}{years:>7}  {model:<18}{held.value:.1%} ± {held.se:.1%}")
+        errors, sds = np.array([trial(random, population, lives, model) for _ in range(trials)]).T
+        held = Estimate.mean(np.abs(errors) < 1.96 * sds)
+        ratio = Estimate.jackknife(lambda error, sd: np.linalg.norm(error) / np.linalg.norm(sd), errors, sds)
+        print(f"{lives:>9,}{years:>7}  {model:<18}{held.value:.1%} ± {held.se:.1%}; {ratio.value:.2f} ± {ratio.se:.2f}")
 
 
 if __name__ == "__main__":

@@ -125,6 +125,17 @@ def test_a_status_must_agree_with_the_date_of_death():
         read_experience(frame.assign(status=["alive", "retired", "dead"]))
 
 
+def test_a_flag_is_read_only_where_its_meaning_is_plain():
+    frame = pd.DataFrame(
+        {"id": [1, 2, 3], "sex": "m", "birth": "1940-01-01", "entry": "2010-01-01", "exit": "2010-12-31"}
+    )
+    assert read_experience(frame.assign(dead=["1.0", "0.0", "TRUE"])).deaths == 2
+    assert read_experience(frame.assign(status=[1, 0, 0]), FileFormat(columns={"dead": "status"})).deaths == 1
+    for column in ({"status": [1, 0, 0]}, {"dead": [10, 0, 0]}, {"dead": ["", 0, 0]}):
+        with pytest.raises(InputError, match=r"row 0: .* does not say who died"):
+            read_experience(frame.assign(**column))
+
+
 def test_equal_rows_without_ids_are_named(read):
     rows = [line.partition(",")[2] for line in RECORDS.splitlines()]
     with pytest.warns(LongevityWarning, match=r"1 row\(s\) duplicate an earlier one \(5\)"):
