@@ -54,7 +54,7 @@ class Replayed(Scenario):
         super().__init__(paths, market.index, first)
 
     def book_force(self, schedule: Schedule) -> FloatArray:
-        return schedule.cohorts.force(self.paths, None if schedule.basis is None else self._book)
+        return schedule.cohorts.force(self.paths if schedule.basis is None else replace(self.paths, force=self._book))
 
 
 def _with_history(assumed: FloatArray, past: Paths, history: pd.DataFrame, sex: Sex) -> FloatArray:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import product
 
 import numpy as np
 
 from hedging.book.benefits import BOOK_SEXES
 from hedging.book.book import Book, Improvements
 from hedging.dates import first_year
+from indices.compiled import compiled
 from indices.conventions import LAST_AGE, FloatArray, IntArray, Sex, to_force
 from indices.errors import InputError
 from indices.llma.index import Index
@@ -48,29 +49,40 @@ class Cohorts:
         """The last calendar year whose mortality is read."""
         return self.first_year + max(self.years - 1, 0) + (self.next_year_share > 0)
 
-    def force(self, paths: Paths, cube: Mapping[Sex, FloatArray] | None = None) -> FloatArray:
-        """The force of mortality by scenario and slot, on the paths' own forces or on a ``cube`` of their shape."""
-        force = np.ones((paths.size, len(self.ratio)))
-        ages = LAST_AGE - paths.first_age
-        row = np.minimum(self.year, max(self.years - 1, 0)) + self.first_year - paths.first_year
-        position = row * ages + np.minimum(self.age, LAST_AGE - 1) - paths.first_age
-        for code, sex in enumerate(BOOK_SEXES):
-            start, stop = np.searchsorted(self.sex, [code, code + 1])
-            if start < stop:
-                flat = (cube or paths.force)[sex].reshape(paths.size, -1)
-                force[:, start:stop] = flat.take(position[start:stop], axis=1)
-                if share := self.next_year_share:
-                    force[:, start:stop] *= 1 - share
-                    force[:, start:stop] += share * flat.take(position[start:stop] + ages, axis=1)
-        # A force of zero in a user's own scenarios must not turn the closing slots into NaN.
-        force[:, np.isinf(self.ratio)] = 1.0
-        force *= self.ratio
+    def force(self, *parts: Paths) -> FloatArray:
+        """The force of mortality by scenario and slot, on one set of paths or on several that follow each other."""
+        closed = np.isinf(self.ratio)
+        force = np.empty((parts[0].size, len(self.ratio)))
+        force[:] = np.where(closed, np.inf, 0.0)
+        for later, share in enumerate((1 - self.next_year_share, self.next_year_share)):
+            years, left = self.first_year + later + self.year, ~closed & (share > 0)
+            for paths, (code, sex) in product(parts, enumerate(BOOK_SEXES)):
+                within = (years >= paths.first_year) & (years <= paths.last_year)
+                if len(slots := np.flatnonzero(left & within & (self.sex == code))):
+                    left[slots] = False
+                    ages = np.minimum(self.age[slots], LAST_AGE - 1) - paths.first_age
+                    cells = (years[slots] - paths.first_year) * (LAST_AGE - paths.first_age) + ages
+                    flat = np.ascontiguousarray(paths.force[sex], np.float64).reshape(paths.size, -1)
+                    _add_cells(force, slots.astype(np.uint64), flat, cells.astype(np.uint64), share * self.ratio[slots])
+            if left.any():
+                raise InputError(f"The book needs mortality for {years[left][0]}, which the paths lack. Extend them.")
         return force
 
     def relative_to(self, force: FloatArray, paths: Paths) -> Cohorts:
         """These cohorts with the ratio that gives ``force`` on one path."""
-        unit = replace(self, ratio=np.ones_like(self.ratio))
-        return replace(self, ratio=force / unit.force(paths)[0])
+        closed = np.isinf(self.ratio)
+        population = replace(self, ratio=np.where(closed, np.inf, 1.0)).force(paths)[0]
+        return replace(self, ratio=force / np.where(closed, 1.0, population))
+
+
+@compiled
+def _add_cells(
+    force: FloatArray, slots: np.ndarray, source: FloatArray, cells: np.ndarray, weights: FloatArray
+) -> None:
+    for scenario in range(len(force)):
+        into, values = force[scenario], source[scenario]
+        for at in range(len(slots)):
+            into[slots[at]] += weights[at] * values[cells[at]]
 
 
 def lay_out(
@@ -87,10 +99,10 @@ def lay_out(
         np.append(sex, len(BOOK_SEXES))[cohort],
         np.append(age, last_age)[cohort] + year,
         year,
-        np.ones(len(year)),
+        np.where(year >= slots[cohort] - 2, np.inf, 1.0),
         *first_year(valuation_date),
     )
-    ratio = np.where(cohorts.age >= last_age, np.inf, np.append(own, 1.0)[cohort])
+    ratio = cohorts.ratio * np.append(own, 1.0)[cohort]
     for code, named in enumerate(BOOK_SEXES):
         mine = (cohorts.sex == code) & (cohorts.age < last_age)
         ratio[mine] *= book.multiple(named)

@@ -34,11 +34,13 @@ def add_expected(
             survival, when = 1.0, 0
             alive[cohort, 0] = 1.0
             for slot in range(offset[cohort], offset[cohort + 1] - 2):
+                # Each year's powers start afresh, so that the processor can work on several years at once.
+                in_year, chance = 1.0, step[scenario, slot]
                 for _ in range(per_year):
                     when += 1
-                    if when > known:
-                        survival *= step[scenario, slot]
-                    alive[cohort, when] = survival
+                    in_year *= chance if when > known else 1.0
+                    alive[cohort, np.uint64(when)] = survival * in_year
+                survival *= in_year
         for cell in range(len(cells)):
             cohort, spouse, amount = cells[cell, COHORT], cells[cell, SPOUSE], amounts[cell]
             paid = flows[scenario, cell if flows.shape[1] > 1 else 0]

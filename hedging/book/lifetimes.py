@@ -49,9 +49,8 @@ class Lives:
         member = np.empty((len(keys), len(self.key)), np.int16)
         spouse = np.zeros(member.shape, np.int16)
         powered = bool((self.power != 1).any())
-        guide = np.empty(_GUIDE, np.uint8)
         _draw_members(
-            member, force, living, offset, per_year, keys, self.edges, self.runs, self.key, self.power, powered, guide
+            member, force, living, offset, per_year, keys, self.edges, self.runs, self.key, self.power, powered
         )
         if (self.runs[:, SPOUSE] >= 0).any():
             _draw_spouses(
@@ -96,11 +95,36 @@ def _uniform(bits: np.uint64) -> float:
 
 
 @inlined
-def _death(year: int, level: float, living: float, force: float, per_year: int) -> int:
+def _years(years: Deaths, levels: FloatArray, alive: FloatArray, guide: NDArray[np.uint8]) -> None:
+    """The year in which survival falls to each level."""
+    # Each part of the unit interval points at its earliest year of death, so the search is a step or two.
+    parts, year, one = min(len(guide), 8 * len(levels)), np.uint64(0), np.uint64(1)
+    top = parts
+    while top > 0:
+        bottom = min(int(alive[year + one] * parts), top)
+        for part in range(np.uint64(bottom), np.uint64(top)):
+            guide[part] = year
+        top, year = bottom, year + one
+    for at in range(len(levels)):
+        level = levels[at]
+        year = np.uint64(guide[np.uint64(np.int64(level * parts))])
+        year += np.uint64(alive[year + one] > level)
+        while alive[year + one] > level:
+            year += one
+        years[at] = year
+
+
+@inlined
+def _date(year: int, level: float, living: float, force: float, per_year: int) -> int:
     """The date of death of a life whose survival falls to ``level`` in a year that it starts at ``living``."""
     if per_year == 1:
         return year + 1
-    return year * per_year + 1 + int(min(per_year * np.log(living / level) / force, per_year - 1))
+    # The logarithm's series is several times faster, and good to 1e-9 for all but the oldest ages.
+    gap = (living - level) / (living + level)
+    square = gap * gap
+    series = 1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9 + square * (1 / 11 + square * (1 / 13)))))
+    spent = 2 * gap * (1 + square * series) if gap < 0.25 else np.log(living / level)
+    return year * per_year + 1 + int(min(per_year * spent / force, per_year - 1))
 
 
 @compiled
@@ -116,35 +140,29 @@ def _draw_members(
     key: Keys,
     power: FloatArray,
     powered: bool,
-    guide: NDArray[np.uint8],
 ) -> None:
-    one = np.uint64(1)
+    guide, levels = np.empty(_GUIDE, np.uint8), np.empty(len(key))
     for scenario in range(len(keys)):
-        died, seed, run = deaths[scenario], keys[scenario], 0
+        seed, run = keys[scenario], 0
+        for life in range(len(key)):
+            levels[life] = _uniform(key[life] + seed)
+        if powered:
+            for life in range(len(key)):
+                levels[life] = min(max(np.exp(np.log(levels[life]) * power[life]), 1e-300), 1 - 2.0**-52)
         while run < len(runs):
             cohort, first = runs[run, COHORT], edges[run]
             while run < len(runs) and runs[run, COHORT] == cohort:
                 run += 1
             alive, hazard = living[scenario, offset[cohort] :], force[scenario, offset[cohort] :]
+            died, own = deaths[scenario, first : edges[run]], levels[first : edges[run]]
             if alive[0] == 0:
-                for life in range(first, edges[run]):
+                for life in range(len(died)):
                     died[life] = 0
-                continue
-            # Each part of the unit interval points at its earliest year of death, so the search is a step or two.
-            parts, reached = min(len(guide), 2 * (edges[run] - first)), 0
-            for part in range(parts - 1, -1, -1):
-                while alive[reached + 1] * parts > part + 1:
-                    reached += 1
-                guide[part] = reached
-            for at in range(np.uint64(first), np.uint64(edges[run])):
-                level = _uniform(key[at] + seed)
-                if powered:
-                    level = min(max(np.exp(np.log(level) * power[at]), 1e-300), 1 - 2.0**-52)
-                year = np.uint64(guide[np.uint64(np.int64(level * parts))])
-                year += np.uint64(alive[year + one] > level)
-                while alive[year + one] > level:
-                    year += one
-                died[at] = _death(np.int64(year), level, alive[year], hazard[year], per_year)  # type: ignore[arg-type]
+            else:
+                _years(died, own, alive, guide)
+                for life in range(len(died)):
+                    year = np.uint64(died[life])
+                    died[life] = _date(died[life], own[life], alive[year], hazard[year], per_year)
 
 
 @compiled
@@ -184,7 +202,7 @@ def _draw_spouses(
                     half = span // 2
                     year += half * (alive[year + half] > level)
                     span -= half
-                deaths[scenario, life] = _death(year, level, alive[year], hazard[year], per_year)
+                deaths[scenario, life] = _date(year, level, alive[year], hazard[year], per_year)
 
 
 @compiled

@@ -52,7 +52,8 @@ class Schedule:
 
     def force(self, paths: Paths, **uncertainty: Any) -> FloatArray:
         """The book's force of mortality by scenario and slot. ``uncertainty`` goes to ``BookBasis.force``."""
-        return self.cohorts.force(paths, None if self.basis is None else self.basis.force(paths, **uncertainty))
+        own = paths if self.basis is None else replace(paths, force=self.basis.force(paths, **uncertainty))
+        return self.cohorts.force(own)
 
     def frozen(self, central: Paths) -> Schedule:
         """The synthetic book: these benefits, with mortality fixed at its central ratio to the population's."""

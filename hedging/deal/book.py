@@ -18,7 +18,7 @@ from hedging.deal.experience import BookBasisSection, ExperienceSection
 from hedging.deal.mortality import PopulationSection
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span
 from hedging.deal.table import TableSection, build_table
-from indices.errors import InputError
+from indices.errors import InputError, warn
 from indices.tables.pension_file import read_pension_table
 
 _WORKING = ("active", "disabled")
@@ -115,6 +115,11 @@ class BookSection(Section):
 
     def _with_basis(self, book: Book, inputs: Inputs, valuation_date: date, population: PopulationSection) -> Book:
         if self.observed is not None:
+            if book.bands or "mortality_multiple" in book.members.frame:
+                warn(
+                    "Bands and members' own multiples apply on top of the basis fitted to the experience, which "
+                    "already holds their average effect. Scale them to average 1, or they count twice."
+                )
             self.refuse("basis", "beside experience, from which the basis is fitted")
             basis = self.observed.fit(inputs, population.read(inputs), book.mortality_multiple, valuation_date)
         elif self.basis is not None:

@@ -25,6 +25,7 @@ from hedging.deal.mortality import IndexSection, ModelSection, PopulationSection
 from hedging.deal.overrides import with_changes
 from hedging.deal.pricing import ModelRiskSection, PricingSection, SensitivitiesSection, SimulationSection
 from hedging.deal.section import Section
+from hedging.deal.settlement import SettlementSection
 from hedging.deal.table import TableSection
 from indices.errors import InputError
 from indices.files.sources import decode, read_bytes
@@ -53,6 +54,7 @@ class DealTables(Section):
     sensitivities: SensitivitiesSection | None = None
     model_risk: ModelRiskSection | None = None
     comparison_tables: list[str | TableSection] = []
+    settlement: SettlementSection | None = None
 
 
 @dataclass(frozen=True, eq=False)

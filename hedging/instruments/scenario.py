@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -58,6 +59,12 @@ class Scenario:
     def source(self) -> tuple[Paths, Shock | None, bool]:
         """What this block was built from: the paths before any shock, the shock, and whether chance acts."""
         return self._unshocked, self._shock, self._chance
+
+    def without_chance(self) -> Scenario:
+        """The same block, in which a book pays its expected pensions."""
+        smooth = copy.copy(self)
+        smooth._chance = False
+        return smooth
 
     def once(self, key: Hashable, compute: Callable[[], _T]) -> _T:
         """Work that several contracts need, done for the first that asks."""

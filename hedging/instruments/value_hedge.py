@@ -66,31 +66,35 @@ class SyntheticValue:
 
     def payments(self, scenario: Scenario) -> FloatArray:
         """The synthetic book's payments by scenario and date."""
-        return scenario.once(self.key, lambda: self.schedule.expected(self.schedule.force(self._paths(scenario))))
+        return scenario.once(
+            self.key, lambda: self.schedule.expected(self.schedule.cohorts.force(*self._paths(scenario)))
+        )
 
     def __call__(self, scenario: Scenario) -> FloatArray:
         return (self.payments(scenario) @ self.weights)[:, None]
 
     def workings(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
         """The first scenario's payments with their values at maturity, its refit and the rates that both give."""
-        payments, paths = self.payments(scenario)[0], self._paths(scenario)
+        payments, (realised, refitted) = self.payments(scenario)[0], self._paths(scenario)
         flows = {"date": self.schedule.dates, "payment": payments, "factor": self.weights}
-        years, ages = range(paths.first_year, paths.last_year + 1), range(paths.first_age, LAST_AGE)
-        cells = pd.MultiIndex.from_product([[sex.value for sex in paths.force], years, ages])
-        q = np.ravel([to_q(force[0]) for force in paths.force.values()])
-        rates = pd.DataFrame({"q": q}, cells).rename_axis(["sex", "year", "age"]).reset_index()
         return {
             "synthetic_book": pd.DataFrame(flows | {"value": payments * self.weights}),
             "refit": self.refit.statement(scenario.paths, self.data_year).to_frame(),
-            "index": rates[rates["year"] <= self.data_year],
-            "refitted_rates": rates[rates["year"] > self.data_year],
+            "index": _rates(realised),
+            "refitted_rates": _rates(refitted),
         }
 
-    def _paths(self, scenario: Scenario) -> Paths:
+    def _paths(self, scenario: Scenario) -> tuple[Paths, Paths]:
         realised = scenario.index_paths(self.schedule.cohorts.first_year, self.data_year)
         refitted = self.refit.project(scenario.paths, self.data_year, max(self.schedule.last_year, self.data_year + 1))
-        force = {sex: np.concatenate([realised.force[sex], refitted.force[sex]], axis=1) for sex in realised.force}
-        return replace(realised, force=force)
+        return realised, refitted
+
+
+def _rates(paths: Paths) -> pd.DataFrame:
+    """The first scenario's q."""
+    years, ages = range(paths.first_year, paths.last_year + 1), range(paths.first_age, LAST_AGE)
+    cells = pd.MultiIndex.from_product([[sex.value for sex in paths.force], years, ages], names=["sex", "year", "age"])
+    return pd.DataFrame({"q": np.ravel([to_q(force[0]) for force in paths.force.values()])}, cells).reset_index()
 
 
 @dataclass(frozen=True)

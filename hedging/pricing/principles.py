@@ -62,11 +62,7 @@ class _RiskAdjusted(Principle):
         if not any(asdict(self).values()) or not outcomes.hedges:
             return BestEstimate().payments(outcomes)
 
-        def rerun(whole: Outcomes) -> dict[str, FloatArray]:
-            adjusted = whole.under(self._scenarios(whole), "Risk-adjusted scenarios")
-            return {name: adjusted[name].expected for name in whole.hedges}
-
-        return outcomes.shared(self, rerun)
+        return outcomes.shared(self, lambda whole: whole.means_under(self._scenarios(whole), "Risk-adjusted scenarios"))
 
 
 @dataclass(frozen=True)

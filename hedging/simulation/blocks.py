@@ -74,8 +74,15 @@ def _cores() -> int:
 def _on_threads(job: Callable[..., _R], blocks: Iterable[Block], workers: int) -> Iterator[_R]:
     # Threads, not processes: the heavy loops release the interpreter lock, nothing is copied or imported again,
     # and a notebook or a script without a main guard works on every system.
+    _keep_freed_memory()
     with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
         yield from in_order((pool.submit(job, *block) for block in blocks), 2 * workers)
+
+
+def _keep_freed_memory() -> None:
+    # Once glibc has freed a large array it keeps smaller ones for reuse. Otherwise each block's arrays come fresh from
+    # the system, and page faults take a fifth of the time. The array is never touched, so it costs nothing.
+    np.empty(32_000_000, np.uint8)
 
 
 def in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:

@@ -79,12 +79,16 @@ class Outcomes(Result):
         known: Mapping[str, _T] = self._known[key]
         return known
 
-    def under(
-        self, scenarios: Scenarios, label: str, simulation: Simulation | None = None, *, chance: bool = True
-    ) -> dict[str, Outcome]:
+    def under(self, scenarios: Scenarios, label: str, simulation: Simulation | None = None) -> dict[str, Outcome]:
         """The series as struck and sized, on other scenarios with the same random numbers."""
         payoffs = {name: replace(outcome.payoff, calibrate=None) for name, outcome in self.series.items()}
-        return one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label, chance=chance)[0]
+        return one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label)[0]
+
+    def means_under(self, scenarios: Scenarios, label: str) -> dict[str, FloatArray]:
+        """Each hedge's mean payments on other scenarios, shaped like ``Outcome.expected``."""
+        payoffs = {name: _for_its_mean(outcome.payoff) for name, outcome in self.hedges.items()}
+        found = one_pass(payoffs, self.market, scenarios, self.simulation, label)[0]
+        return {name: outcome.expected for name, outcome in found.items()}
 
     def legs(self, scenario: Scenario) -> dict[str, FloatArray]:
         """Each series' floating leg in any scenarios, by scenario and date."""
@@ -154,6 +158,13 @@ def _strike(name: str, contract: Contract, market: Market, book: Book | None) ->
 
 def _liability(schedule: Schedule) -> Payoff:
     return Payoff(schedule.dates, schedule.last_year, lambda scenario: scenario.pensions(schedule))
+
+
+def _for_its_mean(payoff: Payoff) -> Payoff:
+    """Cover of actual pensions is linear in them, so its mean needs no lifetimes, which cost time and add noise."""
+    if payoff.covers is None or payoff.option:
+        return replace(payoff, calibrate=None)
+    return replace(payoff, calibrate=None, observe=lambda scenario: payoff.observe(scenario.without_chance()))
 
 
 def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> Estimate:

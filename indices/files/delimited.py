@@ -103,7 +103,7 @@ def _regular_cells(content: bytes, delimiter: str, widths: IntArray, name: str) 
 def _records(content: bytes, delimiter: str, name: str) -> Iterator[list[str]]:
     lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
     if delimiter == " ":
-        yield from ([cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] for line in lines)
+        yield from (_aligned_cells(line) if '"' in line else line.split() for line in lines)
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     done = 0
@@ -118,6 +118,10 @@ def _records(content: bytes, delimiter: str, name: str) -> Iterator[list[str]]:
             f"{name}, line {done + 1}: a cell runs on, most likely because a quotation mark is not closed. "
             "Close it or remove it."
         ) from None
+
+
+def _aligned_cells(line: str) -> list[str]:
+    return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
 
 
 def _swallows_rows(record: list[str], delimiter: str) -> bool:
