@@ -1,3 +1,14 @@
+from . import basis as basis
+from . import book as book
+from . import capital as capital
+from . import curves as curves
+from . import deal as deal
+from . import fund as fund
+from . import instruments as instruments
+from . import pricing as pricing
+from . import report as report
+from . import settlement as settlement
+from . import simulation as simulation
 from .book import Band as Band
 from .book import Book as Book
 from .book import Collective as Collective

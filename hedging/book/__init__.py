@@ -1,17 +1,7 @@
 """Members, their benefits, and their expected and simulated cash flows."""
 
-from hedging.book.benefits import Collective, Frequency, Inflation, Timing
-from hedging.book.book import Band, Book, Improvements, read_book
+from hedging.book.benefits import Collective, Inflation
+from hedging.book.book import Band, Book, read_book
 from hedging.book.multistate import value_members
 
-__all__ = [
-    "Band",
-    "Book",
-    "Collective",
-    "Frequency",
-    "Improvements",
-    "Inflation",
-    "Timing",
-    "read_book",
-    "value_members",
-]
+__all__ = ["Band", "Book", "Collective", "Inflation", "read_book", "value_members"]

@@ -89,7 +89,7 @@ def capital_by_age(
     payoffs = {str(age): _annuity(market, sex, age) for age in listed}
     # Only the run-off VaR reads the scenarios of this pass.
     needed = simulation if Method.RUN_OFF_VAR in chosen else replace(simulation, scenarios=MIN_INNER_SCENARIOS)
-    series = one_pass(payoffs, market, market.scenarios, needed, "Annuities by age", chance=False)[0]
+    series = one_pass(payoffs, market, market.scenarios, needed, "Annuities by age", chance=False)
     outcomes = Outcomes(market, None, simulation, series)
     annuities = {age: series[str(age)].best_estimate for age in listed}
     capital: dict[int, dict[str, Figure]] = {age: {} for age in listed}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hedging.cli._file_format import Format, file_format
-from hedging.cli._options import Json, Out
+from hedging.cli._options import Json, Out, flag
 from hedging.cli._output import complain, say, show_json, show_table
 from indices.errors import InputError
 
@@ -17,31 +17,27 @@ if TYPE_CHECKING:
     from indices.tables.table import MortalityTable
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def annuity(
-    table: Annotated[str, _option("NAME|FILE", "A published table, such as dav2004r-first-select, or your own file.")],
+    table: Annotated[str, flag("NAME|FILE", "A published table, such as dav2004r-first-select, or your own file.")],
     sex: Annotated[str, typer.Option("--sex", metavar="SEX", help="male or female; total for a unisex table.")],
-    age: Annotated[int, _option("YEARS", "The age at the start of --year.")],
-    year: Annotated[int, _option("YYYY", "The calendar year of the valuation.")],
-    rate: Annotated[float, _option("DECIMAL", "The interest rate, annual effective: 0.0275 for 2.75%.")],
-    start_age: Annotated[int | None, _option("YEARS", "When the pension starts or started; by default now.")] = None,
-    guarantee: Annotated[int, _option("YEARS", "Paid whether alive or not, from the start.")] = 0,
-    term: Annotated[int | None, _option("YEARS", "The longest that it is paid; by default for life.")] = None,
-    frequency: Annotated[int, _option("N", "Payments a year; by default 1.")] = 1,
+    age: Annotated[int, flag("YEARS", "The age at the start of --year.")],
+    year: Annotated[int, flag("YYYY", "The calendar year of the valuation.")],
+    rate: Annotated[float, flag("DECIMAL", "The interest rate, annual effective: 0.0275 for 2.75%.")],
+    start_age: Annotated[int | None, flag("YEARS", "When the pension starts or started; by default now.")] = None,
+    guarantee: Annotated[int, flag("YEARS", "Paid whether alive or not, from the start.")] = 0,
+    term: Annotated[int | None, flag("YEARS", "The longest that it is paid; by default for life.")] = None,
+    frequency: Annotated[int, flag("N", "Payments a year; by default 1.")] = 1,
     arrears: Annotated[bool, typer.Option("--arrears", help="Pay at each period's end, not its start.")] = False,
-    escalation: Annotated[float, _option("DECIMAL", "The pension's yearly increase in payment.")] = 0.0,
+    escalation: Annotated[float, flag("DECIMAL", "The pension's yearly increase in payment.")] = 0.0,
     refund: Annotated[bool, typer.Option("--refund", help="Return the premiums on death before the start.")] = False,
     ultimate: Annotated[bool, typer.Option("--ultimate", help="Use a select table's ultimate rates.")] = False,
-    t1: Annotated[int | None, _option("YEARS", "DAV second order: when the damping starts; by default 10.")] = None,
-    t2: Annotated[int | None, _option("YEARS", "DAV second order: when the damping ends; by default 15.")] = None,
-    male_share: Annotated[float | None, _option("DECIMAL", "Blend the sexes, with this share of men at --age.")] = None,
-    improvement: Annotated[Path | None, _option("FILE", "An improvement scale for your own table.")] = None,
-    base_year: Annotated[int | None, _option("YYYY", "The year from which your table improves.")] = None,
-    across: Annotated[str | None, _option("year|birth_year", "What your table's columns of years are.")] = None,
-    part: Annotated[int | None, _option("N", "Which of the tables in an SOA file.")] = None,
+    t1: Annotated[int | None, flag("YEARS", "DAV second order: when the damping starts; by default 10.")] = None,
+    t2: Annotated[int | None, flag("YEARS", "DAV second order: when the damping ends; by default 15.")] = None,
+    male_share: Annotated[float | None, flag("DECIMAL", "Blend the sexes, with this share of men at --age.")] = None,
+    improvement: Annotated[Path | None, flag("FILE", "An improvement scale for your own table.")] = None,
+    base_year: Annotated[int | None, flag("YYYY", "The year from which your table improves.")] = None,
+    across: Annotated[str | None, flag("year|birth_year", "What your table's columns of years are.")] = None,
+    part: Annotated[int | None, flag("N", "Which of the tables in an SOA file.")] = None,
     format: Format = None,
     json: Json = False,
     out: Out = None,

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hedging.cli._file_format import Format, file_format
-from hedging.cli._options import Json, Out
+from hedging.cli._options import Json, Out, flag
 from hedging.cli._output import complain, say, show_json, show_table
 from indices.errors import InputError
 
@@ -27,27 +27,23 @@ _TERMS: dict[str, Callable[[float], str]] = {
 }
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
 def curve(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="EIOPA's workbook or zip, or your own rates by term.")],
-    currency: Annotated[str | None, _option("CODE", "Which curve of several, such as EUR.")] = None,
+    currency: Annotated[str | None, flag("CODE", "Which curve of several, such as EUR.")] = None,
     va: Annotated[bool, typer.Option("--va", help="Take EIOPA's curve with its volatility adjustment.")] = False,
-    volatility_adjustment: Annotated[float | None, _option("DECIMAL", "Your own: 0.0014 for 14 bp.")] = None,
-    kind: Annotated[str | None, _option("zero|par", "What the rates are, if their header does not say.")] = None,
-    frequency: Annotated[int | None, _option("N", "Par swaps' fixed payments a year; by default 1.")] = None,
-    compounding: Annotated[str | None, _option("annual|continuous", "Of zero rates; by default annual.")] = None,
-    extrapolation: Annotated[str | None, _option("smith-wilson|2027", "By default the last forward is held.")] = None,
-    ufr: Annotated[float | None, _option("DECIMAL", "The ultimate forward rate: 0.033 for 3.3%.")] = None,
-    credit_risk_adjustment: Annotated[float | None, _option("DECIMAL", "Taken off the quotes; by default 0.")] = None,
-    alpha: Annotated[float | None, _option("DECIMAL", "The speed of convergence; by default EIOPA's rule.")] = None,
-    last_liquid_point: Annotated[float | None, _option("YEARS", "Smith-Wilson; by default the last quote.")] = None,
-    convergence_point: Annotated[float | None, _option("YEARS", "Smith-Wilson; by default EIOPA's rule.")] = None,
-    first_smoothing_point: Annotated[float | None, _option("YEARS", "2027; by default 20.")] = None,
-    weights: Annotated[str | None, _option("TERM=SHARE,...", "2027: of the last liquid forward rate.")] = None,
-    phase_in_year: Annotated[int | None, _option("YYYY", "2027: take alpha from the optional phase-in.")] = None,
+    volatility_adjustment: Annotated[float | None, flag("DECIMAL", "Your own: 0.0014 for 14 bp.")] = None,
+    kind: Annotated[str | None, flag("zero|par", "What the rates are, if their header does not say.")] = None,
+    frequency: Annotated[int | None, flag("N", "Par swaps' fixed payments a year; by default 1.")] = None,
+    compounding: Annotated[str | None, flag("annual|continuous", "Of zero rates; by default annual.")] = None,
+    extrapolation: Annotated[str | None, flag("smith-wilson|2027", "By default the last forward is held.")] = None,
+    ufr: Annotated[float | None, flag("DECIMAL", "The ultimate forward rate: 0.033 for 3.3%.")] = None,
+    credit_risk_adjustment: Annotated[float | None, flag("DECIMAL", "Taken off the quotes; by default 0.")] = None,
+    alpha: Annotated[float | None, flag("DECIMAL", "The speed of convergence; by default EIOPA's rule.")] = None,
+    last_liquid_point: Annotated[float | None, flag("YEARS", "Smith-Wilson; by default the last quote.")] = None,
+    convergence_point: Annotated[float | None, flag("YEARS", "Smith-Wilson; by default EIOPA's rule.")] = None,
+    first_smoothing_point: Annotated[float | None, flag("YEARS", "2027; by default 20.")] = None,
+    weights: Annotated[str | None, flag("TERM=SHARE,...", "2027: of the last liquid forward rate.")] = None,
+    phase_in_year: Annotated[int | None, flag("YYYY", "2027: take alpha from the optional phase-in.")] = None,
     format: Format = None,
     json: Json = False,
     out: Out = None,

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hedging.cli._file_format import Format, file_format
-from hedging.cli._options import Ages, Json, Out, Years, span
+from hedging.cli._options import Ages, Json, Out, Years, flag, span
 from hedging.cli._output import complain, say, show_json, show_table
+from hedging.cli._population import read_population
 from indices.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,31 +22,25 @@ if TYPE_CHECKING:
     from indices.experience.expected import Reference
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def experience(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="Deaths and exposures by age and year, or records.")],
-    reference: Annotated[str | None, _option("FILE", "The population's deaths or rates; or sample:usa.")] = None,
-    exposures: Annotated[Path | None, _option("FILE", "The population's exposures, if in a file of their own.")] = None,
-    table: Annotated[str | None, _option("NAME|FILE", "A mortality table to compare with instead.")] = None,
+    reference: Annotated[str | None, flag("FILE", "The population's deaths or rates; or sample:usa.")] = None,
+    exposures: Annotated[Path | None, flag("FILE", "The population's exposures, if in a file of their own.")] = None,
+    table: Annotated[str | None, flag("NAME|FILE", "A mortality table to compare with instead.")] = None,
     sex: Annotated[str | None, typer.Option("--sex", metavar="SEX", help="male or female; total for a mix.")] = None,
     ages: Ages = None,
     years: Years = None,
-    start: Annotated[str | None, _option("YYYY-MM-DD", "Records: the investigation's first day.")] = None,
-    end: Annotated[
-        str | None, _option("YYYY-MM-DD", "Records: its last day; needed if the living have no exit.")
-    ] = None,
-    pension_band: Annotated[list[float] | None, _option("AMOUNT", "Records: a band's limit. May be repeated.")] = None,
-    amount_spread: Annotated[float | None, _option("DECIMAL", "Summed amounts: pensions' sd over their mean.")] = None,
-    model: Annotated[str | None, _option("NAME", "auto (the default), m7-m5, common-age-effect or level.")] = None,
-    prior: Annotated[float, _option("DECIMAL", "The multiple believed before the experience; by default 1.")] = 1.0,
-    prior_sd: Annotated[float | None, _option("DECIMAL", "Its relative standard deviation; by default 0.15.")] = None,
-    drift: Annotated[float | None, _option("DECIMAL", "The level model's yearly drift; by default 0.01.")] = None,
-    by: Annotated[str | None, _option("lives|amounts", "What weights the basis; by default amounts if known.")] = None,
+    start: Annotated[str | None, flag("YYYY-MM-DD", "Records: the investigation's first day.")] = None,
+    end: Annotated[str | None, flag("YYYY-MM-DD", "Records: its last day; needed if the living have no exit.")] = None,
+    pension_band: Annotated[list[float] | None, flag("AMOUNT", "Records: a band's limit. May be repeated.")] = None,
+    amount_spread: Annotated[float | None, flag("DECIMAL", "Summed amounts: pensions' sd over their mean.")] = None,
+    model: Annotated[str | None, flag("NAME", "auto (the default), m7-m5, common-age-effect or level.")] = None,
+    prior: Annotated[float, flag("DECIMAL", "The multiple believed before the experience; by default 1.")] = 1.0,
+    prior_sd: Annotated[float | None, flag("DECIMAL", "Its relative standard deviation; by default 0.15.")] = None,
+    drift: Annotated[float | None, flag("DECIMAL", "The level model's yearly drift; by default 0.01.")] = None,
+    by: Annotated[str | None, flag("lives|amounts", "What weights the basis; by default amounts if known.")] = None,
     format: Format = None,
-    reference_format: Annotated[list[str] | None, _option("KEY=VALUE", "As --format, for the reference.")] = None,
+    reference_format: Annotated[list[str] | None, flag("KEY=VALUE", "As --format, for the reference.")] = None,
     json: Json = False,
     out: Out = None,
 ) -> None:
@@ -76,11 +71,10 @@ def experience(
 def _reference(
     population: str | None, exposures: Path | None, table: str | None, sex: str | None, settings: list[str] | None
 ) -> Reference:
-    from hedging.cli.index import _population
     from indices import tables
 
     if table is None:
-        return _population(str(population), exposures, sex, settings)
+        return read_population(str(population), exposures, sex, settings)
     if table.lower() not in tables.table_names() and (Path(table).exists() or Path(table).suffix):
         return tables.read_table(table, format=file_format(settings))
     if settings:

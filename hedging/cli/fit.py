@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hedging.cli._file_format import Format
-from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, span
+from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, flag, span
 from hedging.cli._output import complain, say, show_json, show_table
-from hedging.cli.index import _population
+from hedging.cli._population import read_population
 from indices.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -27,20 +27,16 @@ _PROJECTED_YEARS = 50
 _RENAMED = {"log_likelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def fit(
     data: Annotated[str, typer.Argument(metavar="DATA", help="Deaths or death rates; or sample:usa, sample:denmark.")],
     exposures: Exposures = None,
     sex: SexOption = None,
     ages: Ages = None,
     years: Years = None,
-    leave_out: Annotated[list[str] | None, _option("FROM-TO", "Years not to fit. May be repeated.")] = None,
-    model: Annotated[str | None, _option("NAME", _MODELS)] = None,
-    clip: Annotated[int | None, _option("N", "Drop the N oldest and youngest cohorts; 3 in cohort models.")] = None,
-    option: Annotated[list[str] | None, _option("KEY=VALUE", "A model's option, such as cohort_trend=false.")] = None,
+    leave_out: Annotated[list[str] | None, flag("FROM-TO", "Years not to fit. May be repeated.")] = None,
+    model: Annotated[str | None, flag("NAME", _MODELS)] = None,
+    clip: Annotated[int | None, flag("N", "Drop the N oldest and youngest cohorts; 3 in cohort models.")] = None,
+    option: Annotated[list[str] | None, flag("KEY=VALUE", "A model's option, such as cohort_trend=false.")] = None,
     backtest: Annotated[
         bool, typer.Option("--backtest", help="Back-test --model instead or, without one, the six usual models.")
     ] = False,
@@ -59,7 +55,7 @@ def fit(
     if any(gap[0] > gap[1] for gap in gaps if gap):
         raise InputError("--leave-out has a falling range. Write the earlier year first.")
     left_out = [year for gap in gaps if gap for year in range(gap[0], gap[1] + 1)]
-    population = _population(data, exposures, sex, format).without_total()
+    population = read_population(data, exposures, sex, format).without_total()
     population = population.select(span(ages, "--ages"), span(years, "--years"), leave_out=left_out)
     options = _model_options(option or [], clip)
     if backtest:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hedging.cli._file_format import Format, file_format
-from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, span
+from hedging.cli._file_format import Format
+from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, flag, span
 from hedging.cli._output import complain, say, show_json, show_table
+from hedging.cli._population import read_population
 from indices.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,23 +24,19 @@ _USUAL_AGES = (50, 95)
 _SHOWN_YEARS = 10
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def index(
     data: Annotated[str, typer.Argument(metavar="DATA", help="Deaths or death rates; or sample:usa, sample:denmark.")],
     exposures: Exposures = None,
     sex: SexOption = None,
     ages: Ages = None,
     years: Years = None,
-    band: Annotated[list[str] | None, _option("FROM-TO", "Show the mean q of these ages. May be repeated.")] = None,
-    cohort: Annotated[str | None, _option("AGE@YEAR", "Show the survival of those aged so at that year's end.")] = None,
-    smoothing: Annotated[float, _option("NUMBER", "The spline's penalty: by default 5, and 0 for none.")] = 5.0,
+    band: Annotated[list[str] | None, flag("FROM-TO", "Show the mean q of these ages. May be repeated.")] = None,
+    cohort: Annotated[str | None, flag("AGE@YEAR", "Show the survival of those aged so at that year's end.")] = None,
+    smoothing: Annotated[float, flag("NUMBER", "The spline's penalty: by default 5, and 0 for none.")] = 5.0,
     continuity_correction: Annotated[
         bool, typer.Option("--continuity-correction", help="Add half a death to each cell, for small populations.")
     ] = False,
-    base_year: Annotated[int | None, _option("YYYY", "A contract's last fitted year, for the old ages.")] = None,
+    base_year: Annotated[int | None, flag("YYYY", "A contract's last fitted year, for the old ages.")] = None,
     format: Format = None,
     json: Json = False,
     out: Out = None,
@@ -51,7 +48,7 @@ def index(
     from indices.llma.index import Index
 
     rules = Index(smoothing, continuity_correction)
-    population = _population(data, exposures, sex, format)
+    population = read_population(data, exposures, sex, format)
     chosen = population.select(span(ages, "--ages") or _usual_ages(population), span(years, "--years"))
     history = rules.history(chosen, base_year)
     summary = history.summary(list(filter(None, (span(text, "--band") for text in band or ()))))
@@ -64,16 +61,6 @@ def index(
         show_json(result)
     else:
         _show(history, summary, every_year=years is not None or cohort is not None)
-
-
-def _population(data: str, exposures: Path | None, sex: str | None, settings: list[str] | None) -> MortalityData:
-    from indices.data import read_mortality, sample
-
-    if not data.startswith("sample:") and (data not in ("usa", "denmark") or Path(data).exists()):
-        return read_mortality(data, exposures, sex=sex, format=file_format(settings))
-    if exposures is not None or settings:
-        raise InputError("--exposures and --format are for files, not for a sample. Leave them out.")
-    return sample(data.removeprefix("sample:")).select(sex=sex)
 
 
 def _usual_ages(data: MortalityData) -> tuple[int, int] | None:

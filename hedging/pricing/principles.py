@@ -20,7 +20,8 @@ from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
 from indices.errors import check_number, check_rate
 from indices.projection.scenarios import Scenarios
-from indices.projection.whatifs import Adjusted, TrendShift
+from indices.projection.whatifs import Adjusted
+from indices.projection.whatifs_kinds import TrendShift
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ from indices.charts.style import chart, legend, literal
 from indices.errors import InputError
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
-from indices.projection.whatifs import Adjusted, LevelShift, TrendShift
+from indices.projection.whatifs import Adjusted
+from indices.projection.whatifs_kinds import LevelShift, TrendShift
 from indices.results import Result, plain
 
 if TYPE_CHECKING:
@@ -146,13 +147,13 @@ def _to_mortality(
     market, simulation = outcomes.market, replace(outcomes.simulation, scenarios=size)
     options = {name: replace(o.payoff, calibrate=None) for name, o in outcomes.series.items() if o.payoff.option}
     changes: dict[str, dict[str, Estimate | float]] = {name: {} for name in outcomes.series}
-    before = one_pass(options, market, market.scenarios, simulation, "Sensitivities")[0] if options else {}
+    before = one_pass(options, market, market.scenarios, simulation, "Sensitivities") if options else {}
     for bump, scenarios in bumped.items():
         central = Scenario(scenarios.central(outcomes.last_year), market.index, market.first_year)
         for name, leg in outcomes.legs(central).items():
             changes[name][bump] = float((leg[0] - outcomes.series[name].central) @ outcomes.series[name].discount)
         if options:
-            for name, after in one_pass(options, market, scenarios, simulation, "Sensitivities")[0].items():
+            for name, after in one_pass(options, market, scenarios, simulation, "Sensitivities").items():
                 changes[name][bump] = Estimate.mean(after.values - before[name].values)
     return changes
 

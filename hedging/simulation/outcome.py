@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from indices.conventions import FloatArray
 from indices.errors import InputError
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
-
-Reader: TypeAlias = Callable[[Scenario], FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +68,11 @@ def one_pass(
     scenarios: Scenarios,
     simulation: Simulation,
     label: str,
-    readers: Mapping[str, Reader] | None = None,
     *,
     chance: bool = True,
-) -> tuple[dict[str, Outcome], dict[str, FloatArray]]:
-    """Each payoff's outcome and each reader's values, all on the same scenarios."""
-    payoffs, readers = dict(payoffs), dict(readers or {})
+) -> dict[str, Outcome]:
+    """Each payoff's outcome, all on the same scenarios."""
+    payoffs = dict(payoffs)
     index, first_year = market.index, market.first_year
     last_year = max(first_year, *(payoff.last_year for payoff in payoffs.values()))
     central = Scenario(scenarios.central(last_year), index, first_year)
@@ -84,7 +81,7 @@ def one_pass(
     # A single observed number is kept for every scenario, so that strikes can be set from its distribution.
     centres = {name: payoffs[name].leg(seen)[0] for name, seen in observed.items() if seen.shape[1] > 1}
 
-    def reduce(size: int, seed: np.random.SeedSequence) -> tuple[dict[str, Any], dict[str, FloatArray]]:
+    def reduce(size: int, seed: np.random.SeedSequence) -> dict[str, Any]:
         paths = scenarios.simulate(size, last_year, seed)
         if paths.size != size or paths.last_year < last_year:
             raise InputError(f"{type(scenarios).__name__}.simulate must give {size} paths through {last_year}.")
@@ -93,18 +90,15 @@ def one_pass(
         for name, centre in centres.items():
             leg = payoffs[name].leg(seen[name])
             seen[name] = (leg @ discount[name], Moments.of(leg - centre))
-        return seen, {name: read(scenario) for name, read in readers.items()}
+        return seen
 
     kept: dict[str, list[FloatArray]] = {name: [] for name in payoffs}
-    readings: dict[str, list[FloatArray]] = {name: [] for name in readers}
     moments: dict[str, Moments] = {}
-    for seen, read in simulation.run(reduce, label):
+    for seen in simulation.run(reduce, label):
         for name, part in seen.items():
             if name in centres:
                 moments[name] = moments[name] + part[1] if name in moments else part[1]
             kept[name].append(part[0] if name in centres else part)
-        for name, part in read.items():
-            readings[name].append(part)
 
     def outcome(name: str, payoff: Payoff) -> Outcome:
         numbers = np.concatenate(kept[name])
@@ -115,5 +109,4 @@ def one_pass(
         leg, centre = payoff.leg(numbers), payoff.leg(observed[name])[0]
         return Outcome(payoff, discount[name], centre, leg @ discount[name], Moments.of(leg - centre), numbers[:, 0])
 
-    outcomes = {name: outcome(name, payoff) for name, payoff in payoffs.items()}
-    return outcomes, {name: np.concatenate(parts) for name, parts in readings.items()}
+    return {name: outcome(name, payoff) for name, payoff in payoffs.items()}

@@ -15,7 +15,7 @@ from hedging.instruments.contract import Contract, Payoff
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
 from hedging.simulation.blocks import Simulation
-from hedging.simulation.outcome import Outcome, Reader, one_pass
+from hedging.simulation.outcome import Outcome, one_pass
 from indices.conventions import FloatArray
 from indices.errors import InputError, unknown, warn
 from indices.estimate import Estimate
@@ -36,7 +36,6 @@ class Outcomes(Result):
     book: Book | None
     simulation: Simulation
     series: Mapping[str, Outcome]
-    readings: Mapping[str, FloatArray] = field(default_factory=dict)
     _whole: tuple[Outcomes, Mapping[str, str]] | None = None
     _known: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -82,12 +81,12 @@ class Outcomes(Result):
     def under(self, scenarios: Scenarios, label: str, simulation: Simulation | None = None) -> dict[str, Outcome]:
         """The series as struck and sized, on other scenarios with the same random numbers."""
         payoffs = {name: replace(outcome.payoff, calibrate=None) for name, outcome in self.series.items()}
-        return one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label)[0]
+        return one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label)
 
     def means_under(self, scenarios: Scenarios, label: str) -> dict[str, FloatArray]:
         """Each hedge's mean payments on other scenarios, shaped like ``Outcome.expected``."""
         payoffs = {name: _for_its_mean(outcome.payoff) for name, outcome in self.hedges.items()}
-        found = one_pass(payoffs, self.market, scenarios, self.simulation, label)[0]
+        found = one_pass(payoffs, self.market, scenarios, self.simulation, label)
         return {name: outcome.expected for name, outcome in found.items()}
 
     def legs(self, scenario: Scenario) -> dict[str, FloatArray]:
@@ -124,24 +123,20 @@ def simulate(
     market: Market,
     book: Book | None = None,
     simulation: Simulation | None = None,
-    readers: Mapping[str, Reader] | None = None,
 ) -> Outcomes:
-    """Strike the hedges, and run them and the book through the same scenarios.
-
-    Each of ``readers`` takes a block's ``Scenario`` to an array by scenario, which is kept in ``readings``.
-    """
+    """Strike the hedges, and run them and the book through the same scenarios."""
     simulation = simulation or Simulation()
     payoffs = {name: _strike(name, contract, market, book) for name, contract in hedges.items()}
     if book is not None:
         payoffs[LIABILITY] = _liability(market.schedule(book))
     if not payoffs:
         raise InputError("There is nothing to simulate. Give a hedge or a book.")
-    series, readings = one_pass(payoffs, market, market.scenarios, simulation, "Scenarios", readers)
+    series = one_pass(payoffs, market, market.scenarios, simulation, "Scenarios")
     for name, outcome in series.items():
         if outcome.payoff.optimal:
             scale = _optimal_scale(name, outcome, series[LIABILITY])
             series[name] = outcome.scaled(scale.value, scale.se)
-    return Outcomes(market, book, simulation, series, readings)
+    return Outcomes(market, book, simulation, series)
 
 
 def _strike(name: str, contract: Contract, market: Market, book: Book | None) -> Payoff:

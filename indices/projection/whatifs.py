@@ -25,18 +25,6 @@ from indices.projection.whatifs_kinds import (
     WhatIf,
 )
 
-__all__ = [
-    "Adjusted",
-    "ArctanDamping",
-    "CauseElimination",
-    "LevelShift",
-    "LinearDamping",
-    "TrendShift",
-    "TrendShock",
-    "WhatIf",
-    "what_if",
-]
-
 _KINDS: dict[str, type[WhatIf]] = {
     kind.type_name: kind
     for kind in (LevelShift, TrendShift, TrendShock, LinearDamping, ArctanDamping, CauseElimination)
@@ -76,7 +64,7 @@ class Adjusted(Scenarios):
         self.what_ifs: tuple[WhatIf, ...] = tuple(what_ifs) if isinstance(what_ifs, Iterable) else (what_ifs,)
         for item in self.what_ifs:
             if not isinstance(item, WhatIf):
-                raise InputError(f"{item!r} is not a what-if. Give one such as LevelShift(0.9).")
+                raise InputError(f"{item!r} is not a what-if. Give one such as what_if('level-shift', factor=0.9).")
         self._reference: Scenarios = scenarios
         if isinstance(scenarios, Adjusted):
             self.scenarios, self._reference = scenarios.scenarios, scenarios._reference

@@ -9,6 +9,20 @@ import indices as ix
 
 
 @pytest.fixture(scope="session")
+def reading():
+    """Makes a contract that pays a number read from each scenario at once, so that its values are those numbers."""
+
+    def contract(schedule, read):
+        class Reading(hg.Contract):
+            def strike(self, market):
+                return hg.Payoff([market.valuation_date], schedule.last_year, read)
+
+        return Reading()
+
+    return contract
+
+
+@pytest.fixture(scope="session")
 def danish_fit():
     return ix.LeeCarter().fit(ix.sample("denmark").select(ages=(50, 95), years=(1980, 2012)))
 

@@ -13,7 +13,7 @@ from indices.experience import fit_basis, read_experience
 
 @pytest.mark.filterwarnings("ignore::indices.LongevityWarning")
 @pytest.mark.parametrize("model", ["m7-m5", "common-age-effect"])
-def test_the_sources_own_variances_add_up_to_what_the_hedge_leaves(men, model):
+def test_the_sources_own_variances_add_up_to_what_the_hedge_leaves(reading, men, model):
     """Each source is switched on alone here, so nothing makes these variances add up but their independence."""
     danes = ix.sample("denmark").select(ages=(60, 89), years=(1975, 2010), sex="male")
     rng, cells = np.random.default_rng(1), danes.select(years=(1991, 2010)).to_frame()
@@ -27,7 +27,9 @@ def test_the_sources_own_variances_add_up_to_what_the_hedge_leaves(men, model):
     schedule = market.schedule(book)
 
     def value(**on):
-        return lambda scenario: schedule.expected(schedule.force(scenario.paths, **on)) @ schedule.discount
+        return reading(
+            schedule, lambda scenario: schedule.expected(schedule.force(scenario.paths, **on)) @ schedule.discount
+        )
 
     readers = {
         "neither": value(population=False, level=False),
@@ -36,15 +38,15 @@ def test_the_sources_own_variances_add_up_to_what_the_hedge_leaves(men, model):
         "both": value(),
     }
     forward = hg.QForward(sex="male", ages=(75, 84), reference_year=2018, notional="optimal")
-    outcomes = hg.simulate({"q": forward}, market, book, hg.Simulation(4000), readers)
-    read, owed = outcomes.readings, outcomes.liability.values
+    outcomes = hg.simulate({"q": forward, **readers}, market, book, hg.Simulation(4000))
+    read, owed = {name: outcomes.hedge(name).values for name in readers}, outcomes.liability.values
     alone = {
         "structure": read["neither"] - outcomes.hedge("q").values,
         "population": read["population"] - read["neither"],
         "level": read["level"] - read["neither"],
         "chance": owed - read["both"],
     }
-    shares = split_risk(outcomes).hedged["q"]
+    shares = split_risk(outcomes.only({"q": "q"})).hedged["q"]
     for part, values in alone.items():
         assert abs(shares[part].value - values.var() / owed.var()) < 3 * shares[part].se
         assert shares[part].value > 4 * shares[part].se

@@ -146,7 +146,7 @@ def test_pricing_at_one_date_does_not_disturb_another(danish_fit):
     assert QuantLib.Settings.instance().evaluationDate == before
 
 
-def test_collateral_starts_at_the_fees_and_follows_the_survivors(danish_market):
+def test_collateral_starts_at_the_fees_and_follows_the_survivors(danish_market, reading):
     book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [85], "pension": [100.0], "count": [400]}))
     outcomes = hg.simulate({"swap": hg.LongevitySwap(book, fee=0.04, share=0.5)}, danish_market, book, FEW)
     quote = hg.quotes(outcomes)["swap"]
@@ -155,8 +155,8 @@ def test_collateral_starts_at_the_fees_and_follows_the_survivors(danish_market):
     assert table["experience_high"].iloc[0] == pytest.approx(0, abs=1e-6)
 
     schedule = danish_market.schedule(book)
-    readers = {"paid": lambda scenario: scenario.pensions(schedule)[:, 5]}
-    paid = hg.simulate({}, danish_market, book, FEW, readers).readings["paid"]
+    fifth = reading(schedule, lambda scenario: scenario.pensions(schedule)[:, 5])
+    paid = hg.simulate({"paid": fifth}, danish_market, book, FEW).hedge("paid").values
     central = outcomes.liability.central
     excess = 0.5 * (paid / central[5] - 1) * (central[6:] @ 1.03 ** -np.arange(1, len(central) - 5))
     assert table["experience_high"].iloc[5] == pytest.approx(np.quantile(excess, 0.9))
