@@ -1,0 +1,195 @@
+"""Running a deal's [settlement] table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from hedging.deal.deal import FORMAT_VERSION, Deal
+from hedging.deal.run import kept_warnings, simulate_deal
+from hedging.deal.section import within
+from hedging.deal.settlement import MarkSection, SettlementSection, extended
+from hedging.deal.setup import Setup, set_up
+from hedging.market import Market
+from hedging.settlement.actuals import Actuals
+from hedging.settlement.correction import Correction, correct_members
+from hedging.settlement.in_force import InForce
+from hedging.settlement.mark import Mark, mark_to_model
+from hedging.settlement.settling import settle
+from hedging.settlement.statement import Statement
+from hedging.simulation.blocks import Simulation
+from indices.errors import InputError, unknown
+from indices.models.window import spans
+from indices.results import Result, plain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DealSettlement(Result):
+    """Whichever of the ``statement``, the ``mark`` and the ``correction`` a deal asks for. The others are None."""
+
+    deal: Deal
+    statement: Statement | None
+    mark: Mark | None
+    correction: Correction | None
+    checksums: Mapping[str, str]
+    notes: Sequence[str]
+    warnings: Sequence[str] = ()
+
+    def _main(self) -> Result:
+        main = self.statement or self.correction
+        assert main is not None
+        return main
+
+    def to_frame(self) -> pd.DataFrame:
+        """The statement's table, or the correction's if there is no period."""
+        return self._main().to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON that ``longevity settle`` prints. ``read_deal`` can repeat the run from it."""
+        deal = self.deal
+        parts = {name: getattr(self, name) for name in ("statement", "mark", "correction")}
+        run = {"file": deal.name, "folder": deal.folder.resolve(), "written": deal.written, "checksums": self.checksums}
+        result = {
+            "format_version": FORMAT_VERSION,
+            "version": version("longevity-hedging"),
+            "seed": deal.tables.simulation.seed,
+            **{name: part for name, part in parts.items() if part is not None},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "deal": deal.to_dict(),
+            "run": run,
+        }
+        return dict(plain(result))
+
+    def _title(self) -> str:
+        return self._main()._title()
+
+    def _display(self) -> pd.DataFrame:
+        return self._main()._display()
+
+
+def settle_deal(deal: Deal, **where: Any) -> DealSettlement:
+    """Settle, mark and correct a deal's hedges as its [settlement] table says.
+
+    ``where`` takes ``workers``, ``client`` and ``progress``, as ``Simulation`` does.
+    """
+    asked = deal.tables.settlement
+    if asked is None or (asked.end is None and asked.corrected_members is None):
+        raise InputError(f"{deal.name} does not say what to settle. Give the period's end, as end in [settlement].")
+    with kept_warnings() as said:
+        setup = set_up(deal)
+        _check_unchanged(setup)
+        with within(f"{deal.name}, [settlement]"):
+            result = _settle(setup, asked, where)
+    return replace(result, warnings=said)
+
+
+def _check_unchanged(setup: Setup) -> None:
+    for name, checksum in setup.inputs.checksums.items():
+        if setup.deal.checksums.get(name, checksum) != checksum:
+            raise InputError(
+                f"{name} has changed since {setup.deal.name} was written, which would move the terms struck then. "
+                "Restore that file, and give newer data in [settlement]."
+            )
+
+
+def _settle(setup: Setup, asked: SettlementSection, where: Mapping[str, Any]) -> DealSettlement:
+    if asked.end is None:
+        asked.refuse("start deaths previous_deaths population index fixings inflation mark", "without end")
+    if asked.corrected_members is None:
+        asked.refuse("corrected_on", "without corrected_members")
+    # The files are read first, so that a fault in one does not wait for the simulation.
+    actuals = None if asked.end is None else asked.actuals(setup.inputs, setup.population)
+    previous = asked.read(setup.inputs, asked.previous_deaths)
+    in_force = first = _in_force(setup, asked, where)
+    statement = mark = correction = None
+    if asked.corrected_members is not None:
+        if (section := setup.deal.tables.book) is None:
+            raise InputError("corrected_members replaces the members of a [book], and the deal has none. Remove it.")
+        corrected = section.model_copy(update={"members": asked.corrected_members})
+        book = corrected.build(setup.inputs, setup.market.valuation_date, setup.deal.tables.population)
+        correction = correct_members(first, book)
+        in_force = correction.in_force
+    if actuals is not None:
+        earlier = first if correction and _corrected_in_period(asked, setup) else None
+        statement = settle(
+            in_force, actuals, asked.start, previous=previous, previous_terms=earlier, interest=asked.interest
+        )
+        if asked.mark is not None:
+            with within("mark"):
+                mark = _mark(setup, asked.mark, in_force, actuals)
+    notes = [_struck_on(setup), *_made_up(setup, asked)]
+    return DealSettlement(setup.deal, statement, mark, correction, setup.inputs.checksums, notes)
+
+
+def _in_force(setup: Setup, asked: SettlementSection, where: Mapping[str, Any]) -> InForce:
+    tables, principle, outcomes = setup.deal.tables, setup.principle, None
+    for name in asked.hedges or ():
+        if name not in setup.contracts:
+            raise unknown("hedge", name, setup.contracts)
+    if tables.pricing.solve_from is not None:
+        outcomes = simulate_deal(setup, setup.contracts, **where)
+        implied = tables.pricing.solved(principle, outcomes)
+        principle = principle if implied is None else implied.principle
+    return InForce.strike(
+        {name: contract for name, contract in setup.contracts.items() if asked.hedges is None or name in asked.hedges},
+        setup.market,
+        principle,
+        book=setup.book,
+        simulation=Simulation(tables.simulation.scenarios, tables.simulation.seed, **where),
+        indexed_fixed_leg=asked.indexed_fixed_leg,
+        outcomes=outcomes,
+    )
+
+
+def _corrected_in_period(asked: SettlementSection, setup: Setup) -> bool:
+    """Whether earlier periods were settled on the first member file, and so need truing up."""
+    assert asked.end is not None
+    if asked.corrected_on is not None and asked.corrected_on > asked.end:
+        raise InputError(f"corrected_on is after the period's end, {asked.end}. Settle it without the corrected file.")
+    if asked.start is None or asked.start <= setup.market.valuation_date:
+        return False
+    if asked.corrected_on is None:
+        raise InputError(
+            "corrected_members needs corrected_on, the day it took effect: the period that holds that day trues up "
+            "the earlier ones. Add it."
+        )
+    if asked.corrected_on >= asked.start:
+        asked.require("previous_deaths", "Truing up earlier periods for the corrected members")
+    return asked.corrected_on >= asked.start
+
+
+def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals) -> Mark:
+    tables, fitted = setup.deal.tables, setup.window.data
+    assert actuals.population is not None
+    if asked.pricing is not None:
+        asked.pricing.refuse("solve_from", "on a mark, which has no quotes of its own")
+    data = extended(setup.population, actuals.population, (int(fitted.ages[0]), int(fitted.ages[-1])))
+    window = asked.window(setup.window, tables.population.years is None, data, actuals.date)
+    curve = asked.curve.build(setup.inputs, tables.valuation.currency)
+    market = Market(actuals.date, curve, (asked.model or tables.model).build(window), setup.market.index)
+    principle = None if asked.pricing is None else asked.pricing.stated()
+    return mark_to_model(in_force, actuals, market, principle, inflation=asked.inflation)
+
+
+def _struck_on(setup: Setup) -> str:
+    fitted = setup.window.data
+    said = f"The terms are struck again on {fitted.name}, ages {spans(fitted.ages)}, {spans(fitted.years)}. "
+    if setup.deal.checksums:
+        return said + f"The inputs match the checksums in {setup.deal.name}."
+    return said + "The inputs must be those of inception: settle from the quote's result.json to have that checked."
+
+
+def _made_up(setup: Setup, asked: SettlementSection) -> list[str]:
+    parts = {
+        "the book": setup.book and setup.book.made_up,
+        "the curve": setup.deal.tables.curve.made_up,
+        "the later curve": asked.mark and asked.mark.curve.made_up,
+        "the data since inception": asked.made_up,
+    }
+    made_up = [part for part, is_made_up in parts.items() if is_made_up]
+    return [f"Made up, for illustration only: {', '.join(made_up)}."] if made_up else []

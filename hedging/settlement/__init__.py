@@ -1,0 +1,23 @@
+"""After inception: what is due, what a running hedge is worth, and corrections to the member file."""
+
+from hedging.settlement.actuals import Actuals
+from hedging.settlement.correction import Correction, correct_members
+from hedging.settlement.deaths import read_deaths
+from hedging.settlement.in_force import InForce
+from hedging.settlement.mark import Mark, mark_to_model
+from hedging.settlement.published import read_index
+from hedging.settlement.settling import settle
+from hedging.settlement.statement import Statement
+
+__all__ = [
+    "Actuals",
+    "Correction",
+    "InForce",
+    "Mark",
+    "Statement",
+    "correct_members",
+    "mark_to_model",
+    "read_deaths",
+    "read_index",
+    "settle",
+]

@@ -1,0 +1,62 @@
+"""What has really happened since inception."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date as Date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.dates import check_date
+from hedging.settlement.deaths import Deaths
+from hedging.settlement.published import read_index
+from indices.data.mortality import MortalityData
+from indices.errors import InputError, check_number, check_rate
+
+
+@dataclass(frozen=True, eq=False)
+class Actuals:
+    """The facts up to and including ``date``. Later deaths, and calendar years not yet over, are not used.
+
+    Args:
+        deaths: All deaths since inception, from ``read_deaths``.
+        population: The population's data, from which the index is worked out and a value hedge is refitted.
+        index: Published index values by sex, year and age. They take precedence over ``population``.
+        fixings: By hedge, the index value that a forward settles on; for a strip or a bond, those so far in order.
+        inflation: The inflation behind the pension increase at each anniversary so far, before any cap or floor.
+    """
+
+    date: Date
+    deaths: Deaths | None = None
+    population: MortalityData | None = None
+    index: pd.DataFrame | None = None
+    fixings: Mapping[str, float | Sequence[float]] = field(default_factory=dict)
+    inflation: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "date", check_date("The date of the actuals", self.date))
+        if not isinstance(self.deaths, Deaths | None):
+            raise InputError(f"deaths is a {type(self.deaths).__name__}. Pass what read_deaths returns.")
+        if not isinstance(self.population, MortalityData | None):
+            raise InputError(f"population is a {type(self.population).__name__}. Pass what read_mortality returns.")
+        if self.index is not None:
+            object.__setattr__(self, "index", read_index(self.index))
+        for name, values in self.fixings.items():
+            for value in np.ravel(values).tolist():
+                check_number(f"The fixing of '{name}'", value, 0, 1, hint="Rates are decimals: write 0.024 for 2.4%.")
+        object.__setattr__(self, "inflation", tuple(check_rate("inflation", rate) for rate in self.inflation))
+
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about these facts."""
+        population = self.population
+        return {
+            "date": self.date,
+            "deaths": self.deaths and self.deaths.name,
+            "population": population and {"name": population.name, "source": population.source},
+            "published_index_values": 0 if self.index is None else len(self.index),
+            "fixings": self.fixings,
+            "inflation": self.inflation,
+        }

@@ -1,0 +1,136 @@
+"""A corrected member file: what changed, and the adjustment to the fixed leg."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, is_dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.book.book import Book
+from hedging.instruments.contract import Term
+from hedging.instruments.swap import LongevitySwap
+from hedging.market import Market
+from hedging.settlement.changes import member_changes
+from hedging.settlement.in_force import InForce, Struck
+from hedging.settlement.increases import expected_pensions
+from hedging.settlement.settling import about
+from indices.charts.style import BLUE, chart, literal
+from indices.errors import InputError
+from indices.results import Result, plain
+from indices.tables.table import MortalityTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Correction(Result):
+    """``in_force`` holds the hedges on the corrected members. Values are those at inception, on its assumptions.
+
+    ``changes`` has a row for each member who differs, with the change in the best estimate. ``fixed_legs`` has
+    each adjusted hedge's fixed leg by date, before and after, in which a premium counts on the day of inception.
+    """
+
+    in_force: InForce
+    changes: pd.DataFrame
+    fixed_legs: Mapping[str, pd.DataFrame]
+    notes: Sequence[str]
+
+    def by_cause(self) -> pd.DataFrame:
+        """The rows and the change in the book's best estimate, by what changed."""
+        causes = self.changes.groupby("change")["value_change"]
+        return pd.DataFrame({"rows": causes.size(), "value_change": causes.sum()})
+
+    def to_frame(self) -> pd.DataFrame:
+        """The present value of each fixed leg before and after, and the adjustment."""
+        amounts = ["before", "after", "adjustment"]
+        values = {name: leg["discount_factor"] @ leg[amounts] for name, leg in self.fixed_legs.items()}
+        return pd.DataFrame(values).T.rename_axis("hedge")
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but ``changes``, which is personal data."""
+        values, book = self.to_frame(), self.in_force.book
+        hedges = {name: {**values.loc[name].to_dict(), "by_date": leg} for name, leg in self.fixed_legs.items()}
+        parts = {"by_cause": self.by_cause(), "hedges": hedges, "book": book and book.assumptions()}
+        return dict(plain(parts | {"notes": self.notes}))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The change in the book's best estimate by cause."""
+        from matplotlib.ticker import EngFormatter
+
+        causes = self.by_cause()["value_change"]
+        ax = chart(ax, "The corrected member file", "Change in the best estimate at inception", "")
+        ax.barh([literal(cause) for cause in causes.index], causes, 0.6, color=BLUE)
+        ax.axvline(0, color="black", linewidth=0.6)
+        ax.xaxis.set_major_formatter(EngFormatter())
+        return ax
+
+    def _title(self) -> str:
+        return f"{len(self.changes):,} corrected rows: present values of the fixed legs at inception"
+
+
+def correct_members(in_force: InForce, corrected: Book) -> Correction:
+    """Strike each hedge of actual pensions again on the members of ``corrected``, as they stood at inception.
+
+    Only the members are taken from ``corrected``. Benefit rules, mortality, the fee and the share stay as they were.
+    """
+    if not isinstance(corrected, Book):
+        raise InputError(f"corrected is a {type(corrected).__name__}. Pass what read_book returns.")
+    market, known = in_force.market, in_force.books()
+    covered = {
+        name: known.get(hedge.payoff.covers[0]) for name, hedge in in_force.hedges.items() if hedge.payoff.covers
+    }
+    if len(set(covered.values())) != 1 or (first := next(iter(covered.values()))) is None:
+        raise InputError(
+            "A corrected member file adjusts swaps and bulk annuities on one book, and these hedges cover "
+            f"{'several' if covered else 'none'}. A synthetic book stays as it was frozen."
+        )
+    book, hedges, legs = replace(first, members=corrected.members), dict(in_force.hedges), {}
+    changes = member_changes(first, book, market)
+    notes = ["The member file is corrected as at inception, on the mortality, curve, fee and share of that day."]
+    for name in covered:
+        with about(name):
+            hedges[name] = _struck_again(in_force.hedges[name], first, book, market)
+        before, after = (_paid(hedge, market) for hedge in (in_force.hedges[name], hedges[name]))
+        leg = pd.DataFrame({"before": before, "after": after}).fillna(0.0).sort_index().rename_axis("date")
+        legs[name] = leg.assign(
+            adjustment=leg["after"] - leg["before"], discount_factor=market.discount(list(leg.index))
+        )
+        if hedges[name].premium or _has_amounts(hedges[name]):
+            notes.append(f"Hedge '{name}' has agreed amounts, which move in proportion to the best estimate.")
+    if frozen := [name for name in hedges if name not in covered]:
+        notes.append(f"Not adjusted, because they do not cover the actual pensions: {', '.join(frozen)}.")
+    return Correction(replace(in_force, hedges=hedges, book=book), changes, legs, notes)
+
+
+def _has_amounts(hedge: Struck) -> bool:
+    return isinstance(hedge.contract, LongevitySwap) and not isinstance(hedge.contract.fixed_leg, MortalityTable | None)
+
+
+def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Struck:
+    old: Any = hedge.contract
+    if not is_dataclass(old) or getattr(old, "book", None) is not first:
+        raise InputError(f"to be struck again, {type(old).__name__} must be a dataclass with a field named book.")
+    contract = replace(hedge.contract, book=book, **({"fixed_leg": None} if _has_amounts(hedge) else {}))  # type: ignore[type-var]
+    payoff = contract.strike(market).scaled(hedge.payoff.scale)
+    then, now = (expected_pensions(market, each) for each in (first, book))
+    if payoff.term == Term.PREMIUM:
+        asked = [
+            flows[list(own.dates)] @ (market.discount(own.dates) * own.markup) + own.charge
+            for flows, own in ((then, hedge.payoff), (now, payoff))
+        ]
+        return Struck.at(contract, payoff, hedge.agreed[0] * asked[1] / asked[0], hedge.simulated)
+    struck = Struck.at(contract, payoff, hedge.agreed[0] if payoff.agreed is None else payoff.agreed, hedge.simulated)
+    if not _has_amounts(hedge):
+        return struck
+    fixed = (pd.Series(hedge.fixed, list(hedge.payoff.dates)) * (now / then.where(then > 0))).reindex(payoff.dates)
+    terms = {**payoff.terms, "fixed_leg": "amounts given, adjusted in proportion"}
+    return replace(struck, payoff=replace(payoff, terms=terms), fixed=np.nan_to_num(fixed.to_numpy()))
+
+
+def _paid(hedge: Struck, market: Market) -> pd.Series[float]:
+    paid = pd.Series([hedge.premium, *hedge.fixed], [market.valuation_date, *hedge.payoff.dates])
+    return paid.groupby(level=0).sum()

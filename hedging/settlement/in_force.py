@@ -1,0 +1,163 @@
+"""Hedges as they were struck at inception."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hedging.book.book import Book
+from hedging.book.schedule import Schedule
+from hedging.instruments.contract import Contract, Payoff, Priced, Term
+from hedging.market import Market
+from hedging.pricing.legs import Legs
+from hedging.pricing.principles import BestEstimate, Principle
+from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcomes import Outcomes, simulate
+from indices.conventions import FloatArray
+from indices.errors import InputError
+from indices.estimate import Estimate
+
+_SIZES = ("notional", "share", "coupon")
+
+
+@dataclass(frozen=True, eq=False)
+class Struck:
+    """One hedge with no term left open. ``agreed`` is its fee, fixed rate or premium per unit, by date.
+
+    ``fixed`` is the fixed leg by date, without the premium. ``simulated`` holds the terms that a simulation set.
+    """
+
+    contract: Contract
+    payoff: Payoff
+    agreed: FloatArray
+    fixed: FloatArray
+    simulated: Mapping[str, Estimate] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, contract: Contract, payoff: Payoff, agreed: Any, simulated: Mapping[str, Estimate]) -> Struck:
+        by_date = np.ones(len(payoff.dates)) * agreed
+        return cls(contract, payoff, by_date, payoff.scale * (payoff.base + by_date * payoff.unit), simulated)
+
+    @property
+    def premium(self) -> float:
+        """What the hedger paid at inception."""
+        return float(self.agreed[0] * self.payoff.scale) if self.payoff.term == Term.PREMIUM else 0.0
+
+    def terms(self) -> dict[str, Any]:
+        """The terms as they bind: exact numbers, even those that were first simulated."""
+        terms = {key: float(term) if isinstance(term, Estimate) else term for key, term in self.payoff.terms.items()}
+        price = self.agreed[0] if (self.agreed == self.agreed[0]).all() else "varies by date"
+        price = self.premium if self.payoff.term == Term.PREMIUM else price
+        return terms | {"notional": self.payoff.scale, self.payoff.term.value: price}
+
+
+@dataclass(frozen=True, eq=False)
+class InForce:
+    """Running hedges, with the ``market`` of their inception. Build it with ``strike``.
+
+    Where pensions follow inflation, ``indexed_fixed_leg`` says whether a swap's fixed leg follows it too.
+    """
+
+    market: Market
+    hedges: Mapping[str, Struck]
+    book: Book | None = None
+    principle: Principle = field(default_factory=BestEstimate)
+    simulation: Simulation = field(default_factory=Simulation)
+    indexed_fixed_leg: bool | None = None
+
+    @classmethod
+    def strike(
+        cls,
+        hedges: Mapping[str, Contract],
+        market: Market,
+        principle: Principle | None = None,
+        *,
+        book: Book | None = None,
+        simulation: Simulation | None = None,
+        indexed_fixed_leg: bool | None = None,
+        outcomes: Outcomes | None = None,
+    ) -> InForce:
+        """Strike the hedges again in the market of their inception.
+
+        A fair price, an optimal size or a quantile strike is simulated as it was for the quote, so give the same
+        ``principle``, ``book`` and ``simulation``, or the quote's own ``outcomes``. Otherwise nothing is simulated.
+        """
+        if not hedges:
+            raise InputError("There is no hedge to settle. Give at least one.")
+        principle = principle or BestEstimate()
+        if outcomes is not None:
+            book, simulation = outcomes.book, outcomes.simulation
+        simulation = simulation or Simulation()
+        book = book or next(filter(None, (getattr(contract, "book", None) for contract in hedges.values())), None)
+        payoffs = {name: _payoff(name, contract, market) for name, contract in hedges.items()}
+        struck = {}
+        if unfixed := {name: hedges[name] for name, payoff in payoffs.items() if _is_open(payoff)}:
+            found = (outcomes or simulate(unfixed, market, book, simulation)).only({name: name for name in unfixed})
+            priced = principle.payments(found)
+            struck = {name: _simulated(hedges[name], Legs(found.hedge(name), priced[name])) for name in unfixed}
+        struck = {name: struck.get(name) or Struck.at(hedges[name], p, p.agreed, {}) for name, p in payoffs.items()}
+        return cls(market, struck, book, principle, simulation, indexed_fixed_leg)
+
+    def books(self) -> dict[Schedule, Book]:
+        """Each book that a hedge may read, by its schedule."""
+        books = [self.book, *(getattr(hedge.contract, "book", None) for hedge in self.hedges.values())]
+        return {self.market.schedule(book): book for book in books if isinstance(book, Book)}
+
+    def notes(self) -> list[str]:
+        """Which terms rest on a simulation, and what to write down."""
+        written = [
+            f"  {name}: {', '.join(_written(key, term.value) for key, term in hedge.simulated.items())}"
+            for name, hedge in self.hedges.items()
+            if hedge.simulated
+        ]
+        advice = (
+            f"Some terms were left to the simulation. They are reproduced from it ({self.simulation.scenarios:,} "
+            f"scenarios, seed {self.simulation.seed}) and taken as exact, but another seed or release would move "
+            "them. Write the agreed ones into the deal:"
+        )
+        return ["\n".join([advice, *written])] if written else []
+
+    def assumptions(self) -> dict[str, Any]:
+        """What a result should say about inception."""
+        return {
+            **self.market.assumptions(),
+            "book": self.book and self.book.assumptions(),
+            "pricing": self.principle.assumptions(),
+            "simulation": {"scenarios": self.simulation.scenarios, "seed": self.simulation.seed},
+            "indexed_fixed_leg": self.indexed_fixed_leg,
+        }
+
+
+def _written(key: str, value: float) -> str:
+    return f"{key} = {{ amount = {value!r} }}" if key in ("attachment", "detachment") else f"{key} = {value!r}"
+
+
+def _payoff(name: str, contract: Contract, market: Market) -> Payoff:
+    if not isinstance(contract, Contract):
+        raise InputError(f"Hedge {name!r} is a {type(contract).__name__}. Give a contract, such as a LongevitySwap.")
+    try:
+        return contract.strike(market)
+    except InputError as error:
+        raise InputError(f"Hedge '{name}': {error}") from None
+
+
+def _is_open(payoff: Payoff) -> bool:
+    return payoff.agreed is None or callable(payoff.agreed) or payoff.optimal or payoff.calibrate is not None
+
+
+def _simulated(contract: Contract, legs: Legs) -> Struck:
+    outcome, payoff = legs.outcome, legs.outcome.payoff
+    simulated = {key: term for key, term in payoff.terms.items() if isinstance(term, Estimate)}
+    if outcome.scale_error is not None:
+        key = next((key for key in _SIZES if hasattr(contract, key)), "notional")
+        simulated[key] = Estimate(payoff.scale, outcome.scale_error)
+    agreed = payoff.agreed
+    if agreed is None or callable(agreed):
+        agreed = legs.traded[0]
+        premium = "price" if hasattr(contract, "price") else "premium"
+        key = {Term.FEE: "fee", Term.FIXED_RATE: "fixed", Term.PREMIUM: premium}[payoff.term]
+        simulated[key] = Priced.estimate(legs.traded * (payoff.scale if payoff.term == Term.PREMIUM else 1.0))
+    return Struck.at(contract, payoff, agreed, simulated)

@@ -1,0 +1,168 @@
+"""Working out what is due for a period."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from hedging.dates import check_date, years_between
+from hedging.instruments.contract import Term
+from hedging.settlement.actuals import Actuals
+from hedging.settlement.deaths import DEATH_DATES, Deaths
+from hedging.settlement.in_force import InForce
+from hedging.settlement.pensions import ActualPensions
+from hedging.settlement.realised import books_read, realise
+from hedging.settlement.record import Record, check_fixings, with_fixings
+from hedging.settlement.statement import PAYMENTS, TRUE_UP, Account, Statement
+from indices.conventions import BoolArray
+from indices.errors import InputError, check_rate, warn
+from indices.results import plain
+
+_ROUNDING = 1e-11
+
+
+def settle(
+    in_force: InForce,
+    actuals: Actuals,
+    start: date | None = None,
+    *,
+    previous: Deaths | None = None,
+    previous_terms: InForce | None = None,
+    interest: float = 0.0,
+) -> Statement:
+    """What each hedge pays from ``start``, by default its inception, to the date of the ``actuals``, both included.
+
+    Payments before ``start`` are taken as made. If they were settled on the ``previous`` deaths, and perhaps on the
+    ``previous_terms`` that a corrected member file has since replaced, they are trued up with yearly ``interest``.
+
+    >>> import hedging as hg, indices as ix
+    >>> usa = ix.sample("usa").select(ages=(60, 90), years=(1980, 2009))
+    >>> market = hg.Market(date(2009, 12, 31), hg.Curve.flat(0.04), ix.LeeCarter().fit(usa))
+    >>> forward = hg.QForward(sex="male", ages=70, reference_year=2015, notional=1e6, fixed=0.024)
+    >>> actuals = Actuals(date(2016, 12, 31), fixings={"q70": 0.023})
+    >>> round(settle(InForce.strike({"q70": forward}, market), actuals).hedges["q70"].due, 2)
+    1000.0
+    """
+    inception = in_force.market.valuation_date
+    start = inception if start is None else check_date("start", start)
+    if not inception <= start <= actuals.date:
+        raise InputError(
+            f"The period runs from {start} to {actuals.date}. It must start on or after inception, {inception}, "
+            "and end no earlier than it starts."
+        )
+    check_fixings(actuals, list(in_force.hedges))
+    record, now = Record.of(in_force.market, actuals), ActualPensions(in_force, actuals)
+    before = _before(in_force, actuals, start, previous, previous_terms, check_rate("interest", interest))
+    accounts = {}
+    for name in in_force.hedges:
+        with about(name):
+            accounts[name] = _account(name, now, record, start, before, interest)
+    experience, notes = now.experience(start), [*in_force.notes(), *now.notes()]
+    if before is not None and before.ledgers:
+        _warn_of_revivals(before, now)
+    elif now.ledgers and start > inception + timedelta(1):
+        notes.append("Earlier periods are not trued up for deaths reported late: the previous deaths are not given.")
+    if any("index" in account.workings for account in accounts.values()):
+        notes += record.notes
+    true_up = {"previous_deaths": previous and previous.name, "interest": interest}
+    assumptions = plain({"inception": in_force.assumptions(), "actuals": actuals.assumptions(), "true_up": true_up})
+    return Statement(start, actuals.date, accounts, pd.DataFrame(experience), notes, assumptions)
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Hedge '{name}': {error}") from None
+
+
+def _before(
+    in_force: InForce, actuals: Actuals, start: date, previous: Deaths | None, terms: InForce | None, interest: float
+) -> ActualPensions | None:
+    """The facts on which the earlier periods were settled."""
+    if previous is None:
+        if terms is not None or interest:
+            raise InputError(
+                "A true-up needs the deaths on which earlier periods were settled. Give the previous ones."
+            )
+        return None
+    if start == in_force.market.valuation_date:
+        raise InputError("Previous deaths are given, but no period comes before this one. Give start, or remove them.")
+    if terms is not None and terms.hedges.keys() != in_force.hedges.keys():
+        raise InputError("previous_terms must hold the same hedges. Pass those that correct_members was given.")
+    return ActualPensions(terms or in_force, replace(actuals, date=start - timedelta(1), deaths=previous))
+
+
+def _account(
+    name: str, now: ActualPensions, record: Record, start: date, before: ActualPensions | None, interest: float
+) -> Account:
+    hedge, market, end = now.in_force.hedges[name], now.in_force.market, now.actuals.date
+    dates = np.array(hedge.payoff.dates)
+    due = (dates >= start) & (dates <= end)
+    payments, workings = _payments(name, now, record, due)
+    if hedge.premium and start == market.valuation_date:
+        premium = {"date": start, "item": "premium", "floating": 0.0, "fixed": hedge.premium, "net": -hedge.premium}
+        payments = pd.DataFrame([premium, *payments.to_dict("records")], columns=PAYMENTS)
+    if hedge.payoff.covers is not None and due.any():
+        schedule, share = hedge.payoff.covers
+        in_period = np.array([start <= day <= end for day in schedule.dates])
+        workings["members"] = now.ledger(schedule).by_member(share * in_period * hedge.payoff.scale)
+    true_up = pd.DataFrame(columns=TRUE_UP)
+    # An index is final once it has been paid on, so only a hedge on actual pensions is trued up.
+    if before is not None and books_read(hedge.payoff, market):
+        true_up = _true_up(name, now, before, record, interest)
+    later = dates[dates > end]
+    return Account(hedge.terms(), hedge.simulated, payments, true_up, workings, min(later) if later.size else None)
+
+
+def _payments(
+    name: str, pensions: ActualPensions, record: Record, due: BoolArray, workings: bool = True
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    hedge, market = pensions.in_force.hedges[name], pensions.in_force.market
+    payoff = with_fixings(name, hedge.payoff, market, pensions.actuals)
+    if not due.any():
+        return pd.DataFrame(columns=PAYMENTS), {}
+    real, fixed = realise(payoff, due, market, record, pensions, workings), pensions.fixed_leg(hedge)
+    lines = {
+        "date": list(payoff.dates),
+        "item": "payment",
+        "observed": np.nan if real.observed is None else real.observed,
+        "agreed": np.nan if payoff.term == Term.PREMIUM else hedge.agreed,
+        "floating": real.leg,
+        "fixed": fixed,
+        "net": real.leg - fixed,
+    }
+    return pd.DataFrame(lines)[due].reset_index(drop=True), dict(real.workings)
+
+
+def _true_up(name: str, now: ActualPensions, before: ActualPensions, record: Record, interest: float) -> pd.DataFrame:
+    def earlier(pensions: ActualPensions) -> pd.DataFrame:
+        hedge = pensions.in_force.hedges[name]
+        lines = _payments(name, pensions, record, np.array(hedge.payoff.dates) <= before.actuals.date, False)[0]
+        premium = {"date": pensions.in_force.market.valuation_date, "floating": 0.0, "fixed": hedge.premium}
+        return pd.DataFrame([premium, *lines.to_dict("records")]).groupby("date")[["floating", "fixed"]].sum()
+
+    lines = earlier(before).join(earlier(now), how="outer", lsuffix="_before", rsuffix="_now").fillna(0.0)
+    floating, fixed = (lines[f"{leg}_now"] - lines[f"{leg}_before"] for leg in ("floating", "fixed"))
+    growth = (1 + interest) ** np.array([years_between(day, now.actuals.date) for day in lines.index])
+    lines = lines.assign(difference=floating - fixed, interest=(floating - fixed) * (growth - 1))
+    changed = floating.abs() + fixed.abs() > _ROUNDING * lines.abs().max(axis=1)
+    return lines[changed].reset_index()[TRUE_UP]
+
+
+def _warn_of_revivals(before: ActualPensions, now: ActualPensions) -> None:
+    def deaths(pensions: ActualPensions) -> pd.Series[float]:
+        frame = next(iter(pensions.ledgers.values())).book.members.frame
+        return (frame[list(DEATH_DATES)].notna().sum(axis=1) * frame["count"]).groupby(frame["id"]).sum()
+
+    if now.ledgers and len(fewer := (gap := deaths(before) - deaths(now)).index[gap > 0]):
+        warn(
+            f"{len(fewer):,} member(s), first id '{fewer[0]}', had a death in the previous file that is no longer "
+            "there, so their pensions are paid again. The file must hold every death since inception."
+        )

@@ -1,0 +1,84 @@
+"""A book's pensions in scenarios that start from its actual survivors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hedging.book.book import Book
+from hedging.book.schedule import Schedule
+from hedging.dates import years_between
+from hedging.instruments.scenario import Scenario
+from hedging.market import Market
+from hedging.settlement.ledger import Ledger
+from indices.conventions import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Survivors:
+    """The book keeps its ages, payment dates and increases from inception, and nobody else dies in ``elapsed`` years.
+
+    ``certain`` holds the pensions paid so far, and after them what guarantees still owe to the dead. ``living`` is
+    the schedule of those alive, if any, and ``spared`` the same with no mortality in the time gone by.
+    """
+
+    elapsed: float
+    paid: int
+    certain: FloatArray
+    living: Schedule | None = None
+    spared: Schedule | None = None
+
+    @classmethod
+    def of(cls, ledger: Ledger, market: Market) -> Survivors:
+        elapsed, paid = years_between(market.valuation_date, ledger.on), sum(day <= ledger.on for day in ledger.dates)
+        certain = np.append(ledger.pensions()[:paid], ledger.pensions(certain=True)[paid:])
+        widowed = ledger.book.members.frame["spouse_death_date"].isna() & (ledger.terms.fraction > 0)
+        if not ((~ledger.dead | widowed) & (ledger.terms.pension > 0)).any():
+            return cls(elapsed, paid, certain)
+        living = market.schedule(_as_if_known_at_inception(ledger))
+        ratio, ahead = living.cohorts.ratio.copy(), np.clip(living.cohorts.year + 1 - elapsed, 0, 1)
+        ratio[np.isfinite(ratio)] *= ahead[np.isfinite(ratio)]
+        return cls(elapsed, paid, certain, living, replace(living, cohorts=replace(living.cohorts, ratio=ratio)))
+
+    @property
+    def last_year(self) -> int:
+        return 0 if self.living is None else self.living.last_year
+
+    def pensions(self, scenario: Scenario, chance: bool) -> FloatArray:
+        """The payments by scenario, on all the dates of the original schedule."""
+        flows = np.tile(self.certain, (scenario.size, 1))
+        if self.spared is not None:
+            later = scenario.pensions(self.spared) if chance else scenario.expected_pensions(self.spared)
+            dates = slice(self.paid, min(later.shape[1], flows.shape[1]))
+            flows[:, dates] += (later + self._within_the_year(scenario))[:, dates]
+        return flows
+
+    def _within_the_year(self, scenario: Scenario) -> FloatArray | float:
+        """``spared`` spreads the rest of this year's mortality over the whole year. This moves it to its own months."""
+        assert self.living is not None
+        assert self.spared is not None
+        per_year = self.living.per_year
+        if per_year == 1 or self.elapsed.is_integer():
+            return 0.0
+        known, part = self.paid - 1, self.elapsed * per_year - (self.paid - 1)
+        force = scenario.book_force(self.living)
+        exact = (1 - part) * self.living.expected(force, known=known)
+        exact += part * self.living.expected(force, known=known + 1)
+        this_year = np.arange(exact.shape[1]) < (int(self.elapsed) + 1) * per_year
+        return np.asarray((exact - self.spared.expected(scenario.book_force(self.spared))) * this_year)
+
+
+def _as_if_known_at_inception(ledger: Ledger) -> Book:
+    book, inception = ledger.book, pd.Timestamp(ledger.dates[0])
+    frame = book.members.frame.copy()
+    frame.loc[ledger.dead, "death_date"] = inception
+    # The collective method's chance of a partner already allows for those who have lost one.
+    frame.loc[frame["spouse_death_date"].notna() & ~ledger.terms.collective, "spouse_death_date"] = inception
+    if "guarantee_years" in frame:
+        frame.loc[ledger.dead, "guarantee_years"] = 0.0
+    # Lifetimes are drawn by id, so the parts of a split row need their own.
+    part = frame.groupby("id").cumcount()
+    frame["id"] = frame["id"].where(part == 0, frame["id"] + "/" + part.astype(str))
+    return replace(book, members=replace(book.members, frame=frame))
