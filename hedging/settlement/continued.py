@@ -49,7 +49,7 @@ class SoFar:
 
     def continued(self, scenario: Scenario) -> Scenario:
         """A block of the later market's scenarios, with the past before it."""
-        return scenario.once(self, lambda: _Continued(scenario, self))
+        return scenario.once((self, scenario.source[2]), lambda: _Continued(scenario, self))
 
     def joined(self, later: Paths) -> Paths:
         skip = self.record.first_age - later.first_age
@@ -62,12 +62,12 @@ class SoFar:
 
 class _Continued(RecordedScenario):
     def __init__(self, later: Scenario, so_far: SoFar) -> None:
-        paths, shock, self._with_chance = later.source
-        super().__init__(so_far.joined(paths), so_far.record, so_far.later_year, shock)
+        paths, shock, chance = later.source
+        super().__init__(so_far.joined(paths), so_far.record, so_far.later_year, shock, chance=chance)
         self._so_far = so_far
 
     def pensions(self, schedule: Schedule) -> FloatArray:
-        return self._of_survivors(schedule, self._with_chance)
+        return self._of_survivors(schedule, self._chance)
 
     def expected_pensions(self, schedule: Schedule) -> FloatArray:
         return self._of_survivors(schedule, False)

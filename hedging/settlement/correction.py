@@ -119,14 +119,16 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
     then, now = (expected_pensions(market, each) for each in (first, book))
     if payoff.term == Term.PREMIUM:
         asked = [
-            flows[list(own.dates)] @ (market.discount(own.dates) * own.markup) + own.charge
+            flows.reindex(list(own.dates)) @ (market.discount(own.dates) * own.markup) + own.charge
             for flows, own in ((then, hedge.payoff), (now, payoff))
         ]
         return Struck.at(contract, payoff, hedge.agreed[0] * asked[1] / asked[0], hedge.simulated)
     struck = Struck.at(contract, payoff, hedge.agreed[0] if payoff.agreed is None else payoff.agreed, hedge.simulated)
     if not _has_amounts(hedge):
         return struck
-    fixed = (pd.Series(hedge.fixed, list(hedge.payoff.dates)) * (now / then.where(then > 0))).reindex(payoff.dates)
+    fixed = (pd.Series(hedge.fixed, list(hedge.payoff.dates)) * (now / then.where(then > 0))).reindex(
+        list(payoff.dates)
+    )
     terms = {**payoff.terms, "fixed_leg": "amounts given, adjusted in proportion"}
     return replace(struck, payoff=replace(payoff, terms=terms), fixed=np.nan_to_num(fixed.to_numpy()))
 

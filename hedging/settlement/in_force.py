@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from hedging.pricing.legs import Legs
 from hedging.pricing.principles import BestEstimate, Principle
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
-from indices.conventions import FloatArray
+from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
 from indices.estimate import Estimate
 
@@ -45,6 +46,11 @@ class Struck:
     def premium(self) -> float:
         """What the hedger paid at inception."""
         return float(self.agreed[0] * self.payoff.scale) if self.payoff.term == Term.PREMIUM else 0.0
+
+    def pays(self, start: date, end: date) -> BoolArray:
+        """The dates from ``start`` to ``end`` on which the two sides exchange money."""
+        dates = np.array(self.payoff.dates)
+        return np.asarray((dates >= start) & (dates <= end) & (not self.payoff.discharges))
 
     def terms(self) -> dict[str, Any]:
         """The terms as they bind: exact numbers, even those that were first simulated."""
@@ -107,7 +113,7 @@ class InForce:
         return {self.market.schedule(book): book for book in books if isinstance(book, Book)}
 
     def notes(self) -> list[str]:
-        """Which terms rest on a simulation, and what to write down."""
+        """Which terms rest on a simulation and should be written down, and which hedges have left the hedger."""
         written = [
             f"  {name}: {', '.join(_written(key, term.value) for key, term in hedge.simulated.items())}"
             for name, hedge in self.hedges.items()
@@ -118,7 +124,12 @@ class InForce:
             f"scenarios, seed {self.simulation.seed}) and taken as exact, but another seed or release would move "
             "them. Write the agreed ones into the deal:"
         )
-        return ["\n".join([advice, *written])] if written else []
+        gone = [
+            f"Under '{name}' the seller pays the members itself, so only the premium passes between the two sides."
+            for name, hedge in self.hedges.items()
+            if hedge.payoff.discharges
+        ]
+        return ["\n".join([advice, *written])] * bool(written) + gone
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about inception."""

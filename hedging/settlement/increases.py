@@ -32,7 +32,7 @@ class Granted(Inflation):
 
 def follows_inflation(book: Book) -> bool:
     frame = book.members.frame
-    return isinstance(book.escalation, Inflation) and ("escalation" not in frame or frame["escalation"].isna().any())
+    return isinstance(book.escalation, Inflation) and ("escalation" not in frame or frame["escalation"].hasnans)
 
 
 def as_granted(book: Book, market: Market, actuals: Actuals, needed: int, curve: Mapping[int, float] | None) -> Book:

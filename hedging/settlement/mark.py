@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -91,7 +91,11 @@ class _Remainder(Contract):
 
     def strike(self, market: Market) -> Payoff:
         whole, so_far = self.payoff, self.so_far
-        later = np.flatnonzero(np.array(whole.dates) > market.valuation_date)
+        later = np.flatnonzero(np.array(whole.dates) > market.valuation_date).tolist()
+        covers = whole.covers and (
+            whole.covers[0],
+            whole.covers[1] * (np.array(whole.covers[0].dates) > market.valuation_date),
+        )
         return Payoff(
             dates=[whole.dates[at] for at in later],
             last_year=max(whole.last_year, self.last_year),
@@ -100,6 +104,7 @@ class _Remainder(Contract):
             scale=whole.scale,
             protects=whole.protects,
             option=whole.option,
+            covers=covers,
         )
 
 
@@ -128,7 +133,7 @@ def mark_to_model(
     record, pensions = Record.of(inception, actuals), ActualPensions(in_force, actuals, True, inflation)
     running, fixed = {}, {}
     for name, hedge in in_force.hedges.items():
-        if (later := np.array(hedge.payoff.dates) > on).any():
+        if (later := hedge.pays(on + timedelta(1), date.max)).any():
             with about(name):
                 for schedule in books_read(hedge.payoff, inception):
                     pensions.ledger(schedule)

@@ -65,7 +65,9 @@ class ActualPensions:
         if not self.in_force.indexed_fixed_leg:
             return hedge.fixed
         books = self._granted(covers[0]), self._book(covers[0])
-        granted, assumed = (expected_pensions(market, book)[list(hedge.payoff.dates)].to_numpy() for book in books)
+        granted, assumed = (
+            expected_pensions(market, book).reindex(list(hedge.payoff.dates)).to_numpy() for book in books
+        )
         return np.asarray(hedge.fixed * np.divide(granted, assumed, out=np.ones(len(assumed)), where=assumed > 0))
 
     def notes(self) -> list[str]:

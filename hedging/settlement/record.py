@@ -55,9 +55,11 @@ class Record:
 class RecordedScenario(Scenario):
     """Scenarios in which the real index stands wherever there is one."""
 
-    def __init__(self, paths: Paths, record: Record, first_year: int, shock: Shock | None = None) -> None:
+    def __init__(
+        self, paths: Paths, record: Record, first_year: int, shock: Shock | None = None, *, chance: bool = True
+    ) -> None:
         paths = replace(paths, sampling=record.sampling, recorded=record.population)
-        super().__init__(paths, record.index, first_year, shock)
+        super().__init__(paths, record.index, first_year, shock, chance=chance)
         self._published = record.published
 
     def index_q(self, sex: Sex, years: Sequence[int], ages: Sequence[int] | None = None) -> FloatArray:

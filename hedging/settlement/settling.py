@@ -103,8 +103,7 @@ def _account(
     name: str, now: ActualPensions, record: Record, start: date, before: ActualPensions | None, interest: float
 ) -> Account:
     hedge, market, end = now.in_force.hedges[name], now.in_force.market, now.actuals.date
-    dates = np.array(hedge.payoff.dates)
-    due = (dates >= start) & (dates <= end)
+    due = hedge.pays(start, end)
     payments, workings = _payments(name, now, record, due)
     if hedge.premium and start == market.valuation_date:
         premium = {"date": start, "item": "premium", "floating": 0.0, "fixed": hedge.premium, "net": -hedge.premium}
@@ -117,7 +116,7 @@ def _account(
     # An index is final once it has been paid on, so only a hedge on actual pensions is trued up.
     if before is not None and books_read(hedge.payoff, market):
         true_up = _true_up(name, now, before, record, interest)
-    later = dates[dates > end]
+    later = np.array(hedge.payoff.dates)[hedge.pays(end + timedelta(1), date.max)]
     return Account(hedge.terms(), hedge.simulated, payments, true_up, workings, min(later) if later.size else None)
 
 
@@ -144,11 +143,11 @@ def _payments(
 def _true_up(name: str, now: ActualPensions, before: ActualPensions, record: Record, interest: float) -> pd.DataFrame:
     def earlier(pensions: ActualPensions) -> pd.DataFrame:
         hedge = pensions.in_force.hedges[name]
-        lines = _payments(name, pensions, record, np.array(hedge.payoff.dates) <= before.actuals.date, False)[0]
+        lines = _payments(name, pensions, record, hedge.pays(date.min, before.actuals.date), False)[0]
         premium = {"date": pensions.in_force.market.valuation_date, "floating": 0.0, "fixed": hedge.premium}
         return pd.DataFrame([premium, *lines.to_dict("records")]).groupby("date")[["floating", "fixed"]].sum()
 
-    lines = earlier(before).join(earlier(now), how="outer", lsuffix="_before", rsuffix="_now").fillna(0.0)
+    lines = earlier(before).add_suffix("_before").join(earlier(now).add_suffix("_now"), how="outer").fillna(0.0)
     floating, fixed = (lines[f"{leg}_now"] - lines[f"{leg}_before"] for leg in ("floating", "fixed"))
     growth = (1 + interest) ** np.array([years_between(day, now.actuals.date) for day in lines.index])
     lines = lines.assign(difference=floating - fixed, interest=(floating - fixed) * (growth - 1))
