@@ -50,9 +50,9 @@ def experience(
 
     if (reference is None) == (table is None):
         raise InputError("Give either --reference, a population's mortality, or --table, a mortality table.")
-    for flag, value in {"exposures": exposures, "model": model, "drift": drift}.items():
+    for name, value in {"exposures": exposures, "model": model, "drift": drift}.items():
         if table is not None and value is not None:
-            raise InputError(f"--{flag} does not apply to a table. Leave it out, or give --reference.")
+            raise InputError(f"--{name} does not apply to a table. Leave it out, or give --reference.")
     chosen = span(ages, "--ages"), span(years, "--years")
     records: dict[str, Any] = {"start": start, "end": end, "pension_bands": pension_band or None}
     book = read_experience(data, file_format(format), sex=sex, amount_spread=amount_spread, **records).select(*chosen)
