@@ -19,7 +19,7 @@ from indices.errors import InputError, check_number, check_rate
 
 @dataclass(frozen=True, eq=False)
 class Actuals:
-    """The facts up to and including ``date``. Later deaths, and calendar years not yet over, are not used.
+    """The facts up to and including ``date``. Later deaths are not used, nor in a mark a year not yet over.
 
     Args:
         deaths: All deaths since inception, from ``read_deaths``.

@@ -37,6 +37,7 @@ class Deaths:
     frame: pd.DataFrame
     name: str
     whole: bool
+    notes: tuple[str, ...] = ()
 
 
 def read_deaths(source: Source, format: FileFormat | None = None) -> Deaths:
@@ -64,7 +65,9 @@ def read_deaths(source: Source, format: FileFormat | None = None) -> Deaths:
             columns[name] = read
     table.check()
     frame = pd.DataFrame(columns)
-    return Deaths(frame.assign(count=frame["count"].fillna(1)), table.name, whole)
+    notes = [f"{table.name} has no ids, so its rows are matched to the book's in order."] * ("id" not in table)
+    notes += [f"The pensions in {table.name} are not read: amounts are the book's, with its increases."] * whole
+    return Deaths(frame.assign(count=frame["count"].fillna(1)), table.name, whole, tuple(notes))
 
 
 def match(deaths: Deaths, members: Members, inception: date) -> tuple[pd.DataFrame, list[str]]:
@@ -78,7 +81,7 @@ def match(deaths: Deaths, members: Members, inception: date) -> tuple[pd.DataFra
         raise InputError(f"Some members of {members.name} have no id, so deaths cannot be matched. Fill the ids in.")
     size, position = book["count"].fillna(1).to_numpy(), pd.Index(book["id"]).get_indexer(pd.Index(deaths.frame["id"]))
     lives = deaths.frame.assign(member=position)
-    notes = []
+    notes = list(deaths.notes)
     if not deaths.whole:
         bad, ids = BadRows(deaths.name, lives["row"]), lives["id"].to_numpy()
         bad.add(position < 0, lambda at: f"id '{ids[at]}' is not in {members.name}; correct it or remove the row")

@@ -130,7 +130,10 @@ def mark_to_model(
         )
     principle, simulation = principle or in_force.principle, simulation or in_force.simulation
     check_fixings(actuals, list(in_force.hedges))
-    record, pensions = Record.of(inception, actuals), ActualPensions(in_force, actuals, True, inflation)
+    record, pensions = (
+        Record.of(inception, actuals, market.first_year - 1),
+        ActualPensions(in_force, actuals, True, inflation),
+    )
     running, fixed = {}, {}
     for name, hedge in in_force.hedges.items():
         if (later := hedge.pays(on + timedelta(1), date.max)).any():

@@ -137,7 +137,5 @@ def _lacking(needed: Mapping[Sex, list[int]], record: Record, what: str, option:
     return (
         f"{what} needs real data for {years}, and no projection may stand in. "
         + (f"The published index has {'; '.join(held)}. " if held else "")
-        + "Give the population's data for those years"
-        + ("" if option else " or their published index values")
-        + ". A year counts once it is over at the period's end."
+        + f"Give the population's data for those years{'' if option else ', or their published index values'}."
     )

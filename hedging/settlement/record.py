@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hedging.dates import first_year
 from hedging.instruments.contract import Payoff, Term
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
@@ -26,7 +25,7 @@ _NO_REVISION = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """``population`` holds the complete years after those fitted at inception, at the index's ages.
+    """``population`` holds the years after those fitted at inception, at the index's ages.
 
     ``published`` is q by age from ``first_age``, with NaN where there is none.
     """
@@ -39,8 +38,8 @@ class Record:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, market: Market, actuals: Actuals) -> Record:
-        last = first_year(actuals.date)[0] - 1
+    def of(cls, market: Market, actuals: Actuals, last: int) -> Record:
+        """The record through the calendar year ``last``."""
         central = market.central(max(last, market.first_year))
         notes: list[str] = []
         population = actuals.population and _later_years(actuals.population, central, last, notes)
@@ -141,7 +140,7 @@ def _published(actuals: Actuals, central: Paths, last: int, notes: list[str]) ->
     if not used.all():
         notes.append(
             f"{(~used).sum():,} published index value(s) are not used: they are for another sex or age, for a year "
-            f"fitted at inception, or for one not over on {actuals.date}."
+            f"fitted at inception, or for one after {last}."
         )
     published = {}
     for (_, _), rows in cells[used].groupby(["sex", "year"]):

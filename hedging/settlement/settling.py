@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +11,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from hedging.dates import check_date, years_between
+from hedging.dates import add_months, check_date, years_between
 from hedging.instruments.contract import Term
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.deaths import DEATH_DATES, Deaths
@@ -56,7 +57,9 @@ def settle(
             "and end no earlier than it starts."
         )
     check_fixings(actuals, list(in_force.hedges))
-    record, now = Record.of(in_force.market, actuals), ActualPensions(in_force, actuals)
+    # An index swap's payment reads the index to the end of its year of cover, and so is settled later than it falls.
+    anniversary = add_months(inception, 12 * math.ceil(years_between(inception, actuals.date)))
+    record, now = Record.of(in_force.market, actuals, anniversary.year), ActualPensions(in_force, actuals)
     before = _before(in_force, actuals, start, previous, previous_terms, check_rate("interest", interest))
     accounts = {}
     for name in in_force.hedges:

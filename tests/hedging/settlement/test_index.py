@@ -55,6 +55,17 @@ def test_a_strip_and_an_index_swap_pay_only_what_is_due(market_2002, denmark):
     assert swap.payments["floating"].tolist() == pytest.approx(100 * survival)
 
 
+def test_an_index_swap_struck_in_march_settles_on_two_calendar_years(market_2002, denmark):
+    market, end = replace(market_2002, valuation_date=date(2003, 3, 31)), date(2003, 6, 30)
+    book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [70], "pension": [400]}), frequency="quarterly")
+    swap = hg.LongevitySwap(book, 0.0, floating_leg="index")
+    first, second = (1 - plain_q(denmark, "male", year)[70] for year in (2003, 2004))
+    paid = account(swap, market, end, population=denmark).payments["floating"].tolist()
+    assert paid == pytest.approx([100 * (first**0.75 * second**0.25) ** 0.25])
+    with pytest.raises(InputError, match=r"real data for 2004 \(male\)"):
+        account(swap, market, end, population=denmark.select(years=(2003, 2003)))
+
+
 def test_published_values_and_fixings_take_precedence(market_2002, denmark):
     published = pd.DataFrame({"sex": "male", "year": 2008, "age": [70, 71, 72], "q": [0.028, 0.030, 0.035]})
     assert account(Q, market_2002, index=published).due == pytest.approx(4000)

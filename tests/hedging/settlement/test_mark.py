@@ -136,6 +136,6 @@ def test_a_mark_says_what_it_lacks(market_2002, market_2007, denmark):
     with pytest.raises(InputError, match="same date"):
         mark_to_model(in_force, Actuals(date(2008, 1, 1), population=denmark), market_2007)
     late = replace(market_2007, valuation_date=date(2009, 6, 30))
+    actuals = Actuals(late.valuation_date, population=denmark.select(years=(1980, 2007)))
     with pytest.warns(LongevityWarning, match="no population data for 2008"):
-        actuals = Actuals(late.valuation_date, population=denmark.select(years=(1980, 2007)))
         mark_to_model(in_force, actuals, late, simulation=FEW)
