@@ -18,6 +18,7 @@ from .curves import Curve as Curve
 from .curves import read_curve as read_curve
 from .deal import read_deal as read_deal
 from .deal import run_deal as run_deal
+from .deal import settle_deal as settle_deal
 from .deal import sweep as sweep
 from .instruments import Amount as Amount
 from .instruments import Basket as Basket

@@ -199,5 +199,8 @@ def _lives(
     assert (np.diff(terms[:, COHORT]) >= 0).all()
     pension = rows.pension * weight
     by_row = {"weight": weight, "power": power, "pension": pension, "survivors_pension": pension * rows.fraction}
-    lives = list(batches(terms, group[row], row, key=key, **{name: values[row] for name, values in by_row.items()}))
+    first = int(book.timing == Timing.ARREARS)
+    lives = list(
+        batches(first, terms, group[row], row, key=key, **{name: values[row] for name, values in by_row.items()})
+    )
     return lives, 1 - drawn * weight / rows.count

@@ -30,9 +30,11 @@ class Lives:
     """A batch of lives, sorted so that each run from ``edges[r]`` to ``edges[r + 1]`` shares the terms ``runs[r]``.
 
     ``row`` is each life's row in the book and ``weight`` the number of lives it stands for. Where ``power`` is not 1,
-    it is the inverse of a multiple of mortality that the life's cohort does not carry.
+    it is the inverse of a multiple of mortality that the life's cohort does not carry. Nothing is paid before
+    the date ``first``.
     """
 
+    first: int
     edges: IntArray
     runs: IntArray
     row: IntArray
@@ -61,17 +63,28 @@ class Lives:
     def pay(self, flows: FloatArray, member: Deaths, spouse: Deaths, growth: FloatArray) -> None:
         """Add the pensions that these deaths leave to be paid to ``flows``, by scenario and date."""
         ending = np.zeros((len(growth), growth.shape[1] + 1))
-        _pay(flows, member, spouse, self.edges, self.runs, self.pension, self.survivors_pension, growth, ending)
+        _pay(
+            flows,
+            member,
+            spouse,
+            self.first,
+            self.edges,
+            self.runs,
+            self.pension,
+            self.survivors_pension,
+            growth,
+            ending,
+        )
 
 
-def batches(terms: IntArray, group: IntArray, row: IntArray, **by_life: np.ndarray) -> Iterator[Lives]:
+def batches(first: int, terms: IntArray, group: IntArray, row: IntArray, **by_life: np.ndarray) -> Iterator[Lives]:
     """Lives in batches. Life i has the terms ``terms[group[i]]``, which are sorted by cohort."""
     order = np.argsort(group, kind="stable")
-    for first in range(0, len(order), _BATCH):
-        chosen = order[first : first + _BATCH]
+    for start in range(0, len(order), _BATCH):
+        chosen = order[start : start + _BATCH]
         groups, edges = np.unique(group[chosen], return_index=True)
         picked = {name: values[chosen] for name, values in by_life.items()}
-        yield Lives(np.append(edges, len(chosen)), terms[groups], row[chosen], **picked)
+        yield Lives(first, np.append(edges, len(chosen)), terms[groups], row[chosen], **picked)
 
 
 @compiled
@@ -210,6 +223,7 @@ def _pay(
     flows: FloatArray,
     members: Deaths,
     spouses: Deaths,
+    first: int,
     edges: IntArray,
     runs: IntArray,
     pension: FloatArray,
@@ -230,10 +244,10 @@ def _pay(
             ends[start] -= total
             if runs[run, SPOUSE] >= 0:
                 for life in range(edges[run], edges[run + 1]):
-                    end = min(widowed[life], stop)
-                    amount = survivors_pension[life] * (end > died[life])
+                    begin, end = max(died[life], first), min(widowed[life], stop)
+                    amount = survivors_pension[life] * (end > begin)
                     ends[end] += amount
-                    ends[min(died[life], end)] -= amount
+                    ends[min(begin, end)] -= amount
         for kind in range(len(growth)):
             running = 0.0
             for when in range(flows.shape[1] - 1, -1, -1):

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import hedging as hg
@@ -293,3 +293,33 @@ def test_monthly_dates_from_the_end_of_january(danish_fit):
 def test_bad_books_are_refused(danish_market, row, terms, words):
     with pytest.raises(ix.InputError, match=words):
         danish_market.schedule(hg.read_book(pd.DataFrame([MAN | row]), **terms))
+
+
+ROWS = st.fixed_dictionaries(
+    {"sex": st.sampled_from(list(OTHER)), "age": st.integers(60, 80), "pension": st.just(1200.0)},
+    optional={
+        "start_age": st.integers(60, 75),
+        "guarantee_years": st.integers(1, 20),
+        "escalation": st.just(0.02),
+        "count": st.sampled_from([3, 5000]),
+        "death_date": st.just("2011-06-30"),
+        "end_age": st.integers(81, 90),
+        "spouse_age": st.integers(60, 120),
+    },
+)
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(ROWS, max_size=4), st.sampled_from(list(PER_YEAR)), st.sampled_from(["advance", "arrears"]), st.booleans()
+)
+@example([{**MAN, "death_date": "2011-06-30", "spouse_age": 66}], "annual", "arrears", False)
+def test_with_certain_lifetimes_simulated_and_expected_payments_agree_on_every_date(
+    danish_market, rows, frequency, timing, collective
+):
+    frame = pd.DataFrame([*rows, {**WOMAN, "spouse_age": 70}])
+    terms = {"frequency": frequency, "timing": timing, "collective": hg.Collective(1.0) if collective else None}
+    schedule = danish_market.schedule(hg.read_book(frame.assign(id=frame.index), spouse_fraction=0.5, **terms))
+    cohorts = schedule.cohorts
+    force = np.where(cohorts.age >= np.where(cohorts.sex == 0, 72, 85), np.inf, 0.0)[None]
+    np.testing.assert_allclose(schedule.simulated(force, np.random.default_rng(0)), schedule.expected(force), atol=1e-5)
