@@ -1,22 +1,63 @@
 """The files that ``--out`` writes."""
 
 import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Sweep
-from indices.charts.style import render
-from indices.files.writing import csv_text
+from hedging.report.chapters import chapters
+from hedging.report.figures import Money
+from hedging.report.images import own_style, short_names, shorten
+from hedging.report.page import page
+from hedging.report.privacy import without_cells
+from hedging.report.workbook import workbook
+from indices.charts.style import new_figure, render
+from indices.errors import InputError
+from indices.files.writing import csv_text, write_files
+
+_SWEPT = ("fair", "cost", "variance_reduction", "scr_released")
+
+
+def write_report(result: DealResult, folder: str | PathLike[str]) -> list[Path]:
+    """Write report.html, quote.xlsx and result.json into a folder, all or none, and return their paths.
+
+    ``result`` comes from ``run_deal``. Run it with ``sensitivities=True`` for the report to hold those too.
+    """
+    if not isinstance(result, DealResult):
+        raise InputError(f"A report is of a deal's result, not of a {type(result).__name__}. Pass run_deal(deal).")
+    return write_files(folder, deal_files(result))
 
 
 def deal_files(result: DealResult) -> dict[str, bytes | str]:
-    return {"result.json": json.dumps(result.to_dict(), indent=1, allow_nan=False)}
+    money = Money.of(result)
+    parts = chapters(result, money)
+    return {
+        "report.html": page(result, parts, money),
+        "quote.xlsx": workbook(result, parts, money),
+        "result.json": _json(result.to_dict()),
+    }
 
 
 def sweep_files(result: Sweep) -> dict[str, bytes | str]:
-    files: dict[str, bytes | str] = {
-        "sweep.csv": csv_text(result.to_frame()),
-        "sweep.json": json.dumps(result.to_dict(), indent=1, allow_nan=False),
-    }
-    for number, hedge in enumerate(result.hedges, 1):
-        files[f"sweep-{number}.png"] = render(result.plot(hedge=hedge))
+    files: dict[str, bytes | str] = {"sweep.csv": csv_text(result.to_frame()), "sweep.json": _json(result.to_dict())}
+    with own_style():
+        for number, hedge in enumerate(result.hedges, 1):
+            files[f"sweep-{number}.png"] = _sweep_chart(result, hedge)
     return files
+
+
+def _json(figures: dict[str, Any]) -> str:
+    return json.dumps(without_cells(figures), indent=1, allow_nan=False) + "\n"
+
+
+def _sweep_chart(result: Sweep, hedge: str) -> bytes:
+    """A panel for each of the hedge's headline figures."""
+    rows = [case.hedges[hedge] for case in result.cases if hedge in case.hedges]
+    names = [name for name in _SWEPT if any(row.get(name) is not None for row in rows)]
+    lines = -(-len(names) // 2)
+    figure = new_figure(11.0, 3.8 * lines)
+    for position, name in enumerate(names, 1):
+        shorten(result.plot(figure.add_subplot(lines, 2, position), hedge, name), short_names(result.hedges))
+    return render(figure)

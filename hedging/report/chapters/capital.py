@@ -1,0 +1,126 @@
+"""Longevity capital by method, and the bridge from the balance sheet before each hedge to that after it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from hedging.capital.by_age import CapitalByAge
+from hedging.capital.result import CapitalResult, HedgeCapital
+from hedging.capital.solvency import Solvency, Standing, Step
+from hedging.deal.result import DealResult
+from hedging.report.chapters.words import METHODS, MOST_SERIES, NO_HEDGE, capitalised, in_words
+from hedging.report.charts import in_unit
+from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Points, Table
+from hedging.report.figures import Money, as_quoted, in_money, in_percent, whole
+from hedging.report.images import retitle
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEANINGS = {
+    "standard_formula": "Standard formula: every death probability is 20% lower.",
+    "path": "0.5% path: the trend follows its 0.5% quantile in every year.",
+    "one_year_var": "One-year VaR: the 99.5% loss from one more year of the population's data and a refit.",
+    "run_off_var": "Run-off VaR: the 99.5% loss until the last pension is paid. It holds basis risk, and takes no haircut.",
+}
+_WHISKERS = "Whiskers are two standard errors."
+
+
+def chapter(result: DealResult, money: Money) -> Chapter | None:
+    if (capital := result.capital) is None:
+        return None
+    held = {**capital.hedges, **capital.combinations}
+    blocks: list[Block] = [Points(capital.notes), _by_method(capital, held)]
+    if len(held) <= MOST_SERIES:
+        blocks.append(Chart(lambda ax: in_unit(capital.plot(ax), "y", money, "Capital"), _WHISKERS))
+    if held:
+        blocks += [relief(held), _worth(held), _break_even(held)]
+    for name, each in held.items():
+        blocks += [Heading(f"Solvency bridge: {name}"), _bridge(each), _waterfall(each.solvency, money)]
+    if capital.by_age is not None:
+        blocks += [Heading("Capital by age"), by_age(capital.by_age), Chart(capital.by_age.plot, _WHISKERS)]
+    return Chapter("Capital", "Capital", blocks)
+
+
+def _by_method(capital: CapitalResult, held: Mapping[str, HedgeCapital]) -> Table:
+    amounts = [(NO_HEDGE, capital.unhedged), *((name, each.capital) for name, each in held.items())]
+    rows: list[list[Entry]] = [[name, *(in_money(row[key]) for key in capital.unhedged)] for name, row in amounts]
+    header = ["Hedge", *(capitalised(METHODS[key]) for key in capital.unhedged)]
+    return Table("Longevity capital, before any haircut", header, rows, [_MEANINGS[key] for key in capital.unhedged])
+
+
+def relief(held: Mapping[str, HedgeCapital]) -> Table:
+    methods = list(next(iter(held.values())).relief)
+    rows: list[list[Entry]] = [
+        [name, in_percent(each.haircut), *(in_money(each.relief_after_haircut[key]) for key in methods)]
+        for name, each in held.items()
+    ]
+    notes = ["The haircut is the share of the relief that is not counted, because the book may not follow the index."]
+    notes += [f"{name} holds {' and '.join(each.hedges)} together." for name, each in held.items() if each.hedges[1:]]
+    header = ["Hedge", "Haircut", *(capitalised(METHODS[key]) for key in methods)]
+    return Table("Capital relief, after the haircut", header, rows, notes)
+
+
+def _worth(held: Mapping[str, HedgeCapital]) -> Table:
+    rows: list[list[Entry]] = [
+        [
+            name,
+            *map(in_money, (each.solvency.cost, each.solvency.scr_released, each.solvency.risk_margin_released)),
+            in_money(each.solvency.after.counterparty),
+            in_percent(each.solvency.implied_cost_of_capital),
+        ]
+        for name, each in held.items()
+    ]
+    header = ["Hedge", "Cost to own funds", "SCR released", "Risk margin released", "Counterparty capital"]
+    note = (
+        "The cost to own funds is measured from the best estimate, so it can differ from the expected cost. The implied "
+        "cost of capital is that cost over the discounted SCR released in all years."
+    )
+    return Table("What the capital costs", [*header, "Implied cost of capital"], rows, [note])
+
+
+def _break_even(held: Mapping[str, HedgeCapital]) -> Table:
+    even = {name: each.solvency.break_even for name, each in held.items()}
+    keys = {"traded": "Traded at", "own_funds": "Own funds unchanged", "surplus": "Own funds less SCR unchanged"}
+    keys |= {"ratio": "Ratio unchanged"} if any(each.ratio is not None for each in even.values()) else {}
+    rows: list[list[Entry]] = [
+        [name, in_words(each.term), *(as_quoted(getattr(each, key), each.term) for key in keys)]
+        for name, each in even.items()
+    ]
+    return Table("Break-even prices", ["Hedge", "Quoted as", *keys.values()], rows, labels=2)
+
+
+def _bridge(held: HedgeCapital) -> Table:
+    solvency = held.solvency
+    before, after = solvency.before, solvency.after
+    steps: dict[str, Standing | Step] = {"before": before, **solvency.bridge, "after": after}
+    columns = {"own_funds": "Own funds", "scr": "SCR"} | ({} if before.ratio is None else {"ratio": "Ratio"})
+
+    def cell(figure: object, key: str) -> Entry:
+        given = getattr(figure, key)
+        return "" if given is None else in_percent(given) if key == "ratio" else in_money(given)
+
+    rows = [[capitalised(in_words(name)), *(cell(step, key) for key in columns)] for name, step in steps.items()]
+    return Table("Each step's change", ["", *columns.values()], rows, held.notes, half=True)
+
+
+def _waterfall(solvency: Solvency, money: Money) -> Chart:
+    def draw(ax: Axes) -> None:
+        solvency.plot(ax)
+        if solvency.before.ratio is None or solvency.after.ratio is None:
+            in_unit(retitle(ax, "Change in own funds less the SCR"), "y", money, "Change")
+        else:
+            retitle(ax, "Solvency ratio").set_ylabel("Own funds / SCR")
+        # Half a page has no room for the steps' names side by side.
+        steps = [text.get_text().replace("-\n", "").replace("\n", " ") for text in ax.get_xticklabels()]
+        ax.set_xticklabels(steps, rotation=35, ha="right", rotation_mode="anchor")
+
+    return Chart(draw, _WHISKERS, half=True, height=3.3)
+
+
+def by_age(found: CapitalByAge) -> Table:
+    methods = list(next(iter(found.capital.values())))
+    rows = [[whole(age), *(in_percent(row[key], 2) for key in methods)] for age, row in found.capital.items()]
+    title = f"Longevity capital as a share of an annuity's best estimate ({found.sex})"
+    return Table(title, ["Age", *(capitalised(METHODS[key]) for key in methods)], rows)

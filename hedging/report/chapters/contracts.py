@@ -1,0 +1,137 @@
+"""Each contract's terms, price, legs and payoff."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hedging.deal.result import DealResult
+from hedging.pricing.quote import Quote
+from hedging.report import charts
+from hedging.report.chapters.listing import term
+from hedging.report.chapters.words import capitalised, in_words
+from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Table
+from hedging.report.figures import Money, as_quoted, as_size, in_money, in_percent, number
+from hedging.report.images import retitle
+from indices.estimate import Estimate
+
+_WHO_PAYS = {
+    "longevity-swap": "The hedger pays pensions fixed at the outset plus a fee, and receives the floating pensions.",
+    "q-forward": "The hedger's side gains if the index's death rate turns out below the fixed rate, and loses if above.",
+    "s-forward": "The hedger's side gains if a cohort's index survival turns out above the fixed rate, and loses if below.",
+    "basket": "Several forwards traded as one. The quoted rate is the weighted average of their fixed rates.",
+    "value-hedge": "For a premium, the hedger receives the part of a synthetic book's value at maturity that lies "
+    "between the attachment and the detachment. That value follows the index, not the book's own deaths.",
+    "survivor-bond": "For a price paid at once, the hedger receives coupons in proportion to a cohort's index survival.",
+    "buy-in": "For one premium, an insurer pays the hedger the book's pensions for life.",
+    "buy-out": "For one premium, an insurer takes over the members and their pensions.",
+}
+_FEW_PAYMENTS = 3
+
+
+def chapter(result: DealResult, money: Money) -> Chapter | None:
+    if not result.quotes:
+        return None
+    blocks: list[Block] = [
+        "The hedger receives the floating leg and pays the fixed leg, which includes any premium. "
+        "A negative leg is paid the other way.",
+        *filter(None, [implied(result)]),
+    ]
+    for position, quote in enumerate(result.quotes.values(), 1):
+        blocks += [Heading(f"#{position} {quote.name}"), *filter(None, [_WHO_PAYS.get(quote.terms.get("type", ""))])]
+        blocks += [_terms(quote), _price(result, quote), _legs(quote, money), _payoff(result, quote.name, money)]
+        blocks += [_parts(key, rows) for key, rows in quote.figures.items() if _is_table(rows)]
+    if table := collateral(result):
+        blocks += [
+            Heading("Collateral"),
+            table,
+            *(_collateral_chart(result, name, money) for name in result.collateral),
+        ]
+    return Chapter("Contracts", "Contracts", blocks)
+
+
+def _is_table(figure: object) -> bool:
+    return isinstance(figure, list) and bool(figure) and isinstance(figure[0], Mapping)
+
+
+def _terms(quote: Quote) -> Table:
+    given = [*quote.terms.items(), *quote.figures.items()]
+    rows = [[capitalised(in_words(key)), term(key, value)] for key, value in given if not _is_table(value)]
+    return Table("Terms", (), rows, half=True)
+
+
+def _parts(name: str, parts: Sequence[Mapping[str, Any]]) -> Table:
+    keys = [key for key in parts[0] if key not in ("type", "side") and any(part[key] is not None for part in parts)]
+    rows = [[term(key, part[key]) for key in keys] for part in parts]
+    return Table(f"Its {in_words(name)}, at a size of 1", [capitalised(in_words(key)) for key in keys], rows, labels=0)
+
+
+def _price(result: DealResult, quote: Quote) -> Table:
+    quoted, size = in_words(quote.term), "Size, optimal" if isinstance(quote.notional, Estimate) else "Size"
+    cells = {
+        f"{size} (notional or share)": as_size(quote.notional, result.outcomes.hedge(quote.name)),
+        f"Fair {quoted}": as_quoted(quote.fair, quote.term),
+        f"{capitalised(quoted)} with no risk loading": as_quoted(quote.fair_best_estimate, quote.term),
+    }
+    if quote.agreed is not None:
+        cells[f"Agreed {quoted}"] = as_quoted(quote.agreed, quote.term)
+        cells["Value at the agreed terms"] = in_money(quote.value)
+    cells |= {
+        "Fixed leg": in_money(quote.fixed_leg),
+        "Floating leg, mean": in_money(quote.floating_leg),
+        "Expected cost": in_money(quote.cost),
+    }
+    return Table("Price and present values", (), list(cells.items()), half=True)
+
+
+def _legs(quote: Quote, money: Money) -> Table | Chart:
+    payments = quote.payments
+    if len(payments) > _FEW_PAYMENTS:
+        return Chart(
+            lambda ax: charts.in_unit(retitle(quote.plot(ax), "Legs by year"), "y", money, "Paid in the year"),
+            "Undiscounted. The workbook has every payment.",
+            half=True,
+        )
+    rows: list[list[Entry]] = [
+        [day, *(in_money(Estimate(row[leg], row[f"{leg}_se"])) for leg in ("fixed", "floating"))]
+        for day, row in zip(payments.index, payments.to_dict("records"), strict=True)
+    ]
+    return Table("Legs, undiscounted", ["Date", "Fixed leg", "Floating leg, mean"], rows, half=True)
+
+
+def _payoff(result: DealResult, name: str, money: Money) -> Chart:
+    if result.outcomes.hedge(name).underlying is not None:
+        plot, caption = charts.plot_payoff, "Before any premium. The grey area shows where the scenarios fall."
+    elif result.setup.book is not None:
+        plot = charts.plot_against_book
+        caption = (
+            f"Each dot is one of the first {charts.DOTS} scenarios. The closer to a rising line, the better the match."
+        )
+    else:
+        plot, caption = charts.plot_net_value, "The floating leg less the fixed leg."
+    return Chart(lambda ax: plot(ax, result, name, money), caption, half=True)
+
+
+def implied(result: DealResult) -> Table | None:
+    if result.implied is None:
+        return None
+    rows: list[list[Entry]] = [
+        [name, *(as_quoted(terms[key], result.quotes[name].term) for key in ("quoted", "fitted"))]
+        for name, terms in result.implied.fit.items()
+    ]
+    title = f"Implied {result.principle.name.replace('-', ' ')}: {number(result.implied.parameter, places=5)}"
+    return Table(title, ["Hedge", "Quoted", "Fitted"], rows, ["Every fair price uses this parameter."])
+
+
+def collateral(result: DealResult) -> Table | None:
+    rows: list[list[Entry]] = [
+        [name, in_percent(each.level), *map(in_money, each.peaks().values())]
+        for name, each in result.collateral.items()
+    ]
+    header = ["Swap", "Quantile", "Experience, held", "Experience, posted", "Fee, posted"]
+    return Table("The hedger's collateral at its peak (money of that date)", header, rows) if rows else None
+
+
+def _collateral_chart(result: DealResult, name: str, money: Money) -> Chart:
+    return Chart(
+        lambda ax: charts.in_unit(result.collateral[name].plot(ax), "y", money, "Held by the hedger"),
+        "Experience collateral follows the actual survivors; fee collateral covers the fees still to come.",
+    )

@@ -1,0 +1,64 @@
+"""The population's data, the model fitted to them, and the discount curve."""
+
+from hedging.deal.result import DealResult
+from hedging.report.charts import FAN_SCENARIOS, plot_mortality
+from hedging.report.document import Block, Chapter, Chart, Entry, Table
+from hedging.report.figures import Cell, Money, counted, in_percent, whole
+from hedging.report.images import retitle
+from indices.models.fit import Fit
+from indices.models.window import spans
+from indices.projection.projection import Projection
+from indices.projection.whatifs import Adjusted
+
+_TERMS = (1, 2, 5, 10, 20, 30, 50)
+
+
+def chapter(result: DealResult, money: Money) -> Chapter:
+    market, fit = result.setup.market, _fit(result)
+    blocks: list[Block] = [_data(result, fit)]
+    if fit is not None:
+        caption = "The fitted term that carries the trend. The projection continues it."
+        blocks.append(Chart(lambda ax: retitle(fit.plot(ax), "The fitted trend"), caption, half=True))
+    caption = (
+        f"The population's mortality in {FAN_SCENARIOS:,} scenarios of the deal's model, with no loading for risk. "
+        "Hollow points were observed but left out of the fit."
+    )
+    blocks.append(Chart(lambda ax: plot_mortality(ax, result), caption, height=3.6))
+    years = [term for term in _TERMS if term <= max(result.outcomes.last_year - market.first_year + 1, 1)]
+    spot, factors = (
+        market.curve.spot(years, market.valuation_date),
+        market.curve.discount_years(market.valuation_date, years),
+    )
+    rows = [
+        [whole(term), in_percent(rate, 3), Cell(factor, places=6)]
+        for term, rate, factor in zip(years, spot.tolist(), factors.tolist(), strict=True)
+    ]
+    title = f"Discount curve{' (made up)' * result.deal.tables.curve.made_up}"
+    blocks.append(Table(title, ["Term in years", "Spot rate, annual effective", "Discount factor"], rows))
+    return Chapter("Data, fit and projection", "Model", blocks)
+
+
+def _fit(result: DealResult) -> Fit | None:
+    scenarios = result.setup.market.scenarios
+    scenarios = scenarios.scenarios if isinstance(scenarios, Adjusted) else scenarios
+    return scenarios.fit if isinstance(scenarios, Projection) else None
+
+
+def _data(result: DealResult, fit: Fit | None) -> Table:
+    window, said = result.setup.window, result.setup.market.scenarios.assumptions()
+    rows: list[list[Entry]] = [
+        ["Population", window.data.name],
+        ["Ages fitted", spans(window.data.ages)],
+        ["Years fitted", spans(window.data.years)],
+        ["Model", f"{said['model']}{', with what-ifs' * bool(said.get('what_ifs'))}"],
+    ]
+    if fit is not None:
+        rows += [
+            ["Fitted by", fit.method.value],
+            ["Observations", counted(fit.observations)],
+            ["Parameters", counted(fit.parameters)],
+            ["Deviance (or sum of squares)", Cell(fit.deviance)],
+            ["BIC", Cell(fit.bic, places=1)],
+        ]
+    source = [f"Source: {window.data.source}"] * bool(window.data.source)
+    return Table("The data and the fit", (), rows, [*source, *window.notes], half=True)

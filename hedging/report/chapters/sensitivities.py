@@ -1,0 +1,53 @@
+"""How the figures move with interest rates, with mortality, and with the choice of model."""
+
+from hedging.deal.result import DealResult
+from hedging.pricing.sensitivity import LABELS
+from hedging.report.chapters.words import MOST_SERIES
+from hedging.report.charts import in_unit
+from hedging.report.document import Block, Chapter, Chart, Entry, Table
+from hedging.report.figures import Money, as_quoted, in_full, in_money, number
+
+
+def chapter(result: DealResult, money: Money) -> Chapter:
+    blocks: list[Block] = []
+    if (found := result.sensitivities) is None:
+        blocks.append("This run did not work out sensitivities.")
+    else:
+        blocks += filter(None, [bumps(result)])
+        if len(found.hedges) <= MOST_SERIES:
+            caption = "A hedge offsets the book where their bars are equal."
+            blocks.append(Chart(lambda ax: in_unit(found.plot(ax), "x", money, "Rise in present value"), caption))
+    blocks += filter(None, [model_risk(result)])
+    return Chapter("Sensitivities", "Sensitivities", blocks)
+
+
+def bumps(result: DealResult) -> Table | None:
+    if (found := result.sensitivities) is None:
+        return None
+    columns = [*([found.liability] if found.liability else []), *found.hedges.values()]
+    labels = {key: LABELS.get(key, f"  of which at year {key.removeprefix('pv01_')[:-1]}") for key in columns[0]}
+    rows: list[list[Entry]] = [[label, *(in_full(column[key]) for column in columns)] for key, label in labels.items()]
+    notes = ["Each contract stays as it was struck. A rise in the book's value is a loss, and in a hedge's a gain."]
+    if found.durations:
+        notes.append(f"The book's duration is {number(found.durations['duration'], places=1)} years.")
+    header = ["", *["The book"] * bool(found.liability), *found.hedges]
+    return Table("Rise in best-estimate value", header, rows, notes)
+
+
+def model_risk(result: DealResult) -> Table | None:
+    if (risk := result.model_risk) is None:
+        return None
+    book = ["liability.best_estimate"] * (result.setup.book is not None)
+    ends = {"lowest": "low", "highest": "high"}
+    spread = {label: {name: both[end] for name, both in risk.spread.items()} for label, end in ends.items()}
+    rows: list[list[Entry]] = [
+        [
+            model,
+            *(in_money(figures[key]) for key in book),
+            *(as_quoted(figures[f"hedges.{name}.fair"], quote.term) for name, quote in result.quotes.items()),
+        ]
+        for model, figures in {**risk.figures, **spread}.items()
+    ]
+    header = ["Model", *["Best estimate"] * len(book), *result.quotes]
+    notes = [f"Left out: {model}. {reason}" for model, reason in risk.refused.items()]
+    return Table("Model risk: the fair terms of the contracts as struck", header, rows, notes)

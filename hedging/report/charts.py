@@ -1,0 +1,119 @@
+"""The report's own charts. The others are the results' ``plot`` methods."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from hedging.deal.result import DealResult
+from hedging.pricing.cash_flows import liability_by_year
+from hedging.report.figures import Money
+from indices.charts.blocks import fan
+from indices.charts.style import BLUE, GREY, PALETTE, chart, legend, literal
+from indices.conventions import FloatArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FAN_SCENARIOS, DOTS = 2000, 500
+_FAN_AGE, _FAN_YEARS, _BLOCK = 75, 35, 250
+_STRIKES = ("attachment", "detachment")
+
+
+def in_unit(ax: Axes, axis: Literal["x", "y"], money: Money, label: str) -> Axes:
+    """Show an axis of amounts in the report's unit."""
+    along = ax.xaxis if axis == "x" else ax.yaxis
+    along.set_major_formatter(lambda value, _: f"{round(value / money.unit, 9):z,.10g}")
+    along.set_label_text(literal(f"{label} ({money.label})"))
+    if axis == "x":
+        ax.locator_params(axis="x", nbins=6)
+    return ax
+
+
+def plot_pensions(ax: Axes, result: DealResult, money: Money) -> Axes:
+    flows = liability_by_year(result.outcomes.liability)["central"]
+    flows = flows.loc[: flows.index[flows >= flows.max() / 2000][-1]]
+    chart(ax, "Pensions to be paid, best estimate", "Calendar year", "")
+    ax.bar(flows.index, flows, 0.8, color=BLUE)
+    ax.locator_params(axis="x", integer=True)
+    return in_unit(ax, "y", money, "Paid in the year")
+
+
+def plot_mortality(ax: Axes, result: DealResult) -> Axes:
+    """One age's observed death rates, whether fitted or not, and the fan of the deal's own scenarios."""
+    setup = result.setup
+    fitted, observed, scenarios = setup.window.data, setup.population, setup.market.scenarios
+    age = int(np.clip(_FAN_AGE, fitted.ages[0], fitted.ages[-1]))
+    last_year = setup.market.first_year + _FAN_YEARS
+    central = scenarios.central(last_year)
+    years, at = np.arange(central.first_year, last_year + 1), age - central.first_age
+    blocks = []
+    for seed in np.random.SeedSequence(result.outcomes.simulation.seed).spawn(FAN_SCENARIOS // _BLOCK):
+        force = scenarios.simulate(_BLOCK, last_year, seed).force
+        blocks.append({sex: 1000 * own[:, : len(years), at] for sex, own in force.items()})
+    chart(ax, f"Death rate at age {age}: history and projection", "Calendar year", "Deaths per 1,000 years lived")
+    used = np.isin(observed.years, fitted.years)
+    unused = ~used & (observed.years > fitted.years[0])
+    for sex, colour in zip(central.force, PALETTE, strict=False):
+        rates = 1000 * observed.rates[sex][age - observed.ages[0]]
+        ax.plot(observed.years[used], rates[used], "o", color=colour, markersize=3, label=f"{sex}: observed")
+        if unused.any():
+            label = f"{sex}: observed, not fitted"
+            ax.plot(observed.years[unused], rates[unused], "o", color=colour, markersize=3, mfc="none", label=label)
+        fan(ax, years, np.concatenate([block[sex] for block in blocks]), colour, sex.value)
+    ax.set_ylim(bottom=0)
+    legend(ax)
+    return ax
+
+
+def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
+    """The net payment against the one number that a contract observes, over that number's distribution."""
+    quote, outcome = result.quotes[name], result.outcomes.hedge(name)
+    observed, payoff = outcome.underlying, outcome.payoff
+    assert observed is not None
+    strikes = [float(quote.terms[key]) for key in _STRIKES if key in quote.terms]
+    low, high = min([observed.min(), *strikes]), max([observed.max(), *strikes])
+    margin = 0.08 * ((high - low) or abs(high) or 1.0)
+    grid = np.union1d(np.linspace(low - margin, high + margin, 201), strikes)
+    # Any premium is the first of the payments, and is paid before anything is observed.
+    net = payoff.leg(grid[:, None]) - quote.payments["fixed"].to_numpy()[-len(payoff.dates) :]
+    single = len(payoff.dates) == 1
+    chart(ax, "Payoff", "Index value", "")
+    ax.plot(grid, net[:, 0] if single else net @ outcome.discount, color=BLUE, label="Net payment to the hedger")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    _shade(ax, observed, np.linspace(grid[0], grid[-1], 41))
+    if strikes:
+        in_unit(ax, "x", money, "Value observed at maturity")
+    else:
+        ax.xaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):z,.6g}%")
+        ax.locator_params(axis="x", nbins=6)
+    legend(ax)
+    return in_unit(ax, "y", money, f"Paid on {payoff.dates[0]}" if single else "Present value")
+
+
+def _shade(ax: Axes, draws: FloatArray, edges: FloatArray) -> None:
+    counts = np.histogram(draws, edges)[0]
+    heights = 0.35 * np.append(counts, 0) / counts.max()
+    limits, along = ax.get_ylim(), ax.get_xaxis_transform()
+    ax.fill_between(edges, heights, step="post", transform=along, color=GREY, alpha=0.2, lw=0, label="Scenarios")
+    ax.set_ylim(limits)
+
+
+def plot_against_book(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
+    """The hedge's net present value against the book's, scenario by scenario."""
+    net = result.outcomes.hedge(name).values - float(result.quotes[name].fixed_leg)
+    chart(ax, "Payoff against the book", "", "")
+    ax.plot(result.outcomes.liability.values[:DOTS], net[:DOTS], ".", color=BLUE, markersize=3, alpha=0.5)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    in_unit(ax, "x", money, "The book's present value")
+    return in_unit(ax, "y", money, "Net present value")
+
+
+def plot_net_value(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
+    """The distribution of the hedge's net present value."""
+    net = result.outcomes.hedge(name).values - float(result.quotes[name].fixed_leg)
+    counts, edges = np.histogram(net, 30)
+    chart(ax, "Payoff over the scenarios", "", "Share of scenarios (%)")
+    ax.stairs(100 * counts / len(net), edges, fill=True, color=BLUE)
+    return in_unit(ax, "x", money, "Net present value")

@@ -1,0 +1,67 @@
+"""report.html: one file with its styles and charts inside it, and no script."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+from itertools import groupby
+
+from hedging.deal.result import DealResult
+from hedging.report.document import Block, Chapter, Chart, Table, shown
+from hedging.report.figures import Money
+from hedging.report.images import own_style, short_names, svg
+from hedging.report.privacy import without_folders
+
+_PAGE_CHARACTERS = 118
+
+
+def title_of(result: DealResult) -> str:
+    return result.deal.tables.valuation.title or result.deal.name
+
+
+def page(result: DealResult, chapters: Sequence[Chapter], money: Money) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    public = without_folders(result.setup.inputs.checksums)
+    names = [*result.quotes, *(result.basis.effectiveness.removed if result.basis else ())]
+    labels = short_names(dict.fromkeys([*names, *(result.capital.combinations if result.capital else ())]))
+
+    def image(chart: Chart) -> str:
+        return f"data:image/svg+xml;base64,{b64encode(svg(chart, labels)).decode()}"
+
+    templates = Environment(
+        loader=PackageLoader("hedging.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {
+        "text": lambda entry: public(shown(entry, money)),
+        "heading": lambda name: public(labels.get(name, name)),
+        "image": image,
+        "kind": lambda block: type(block).__name__,
+        "spans": lambda groups: [(name, len(list(run))) for name, run in groupby(groups)],
+        "parts": lambda table: _fitted(table, money),
+        "rows": _side_by_side,
+    }
+    with own_style():
+        return templates.get_template("report.html").render(
+            title=title_of(result), result=result, chapters=chapters, money=money, version=version("longevity-hedging")
+        )
+
+
+def _fitted(table: Table, money: Money) -> list[Table]:
+    """A table in parts that fit a printed page. Labels can wrap, but figures cannot."""
+    if table.groups or not table.header:
+        return [table]
+    widths = [max([9, *(len(shown(row[at], money)) for row in table.rows)]) + 3 for at in range(len(table.header))]
+    return table.split([min(width, 26) for width in widths], _PAGE_CHARACTERS)
+
+
+def _side_by_side(blocks: Sequence[Block]) -> Iterator[list[Block]]:
+    """The blocks in rows: two halves, or one whole."""
+    for half, run in groupby(blocks, lambda block: getattr(block, "half", False)):
+        found = list(run)
+        yield from (found[at : at + 1 + half] for at in range(0, len(found), 1 + half))
