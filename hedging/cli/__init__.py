@@ -1,5 +1,7 @@
 """The ``longevity`` command. Each module here without a leading underscore is one command of the same name."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -44,6 +46,11 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, and Ctrl-C with 130."""
     from hedging.cli._output import complain
 
+    if arguments is None:
+        # The libraries' imports make a million objects that live to the end. Looking among them for garbage, as they
+        # load and again at exit, would add half a second to every command.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("default", LongevityWarning)
         warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
