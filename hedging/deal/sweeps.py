@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_CASES = 1000
-_READ_FROM_OUTCOMES = {"hedges", "pricing", "capital", "sensitivities", "model_risk", "comparison_tables"}
+_READ_FROM_OUTCOMES = {"hedges", "combinations", "pricing", "basis", "capital", "sensitivities", "model_risk", "comparison_tables"}
+_SHARES = ("variance_reduction", "haircut", "implied_cost_of_capital", "solvency_ratio")
+_QUOTED_AS_SHARES = {"fair": ("fee", "fixed rate"), "expected": ("fixed rate",)}
 _FOR_ALL_CASES = ("format_version", "version", "run", "warnings")
 
 
@@ -89,18 +91,25 @@ class Sweep(Result):
         if figure not in cases[0].hedges[hedge]:
             raise unknown("figure", figure, cases[0].hedges[hedge])
         term = cases[0].hedges[hedge]["term"].replace("_", " ")
-        label = f"fair {term}" if figure == "fair" else figure.replace("_", " ")
-        ax = chart(ax, f"{hedge}: {label}", first, f"{label.capitalize()} (with 2 standard errors)")
+        label = f"fair {term}" if figure == "fair" else figure.replace("_", " ").replace("scr", "SCR")
+        share = figure in _SHARES or term in _QUOTED_AS_SHARES.get(figure, ())
+        unit = "%" if share else self.deal.tables.valuation.currency or "money"
+        unit = "as given" if figure == "notional" else unit
+        ax = chart(ax, f"{hedge}: {label}", first, f"{label[0].upper()}{label[1:]} ({unit}), ± 2 standard errors")
         numeric = all(type(setting) in (int, float) for setting in self.grid[first])
         lines: dict[str, list[Case]] = {}
         for case in sorted(cases, key=lambda case: case.settings[first] if numeric else 0):
             lines.setdefault(", ".join(f"{key} = {case.shown(key)}" for key in others), []).append(case)
         for name, line in lines.items():
-            values = [case.hedges[hedge].get(figure) or 0.0 for case in line]
+            # A figure that a case lacks is a gap in the line, not a nil.
+            values = [math.nan if (found := case.hedges[hedge].get(figure)) is None else found for case in line]
             places = [case.settings[first] if numeric else literal(case.shown(first)) for case in line]
             errors = [2 * getattr(value, "se", 0.0) for value in values]
             ax.errorbar(places, list(map(float, values)), errors, fmt="o-" if numeric else "o", label=literal(name))
-        ax.yaxis.set_major_formatter("{x:,.10g}")
+        ax.yaxis.set_major_formatter(lambda value, _: f"{round(value * (100 if share else 1), 9):z,.10g}")
+        if numeric:
+            ax.xaxis.set_major_formatter(lambda value, _: f"{round(value, 9):z{',' if abs(value) >= 1e4 else ''}.10g}")
+            ax.locator_params(axis="x", nbins=5, integer=all(type(setting) is int for setting in self.grid[first]))
         if others:
             legend(ax)
         return ax

@@ -84,6 +84,7 @@ def plot_legs(ax: Axes | None, name: str, cash_flows: pd.DataFrame) -> Axes:
     ax.bar(shown.index - 0.2, shown["fixed"], 0.4, color=ORANGE, label="Fixed leg")
     ax.bar(shown.index + 0.2, shown["floating"], 0.4, color=BLUE, label="Floating leg, mean")
     ax.set_xlim(shown.index[0] - 2, shown.index[-1] + 2)
+    ax.margins(y=0.3 if size[shown.index[-1]] > size.max() / 2 else 0.05)  # level bars leave the legend no corner
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(EngFormatter())
     ax.ticklabel_format(axis="x", useOffset=False)

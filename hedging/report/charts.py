@@ -79,8 +79,8 @@ def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
     # Any premium is the first of the payments, and is paid before anything is observed.
     net = payoff.leg(grid[:, None]) - quote.payments["fixed"].to_numpy()[-len(payoff.dates) :]
     single = len(payoff.dates) == 1
-    chart(ax, "Payoff", "Index value", "")
-    ax.plot(grid, net[:, 0] if single else net @ outcome.discount, color=BLUE, label="Net payment to the hedger")
+    chart(ax, f"Payoff on {payoff.dates[0]}" if single else "Payoff", "Index value", "")
+    ax.plot(grid, net[:, 0] if single else net @ outcome.discount, color=BLUE, label="To the hedger")
     ax.axhline(0, color=GREY, linewidth=0.8)
     _shade(ax, observed, np.linspace(grid[0], grid[-1], 41))
     if strikes:
@@ -89,7 +89,7 @@ def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
         ax.xaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):z,.6g}%")
         ax.locator_params(axis="x", nbins=6)
     legend(ax)
-    return in_unit(ax, "y", money, f"Paid on {payoff.dates[0]}" if single else "Present value")
+    return in_unit(ax, "y", money, "Net payment" if single else "Present value")
 
 
 def _shade(ax: Axes, draws: FloatArray, edges: FloatArray) -> None:

@@ -79,6 +79,7 @@ class Unit(Enum):
     AMOUNT = auto()
     """Money that is always shown in full."""
     PERCENT = auto()
+    MULTIPLE = auto()
     NUMBER = auto()
     WHOLE = auto()
     """A year, an age or a seed, with no separator of thousands."""
@@ -95,8 +96,8 @@ class Cell:
     def text(self, money: Money) -> str:
         if self.unit == Unit.WHOLE:
             return str(self.figure)
-        scale, suffix = {Unit.MONEY: (1 / money.unit, ""), Unit.PERCENT: (100, "%")}.get(self.unit, (1, ""))
-        return number(self.figure, scale, self.places, suffix)
+        scale = {Unit.MONEY: 1 / money.unit, Unit.PERCENT: 100}.get(self.unit, 1)
+        return number(self.figure, scale, self.places, {Unit.PERCENT: "%", Unit.MULTIPLE: "×"}.get(self.unit, ""))
 
 
 def in_money(figure: Figure) -> Cell:
@@ -129,4 +130,4 @@ def as_size(size: Estimate | float, outcome: Outcome) -> Cell:
     payoff = outcome.payoff
     if payoff.term == Term.FEE or payoff.covers is not None or payoff.option:
         return in_percent(size, 0 if size == 1 else 1)
-    return Cell(size, places=3) if abs(float(size)) < 100 else in_money(size)
+    return Cell(size, Unit.MULTIPLE, 3) if abs(float(size)) < 100 else in_money(size)

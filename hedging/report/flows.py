@@ -134,9 +134,9 @@ def _write_flows(
     note = "A year's effective discount factor is the mean of its payments' factors, weighted by amount."
     sheet.write(1, 0, f"{note} The single payments follow below the years.", **NOTE)
     years, year = np.unique([day.year for day in dates], return_inverse=True)
-    discount, columns = others[_FACTOR], {}
+    discount, columns = others[_FACTOR], dict[str, FloatArray]()
     for label, paid in flows.items():
-        columns[label] = total = np.bincount(year, paid)
+        columns[label] = total = np.bincount(year, paid).astype(np.float64)
         unweighted = np.bincount(year, discount) / np.bincount(year)
         columns[_effective(label)] = np.divide(
             np.bincount(year, paid * discount), total, out=unweighted, where=total != 0

@@ -13,7 +13,7 @@ from hedging.report.figures import Money
 from hedging.report.images import own_style, short_names, svg
 from hedging.report.privacy import without_folders
 
-_PAGE_CHARACTERS = 118
+_PAGE_CHARACTERS = 108
 
 
 def title_of(result: DealResult) -> str:
@@ -39,7 +39,7 @@ def page(result: DealResult, chapters: Sequence[Chapter], money: Money) -> str:
     )
     templates.filters |= {
         "text": lambda entry: public(shown(entry, money)),
-        "heading": lambda name: public(labels.get(name, name)),
+        "heading": lambda name: public(labels.get(name) or name),
         "image": image,
         "kind": lambda block: type(block).__name__,
         "spans": lambda groups: [(name, len(list(run))) for name, run in groupby(groups)],

@@ -49,10 +49,10 @@ def _asked(result: DealResult) -> list[Table]:
         sensitivities.bumps(result) if result.deal.tables.sensitivities else None,
     ]
     if (basis := result.basis) is not None:
-        tables += [risk.removed(basis.effectiveness)] * bool(result.deal.tables.basis.together) + risk.analyses(basis)
+        tables += [risk.removed(basis.effectiveness)] * bool(result.deal.tables.combinations) + risk.analyses(basis)
     if (held := result.capital) is not None:
         tables += [capital.relief(held.combinations) if held.combinations else None]
-        tables += [held.by_age and capital.by_age(held.by_age)]
+        tables += [capital.by_age(held.by_age) if held.by_age else None]
     return [table for table in tables if table]
 
 
@@ -136,7 +136,7 @@ def sweep_summary(result: Sweep) -> list[Panel]:
     sizes = (
         [first.book["best_estimate"]] if first.book else [abs(hedge["cost"].value) for hedge in first.hedges.values()]
     )
-    money = Money.suited_to(float(max(sizes)), result.deal.tables.valuation.currency)
+    money = Money.suited_to(max(map(float, sizes)), result.deal.tables.valuation.currency)
     columns: dict[str, tuple[str, Callable[[Figure], Cell]]] = {
         "best estimate": ("best_estimate", in_money),
         "cost": ("cost", in_money),

@@ -1,5 +1,7 @@
 """The book, in totals alone."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from hedging.book.book import Book
@@ -29,9 +31,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
             "Present value of the pensions",
             list(names.values()),
             [[in_money(value[key]) for key in names]],
-            [
-                "The best estimate is the value on the central projection. In a scenario each member has a random lifetime."
-            ],
+            ["The best estimate is on the central projection. In a scenario each member has a random lifetime."],
             labels=0,
         ),
         on_tables(result),
@@ -62,7 +62,7 @@ def _by_age(result: DealResult, book: Book) -> list[tuple[str, float, float]]:
         edges += [edge] * bool(min(below, lives[ages >= edge].sum()) >= FEWEST_LIVES)
     if not edges:
         return []
-    inner = [f"Aged {low}–{high - 1}" for low, high in zip(edges, edges[1:], strict=False)]
+    inner = [f"Aged {low}–{high - 1}" for low, high in pairwise(edges)]
     labels = [f"Under {edges[0]}", *inner, f"{edges[-1]} and over"]
     band = np.searchsorted(edges, ages, side="right")
     rows = list(

@@ -22,7 +22,7 @@ _MEANINGS = {
     "standard_formula": "Standard formula: every death probability is 20% lower.",
     "path": "0.5% path: the trend follows its 0.5% quantile in every year.",
     "one_year_var": "One-year VaR: the 99.5% loss from one more year of the population's data and a refit.",
-    "run_off_var": "Run-off VaR: the 99.5% loss until the last pension is paid. It holds basis risk, and takes no haircut.",
+    "run_off_var": "Run-off VaR: the 99.5% loss over the whole run-off. It holds basis risk, so it takes no haircut.",
 }
 _WHISKERS = "Whiskers are two standard errors."
 
@@ -38,8 +38,9 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
         blocks += [relief(held), _worth(held), _break_even(held)]
     for name, each in held.items():
         blocks += [Heading(f"Solvency bridge: {name}"), _bridge(each), _waterfall(each.solvency, money)]
-    if capital.by_age is not None:
-        blocks += [Heading("Capital by age"), by_age(capital.by_age), Chart(capital.by_age.plot, _WHISKERS)]
+    if (ages := capital.by_age) is not None:
+        chart = Chart(lambda ax: ages.plot(ax).set_ylabel("Share of the best estimate"), _WHISKERS)
+        blocks += [Heading("Capital by age"), by_age(ages), chart]
     return Chapter("Capital", "Capital", blocks)
 
 
@@ -74,8 +75,8 @@ def _worth(held: Mapping[str, HedgeCapital]) -> Table:
     ]
     header = ["Hedge", "Cost to own funds", "SCR released", "Risk margin released", "Counterparty capital"]
     note = (
-        "The cost to own funds is measured from the best estimate, so it can differ from the expected cost. The implied "
-        "cost of capital is that cost over the discounted SCR released in all years."
+        "The cost to own funds is measured from the best estimate, so it can differ from the expected cost. The "
+        "implied cost of capital is that cost over the discounted SCR released in all years."
     )
     return Table("What the capital costs", [*header, "Implied cost of capital"], rows, [note])
 
@@ -112,7 +113,9 @@ def _waterfall(solvency: Solvency, money: Money) -> Chart:
             in_unit(retitle(ax, "Change in own funds less the SCR"), "y", money, "Change")
         else:
             retitle(ax, "Solvency ratio").set_ylabel("Own funds / SCR")
-        # Half a page has no room for the steps' names side by side.
+        # Half a page has no room for the steps' names side by side, or for the figures, which the table has.
+        for figure in list(ax.texts):
+            figure.remove()
         steps = [text.get_text().replace("-\n", "").replace("\n", " ") for text in ax.get_xticklabels()]
         ax.set_xticklabels(steps, rotation=35, ha="right", rotation_mode="anchor")
 

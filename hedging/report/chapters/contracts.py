@@ -15,12 +15,12 @@ from indices.estimate import Estimate
 
 _WHO_PAYS = {
     "longevity-swap": "The hedger pays pensions fixed at the outset plus a fee, and receives the floating pensions.",
-    "q-forward": "The hedger's side gains if the index's death rate turns out below the fixed rate, and loses if above.",
-    "s-forward": "The hedger's side gains if a cohort's index survival turns out above the fixed rate, and loses if below.",
+    "q-forward": "The hedger's side gains if the index's death rate ends below the fixed rate, and loses if above.",
+    "s-forward": "The hedger's side gains if a cohort's index survival ends above the fixed rate, and loses if below.",
     "basket": "Several forwards traded as one. The quoted rate is the weighted average of their fixed rates.",
     "value-hedge": "For a premium, the hedger receives the part of a synthetic book's value at maturity that lies "
     "between the attachment and the detachment. That value follows the index, not the book's own deaths.",
-    "survivor-bond": "For a price paid at once, the hedger receives coupons in proportion to a cohort's index survival.",
+    "survivor-bond": "For a single price, the hedger receives coupons in proportion to a cohort's index survival.",
     "buy-in": "For one premium, an insurer pays the hedger the book's pensions for life.",
     "buy-out": "For one premium, an insurer takes over the members and their pensions.",
 }
@@ -117,7 +117,8 @@ def implied(result: DealResult) -> Table | None:
         [name, *(as_quoted(terms[key], result.quotes[name].term) for key in ("quoted", "fitted"))]
         for name, terms in result.implied.fit.items()
     ]
-    title = f"Implied {result.principle.name.replace('-', ' ')}: {number(result.implied.parameter, places=5)}"
+    principle = result.principle.name.replace("-", " ").replace("sharpe", "Sharpe")
+    title = f"Implied {principle}: {number(result.implied.parameter, places=5)}"
     return Table(title, ["Hedge", "Quoted", "Fitted"], rows, ["Every fair price uses this parameter."])
 
 

@@ -61,4 +61,4 @@ def _data(result: DealResult, fit: Fit | None) -> Table:
             ["BIC", Cell(fit.bic, places=1)],
         ]
     source = [f"Source: {window.data.source}"] * bool(window.data.source)
-    return Table("The data and the fit", (), rows, [*source, *window.notes], half=True)
+    return Table("The data and the fit", (), rows, [*source, *window.data.notes, *window.notes], half=True)

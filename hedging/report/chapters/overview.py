@@ -63,12 +63,12 @@ def _headline(result: DealResult) -> Table:
 
 def _unhedged(result: DealResult) -> Table:
     value = result.liability
-    cells = {"Best estimate": in_money(value["best_estimate"]), "Standard deviation": in_money(value["sd"])}
+    cells = {"Book's best estimate": in_money(value["best_estimate"]), "Its standard deviation": in_money(value["sd"])}
     if (capital := result.capital) is not None:
         cells |= {"SCR": in_money(capital.standing.scr), "Risk margin": in_money(capital.standing.risk_margin)}
         if capital.standing.ratio is not None:
             cells["Solvency ratio"] = in_percent(capital.standing.ratio)
-    return Table("The book with no hedge", list(cells), [list(cells.values())], labels=0)
+    return Table("With no hedge", list(cells), [list(cells.values())], labels=0)
 
 
 def _meanings(result: DealResult) -> list[str]:
@@ -86,10 +86,12 @@ def _meanings(result: DealResult) -> list[str]:
         said.append("The variance is that of the book's present value, until the last pension is paid.")
     if result.capital is not None:
         method = METHODS[result.capital.assumptions["scr_method"]]
+        others = any(result.deal.tables.capital.balance_sheet.given("own_funds", "made_up").values())
+        scope = "this book and the balance sheet's other risks" if others else "this book alone"
         said.append(
-            f"The SCR is the Solvency II capital requirement, with longevity risk by the {method}."
+            f"The SCR is the Solvency II capital requirement for {scope}, with longevity risk by the {method}."
             + " What is released is net of the haircut for basis risk and of counterparty risk." * bool(result.quotes)
         )
     if any(isinstance(quote.notional, Estimate) for quote in result.quotes.values()):
-        said.append("A hedge with no given size has the one that minimises the variance: see Contracts.")
+        said.append("An optimal size (see Contracts) minimises the variance. All other figures take it as given.")
     return said

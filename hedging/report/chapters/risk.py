@@ -17,7 +17,7 @@ from hedging.deal.result import DealResult
 from hedging.report.chapters.words import MOST_SERIES, NO_HEDGE, SOURCES, capitalised
 from hedging.report.charts import in_unit
 from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Table
-from hedging.report.figures import Cell, Money, counted, in_full, in_money, in_percent, whole
+from hedging.report.figures import Cell, Money, Unit, counted, in_full, in_money, in_percent, whole
 
 _PER_CHART, _BARS = 5, 24
 
@@ -33,8 +33,8 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
         )
     blocks += [Heading("Why the rest stays"), _split(basis.split)]
     if len(names) <= _BARS:
-        caption = "An index hedge can remove the population's trend alone."
-        blocks.append(Chart(basis.split.plot, caption, height=2.3 + 0.24 * len(names)))
+        caption = "An index hedge can remove only the population's trend."
+        blocks.append(Chart(basis.split.plot, caption, height=2.8 + 0.22 * len(names)))
     if asked := analyses(basis):
         blocks += [Heading("Further analyses"), *asked, *_charts(basis, money)]
     return Chapter("Risk removed", "Risk", blocks)
@@ -76,7 +76,7 @@ def removed(found: Effectiveness) -> Table:
     header = ["Hedge", *(capitalised(Measure(key).label(said["level"])) for key in found.unhedged)]
     rows: list[list[Entry]] = [[name, *map(in_percent, row.values())] for name, row in found.removed.items()]
     notes = ["Each share is 1 − hedged risk / unhedged risk. Risk is measured from the mean."]
-    notes += [f"{name} holds {' and '.join(hedges)} together." for name, hedges in said["together"].items()]
+    notes += [f"{name} holds {' and '.join(hedges)} together." for name, hedges in said["combinations"].items()]
     return Table(f"Risk removed {period(said['horizon'])}", header, rows, notes)
 
 
@@ -101,7 +101,7 @@ def _sizes(found: SizeEffect) -> Table:
 
 def _design(design: Design) -> Table:
     rows: list[list[Entry]] = [
-        [f"Size of {name}", Cell(size, places=3) if abs(size.value) < 100 else in_full(size)]
+        [f"Size of {name}", Cell(size, Unit.MULTIPLE, 3) if abs(size.value) < 100 else in_full(size)]
         for name, size in design.notionals.items()
     ]
     rows += [
@@ -110,7 +110,7 @@ def _design(design: Design) -> Table:
         ["Risk removed, on the scenarios optimised on", in_percent(design.removed_in_sample)],
     ]
     note = "A size is a notional or a share. A negative one is the other side of the contract."
-    return Table(f"The design that minimises the {_measure(design.assumptions)}", (), rows, [note])
+    return Table(f"The design that minimises the {_measure(design.assumptions)}", ["", "Value"], rows, [note])
 
 
 def _frontier(frontier: Frontier) -> Table:
