@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from hedging.simulation.combinations import Combinations, positions
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
-from indices.errors import InputError, warn
 
-Together: TypeAlias = Mapping[str, Sequence[str]]
 Held: TypeAlias = Mapping[str, float]
 """Hedges by name, each as a multiple of its simulated size."""
 
@@ -21,24 +20,9 @@ NO_POPULATION_RISK = (
 )
 
 
-def positions(outcomes: Outcomes, together: Together | None) -> dict[str, Held]:
-    """The hedges that make up each position, by its name."""
-    held: dict[str, Held] = {name: {name: 1.0} for name in outcomes.hedges}
-    if together is not None and not isinstance(together, Mapping):
-        raise InputError('together must name each combination, such as {"both": ["swap", "layer"]}.')
-    for name, members in (together or {}).items():
-        if not name or name in held:
-            raise InputError(f"A combination is named '{name}', which is empty or a hedge's name. Rename it.")
-        if isinstance(members, str) or not members or len(set(members)) < len(members):
-            raise InputError(f"Combination '{name}' must be a list of hedges' names, each given once.")
-        alone = [member for member in members if outcomes.hedge(member).scale_error is not None]
-        if alone and len(members) > 1:
-            warn(
-                f"Combination '{name}' holds {', '.join(alone)} in the size that is optimal alone, so it may "
-                "over-hedge. A design sizes hedges together."
-            )
-        held[name] = dict.fromkeys(members, 1.0)
-    return held
+def holdings(outcomes: Outcomes, combinations: Combinations | None) -> dict[str, Held]:
+    """Each hedge alone and each combination, in the simulated sizes."""
+    return {name: dict.fromkeys(held, 1.0) for name, held in positions(outcomes, combinations).items()}
 
 
 def left_over(owed: FloatArray, paid: Mapping[str, FloatArray], held: Held) -> FloatArray:

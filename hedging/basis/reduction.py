@@ -11,8 +11,9 @@ import pandas as pd
 from hedging.basis.charts import plot_distributions
 from hedging.basis.horizon import period, present_values
 from hedging.basis.measures import LEVEL, Measure, check_measures, removed, risk, unhedged_risk
-from hedging.basis.positions import Together, assumptions_of, caveat, left_over, positions
+from hedging.basis.positions import assumptions_of, caveat, holdings, left_over
 from hedging.basis.tables import in_percent, with_errors
+from hedging.simulation.combinations import Combinations
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray
 from indices.errors import unknown
@@ -66,12 +67,12 @@ class Effectiveness(Result):
 def effectiveness(
     outcomes: Outcomes,
     *,
-    together: Together | None = None,
+    combinations: Combinations | None = None,
     measures: Iterable[Measure | str] | str = tuple(Measure),
     level: float = LEVEL,
     horizon: int | None = None,
 ) -> Effectiveness:
-    """The risk that each hedge removes alone, and that each named combination removes ``together``.
+    """The risk that each hedge removes alone, and that each of the named ``combinations`` removes.
 
     It is measured over the run-off, or on what is known after ``horizon`` whole years.
 
@@ -85,9 +86,9 @@ def effectiveness(
     0.75
     """
     chosen = check_measures(measures, level, len(outcomes.liability.values))
-    held, values = positions(outcomes, together), present_values(outcomes, horizon)
+    held, values = holdings(outcomes, combinations), present_values(outcomes, horizon)
     left = {name: left_over(values[LIABILITY], values, members) for name, members in held.items()}
-    said = {**assumptions_of(outcomes), "level": level, "horizon": horizon, "together": dict(together or {})}
+    said = {**assumptions_of(outcomes), "level": level, "horizon": horizon, "combinations": dict(combinations or {})}
     return measured(values[LIABILITY], left, chosen, said)
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 from hedging.basis.charts import plot_sizes
 from hedging.basis.layers import parts
 from hedging.basis.measures import Measure, Statistic, removed, risk, unhedged_risk
-from hedging.basis.positions import Together, assumptions_of, caveat, left_over, positions
+from hedging.basis.positions import assumptions_of, caveat, holdings, left_over
 from hedging.basis.tables import in_percent, with_errors
+from hedging.simulation.combinations import Combinations
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_whole
@@ -51,7 +52,11 @@ class SizeEffect(Result):
 
 
 def by_book_size(
-    outcomes: Outcomes, lives: Iterable[int] = SIZES, *, together: Together | None = None, scenarios: int | None = None
+    outcomes: Outcomes,
+    lives: Iterable[int] = SIZES,
+    *,
+    combinations: Combinations | None = None,
+    scenarios: int | None = None,
 ) -> SizeEffect:
     """The variance removed if the book had other numbers of ``lives``, with its mix and its hedges in proportion.
 
@@ -60,7 +65,7 @@ def by_book_size(
     sizes = sorted({check_whole("A number of lives", size, 1) for size in lives})
     if not sizes or outcomes.book is None:
         raise InputError("Effectiveness by size needs a book and at least one number of lives. Give both.")
-    held, sources = positions(outcomes, together), parts(outcomes, scenarios)
+    held, sources = holdings(outcomes, combinations), parts(outcomes, scenarios)
     own = int(outcomes.book.to_frame()["lives"].sum())
     unhedged_risk(outcomes.liability.values, Measure.VARIANCE)
 

@@ -11,8 +11,9 @@ import pandas as pd
 from hedging.basis.charts import plot_split
 from hedging.basis.layers import PARTS, parts
 from hedging.basis.measures import Measure, Statistic, removed, risk, unhedged_risk
-from hedging.basis.positions import Held, Together, assumptions_of, caveat, left_over, positions
+from hedging.basis.positions import Held, assumptions_of, caveat, holdings, left_over
 from hedging.basis.tables import in_percent, with_errors
+from hedging.simulation.combinations import Combinations
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray
 from indices.estimate import Estimate
@@ -57,12 +58,14 @@ class RiskSplit(Result):
         return in_percent(self._rows())
 
 
-def split_risk(outcomes: Outcomes, *, together: Together | None = None, scenarios: int | None = None) -> RiskSplit:
+def split_risk(
+    outcomes: Outcomes, *, combinations: Combinations | None = None, scenarios: int | None = None
+) -> RiskSplit:
     """The variance that each hedge leaves, by its source. A source's part is its covariance with all that is left.
 
     To save time, the sources can be told apart on the first ``scenarios`` alone. The errors allow for that.
     """
-    return split_of(outcomes, positions(outcomes, together), scenarios)
+    return split_of(outcomes, holdings(outcomes, combinations), scenarios)
 
 
 def split_of(outcomes: Outcomes, held: Mapping[str, Held], scenarios: int | None) -> RiskSplit:

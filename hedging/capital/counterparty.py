@@ -10,6 +10,7 @@ import numpy as np
 
 from hedging.capital import regulation as law
 from hedging.capital.balance_sheet import Amounts
+from hedging.simulation.combinations import hedge_names
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_number, check_whole, choice
 
@@ -103,12 +104,6 @@ class Counterparty:
         owed = value if self.set_off else np.maximum(value, 0)
         held = counted * self.collateral * collateral_left
         return np.asarray(np.maximum(lost * (owed + exposed * mitigation) - held, 0))
-
-
-def hedge_names(what: str, names: Sequence[str]) -> tuple[str, ...]:
-    if isinstance(names, str) or not len(names) or len(set(names)) < len(names):
-        raise InputError(f"{what} is {names!r}; give a list of one or more hedges' names, each once.")
-    return tuple(names)
 
 
 def default_charge(exposures: Sequence[tuple[float, Amounts]]) -> FloatArray:

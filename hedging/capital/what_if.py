@@ -11,7 +11,7 @@ import numpy as np
 from hedging.capital import notes
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.bridge import Bridge
-from hedging.capital.counterparty import Counterparty, hedge_names
+from hedging.capital.counterparty import Counterparty
 from hedging.capital.future import Future
 from hedging.capital.haircut import NO_HAIRCUT, BasisRisk, Haircut
 from hedging.capital.margin import chosen_regime
@@ -23,6 +23,7 @@ from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
 from hedging.capital.stress import Stress
 from hedging.capital.trade import Price, Trade
+from hedging.simulation.combinations import Combinations, positions
 from hedging.simulation.outcomes import Outcomes
 from indices.errors import InputError, unknown, warn
 from indices.results import plain
@@ -40,7 +41,7 @@ def capital_relief(
     *,
     balance_sheet: BalanceSheet | None = None,
     counterparties: Sequence[Counterparty] = (),
-    combinations: Mapping[str, Sequence[str]] | None = None,
+    combinations: Combinations | None = None,
     rules: CapitalRules | None = None,
 ) -> CapitalResult:
     """The book's capital and solvency with each hedge alone, and with each named combination of hedges.
@@ -64,7 +65,7 @@ def capital_relief(
         raise InputError(f"There is no quote for: {', '.join(missing)}. Pass quotes(outcomes, ...).")
     bought_out = [name for name, outcome in outcomes.hedges.items() if outcome.payoff.discharges]
     writers = assign(counterparties, list(outcomes.hedges), bought_out)
-    combined = check_combinations(combinations or {}, list(outcomes.hedges))
+    held = positions(outcomes, combinations)
     trades = {name: Trade.of(name, outcome, quotes[name], market) for name, outcome in outcomes.hedges.items()}
     basis = BasisRisk(outcomes)
     stresses, left_out = _stresses(basis, rules)
@@ -75,7 +76,7 @@ def capital_relief(
         standing=Bridge(Position(future, sheet, {}, NO_HAIRCUT), study.regime).before(),
         simplification=simplification(outcomes),
         hedges={name: study.of(name, (name,)) for name in outcomes.hedges},
-        combinations={name: study.of(name, hedges) for name, hedges in combined.items()},
+        combinations={name: study.of(name, hedges) for name, hedges in held.items() if name not in outcomes.hedges},
         assumptions=study.assumptions(),
         notes=[*notes.on_book(outcomes, sheet, stresses, rules), *left_out],
     )
@@ -104,17 +105,6 @@ def assign(
             writers[hedge] = party
     writers = dict.fromkeys(bought_out, DISCHARGED) | writers
     return {hedge: writers.get(hedge, rest[0] if rest else ASSUMED) for hedge in hedges}
-
-
-def check_combinations(combinations: Mapping[str, Sequence[str]], hedges: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    checked = {name: hedge_names(f"Combination '{name}'", held) for name, held in combinations.items()}
-    for name, held in checked.items():
-        if name in hedges:
-            raise InputError(f"Combination '{name}' has the name of a hedge. Give it another.")
-        for hedge in held:
-            if hedge not in hedges:
-                raise unknown(f"hedge (in combination '{name}')", hedge, hedges)
-    return checked
 
 
 def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[Method, Stress], list[str]]:

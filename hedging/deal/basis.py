@@ -20,6 +20,7 @@ from hedging.instruments.contract import Contract
 from hedging.pricing.principles import Principle
 from hedging.pricing.quote import Quote
 from hedging.pricing.quote import quotes as quote_all
+from hedging.simulation.combinations import Combinations
 from hedging.simulation.outcomes import LIABILITY, Outcomes, simulate
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, unknown
@@ -156,27 +157,24 @@ class BasisSection(Section):
     measures: list[str] = [measure.value for measure in Measure]
     level: float = LEVEL
     horizon: int | None = None
-    together: dict[str, list[str]] = {}
     split_scenarios: int = SPLIT_SCENARIOS
     sizes: list[int] | None = None
     design: DesignSection | None = None
     look_back: LookBackSection | None = None
 
-    def run(self, outcomes: Outcomes, quotes: Mapping[str, Quote], context: BasisContext) -> BasisResult:
+    def run(
+        self, outcomes: Outcomes, quotes: Mapping[str, Quote], context: BasisContext, combinations: Combinations
+    ) -> BasisResult:
         """Effectiveness over the run-off and the split, and whatever else the table asks for."""
-        if outcomes.book is None:
-            raise InputError(
-                "Basis risk is measured on a book, and the deal has none. Add a [book], or remove [basis]."
-            )
-        terms: dict[str, Any] = {"together": self.together, "measures": self.measures, "level": self.level}
+        terms: dict[str, Any] = {"combinations": combinations, "measures": self.measures, "level": self.level}
         with within("basis"):
             result = BasisResult(
                 effectiveness(outcomes, **terms),
-                split_risk(outcomes, together=self.together, scenarios=self.split_scenarios),
+                split_risk(outcomes, combinations=combinations, scenarios=self.split_scenarios),
                 None if self.horizon is None else effectiveness(outcomes, horizon=self.horizon, **terms),
             )
             if self.sizes is not None:
-                sizes = by_book_size(outcomes, self.sizes, together=self.together, scenarios=self.split_scenarios)
+                sizes = by_book_size(outcomes, self.sizes, combinations=combinations, scenarios=self.split_scenarios)
                 result = replace(result, by_size=sizes)
         if self.design is not None:
             with within("basis.design"):

@@ -13,11 +13,11 @@ from hedging.capital.counterparty import Counterparty
 from hedging.capital.margin import chosen_regime
 from hedging.capital.result import CapitalResult
 from hedging.capital.rules import CapitalRules
-from hedging.capital.what_if import assign, capital_relief, check_combinations
+from hedging.capital.what_if import assign, capital_relief
 from hedging.deal.section import Section
 from hedging.pricing.quote import Quote
+from hedging.simulation.combinations import Combinations
 from hedging.simulation.outcomes import LIABILITY, Outcomes
-from indices.errors import InputError
 
 _REGIME_KEYS = ("cost_of_capital", "taper", "floor")
 
@@ -58,13 +58,6 @@ class CounterpartySection(Section):
     set_off: bool | None = None
 
 
-class CombinationSection(Section):
-    """One of [[capital.combinations]]: hedges that are held together."""
-
-    name: str
-    hedges: list[str]
-
-
 class CapitalSection(Section):
     """[capital]. Besides the keys of ``CapitalRules``, three replace single terms of the regime's risk margin.
 
@@ -86,16 +79,16 @@ class CapitalSection(Section):
     by_age: str | None = None
     balance_sheet: BalanceSheetSection = Field(default_factory=BalanceSheetSection)
     counterparties: list[CounterpartySection] = Field(default_factory=list)
-    combinations: list[CombinationSection] = Field(default_factory=list)
 
     def check(self, hedges: Sequence[str]) -> None:
         """Refuse bad values and unknown hedges before any time is spent on a simulation."""
         self._rules()
         BalanceSheet(**self.balance_sheet.given("made_up"))
         assign(self._counterparties(), hedges)
-        check_combinations(self._combinations(), hedges)
 
-    def run(self, outcomes: Outcomes, quotes: Mapping[str, Quote]) -> CapitalResult:
+    def run(
+        self, outcomes: Outcomes, quotes: Mapping[str, Quote], combinations: Combinations | None = None
+    ) -> CapitalResult:
         """The capital of the deal's book with each hedge and each combination."""
         rules = self._rules()
         if terms := {key: value for key, value in self.given().items() if key in _REGIME_KEYS}:
@@ -106,22 +99,16 @@ class CapitalSection(Section):
             quotes,
             balance_sheet=BalanceSheet(**self.balance_sheet.given("made_up")),
             counterparties=self._counterparties(),
-            combinations=self._combinations(),
+            combinations=combinations,
             rules=rules,
         )
         return result if self.by_age is None else replace(result, by_age=_by_age(outcomes, self.by_age, result))
 
     def _rules(self) -> CapitalRules:
-        return CapitalRules(**self.given("by_age", "balance_sheet", "counterparties", "combinations", *_REGIME_KEYS))
+        return CapitalRules(**self.given("by_age", "balance_sheet", "counterparties", *_REGIME_KEYS))
 
     def _counterparties(self) -> list[Counterparty]:
         return [Counterparty(**party.given()) for party in self.counterparties]
-
-    def _combinations(self) -> dict[str, list[str]]:
-        names = [each.name for each in self.combinations]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"Two combinations are named '{repeated[0]}'. Give each its own name.")
-        return {each.name: each.hedges for each in self.combinations}
 
 
 def _by_age(outcomes: Outcomes, sex: str, result: CapitalResult) -> CapitalByAge:

@@ -18,6 +18,7 @@ from pydantic import Field, ValidationError
 from hedging.deal.basis import BasisSection
 from hedging.deal.book import BookSection
 from hedging.deal.capital import CapitalSection
+from hedging.deal.combinations import CombinationSection
 from hedging.deal.curve import CurveSection, ValuationSection
 from hedging.deal.faults import describe
 from hedging.deal.hedges import AnyHedge
@@ -49,6 +50,7 @@ class DealTables(Section):
     simulation: SimulationSection = Field(default_factory=SimulationSection)
     pricing: PricingSection = Field(default_factory=PricingSection)
     hedges: list[AnyHedge] = Field([], max_length=MAX_HEDGES)
+    combinations: list[CombinationSection] = []
     basis: BasisSection = Field(default_factory=BasisSection)
     capital: CapitalSection = Field(default_factory=CapitalSection)
     sensitivities: SensitivitiesSection | None = None

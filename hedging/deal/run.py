@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any
 
 from hedging.deal.basis import BasisContext
+from hedging.deal.combinations import named_combinations
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import SwapSection
 from hedging.deal.pricing import SensitivitiesSection
@@ -90,8 +91,9 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
     basis = capital = working = None
     if tables.book is not None:
         with within(deal.name):
-            basis = tables.basis.run(outcomes, quoted, _context(setup, principle)) if quoted else None
-            capital = tables.capital.run(outcomes, quoted)
+            combined = named_combinations(tables.combinations, list(quoted))
+            basis = tables.basis.run(outcomes, quoted, _context(setup, principle), combined) if quoted else None
+            capital = tables.capital.run(outcomes, quoted, combined)
         with within(f"{deal.name}, [book.multi_state]"):
             working = tables.book.working(setup.inputs, tables.valuation.date, setup.market.curve)
     with within(deal.name):
@@ -176,10 +178,8 @@ def _on_tables(setup: Setup, outcomes: Outcomes) -> dict[str, dict[str, Estimate
         table = build_table(given, setup.inputs)
         if table.name in found:
             raise InputError(f"comparison_tables holds {table.name} twice. Use sweep to compare its variants.")
-        schedule = setup.market.schedule(setup.book.on_table(table))
-        value = float(
-            schedule.expected(schedule.force(setup.market.central(schedule.last_year)))[0] @ schedule.discount
-        )
+        schedule, pensions = setup.market.pensions_on_table(setup.book, table)
+        value = float(pensions @ schedule.discount)
         found[table.name] = {"value": value, "quantile": Estimate.mean(outcomes.liability.values <= value)}
     return found
 

@@ -9,6 +9,7 @@ from hedging.book.book import Book
 from hedging.book.entitlements import entitlements
 from hedging.dates import first_year
 from hedging.deal.book import BookSection
+from hedging.deal.combinations import named_combinations
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import Books
 from hedging.deal.section import Inputs, within
@@ -42,8 +43,10 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         principle = tables.pricing.stated()
     with within(deal.name):
         if tables.book is None:
-            tables.refuse("basis capital comparison_tables", "without a [book]")
-        tables.capital.check([hedge.label for hedge in tables.hedges])
+            tables.refuse("combinations basis capital comparison_tables", "without a [book]")
+        names = [hedge.label for hedge in tables.hedges]
+        named_combinations(tables.combinations, names)
+        tables.capital.check(names)
     with within(f"{deal.name}, [curve]"):
         curve = inputs.once(
             lambda: tables.curve.build(inputs, tables.valuation.currency), tables.curve, tables.valuation

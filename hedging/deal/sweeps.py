@@ -25,7 +25,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_CASES = 1000
-_READ_FROM_OUTCOMES = {"hedges", "combinations", "pricing", "basis", "capital", "sensitivities", "model_risk", "comparison_tables"}
+_READ_FROM_OUTCOMES = {
+    "hedges",
+    "combinations",
+    "pricing",
+    "basis",
+    "capital",
+    "sensitivities",
+    "model_risk",
+    "comparison_tables",
+}
 _SHARES = ("variance_reduction", "haircut", "implied_cost_of_capital", "solvency_ratio")
 _QUOTED_AS_SHARES = {"fair": ("fee", "fixed rate"), "expected": ("fixed rate",)}
 _FOR_ALL_CASES = ("format_version", "version", "run", "warnings")

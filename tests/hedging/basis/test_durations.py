@@ -45,7 +45,7 @@ def test_matched_forwards_have_the_books_durations_and_hedge_it(men):
     durations = key_q_durations(outcomes, **keys).to_frame()
     np.testing.assert_allclose(durations[list(forwards)].sum(axis=1), durations["liability"], rtol=1e-6, atol=1)
     assert not durations.loc["female"].any(axis=None)
-    removed = effectiveness(outcomes, together={"all": list(forwards)}, measures="variance").removed
+    removed = effectiveness(outcomes, combinations={"all": list(forwards)}, measures="variance").removed
     assert removed["all"]["variance"].value > 0.9
 
 

@@ -50,7 +50,7 @@ def test_a_quota_share_removes_its_share_by_every_measure(hedged):
 
 def test_hedges_held_together_are_added_and_those_sized_alone_are_pointed_out(hedged):
     with pytest.warns(LongevityWarning, match="holds q in the size that is optimal alone"):
-        found = effectiveness(hedged, together={"both": ["q", "s"]}).removed["both"]
+        found = effectiveness(hedged, combinations={"both": ["q", "s"]}).removed["both"]
     values = hedged.to_frame()
     left = values["liability"] - values["q"] - values["s"]
     assert found["variance"].value == pytest.approx(1 - left.var() / values["liability"].var())
@@ -87,7 +87,7 @@ def test_a_huge_book_that_follows_the_index_is_hedged_fully_by_an_index_swap(men
 
 @pytest.mark.parametrize("scenarios", [None, 600])
 def test_the_parts_add_up(hedged, scenarios):
-    split = split_risk(hedged, together={"both": ["half", "s"]}, scenarios=scenarios)
+    split = split_risk(hedged, combinations={"both": ["half", "s"]}, scenarios=scenarios)
     for shares in (split.unhedged, *split.hedged.values()):
         assert sum(share.value for share in shares.values()) == pytest.approx(1, abs=1e-12)
     assert split.hedged["q"]["removed"].value == pytest.approx(hedged.variance_reduction("q").value)
@@ -158,10 +158,10 @@ def test_a_thin_tail_is_pointed_out(hedged):
         ({"measures": []}, "No measure"),
         ({"level": 99.5}, "Write 0.995"),
         ({"horizon": 2.5}, "whole number"),
-        ({"together": ["q", "s"]}, "must name each combination"),
-        ({"together": {"q": ["q", "s"]}}, "Rename it"),
-        ({"together": {"both": ["s", "s"]}}, "each given once"),
-        ({"together": {"both": ["s", "indx"]}}, "Did you mean 'index'"),
+        ({"combinations": ["q", "s"]}, "must name each combination"),
+        ({"combinations": {"q": ["q", "s"]}}, "Rename it"),
+        ({"combinations": {"both": ["s", "s"]}}, "each once"),
+        ({"combinations": {"both": ["s", "indx"]}}, "Did you mean 'index'"),
     ],
 )
 def test_bad_terms_are_refused(hedged, terms, message):

@@ -48,11 +48,11 @@ def test_by_default_each_hedge_gets_its_effectiveness_and_its_split(deal, longev
 
 def test_every_option_reaches_the_result(deal):
     table = """
+    combinations = [{ name = "both", hedges = ["half", "q"] }]
     [basis]
     measures = ["sd"]
     level = 0.9
     horizon = 3
-    together = { both = ["half", "q"] }
     sizes = [10, 1000]
     look_back = { years = 4, scenarios = 50 }
     [basis.design]
@@ -62,7 +62,9 @@ def test_every_option_reaches_the_result(deal):
     best = 2
     frontier = 2
     """
-    found = run_deal(read_deal(deal(table), {"book.experience": "experience.csv"})).basis
+    result = run_deal(read_deal(deal(table), {"book.experience": "experience.csv"}))
+    found = result.basis
+    assert result.capital["both"].hedges == ("half", "q")
     assert list(found.at_horizon.removed["both"]) == ["sd"]
     assert found.of_hedge("half")["effectiveness_at_horizon"]["sd"]["value"] == pytest.approx(0.5)
     assert found.by_size.removed[10]["q"].value < found.by_size.removed[1000]["q"].value
@@ -79,6 +81,8 @@ def test_every_option_reaches_the_result(deal):
         ("[basis.look_back]", r"basis\.look_back: .* Add experience"),
         ("[basis.design]\nvary = { half = { share = [0.2] } }", r"basis\.design: Hedge 'half' has an agreed price"),
         ("[basis.design]\nhedges = ['hlf']", "Did you mean 'half'"),
+        ('combinations = [{ name = "a", hedges = ["hlf"] }]', "in combination 'a'.*Did you mean 'half'"),
+        ('combinations = [{ name = "a", hedges = ["q"] }, { name = "a", hedges = ["q"] }]', "Two combinations"),
         ("[basis]\nsizes = []", "at least one number of lives"),
     ],
 )

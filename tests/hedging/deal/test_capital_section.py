@@ -19,7 +19,6 @@ taper = 0.975
 haircut = 0.2
 balance_sheet = { own_funds = 2000000, market = 500000 }
 counterparties = [{ name = "Re", credit_step = 1, hedges = ["swap"] }, { name = "Bank", credit_step = 3 }]
-combinations = [{ name = "both", hedges = ["swap", "forward"] }]
 """
 
 
@@ -57,7 +56,7 @@ def test_a_table_gives_what_the_same_call_gives(outcomes):
             methods=["standard_formula", "path"], regime=Regime("eu-2027, amended", 0.0475, 0.975, 0.5), haircut=0.2
         ),
     )
-    found = section(TABLE).run(outcomes, quotes)
+    found = section(TABLE).run(outcomes, quotes, {"both": ["swap", "forward"]})
     assert found.to_dict() == wanted.to_dict()
     assert found.headline("forward")["solvency_ratio"] == wanted["forward"].solvency.after.ratio
 
@@ -89,8 +88,6 @@ def test_what_ifs_repeat_no_simulation(outcomes, passes):
         ('regime = "swiss"', "Unknown regime 'swiss'"),
         ("balance_sheet.market = -1", "market is -1"),
         ('counterparties = [{ name = "Re", credit_step = 9 }]', "credit_step of counterparty 'Re' is 9"),
-        ('combinations = [{ name = "a", hedges = ["swop"] }]', "Did you mean 'swap'"),
-        ('combinations = [{ name = "a", hedges = ["swap"] }, { name = "a", hedges = ["swap"] }]', "Two combinations"),
     ],
 )
 def test_bad_values_are_refused_before_a_simulation(text, message):
