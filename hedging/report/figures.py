@@ -63,7 +63,9 @@ class Money:
 
     @property
     def label(self) -> str:
-        return " ".join(filter(None, [self.currency, _UNITS[self.unit]])) or "money"
+        if not self.currency:
+            return "money" if self.unit == 1 else f"{_UNITS[self.unit]}s"
+        return f"{self.currency} {_UNITS[self.unit]}".strip()
 
     @property
     def whole(self) -> Money:

@@ -59,5 +59,11 @@ def _sweep_chart(result: Sweep, hedge: str) -> bytes:
     lines = -(-len(names) // 2)
     figure = new_figure(11.0, 3.8 * lines)
     for position, name in enumerate(names, 1):
-        shorten(result.plot(figure.add_subplot(lines, 2, position), hedge, name), short_names(result.hedges))
+        ax = result.plot(figure.add_subplot(lines, 2, position), hedge, name)
+        shorten(ax, short_names(result.hedges))
+        if key := ax.get_legend():
+            key.remove()
+    # One legend serves all the panels, and covers none of them.
+    if len(result.grid) > 1:
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize=9, frameon=False)
     return render(figure)

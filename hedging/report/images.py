@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -67,6 +67,11 @@ def shorten(ax: Axes, labels: Mapping[str, str]) -> None:
 def retitle(ax: Axes, title: str) -> Axes:
     ax.set_title(title, loc="left", fontsize=10, fontweight="bold")
     return ax
+
+
+def legend_beside(plot: Callable[[Axes], Axes]) -> Callable[[Axes], object]:
+    """A plot with its legend outside, for lines that may cross every corner."""
+    return lambda ax: plot(ax).legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def svg(chart: Chart, labels: Mapping[str, str]) -> bytes:

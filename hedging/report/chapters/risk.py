@@ -18,6 +18,7 @@ from hedging.report.chapters.words import MOST_SERIES, NO_HEDGE, SOURCES, capita
 from hedging.report.charts import in_unit
 from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Table
 from hedging.report.figures import Cell, Money, Unit, counted, in_full, in_money, in_percent, whole
+from hedging.report.images import legend_beside
 
 _PER_CHART, _BARS = 5, 24
 
@@ -55,7 +56,9 @@ def analyses(basis: BasisResult) -> list[Table]:
 def _charts(basis: BasisResult, money: Money) -> list[Chart]:
     charts, few = [], len(basis.effectiveness.removed) <= MOST_SERIES
     if basis.by_size and few:
-        charts.append(Chart(basis.by_size.plot, "In a small book, the chance of who dies outweighs the trend."))
+        charts.append(
+            Chart(legend_beside(basis.by_size.plot), "In a small book, the chance of who dies outweighs the trend.")
+        )
     if basis.design:
         charts.append(Chart(basis.design.plot, "The designed hedge, on scenarios that the optimiser did not see."))
     if frontier := basis.frontier:
@@ -63,7 +66,11 @@ def _charts(basis: BasisResult, money: Money) -> list[Chart]:
             Chart(lambda ax: in_unit(frontier.plot(ax), "x", money, "Cost"), "The best design for each budget.")
         )
     if basis.look_back and few:
-        charts.append(Chart(basis.look_back.plot, "Each hedge as it would have been struck then, on what followed."))
+        charts.append(
+            Chart(
+                legend_beside(basis.look_back.plot), "Each hedge as it would have been struck then, on what followed."
+            )
+        )
     return charts
 
 
