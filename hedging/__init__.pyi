@@ -45,5 +45,6 @@ from .pricing import quotes as quotes
 from .pricing import sensitivities as sensitivities
 from .pricing import solve as solve
 from .pricing import swap_collateral as swap_collateral
+from .report import write_report as write_report
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate

@@ -71,9 +71,13 @@ def _panels(table: Table, money: Money, labels: Mapping[str, str]) -> list[Panel
 def _about(result: DealResult, money: Money) -> Panel:
     tables, window, book = result.deal.tables, result.setup.window.data, result.setup.book
     model = result.setup.market.scenarios.assumptions()
+    left_out = result.setup.window.left_out
     lines = [
-        f"Mortality: {model['model']} ({model['method']}) on {window.name}, ages {spans(window.ages)}, "
-        f"{spans(window.years)}{', with what-ifs' * bool(tables.model.what_ifs)}",
+        f"Mortality: {model['model']} ({model['method']}) on {window.name}"
+        + ", with what-ifs" * bool(tables.model.what_ifs),
+        f"Fitted: ages {spans(window.ages)}{' (chosen)' * (tables.population.ages is None)}, "
+        f"years {spans(window.years)}{' (chosen)' * (tables.population.years is None)}"
+        + (f"; {spans(left_out)} left out" if left_out else ""),
         f"Pricing: {result.principle}; {tables.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
     ]
     if book is not None:

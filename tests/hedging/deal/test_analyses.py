@@ -111,3 +111,9 @@ def test_a_sweep_of_assumptions(small_deal, longevity, run_small):
 def test_a_bad_sweep_is_refused(small_deal, grid, words):
     with pytest.raises(ix.InputError, match=words):
         hg.sweep(hg.read_deal(small_deal), grid)
+
+
+def test_a_sweep_needs_no_book(small_deal):
+    deal = hg.read_deal(small_deal, dict.fromkeys(["book", "capital", "hedges.swap", "hedges.layer"]))
+    first, second = (case.hedges["q"]["cost"].value for case in hg.sweep(deal, {"hedges.q.fixed": [0.05, 0.04]}).cases)
+    assert second - first == pytest.approx(1e8 * 0.01 / 1.03**7)
