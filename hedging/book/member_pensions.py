@@ -12,15 +12,21 @@ from indices.files.columns import Table
 from indices.files.format import setting
 from indices.files.headers import header_key
 
-_MONTH_WORD = r"(monthly|per month|a month|monatlich\w*|mtl\b|pro monat)"
+_PERIOD_WORD = (
+    r"((month|quarter|week|fortnight|half-year)ly|(per|a) (month|quarter|week)"
+    r"|(monat|viertelj..?hr|halbj..?hr|w..?chent)lich\w*|mtl\b|pro (monat|quartal|woche))"
+)
 _AMOUNT_WORD = r"(pensions?|amounts?|renten?|betr[aä]ge?|eur|gbp|€|£)(?!\w)"
-_SAYS_MONTHLY = re.compile(
-    rf"{_MONTH_WORD}\W+{_AMOUNT_WORD}|{_AMOUNT_WORD}\W+(\w+\W+){{0,2}}{_MONTH_WORD}|monatsrente|^{_MONTH_WORD}$", re.I
+_SAYS_NOT_YEARLY = re.compile(
+    rf"{_PERIOD_WORD}\W+{_AMOUNT_WORD}|{_AMOUNT_WORD}\W+(\w+\W+){{0,2}}{_PERIOD_WORD}|monatsrente|^{_PERIOD_WORD}$",
+    re.I,
 )
 _SAYS_THOUSANDS = re.compile(
     r"\b[tk](eur|gbp|chf|usd|€)|\bin (thousand|tausend|tsd|1[.,]?000\b)|[£€$ (]['’]?000s?\b(?<!\d 000)", re.I
 )
-_FREQUENCIES = re.compile(r"(monthly|quarterly|weekly|monatlich|vierteljaehrlich)")
+_FREQUENCIES = re.compile(r"(month|quarter|week|fortnight|halfyear)ly|(monat|vierteljaehr|halbjaehr|woechent)lich")
+_FREQUENCY_HEADER = re.compile(r"freq|zahl(ungs)?weise")
+_FREQUENCY_CODES = ("m", "q", "w", "h", "2", "4", "12", "52")
 # German and Dutch pensions are usually quoted by the month.
 _OFTEN_MONTHLY = ("rente", "rentenhoehe", "rentenbetrag", "betrag", "leistung", "pensioen")
 
@@ -61,16 +67,19 @@ def _check_unit(table: Table, column: str) -> None:
         )
     if column == "monthly_pension" or header_key(header) in map(key, YEARLY):
         return
-    hints = [header] if re.search(r"month|monat|mtl|maand", header, re.I) else []
-    hints += filter(_SAYS_MONTHLY.search, lines)
+    hints = [header] if re.search(r"month|monat|mtl|maand|quart|viertelj|week|w..?ch", header, re.I) else []
+    hints += filter(_SAYS_NOT_YEARLY.search, lines)
     hints += [
         f"{text}: {cell}"
         for text, cells in table.others
         for cell in set(cells[:1000])
-        if _FREQUENCIES.fullmatch(key(cell))
+        if _FREQUENCIES.fullmatch(key(cell)) or (key(cell) in _FREQUENCY_CODES and _FREQUENCY_HEADER.search(key(text)))
     ]
     if hints:
-        raise InputError(f"{table.name} says {quoted(hints[0])}, so {quoted(header)} may not be yearly. Give {remedy}.")
+        raise InputError(
+            f"{table.name} says {quoted(hints[0])}, so {quoted(header)} may not be yearly. Give {remedy}; "
+            "turn any other amounts into yearly ones first."
+        )
     if header_key(header) in _OFTEN_MONTHLY and "monthly_pension" not in table:
         warn(
             f"{quoted(header)} in {table.name} was read as a yearly pension. To confirm or change that, give {remedy}."

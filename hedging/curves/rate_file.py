@@ -36,18 +36,23 @@ _A_YEAR = {
     **dict.fromkeys(("d", "day", "days"), 365.0),
 }
 _CONTINUOUS = re.compile(r"continuous|stetig", re.I)
+_WITHIN_YEAR = re.compile(r"semi.?annual|half.?yearly|halbj..?hrlich|(quarterly|monthly).(compound|fixed)", re.I)
 _PERCENT = re.compile(r"(?<![\d.,])(?<!\d )%|per ?cent|prozent", re.I)
 
 
 @dataclass(frozen=True)
 class RateFile:
-    """Par rates or annual effective zero rates by term in years, and what was inferred in reading them."""
+    """Par rates or annual effective zero rates by term in years, and what was inferred in reading them.
+
+    ``within_year`` is any line of the file that speaks of several payments or compoundings a year.
+    """
 
     name: str
     kind: RateKind
     rates: dict[float, float]
     currency: str | None
     notes: list[str]
+    within_year: str | None
 
 
 def read_rates(
@@ -68,7 +73,9 @@ def read_rates(
     if _is_continuous(table, column, kind, compounding):
         rates = np.expm1(rates)
         table.notes.append("Continuously compounded rates were turned into annual effective ones.")
-    return RateFile(table.name, kind, dict(zip(years.tolist(), rates.tolist(), strict=True)), currency, table.notes)
+    by_term = dict(zip(years.tolist(), rates.tolist(), strict=True))
+    within_year = None if column == "discount_factor" else _remark(table, column, _WITHIN_YEAR)
+    return RateFile(table.name, kind, by_term, currency, table.notes, within_year)
 
 
 def _rate_column(table: Table, kind: RateKind | None) -> tuple[str, RateKind]:
@@ -179,8 +186,12 @@ def _is_continuous(table: Table, column: str, kind: RateKind, compounding: str |
         if compounding is not None:
             raise InputError(f"compounding is for zero rates, not for {quoted(table.headers[column])}. Leave it out.")
         return False
-    beside = [as_text(cells[0]) for _, cells in table.others]
-    remark = next(filter(_CONTINUOUS.search, (*table.titles, table.headers[column], *beside, *table.footers)), None)
-    if remark and compounding is None:
+    if (remark := _remark(table, column, _CONTINUOUS)) and compounding is None:
         raise InputError(f'{table.name} says {quoted(remark)}. Give compounding = "continuous" or "annual".')
     return compounding == "continuous"
+
+
+def _remark(table: Table, column: str, words: re.Pattern[str]) -> str | None:
+    """The first title, header, cell beside the rates, or note that has these words."""
+    beside = [as_text(cells[0]) for _, cells in table.others]
+    return next(filter(words.search, (*table.titles, table.headers[column], *beside, *table.footers)), None)

@@ -11,6 +11,7 @@ from hedging.curves.curve import Curve
 from hedging.curves.quotes import RateKind, check_frequency
 from hedging.curves.rate_file import RateFile, read_rates
 from indices.errors import InputError, choice, unknown
+from indices.files.cells import quoted
 from indices.files.format import FileFormat, setting
 from indices.files.grids import checked_format, read_grids
 from indices.files.sources import Source
@@ -66,6 +67,7 @@ def read_curve(
             raise InputError("Only EIOPA's workbook has a volatility adjustment of its own. Give one, such as 0.0014.")
         kind = None if kind is None else choice(RateKind, kind, "kind of rate")
         file = read_rates(grids, currency, kind, compounding, format)
+        _check_yearly(file, frequency, compounding)
         curve = _built(file, 1 if frequency is None else frequency, extrapolation, terms)
         about = {"name": file.currency, "file": file.name, "notes": file.notes}
         curve = replace(curve, _terms={**curve._terms, **{name: fact for name, fact in about.items() if fact}})
@@ -80,6 +82,16 @@ def _refuse_for_eiopa(name: str, options: Mapping[str, Any], format: FileFormat)
             f"{name} is EIOPA's workbook, so leave out {setting(option)}. currency and volatility_adjustment choose "
             "the curve. The shock sheets are not read, because their saved values can be stale."
         )
+
+
+def _check_yearly(file: RateFile, frequency: int | None, compounding: str | None) -> None:
+    """The default of one payment or compounding a year does not hold against the file's own word."""
+    if file.within_year is None or (frequency if file.kind is RateKind.PAR else compounding) is not None:
+        return
+    remedy = "Give the fixed payments a year as frequency."
+    if file.kind is RateKind.ZERO:
+        remedy = 'Turn the rates into annual effective ones, and give compounding = "annual".'
+    raise InputError(f"{file.name} says {quoted(file.within_year)}, so its rates may not be annual. {remedy}")
 
 
 def _built(file: RateFile, frequency: int, extrapolation: str | None, terms: Mapping[str, Any]) -> Curve:

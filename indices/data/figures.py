@@ -1,6 +1,5 @@
 """One mortality file's figures, checked cell by cell and laid out by age and year."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,12 +15,10 @@ from indices.files.cells import key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.grids import read_grids
+from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.sources import Source
 
 _OLDEST = 130
-_SAYS_SCALED = re.compile(
-    r"(?<!\d)(?<!\d )[%‰]|\bper.?(cent|mille|thousand)|\b(prozent|promille)\b|(\bper|\bje|\bpro|[x×*]) ?1[., ]?00", re.I
-)
 # HMD's crude rates reach 6 where a few days of exposure end in a death.
 _HIGHEST = {"q": 1.0, "m": 100.0}
 
@@ -30,7 +27,7 @@ _HIGHEST = {"q": 1.0, "m": 100.0}
 class Figures:
     """Arrays by age and year, for each measure and sex. ``year_end`` is set if the years were 31 Decembers.
 
-    ``derived`` says, in sentences, what was computed and not read.
+    ``derived`` says, in sentences, what was computed and not read, and ``notes`` what was inferred or passed over.
     """
 
     name: str
@@ -40,6 +37,7 @@ class Figures:
     open_age: bool
     year_end: bool
     about: About
+    notes: tuple[str, ...]
     derived: tuple[str, ...] = ()
 
 
@@ -75,7 +73,10 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
     held = [sex for sex in Sex if np.any(sexes == sex.value)]
     measures = {name: {sex: laid_out(figures, sex.value) for sex in held} for name, figures in values.items()}
     about = replace(about, sex_hint=None) if "sex" in table else about
-    return Figures(table.name, all_ages, all_years, measures, open_ages, at_year_end, about)
+    # A publisher's title was not passed over: it names the population and its source.
+    notes = [note for note in table.notes if not (about.publisher and "as a title" in note)]
+    said = (f"{table.name}: {' '.join(notes)}",) if notes else ()
+    return Figures(table.name, all_ages, all_years, measures, open_ages, at_year_end, about, said)
 
 
 def _sexes(table: Table, about: About, sex: Sex) -> np.ndarray:
@@ -93,11 +94,8 @@ def _rates(table: Table, column: str, measure: str) -> FloatArray:
     remedy = setting(f'units = {{{measure} = "per-mille"}}')
     if len(units) > 1:
         raise InputError(f"The rates of {table.name} can have only one unit. Give one, such as {remedy}.")
-    if not units and (line := next(filter(_SAYS_SCALED.search, table.titles + table.footers), None)):
-        raise InputError(
-            f"{table.name} says {quoted(line)}, so its rates may not be decimals. "
-            f'Give {remedy}, or "percent", "per-100000" or "decimal".'
-        )
+    if not units:
+        refuse_scaled_rates(table, measure)
     table.format = replace(table.format, units={column: units.pop()} if units else {})
     return table.rates(column, 0, _HIGHEST[measure], blank=True)
 

@@ -81,6 +81,7 @@ def long_table(grids: Sequence[Grid], format: FileFormat) -> tuple[Table, About]
             del table.cells["exposure"]  # In a life table this is the expectation of life.
         if table.headers.get("deaths", "").lower() == "dx" and any(text.lower() == "lx" for text, _ in table.others):
             del table.cells["deaths"]  # And dx are the deaths of a notional 100,000.
+        _note_unread(table)
         blocks = _sex_blocks(table)
         for measure in blocks[0][1] if blocks else ():
             # The headers may carry a unit, which must outlast the stacking.
@@ -90,6 +91,21 @@ def long_table(grids: Sequence[Grid], format: FileFormat) -> tuple[Table, About]
         warn(f"The totals row at the foot of {table.name} was left out.")
     said = about(table.titles, grids[0].file + " " + (wide[0][0].sheet or "" if wide else ""))
     return (_stacked(table, blocks) if blocks else table), said
+
+
+def _note_unread(table: Table) -> None:
+    """Columns headed m and f would otherwise pass for the rates (m) of both sexes, and an unread column."""
+    unread = [header for header, _ in table.others if header]
+    named = [table.headers[name] for name, (sex, _) in _BY_SEX.items() if name in table and sex != "total"]
+    named += [header for header in unread if sex_of(header) in ("male", "female")]
+    bare = [table.headers[name] for name in MEASURES if name in table and name not in table.format.columns]
+    if named and bare and "sex" not in table:
+        raise InputError(
+            f"In {table.name}, {quoted(named[0])} names a sex, but {quoted(bare[0])} does not. Head every column of "
+            "figures with its sex, such as male and female, or male deaths and female deaths; or add a column sex."
+        )
+    if unread:
+        table.notes.append(f"Columns not read: {', '.join(map(quoted, unread))}.")
 
 
 def _sex_blocks(table: Table) -> list[tuple[dict[str, str], dict[str, Cells]]]:

@@ -37,6 +37,7 @@ class MortalityData(Result):
 
     Each array is by age and year, with NaN for an empty cell. ``ages`` are consecutive single years; ``years``
     rise and may have gaps. If ``open_age`` is set, the top age stands for that age and all above it.
+    ``notes`` says what was inferred or passed over in reading the files.
     """
 
     ages: IntArray
@@ -48,6 +49,7 @@ class MortalityData(Result):
     source: str = ""
     open_age: bool = False
     selected: Selection = field(default_factory=Selection)
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         shape = len(self.ages), len(self.years)

@@ -55,13 +55,13 @@ def read_mortality(
         figures = read_figures(source, _without(format, _AT_RISK), unnamed, format.measure, "deaths")
         at_risk = read_figures(exposures, second, unnamed, None, "exposure")
         files = f"{figures.name} and {at_risk.name}"
-        figures = _with_exposures(figures, at_risk, second.exposure_kind)
+        figures = _with_exposures(replace(figures, notes=figures.notes + at_risk.notes), at_risk, second.exposure_kind)
     data = _mortality(figures)
     data = data if sex is None else replace(data, name=files).select(sex=sex)
     check_counts(data, files)
     default = "population" if figures.name == "the DataFrame" else PurePath(figures.name).stem
     origin = " ".join([figures.about.publisher or f"From {files}.", *figures.derived, *_derived(figures)])
-    return replace(data, name=name or figures.about.country or default, source=origin)
+    return replace(data, name=name or figures.about.country or default, source=origin, notes=figures.notes)
 
 
 def _derived(figures: Figures) -> list[str]:

@@ -39,4 +39,4 @@ def sample_path(name: str) -> Path:
 def _loaded(path: Path) -> MortalityData:
     name, source = _SAMPLES[path.stem]
     data = read_mortality(path, format=FileFormat(measure="m" if path.stem == "usa" else None))
-    return replace(data, name=name, source=source)
+    return replace(data, name=name, source=source, notes=())

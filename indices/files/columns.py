@@ -280,7 +280,7 @@ class Table:
         if not open_dates:
             return "ymd"
         proof = [found.needs() for found in open_dates.values()]
-        doubtful = [at for at, found in open_dates.items() if found.parts[0] != found.parts[1] and not found.dotted]
+        doubtful = [at for at, found in open_dates.items() if found.parts[0] != found.parts[1]]
         year_first = [at for at, found in open_dates.items() if found.short_year and found.parts[0] > 31]
         if 2 * len(year_first) > len(open_dates):
             at = int(np.argmax(codes == year_first[0]))
@@ -291,7 +291,9 @@ class Table:
         if not any(proof) and doubtful:
             others = (pd.unique(cells[:_SAMPLE]) for name, cells in self.cells.items() if name not in (column, "id"))
             dates = (found for cells in others for cell in cells if (found := written_date(cell)))
-            proof = [found.needs() for found in dates if not found.dotted]
+            # With dots the day comes first in every country that writes them, unless this file shows otherwise.
+            dotted = all(open_dates[at].dotted for at in doubtful)
+            proof = [found.needs() for found in dates if dotted or not found.dotted] + ["dmy"] * dotted
             if len(set(proof) - {None}) != 1:
                 at = int(np.argmax(codes == doubtful[0]))
                 raise InputError(
@@ -299,7 +301,6 @@ class Table:
                     "ambiguous: every day and month in the column is 12 or less. "
                     f"""Give {setting('date_order = "dmy" or date_order = "mdy"')}."""
                 )
-        # With dots the day comes first in every country that writes them.
         order = max(("dmy", "mdy"), key=proof.count)
         self.notes.append(f"{quoted(self.headers[column])} was read {'day' if order == 'dmy' else 'month'} first.")
         return order

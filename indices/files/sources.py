@@ -79,11 +79,6 @@ def checksum(path: FilePath) -> str:
     return digest.hexdigest()
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> str:
-    """A text file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark, and with plain line ends."""
-    return decode(read_bytes(path), source_name(path), encoding)[0]
-
-
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
     """The text, and the encoding that it was read in."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)

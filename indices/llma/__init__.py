@@ -1,6 +1,5 @@
 """The LLMA-style index: graduated rates, survival and life expectancy."""
 
-from indices.llma.history import IndexHistory
 from indices.llma.index import Index
 
-__all__ = ["Index", "IndexHistory"]
+__all__ = ["Index"]

@@ -85,7 +85,8 @@ class IndexHistory(Result):
     def assumptions(self) -> dict[str, Any]:
         """The data and the rules behind the index."""
         ages, years = self.data.ages[[0, -1]].tolist(), self.data.years[[0, -1]].tolist()
-        return {"population": self.data.name, "source": self.data.source, "ages": ages, "years": years, **self._rules}
+        data = {"population": self.data.name, "source": self.data.source, "notes": list(self.data.notes)}
+        return {**data, "ages": ages, "years": years, **self._rules}
 
     def to_frame(self) -> pd.DataFrame:
         """One row per sex, age and year. Above the observed ages there is only q."""
@@ -141,7 +142,7 @@ class IndexHistory(Result):
         return pd.DataFrame(cells, ages, pd.Index(self.data.years, name="year"), copy=True)
 
     def _age(self, age: int) -> int:
-        return check_whole("The age", age, int(self.data.ages[0]), LAST_AGE)
+        return check_whole(f"An age of the index of {self.data.name}", age, int(self.data.ages[0]), LAST_AGE)
 
     def _sex(self, sex: Sex | str | None) -> Sex:
         sexes = self.data.sexes

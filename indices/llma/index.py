@@ -60,7 +60,7 @@ class Index:
         history, base_year = paths.sampling.history, _last_fitted_year(paths.sampling)
         base = history.select(ages=(paths.first_age, paths.top_age), years=(base_year, base_year), sex=sex)
         if paths.seed is None:  # so that a simulation's blocks do not repeat it
-            self._warn_of_weak_data(base)
+            self._check_data(base)
         closure = _closure(paths.top_age, self._past(base, sex)[1])[0]
         for at, year in enumerate(years):
             real = year in history.years or (paths.recorded is not None and year in paths.recorded.years)
@@ -85,7 +85,7 @@ class Index:
         if top <= data.ages[0]:
             raise InputError(f"An index needs at least two single ages, and {data.name} has fewer. Select more.")
         data = data.select(ages=(int(data.ages[0]), top))
-        self._warn_of_weak_data(data)
+        self._check_data(data)
         anchors = np.searchsorted(data.years, data.years if base_year is None else np.minimum(data.years, base_year))
         graduated, q = {}, {}
         for sex in data.sexes:
@@ -126,7 +126,12 @@ class Index:
         positive = np.exp(smooth(np.log(counted if complete else np.where(known, counted, 1.0)), known, self.smoothing))
         return (positive if self.smoothing else np.where(known, crude, positive)), positive
 
-    def _warn_of_weak_data(self, data: MortalityData) -> None:
+    def _check_data(self, data: MortalityData) -> None:
+        if self.continuity_correction and data.exposures is None:
+            raise InputError(
+                f"continuity_correction adds half a death to each cell, but {data.name} has rates alone. "
+                "Give deaths and exposures, or leave it out."
+            )
         if self.smoothing and data.ages[0] == 0:
             warn("The index's spline cannot follow the fall in mortality after age 0. Start at age 1 or above.")
         for sex in data.sexes:

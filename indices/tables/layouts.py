@@ -13,8 +13,9 @@ from indices.errors import InputError, warn
 from indices.files.cells import Cells, Grid, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
+from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.table import table_from_grids
-from indices.tables.records import Across, Records, sex_in, stacked, years_across
+from indices.tables.records import Across, Records, sex_in, source_of, stacked, years_across
 from indices.tables.table import YEARS
 
 AGE = ["x", "attained age", "age x", "Alter", "Alter x", "leeftijd"]
@@ -48,14 +49,16 @@ _FIELDS = {
     "improvement_male": _named("improvement", "male"),
     "improvement_female": _named("improvement", "female"),
 }
+_TRENDS = [name for name in _FIELDS if name.startswith(("trend", "improvement"))]
 
 
 def read_layout(grids: Sequence[Grid], format: FileFormat, scale: bool, across: Across | None) -> Records:
     """A user's mortality rates, or their improvement ``scale``."""
     table = table_from_grids(grids, _FIELDS, required=[("age", "selection_age")], format=format, wide=True)
+    if not format.units:
+        refuse_scaled_rates(table, next((name for name in _TRENDS if scale and name in table), "q"))
     keys = _keys(table)
-    source = f"Read from {table.name}."
-    trend = _trend(table, keys, source)
+    trend = _trend(table, keys)
     others = [(re.sub(r"(?<=\d)[.,]0+$", "", text), cells) for text, cells in table.others]
     numbered = [(text, cells) for text, cells in others if re.fullmatch(r"\d+\+?", text) or key(text) in _ULTIMATE]
     columns = _by_sex(table, "q", "male", "female")
@@ -63,10 +66,11 @@ def read_layout(grids: Sequence[Grid], format: FileFormat, scale: bool, across: 
         warn(f"These columns of {table.name} were not read: {', '.join(unread[:10])}.")
     bounds = (-0.5, 0.5) if scale else (0, 1)
     if columns:
-        return Records(table.name, source, _long(table, keys, columns, bounds), _across(table), trend, False)
+        frame = _long(table, keys, columns, bounds)
+        return Records(table.name, source_of(table), frame, _across(table), trend, False)
     if numbered:
         frame, across = _wide(table, keys, numbered, bounds, Across.YEAR if scale else across)
-        return Records(table.name, source, frame, across, trend, False)
+        return Records(table.name, source_of(table), frame, across, trend, False)
     if scale and trend is not None:
         return trend
     raise InputError(
@@ -130,14 +134,14 @@ def _long(
     return pd.concat(frames, ignore_index=True)
 
 
-def _trend(table: Table, keys: pd.DataFrame, source: str) -> Records | None:
+def _trend(table: Table, keys: pd.DataFrame) -> Records | None:
     kinds = {kind: _by_sex(table, kind, f"{kind}_male", f"{kind}_female") for kind in ("trend", "improvement")}
     if all(kinds.values()):
         raise InputError(f"{table.name} has both a trend and an improvement. Keep one of them.")
     for kind, columns in kinds.items():
         if columns:
             frame = _long(table, keys, columns, (-0.5, 0.5))
-            return Records(f"the {kind} in {table.name}", source, frame, _across(table), log=kind == "trend")
+            return Records(f"the {kind} in {table.name}", source_of(table), frame, _across(table), log=kind == "trend")
     return None
 
 

@@ -10,12 +10,13 @@ from indices.errors import InputError, check_whole, warn
 from indices.files.cells import quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
+from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.sources import Source
 from indices.files.table import read_table
 from indices.tables.improvement import ArctanDamping
 from indices.tables.layouts import AGE, SEX
 from indices.tables.pension import LIFELONG, PensionTable
-from indices.tables.records import Records
+from indices.tables.records import Records, source_of
 from indices.tables.table import YEARS
 
 _RATES = {
@@ -51,12 +52,14 @@ def read_pension_table(
         raise InputError(f"damping is {damping!r}; give ArctanDamping(1 / η), or None for an undamped trend.")
     required = ["sex", "age", *(column for column in _RATES if column not in _OPTIONAL)]
     table = read_table(source, {"sex": SEX, "age": AGE, **_RATES}, required=required, format=format, wide=True)
+    if not table.format.units:
+        refuse_scaled_rates(table, "q_active")
     if table.others:
         warn(f"These columns of {table.name} were not read: {', '.join(quoted(text) for text, _ in table.others)}.")
     rates = {Sex(str(sex)): _by_age(table.name, str(sex), rows) for sex, rows in _rows(table).groupby("sex")}
     rates = _closed(table.name, {sex: rates[sex] for sex in Sex if sex in rates})
     _warn_of_swapped_survivors(table.name, rates)
-    return PensionTable(rates, base_year, damping, name or table.name, f"Read from {table.name}.")
+    return PensionTable(rates, base_year, damping, name or table.name, source_of(table))
 
 
 def _rows(table: Table) -> pd.DataFrame:

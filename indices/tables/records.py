@@ -79,10 +79,15 @@ def sex_in(text: str) -> Sex | None:
     return named[0] if len(named) == 1 and not re.search(r"%|unisex|blend", text, re.I) else None
 
 
+def source_of(table: Table) -> str:
+    """The file, and what was inferred or passed over in the columns read so far."""
+    return " ".join([f"Read from {table.name}.", *dict.fromkeys(table.notes)])
+
+
 def stacked(table: Table, columns: Sequence[Cells], header: str, low: float, high: float) -> FloatArray:
     """Columns of rates, end to end. They are read as one, so that they share a decimal mark and a unit."""
     cells, rows = np.concatenate(columns), np.tile(table.rows, len(columns))
-    joined = Table(table.name, rows, {"q": cells}, {"q": header}, table.format, table.delimiter)
+    joined = Table(table.name, rows, {"q": cells}, {"q": header}, table.format, table.delimiter, notes=table.notes)
     values = joined.rates("q", low, high, blank=True)
     joined.check()
     return values

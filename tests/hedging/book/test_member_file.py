@@ -160,3 +160,19 @@ def test_what_a_blank_stands_for_is_noted(read):
     assert read("sex,age,pension,count", "m,70,1,5", "f,70,1,").notes == (
         "'count' is empty in 1 row(s), which means one life.",
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Weekly pensions\nsex,age,pension\nm,70,100\n",
+        "Renten vierteljährlich\nsex,age,pension\nm,70,100\n",
+        "sex,age,pension,frequency\nm,70,100,M\n",
+        "sex,age,pension,Zahlweise\nm,70,100,4\n",
+    ],
+)
+def test_no_shorter_period_passes_for_a_year(tmp_path, text):
+    (file := tmp_path / "members.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match="may not be yearly"):
+        read_members(file)
+    assert read_members(file, FileFormat(units={"pension": "year"})).frame["pension"].tolist() == [100]

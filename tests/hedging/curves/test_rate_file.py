@@ -113,3 +113,11 @@ def test_a_curves_own_table_reads_back(rates):
 def test_bad_input_is_named(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+def test_semi_annual_rates_do_not_pass_for_annual_ones(read):
+    with pytest.raises(InputError, match="annual effective ones"):
+        read("Semi-annually compounded\nterm,zero rate\n1,0.02\n10,0.03\n")
+    with pytest.raises(InputError, match="as frequency"):
+        read("Semi-annual fixed leg\n" + PAR)
+    assert read("Semi-annual fixed leg\n" + PAR, frequency=2).spot([1]) == pytest.approx(1.01**2 - 1)

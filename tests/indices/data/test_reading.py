@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from indices.data import read_mortality
 from indices.errors import InputError, LongevityWarning
 from indices.files import FileFormat
+from indices.llma import Index
+from indices.models import LeeCarter
 
 pytestmark = pytest.mark.filterwarnings("error::indices.errors.LongevityWarning")
 
@@ -116,3 +118,18 @@ def test_a_missing_cell_stays_empty_with_a_warning(save, last, warning):
     path = save("table.csv", "year,age,mx", "2018,70,0.02", "2019,70,0.018", "2018,71,0.025", last)
     with pytest.warns(LongevityWarning, match=warning):
         assert_array_equal(read_mortality(path).rates["total"], [[0.02, 0.018], [0.025, np.nan]])
+
+
+@pytest.mark.parametrize("figures", ["m,f", "deaths,exposure,female deaths,female exposure"])
+def test_one_sexs_figures_do_not_pass_for_the_total(save, figures):
+    cells = ",".join("0.02" for _ in figures.split(","))
+    with pytest.raises(InputError, match="Head every column of figures with its sex"):
+        read_mortality(save("made-up.csv", f"year,age,{figures}", f"2018,70,{cells}", f"2018,71,{cells}"))
+
+
+def test_what_was_inferred_or_passed_over_shows_in_results(save):
+    rows = [f"{year},{age},{age - 50 - 0.5 * (year - 2017)},0.9" for year in (2017, 2018, 2019) for age in (70, 71, 72)]
+    data = read_mortality(save("made-up.csv", "Made up", "year,age,qx (%),weight", *rows), sex="male")
+    for result in (LeeCarter().fit(data), Index().history(data)):
+        said = " ".join(result.assumptions()["notes"])
+        assert all(words in said for words in ("made-up.csv: Row 1", "not read: 'weight'", "read as percent"))

@@ -123,6 +123,13 @@ def test_another_column_settles_the_order(save):
     assert table.dates("a").tolist() == [date(1950, 3, 4)]
 
 
+@pytest.mark.parametrize("other", ["12.31.2010", "12/31/2010"])
+def test_dotted_dates_are_ambiguous_beside_a_column_with_the_month_first(save, other):
+    table = read_table(save(f"a,b\n03.04.1950,{other}\n"), {"a": [], "b": []})
+    with pytest.raises(InputError, match=r"12 or less.*date_order"):
+        table.dates("a")
+
+
 def test_two_digit_years(column):
     bounds = date(1900, 1, 1), date(2024, 12, 31)
     assert column("dates", ["25.03.50"], *bounds) == BORN[:1]

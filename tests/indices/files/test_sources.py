@@ -1,12 +1,13 @@
 import pytest
 
 from indices.errors import InputError
-from indices.files.sources import checksum, read_bytes, read_text, resolve_path
+from indices.files.sources import checksum, decode, read_bytes, resolve_path
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_text_as_notepad_saves_it(save, encoding):
-    assert read_text(save('a = "Köln"\r\nb = 1\r\n', "deal.toml", encoding=encoding)) == 'a = "Köln"\nb = 1\n'
+    file = save('a = "Köln"\r\nb = 1\r\n', "deal.toml", encoding=encoding)
+    assert decode(read_bytes(file), file.name)[0] == 'a = "Köln"\nb = 1\n'
 
 
 def test_backslashes_separate_folders(tmp_path):

@@ -85,8 +85,11 @@ def test_life_expectancy_agrees_with_the_hmd_life_table(outside):
 
 
 @pytest.mark.filterwarnings("ignore:The lee-carter projection")
-@pytest.mark.parametrize("index", [Index(), Index(0), Index(continuity_correction=True)])
-@pytest.mark.parametrize("name", ["denmark", "usa"])
+@pytest.mark.parametrize(
+    ("name", "index"),
+    [(name, index) for name in ("denmark", "usa") for index in (Index(), Index(0))]
+    + [("denmark", Index(continuity_correction=True))],
+)
 def test_the_same_crude_rates_give_the_same_q_in_scenarios_and_in_history(index, name):
     data = sample(name).select(ages=(55, 95), years=(1990, 2012))
     paths = project(data.select(years=(1990, 2005))).simulate(3, 2012, np.random.SeedSequence(1))
@@ -185,3 +188,8 @@ def test_bad_input_is_named(denmark, attempt, message):
 def test_smoothing_across_infancy_is_warned_of():
     with pytest.warns(LongevityWarning, match="after age 0"):
         Index().history(sample("usa").select(ages=(0, 90), years=(2019, 2019)))
+
+
+def test_the_continuity_correction_is_refused_on_rates_alone():
+    with pytest.raises(InputError, match="has rates alone"):
+        Index(continuity_correction=True).history(sample("usa").select(ages=(50, 95)))

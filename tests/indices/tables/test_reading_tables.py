@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from indices.errors import InputError
+from indices.files import FileFormat
 from indices.tables import read_improvement, read_table, table
 
 PERIOD = "age,male,female\n98,0.3125,0.25\n99,0.4,1\n100,1,\n101,,\n"
@@ -139,3 +140,25 @@ def test_the_soas_select_and_ultimate_table(outside):
         rates = read.cohort(read.sexes[0], age, 2001, 0).tolist()
         assert rates[:-1] == (early + late)[: len(rates) - 1]
         assert age + len(rates) - 1 == 120
+
+
+@pytest.mark.parametrize("across", [False, True])
+def test_the_source_says_what_was_inferred(tmp_path, across):
+    text = "Made up, by calendar year\nage,2020\n99,0.4\n100,1\n" if across else "Made up\nage,q (%)\n99,40\n100,100\n"
+    (tmp_path / "own.csv").write_text(text)
+    own = read_table(tmp_path / "own.csv")
+    assert own.q("male", 99, 2020) == 0.4
+    assert "Row 1 was passed over as a title" in own.source
+    assert ("read as percent" in own.source) != across
+
+
+@pytest.mark.filterwarnings("ignore:.*ends at age")
+def test_rates_per_thousand_by_their_title_do_not_pass_for_decimals(tmp_path):
+    (file := tmp_path / "own.csv").write_text(
+        "Made up, in Promille\nAlter;Männer;Frauen\n20;0,3;0,2\n", encoding="utf-8"
+    )
+    with pytest.raises(InputError, match=r'units = \{q = "per-mille"\}'):
+        read_table(file)
+    assert read_table(file, format=FileFormat(units={"q": "per-mille"})).q("female", 20, 2020) == pytest.approx(2e-4)
+    file.write_text("Made up, in %\nage,q\n20,0.03%\n", encoding="utf-8")
+    assert read_table(file).q("male", 20, 2020) == pytest.approx(3e-4)
