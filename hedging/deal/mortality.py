@@ -40,8 +40,8 @@ class PopulationSection(Section):
 
     def window(self, data: MortalityData, youngest: int | None, known_by: int) -> Window:
         """The part of ``data`` to fit."""
-        chosen = {"ages": span(self.ages), "years": span(self.years)}
-        return choose_window(data, **chosen, youngest=youngest, known_by=known_by, leave_out=self.leave_out)
+        data = data.select(span(self.ages), span(self.years), leave_out=self.leave_out)
+        return choose_window(data, youngest=youngest, known_by=known_by, keep_total=True)
 
     def _read(self, inputs: Inputs) -> MortalityData:
         source = self.one_of("sample deaths rates")
@@ -83,7 +83,8 @@ def _both(parts: list[MortalityData]) -> MortalityData:
         for measure in ("rates", "deaths", "exposures")
         if getattr(first, measure) is not None
     }
-    return replace(first, name=" and ".join(dict.fromkeys(part.name for part in parts)), **cells)
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    return replace(first, name=" and ".join(dict.fromkeys(part.name for part in parts)), notes=notes, **cells)
 
 
 class ModelSection(Section):

@@ -39,7 +39,7 @@ class MarkSection(Section):
                 years = int(fitted.years[0]), min(int(data.years[-1]), known_by)
                 leave_out += [year for year in PANDEMIC_YEARS if fitted.years[-1] < year <= known_by]
         ages = int(fitted.ages[0]), int(fitted.ages[-1])
-        return choose_window(data, ages=ages, years=years, known_by=known_by, leave_out=leave_out)
+        return choose_window(data, ages=ages, years=years, known_by=known_by, leave_out=leave_out, keep_total=True)
 
 
 class SettlementSection(Section):

@@ -93,6 +93,10 @@ class Model(ABC):
         """The estimated terms that are no part of the shared structure."""
         return {}
 
+    def to_project(self, grid: Grid, seen: BoolArray, estimates: Parameters) -> Parameters:
+        """The same fitted rates, split among the terms as a projection should continue them."""
+        return estimates
+
     def refit(self, batch: Batch, previous: SexFit) -> tuple[Parameters, BoolArray]:
         """The estimates in each scenario of ``batch``, starting from a previous fit, and the cohorts seen."""
         cells, seen = self.batch_cells(batch, previous)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from indices.conventions import BoolArray
 from indices.models.base import Model
 from indices.models.likelihood import Link
-from indices.models.structure import Structure
+from indices.models.structure import Grid, Parameters, Structure, blank, cohort_polynomials
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +37,21 @@ class M6(Model):
     @property
     def structure(self) -> Structure:
         return Structure(a=False, indices=2, cohort_degree=1)
+
+    def to_project(self, grid: Grid, seen: BoolArray, estimates: Parameters) -> Parameters:
+        """The cohort effect's next power, (t - x)² in M6 and (t - x)³ in M7, becomes a fixed curve in age.
+
+        The fit uses that power to bend logit q in age, and cancels the rest of it by bending the period indices in
+        time. A random walk continues them straight, so left in the cohorts it would become a spurious trend.
+        """
+        assert estimates.cohort is not None
+        powers = cohort_polynomials(self.structure.indices, np.ones_like(seen))
+        polynomial = estimates.cohort @ np.linalg.pinv(powers * seen) @ powers
+        b, by_cell = blank(self.structure, grid).b, polynomial.take(grid.cohort_of, axis=-1)
+        k = np.linalg.pinv(b.T) @ by_cell
+        curve = (by_cell - b.T @ k).mean(axis=-1)
+        cohort = (estimates.cohort - polynomial) * seen
+        return replace(estimates, a=estimates.a + curve, k=estimates.k + k, cohort=cohort)
 
 
 @dataclass(frozen=True, kw_only=True)

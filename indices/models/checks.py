@@ -36,7 +36,7 @@ def check_grid(data: MortalityData, model: str, structure: Structure) -> None:
     if len(data.years) < 3 or len(data.ages) < structure.indices:
         raise InputError(
             f"{model} cannot be fitted to ages {spans(data.ages)} in {spans(data.years)}. "
-            f"Give at least 3 years and {max(structure.indices, 1)} ages."
+            f"Give at least 3 years{f' and {structure.indices} ages' * (structure.indices > 1)}."
         )
     for cells in (data.rates, data.exposures or {}):
         for sex, values in cells.items():

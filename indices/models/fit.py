@@ -234,7 +234,7 @@ class Fit(Result):
             "ages": [int(data.ages[0]), int(data.ages[-1])],
             "years": [int(data.years[0]), int(data.years[-1])],
             "left_out": list(self.window.left_out),
-            "notes": list(self.window.notes),
+            "notes": [*data.notes, *self.window.notes],
         }
 
     def to_dict(self) -> dict[str, Any]:

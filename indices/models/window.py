@@ -37,13 +37,18 @@ def choose_window(
     youngest: int | None = None,
     known_by: int | None = None,
     leave_out: Iterable[int] = (),
+    keep_total: bool = False,
 ) -> Window:
     """Choose whichever of the ages and years were neither given here nor fixed by ``data.select``.
 
     ``youngest`` is the youngest age that must be covered, and ``known_by`` the last calendar year that is complete
-    at the valuation date.
+    at the valuation date. Beside men and women, their total is left out unless ``keep_total``.
     """
-    data = data.select(ages=ages, years=years, leave_out=leave_out)
+    if not isinstance(data, MortalityData):
+        raise InputError(f"A model is fitted to MortalityData, not {type(data).__name__}. Use read_mortality first.")
+    by_sex = data if keep_total else data.without_total()
+    on_sexes = ["Men and women are fitted, and not their total."] * (by_sex is not data)
+    data = by_sex.select(ages=ages, years=years, leave_out=leave_out)
     data, left_out, on_years = _given_years(data, known_by) if data.selected.years else _recent_years(data, known_by)
     if youngest is not None and youngest < data.ages[0]:
         raise InputError(
@@ -57,15 +62,13 @@ def choose_window(
             f"The fitted years of {data.name} end in {last}, long before the valuation date, so {last + 1}-{known_by} "
             "are projected although they have happened. Use newer data if there are any."
         )
-    return Window(data, left_out, (*on_ages, *on_years))
+    return Window(data, left_out, (*on_sexes, *on_ages, *on_years))
 
 
 def as_window(data: MortalityData | Window) -> Window:
     """What ``fit`` was handed, as a window. It warns if it has to choose."""
     if isinstance(data, Window):
         return data
-    if not isinstance(data, MortalityData):
-        raise InputError(f"A model is fitted to MortalityData, not {type(data).__name__}. Use read_mortality first.")
     window = choose_window(data)
     chosen = window.data
     cut_ages = len(chosen.ages) < len(data.ages) and not data.selected.ages

@@ -11,6 +11,7 @@ import numpy as np
 from indices.conventions import BoolArray, FloatArray, Sex, to_q
 from indices.errors import InputError, check_whole, choice
 from indices.models.batch import Batch
+from indices.models.cbd import M6
 from indices.models.fit import Fit, SexFit
 from indices.models.likelihood import Method
 from indices.models.structure import Grid, Parameters
@@ -36,7 +37,9 @@ class Estimator:
             raise InputError(f"cohort_series is given, but {model.name} has no cohort effect. Remove it.")
         self.cohort_kind = choice(CohortSeries, cohorts or model.cohort_series, "cohort_series")
         grid = fit.of(fit.sexes[0]).grid
-        estimates = {sex: part.estimates.scenarios(None) for sex, part in fit.by_sex.items()}
+        estimates = {
+            sex: model.to_project(grid, part.seen, part.estimates.scenarios(None)) for sex, part in fit.by_sex.items()
+        }
         period = period_series(grid, estimates) if model.structure.indices else self._scatter(grid)
         if self.order is not None:
             labels = [f"a period index of {sex}s" for sex in fit.sexes for _ in range(model.structure.indices)]
@@ -55,6 +58,9 @@ class Estimator:
             said["arma"] = [{"ar": list(own.ar), "ma": list(own.ma)} for own in self.outlook.period.dynamics]
         if self.outlook.cohorts is not None:
             said["cohort_series"] = _COHORT_WORDS[self.cohort_kind]
+        if isinstance(self.fit.model, M6):
+            power = self.fit.model.structure.indices
+            said["age_curve"] = f"the part of the cohort effect in (year - age)^{power} is held as a fixed curve in age"
         return said
 
     def residual_sd(self) -> dict[Sex, FloatArray] | None:
@@ -96,7 +102,7 @@ class Estimator:
     ) -> Outlook:
         model, grid, period = self.fit.model, next(iter(batches.values())).grid, self.outlook.period
         refits = {sex: model.refit(batch, self.fit.by_sex[sex]) for sex, batch in batches.items()}
-        estimates = {sex: refit[0] for sex, refit in refits.items()}
+        estimates = {sex: model.to_project(grid, seen, own) for sex, (own, seen) in refits.items()}
         if model.structure.indices:
             period = replace(period_series(grid, estimates, period.dynamics), invented=invented)
         seen = [refit[1] for refit in refits.values()]

@@ -6,6 +6,7 @@ import numpy as np
 
 from indices.conventions import FloatArray, IntArray
 from indices.errors import InputError
+from indices.models.cohort import RenshawHaberman
 from indices.models.fit import Fit
 from indices.models.window import spans
 from indices.projection.paths import Paths
@@ -57,12 +58,24 @@ def contradiction(fit: Fit, scenarios: Scenarios) -> str:
     if not gaps:
         return ""
     _, sex, ages, past, ahead = max(gaps)
-    flat = "cohort_trend = false, " if getattr(fit.model, "cohort_trend", False) else ""
     return (
         f"The {fit.model.name} projection of {data.name} ({sex}) contradicts its data: at ages {ages} mortality "
         f"improved by {past:.1%} a year, but is projected to improve by {ahead:.1%}, because the cohort and period "
-        f"trends no longer cancel. Try {flat}fewer ages, another model or a long_term_rate."
+        "trends no longer cancel."
     )
+
+
+def verdict(fit: Fit, contradicts: str, converging: bool) -> str:
+    """The refusal of a contradiction, with its remedy; empty if there is none, or a long-term rate mends it.
+
+    A long-term rate replaces the central path only. A free cohort trend also swings from one refit to the next.
+    """
+    swings = isinstance(fit.model, RenshawHaberman) and fit.model.cohort_trend
+    if not contradicts or (converging and not swings):
+        return ""
+    settings = ["long_term_rate (such as 0.015)"] * (not converging) + ["cohort_trend = false"] * swings
+    why = " The long_term_rate mends its central path, but not its refits." * converging
+    return f"{contradicts}{why} Set {' and '.join(settings)}, or choose a model such as lee-carter."
 
 
 def _yearly_fall(years: IntArray, rates: FloatArray) -> float:

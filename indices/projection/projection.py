@@ -15,13 +15,13 @@ import pandas as pd
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import InputError, check_number, check_whole, choice, warn
 from indices.models.fit import Fit
-from indices.models.improvements import split_improvements
+from indices.models.improvements import Improvements, split_improvements
 from indices.projection.closure import NO_IMPROVEMENT_FROM, SLOPE_AGES
 from indices.projection.convergence import CONVERGENCE_YEARS, Convergence
 from indices.projection.estimation import Estimator
 from indices.projection.outlook import CohortSeries, Outlook, Shocks
 from indices.projection.paths import Paths, stream
-from indices.projection.plausibility import contradiction, implausible
+from indices.projection.plausibility import contradiction, implausible, verdict
 from indices.projection.sampling import Sampling
 from indices.projection.scenarios import Revisions, Scenarios
 from indices.results import Result
@@ -85,14 +85,16 @@ class Projection(Scenarios, Result):
         self._resampled = self._estimator.bootstrap(self.bootstrap) if self.bootstrap else None
         self._sd = np.sqrt(self._outlook.period.covariance[0].diagonal())
         self._levels = np.arange(0, len(self._sd), self._outlook.indices)
-        self._split = None if self._convergence is None else split_improvements(fit.window, weights=fit.weights)
+        # Without a split the paths are the model's own, and those are what must agree with the data.
+        self._split: Improvements | None = None
+        reason = verdict(fit, contradiction(fit, self), self._convergence is not None)
+        if reason and not allow_implausible:
+            raise InputError(f"{reason} To see it all the same, set allow_implausible = true.")
+        if self._convergence is not None:
+            self._split = split_improvements(fit.window, weights=fit.weights)
         # Threads may fill an entry twice, with the same values.
         self._factors: dict[int, dict[Sex, FloatArray]] = {}
-        self.findings = implausible(fit, self)
-        if self._convergence is None and (reason := contradiction(fit, self)):
-            if not allow_implausible:
-                raise InputError(f"{reason} To see it all the same, set allow_implausible.")
-            self.findings = (reason, *self.findings)
+        self.findings = (reason,) * bool(reason) + implausible(fit, self)
         for finding in self.findings:
             warn(finding)
 

@@ -53,3 +53,14 @@ def test_ages_with_few_deaths_are_left_to_the_closure():
 def test_a_member_below_the_given_ages_is_refused():
     with pytest.raises(InputError, match=r"Age 50 is needed.*start at 55"):
         choose_window(sample("usa"), ages=(55, 90), youngest=50)
+
+
+def test_the_total_is_not_fitted_as_a_third_sex():
+    danes = sample("denmark").select((60, 89), (1980, 2012))
+    counts = [{**cells, Sex.TOTAL: sum(cells.values())} for cells in (danes.deaths, danes.exposures)]
+    download = MortalityData.from_counts(danes.ages, danes.years, *counts)
+    fit = LeeCarter().fit(download)
+    assert fit.deviance == pytest.approx(LeeCarter().fit(danes).deviance)
+    assert "not their total" in fit.assumptions()["notes"][0]
+    assert LeeCarter().fit(download.select(sex="total")).sexes == (Sex.TOTAL,)
+    assert choose_window(download, keep_total=True).data.sexes == tuple(Sex)

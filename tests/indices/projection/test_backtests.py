@@ -81,11 +81,11 @@ def test_auto_finds_the_model_that_made_the_data_and_says_why(cohorts, name):
 
 
 def test_auto_passes_over_a_model_that_is_refused():
-    women = sample("usa").select((55, 94), (1980, 2019), "female")
-    said = project(women, "auto", candidates=["m6", "cbd"]).assumptions()
-    assert (said["model"], "Passed over: m6" in said["notes"][-1]) == ("cbd", True)
+    women = sample("denmark").select((55, 94), (1980, 2012), "female")
+    said = project(women, "auto", candidates=["dav-synthesis", "cbd"]).assumptions()
+    assert (said["model"], "Passed over: dav-synthesis" in said["notes"][-1]) == ("cbd", True)
     with pytest.raises(InputError, match="No candidate passed"):
-        project(women, "auto", candidates=["m6"])
+        project(women, "auto", candidates=["dav-synthesis"])
 
 
 def test_an_unknown_option_is_refused():

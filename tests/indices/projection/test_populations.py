@@ -15,14 +15,14 @@ from indices.projection import project
 pytestmark = pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
 POPULATIONS = ["AUT", "DEUTW", "GBRTENW", "LUX", "NLD", "USA", "england_wales_male_1961_2011.csv"]
 # Only a cohort model may be refused on the automatic window.
-ALWAYS = {name for name, kind in MODELS.items() if kind().structure.cohort_degree is None}
+ALWAYS = {name for name, kind in MODELS.items() if kind().structure.cohort_degree is None} | {"m6", "m7"}
 SEED = np.random.SeedSequence(1)
 
 
 @cache
 def read(path):
     if path.is_dir():
-        return read_mortality(path / "Deaths_1x1.txt", path / "Exposures_1x1.txt").without_total()
+        return read_mortality(path / "Deaths_1x1.txt", path / "Exposures_1x1.txt")
     return read_mortality(path, sex="male")
 
 

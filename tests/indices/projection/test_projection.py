@@ -177,14 +177,6 @@ def test_implausible_projections_warn_and_say_so_in_the_result(trend, message):
     assert project(made_up(lambda ages: 0.015 + 0 * ages)).findings == ()
 
 
-def test_a_projection_that_contradicts_its_data_is_refused_unless_allowed_or_steered():
-    women = sample("usa").select((55, 94), (1980, 2019), "female")
-    with pytest.raises(InputError, match=r"contradicts its data: at ages 85-94.*allow_implausible"):
-        project(women, "m6")
-    assert "contradicts" in project(women, "m6", allow_implausible=True).findings[0]
-    assert project(women, "m6", long_term_rate=0.01).findings == ()
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -219,3 +211,39 @@ def test_the_fan_starts_after_the_observed_rates_and_centres_on_the_projection()
     observed, median = projection.plot(age=70, years=10).lines
     np.testing.assert_allclose(observed.get_ydata(), DANES.rates[MALE][10] * 1000)
     np.testing.assert_allclose(median.get_ydata(), projection.rates(2022).loc[70] * 1000, rtol=0.01)
+
+
+def test_a_projection_that_contradicts_its_data_is_refused_with_a_remedy_that_works():
+    women = sample("denmark").select((55, 94), (1980, 2012), "female")
+    with pytest.raises(InputError, match=r"contradicts its data: at ages 85-94.*Set long_term_rate \(such as 0.015\),"):
+        project(women, "dav-synthesis")
+    assert "contradicts" in project(women, "dav-synthesis", allow_implausible=True).findings[0]
+    assert not any("contradicts" in each for each in project(women, "dav-synthesis", long_term_rate=0.015).findings)
+    with pytest.raises(InputError, match=r"Set long_term_rate .* and cohort_trend = false"):
+        project(women, "renshaw-haberman")
+    with pytest.raises(InputError, match=r"not its refits. Set cohort_trend = false"):
+        project(women, "renshaw-haberman", long_term_rate=0.015)
+    mended = project(women, "renshaw-haberman", long_term_rate=0.015, cohort_trend=False)
+    assert not any("contradicts" in each for each in mended.findings)
+
+
+@pytest.mark.parametrize(("name", "bend"), [("m6", [4e-4, 0, 0]), ("m7", [1e-5, 4e-4, 0, 0])])
+def test_a_fixed_bend_in_age_is_not_projected_as_a_trend(name, bend):
+    def true_q(ages, years):
+        z, t = ages[:, None] - 75.0, years - 2000.0
+        return expit(-3.3 - 0.02 * t + (0.1 + 3e-4 * t) * z + np.polyval(bend, z))
+
+    ages, years, ahead = np.arange(60, 91), np.arange(1985, 2020), np.arange(2020, 2060)
+    q, lives = true_q(ages, years), np.full((len(ages), len(years)), 1e5)
+    data = MortalityData.from_counts(ages, years, {MALE: q * lives}, {MALE: (1 - q / 2) * lives})
+    projection = project(data, name)
+    np.testing.assert_allclose(to_q(projection.rates(2059).loc[:90].to_numpy()), true_q(ages, ahead), rtol=1e-6)
+    assert "fixed curve in age" in projection.assumptions()["age_curve"]
+
+
+@pytest.mark.parametrize("name", ["m6", "m7"])
+def test_the_fixed_curve_in_age_leaves_the_fitted_rates_alone(name):
+    fit = MODELS[name]().fit(DANES)
+    part = fit.of(MALE)
+    rewritten = part.grid.predictor(fit.model.to_project(part.grid, part.seen, part.estimates))
+    np.testing.assert_allclose(rewritten[part.cells.used], part.predictor[part.cells.used], atol=1e-10)
