@@ -3,7 +3,8 @@
 import json
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -34,6 +35,15 @@ def show_json(result: object) -> None:
     from indices.results import plain
 
     print(json.dumps(plain(result), indent=1, allow_nan=False))
+
+
+def write_result(folder: Path, name: str, result: object, files: Mapping[str, bytes | str]) -> None:
+    """The result as NAME.json beside its tables and charts, all or none of them."""
+    from indices.files.writing import write_files
+    from indices.results import plain
+
+    written = write_files(folder, {f"{name}.json": json.dumps(plain(result), indent=1, allow_nan=False), **files})
+    complain(f"Wrote {', '.join(path.name for path in written)} to {folder}.")
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:

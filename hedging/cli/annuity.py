@@ -9,8 +9,8 @@ import typer
 
 from hedging.cli._file_format import Format, file_format
 from hedging.cli._options import Json, Out, flag
-from hedging.cli._output import complain, say, show_json, show_table
-from indices.errors import InputError
+from hedging.cli._output import say, show_json, show_table, write_result
+from indices.errors import InputError, warn
 
 if TYPE_CHECKING:
     from indices.tables.annuities import Annuity
@@ -53,6 +53,8 @@ def annuity(
     result = tables.annuity(
         basis, sex, age, year, rate, **terms, arrears=arrears, escalation=escalation, refund=refund, select=not ultimate
     )
+    if refund and result.terms.start_age <= age:
+        warn("--refund changes nothing, because it covers death before the start. For after it, give --guarantee.")
     if out is not None:
         _write(result, out)
     if json:
@@ -95,12 +97,8 @@ def _show(result: Annuity) -> None:
 
 
 def _write(result: Annuity, folder: Path) -> None:
-    import json
-
     from indices.charts.style import render
-    from indices.files.writing import csv_text, write_files
-    from indices.results import plain
+    from indices.files.writing import csv_text
 
-    files = {"annuity.json": json.dumps(plain(result), indent=1), "annuity.csv": csv_text(result.to_frame())}
-    written = write_files(folder, {**files, "reserves.png": render(result.plot())})
-    complain(f"Wrote {', '.join(path.name for path in written)} to {folder}.")
+    files = {"annuity.csv": csv_text(result.to_frame())}
+    write_result(folder, "annuity", result, {**files, "reserves.png": render(result.plot())})

@@ -10,7 +10,7 @@ import typer
 
 from hedging.cli._file_format import Format, file_format
 from hedging.cli._options import Json, Out, flag
-from hedging.cli._output import complain, say, show_json, show_table
+from hedging.cli._output import say, show_json, show_table, write_result
 from indices.errors import InputError
 
 if TYPE_CHECKING:
@@ -117,12 +117,9 @@ def _show(result: Curve) -> None:
 
 
 def _write(result: Curve, folder: Path) -> None:
-    import json
-
     from indices.charts.style import render
-    from indices.files.writing import csv_text, write_files
-    from indices.results import plain
+    from indices.files.writing import csv_text
 
-    files = {"curve.json": json.dumps(plain(result), indent=1), "curve.csv": csv_text(result.to_frame())}
-    written = write_files(folder, {**files, "curve.png": render(result.plot())})
-    complain(f"Wrote {', '.join(path.name for path in written)} to {folder}.")
+    write_result(
+        folder, "curve", result, {"curve.csv": csv_text(result.to_frame()), "curve.png": render(result.plot())}
+    )

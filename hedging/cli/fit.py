@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hedging.cli._backtest import run_backtest
 from hedging.cli._file_format import Format
 from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, flag, span
-from hedging.cli._output import complain, say, show_json, show_table
+from hedging.cli._output import say, show_json, show_table, write_result
 from hedging.cli._population import read_population
 from indices.errors import InputError, warn
 
 if TYPE_CHECKING:
-    from indices.data.mortality import MortalityData
     from indices.models.fit import Fit
-    from indices.projection.backtests import Backtest
     from indices.projection.projection import Projection
 
 _MODELS = (
@@ -55,17 +53,17 @@ def fit(
     if any(gap[0] > gap[1] for gap in gaps if gap):
         raise InputError("--leave-out has a falling range. Write the earlier year first.")
     left_out = [year for gap in gaps if gap for year in range(gap[0], gap[1] + 1)]
-    population = read_population(data, exposures, sex, format).without_total()
+    population = read_population(data, exposures, sex, format)
     population = population.select(span(ages, "--ages"), span(years, "--years"), leave_out=left_out)
     options = _model_options(option or [], clip)
     if backtest:
-        return _backtest(population, model, options, json, out)
+        return run_backtest(population, model, options, json, out)
     chosen, window = resolve(choose_window(population), model or "lee-carter", options)
     fitted = chosen.fit(window)
     projection = _projection(fitted)
     result = fitted.to_dict() | {"projection": projection and projection.assumptions()}
     if out is not None:
-        _write(out, "fit", result, _files(fitted, projection))
+        write_result(out, "fit", result, _files(fitted, projection))
     return show_json(result) if json else _show(fitted, projection)
 
 
@@ -108,7 +106,7 @@ def _show(fitted: Fit, projection: Projection | None) -> None:
     options = [f"{name} {str(value).lower()}" for name, value in fitted.model.options().items()]
     say()
     say(" ".join([*fitted.window.notes, f"Options: {', '.join(options)}."]))
-    say(f"Source: {fitted.data.source}")
+    say(" ".join([f"Source: {fitted.data.source}", *fitted.data.notes]))
 
 
 def _figure(value: object) -> str:
@@ -137,47 +135,3 @@ def _files(fitted: Fit, projection: Projection | None) -> dict[str, bytes | str]
     except InputError as error:
         warn(f"No projection is written. {error}")
         return files
-
-
-def _backtest(data: MortalityData, name: str | None, options: dict[str, Any], json: bool, out: Path | None) -> None:
-    from indices.charts.style import render
-    from indices.files.writing import csv_text
-    from indices.models.names import AUTO, STOCHASTIC, model
-    from indices.projection.backtests import backtest
-
-    result = backtest(data, [model(each, **options) for each in (STOCHASTIC if name in (None, AUTO) else [name])])
-    if out is not None:
-        tables = {"backtest.csv": csv_text(result.to_frame()), "errors.csv": csv_text(result.errors)}
-        _write(out, "backtest", result, {**tables, "backtest.png": render(result.plot())})
-    return show_json(result) if json else _show_backtest(result)
-
-
-def _show_backtest(result: Backtest) -> None:
-    from indices.models.window import spans
-
-    terms, rows = result.terms, []
-    for name, row in result.to_frame().iterrows():
-        errors = [f"{row[key]:.1%}" for key in ("rate_error", "annuity_error")] + [f"{row['annuity_bias']:+.1%}"]
-        held = [f"{share.value:.1%} ± {share.se:.1%}" for share in result.held.get(str(name), {}).values()]
-        rows.append([name, f"{row['fits']:.0f}", *(errors + held if row["fits"] else [])])
-    say(f"Back-test on {terms['population']} ({', '.join(terms['sexes'])}), ages {'{}-{}'.format(*terms['ages'])}.")
-    say()
-    show_table(["Model", "Fits", "Rate error", "Annuity error", "Bias", "Rates held", "Annuities held"], rows)
-    say()
-    say(
-        f"Fits of {terms['window']} years that end in {spans(terms['origins'])}, each forecast 1 to {terms['horizon']} "
-        "years ahead. Errors are root mean squares, and the bias is the annuity's mean error. The annuity runs from "
-        f"age {terms['annuity_age']} to {terms['ages'][1]} at {terms['rate']:.0%}, on one year's rates. Held: the "
-        f"share of outcomes inside the {terms['level']:.0%} interval, ± its Monte Carlo error from "
-        f"{terms['scenarios']:,} scenarios." + (f" Left out: {spans(terms['left_out'])}." if terms["left_out"] else "")
-    )
-
-
-def _write(folder: Path, name: str, result: object, files: dict[str, bytes | str]) -> None:
-    import json
-
-    from indices.files.writing import write_files
-    from indices.results import plain
-
-    written = write_files(folder, {f"{name}.json": json.dumps(plain(result), indent=1), **files})
-    complain(f"Wrote {', '.join(path.name for path in written)} to {folder}.")

@@ -10,7 +10,7 @@ import typer
 
 from hedging.cli._file_format import Format
 from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, flag, span
-from hedging.cli._output import complain, say, show_json, show_table
+from hedging.cli._output import say, show_json, show_table, write_result
 from hedging.cli._population import read_population
 from indices.errors import InputError
 
@@ -103,21 +103,17 @@ def _show(history: IndexHistory, summary: pd.DataFrame, every_year: bool) -> Non
     say(f"Graduation: {about['graduation']}{''.join(extras)}. q = {about['q']}.")
     since = f", as of {about['base_year']} in later years" if about["base_year"] else ""
     say(f"Ages above {about['ages'][1]} are extrapolated{since}.")
-    say(f"Source: {about['source']}")
+    say(" ".join([f"Source: {about['source']}", *about["notes"]]))
 
 
 def _write(history: IndexHistory, result: dict[str, Any], folder: Path) -> None:
-    import json
-
     from indices.charts.style import render
-    from indices.files.writing import csv_text, write_files
-    from indices.results import plain
+    from indices.files.writing import csv_text
 
     files: dict[str, str | bytes] = {
-        "index.json": json.dumps(plain(result), indent=1),
         "index.csv": csv_text(history.to_frame()),
         "summary.csv": csv_text(result["summary"]),
         "rates.png": render(history.plot()),
         "life_expectancy.png": render(history.plot_life_expectancy()),
     }
-    complain(f"Wrote {', '.join(path.name for path in write_files(folder, files))} to {folder}.")
+    write_result(folder, "index", result, files)

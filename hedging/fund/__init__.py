@@ -2,7 +2,5 @@
 
 from hedging.fund.fund import SelfInsuredFund
 from hedging.fund.mortality import FundMortality
-from hedging.fund.reserves import RequiredReserves
-from hedging.fund.runs import FundRuns
 
-__all__ = ["FundMortality", "FundRuns", "RequiredReserves", "SelfInsuredFund"]
+__all__ = ["FundMortality", "SelfInsuredFund"]

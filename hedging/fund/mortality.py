@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from indices.conventions import FloatArray, Sex
-from indices.errors import InputError, check_number, check_rate, choice, unknown
+from indices.errors import InputError, check_number, check_rate, unknown
 
 if TYPE_CHECKING:
     from indices.models.fit import Fit
@@ -64,12 +64,8 @@ class FundMortality:
             raise InputError("The fund's mortality needs a fitted CBD model. Give CBD().fit(data).")
         if fit.failure:
             raise InputError(fit.failure)
-        chosen = fit.sexes[0] if sex is None and len(fit.sexes) == 1 else sex and choice(Sex, sex, "sex")
-        if chosen not in fit.sexes:
-            raise InputError(f"sex is {sex!r}; give one of: {', '.join(fit.sexes)}.")
-        ages, years, logits = fit.data.ages, fit.data.years, fit.by_sex[Sex(chosen)].predictor
-        if len(years) < 3:
-            raise InputError("A trend and a volatility need at least three fitted years. Fit more.")
+        chosen = fit.named(sex)
+        ages, years, logits = fit.data.ages, fit.data.years, fit.by_sex[chosen].predictor
         slopes, levels = np.polyfit(ages - CENTRE_AGE, logits, 1)
         middle, gaps, span = logits.mean(axis=0), np.diff(years), years[-1] - years[0]
         shocks = (np.diff(middle) - gaps * (middle[-1] - middle[0]) / span) / np.sqrt(gaps)

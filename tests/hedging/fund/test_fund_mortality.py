@@ -64,7 +64,7 @@ def test_a_cbd_fit_gives_back_the_parameters_behind_its_data():
         (lambda data: FundMortality.published(volatility=4), "Rates are decimals"),
         (lambda data: FundMortality(0.01, -0.02, 0.1, 0, 0.04), "logit of q"),
         (lambda data: FundMortality.from_fit(LeeCarter().fit(data)), "needs a fitted CBD"),
-        (lambda data: FundMortality.from_fit(CBD().fit(data)), "one of: male, female"),
+        (lambda data: FundMortality.from_fit(CBD().fit(data)), "were fitted: male, female"),
     ],
 )
 def test_bad_input_is_named(attempt, message):
