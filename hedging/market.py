@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from hedging.book.book import Book
+from hedging.book.book import Book, check_book
 from hedging.book.grouping import build_schedule
 from hedging.book.schedule import Schedule
 from hedging.curves.curve import Curve
@@ -19,6 +19,8 @@ from indices.models.fit import Fit
 from indices.projection.paths import Paths
 from indices.projection.projection import Projection
 from indices.projection.scenarios import Scenarios
+from indices.projection.whatifs import Adjusted
+from indices.tables.table import MortalityTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +64,28 @@ class Market:
 
     def schedule(self, book: Book) -> Schedule:
         """A book's payments as seen from this market. Contracts on one book share them, and so its lifetimes."""
+        check_book(book)
         if book not in self._schedules:
-            self._schedules[book] = build_schedule(book, self.valuation_date, self.central, self.discount)
+            self._schedules[book] = build_schedule(book, self.valuation_date, self._unadjusted, self.discount)
         return self._schedules[book]
+
+    def book_of(self, schedule: Schedule) -> Book | None:
+        """The book behind one of this market's schedules."""
+        return next((book for book, own in self._schedules.items() if own is schedule), None)
+
+    def best_estimate_pensions(self, book: Book) -> FloatArray:
+        """A book's expected pensions on the central projection, on each date of its schedule."""
+        schedule = self.schedule(book)
+        return schedule.expected_on(self.central(schedule.last_year))
+
+    def pensions_on_table(self, book: Book, table: MortalityTable) -> tuple[Schedule, FloatArray]:
+        """A book's schedule and expected pensions on a table alone, which neither the model nor a what-if moves."""
+        schedule = self.schedule(book.on_table(table))
+        return schedule, schedule.expected_on(self._unadjusted(schedule.last_year))
+
+    def _unadjusted(self, last_year: int) -> Paths:
+        # A book's table is set against the projection before what-ifs. Set against the one after, it would cancel them.
+        return (self.scenarios.scenarios if isinstance(self.scenarios, Adjusted) else self.scenarios).central(last_year)
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about this market."""

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from hedging.checks import check_kind
 from indices.conventions import FloatArray, IntArray, Sex
 from indices.errors import InputError, check_number, check_rate, check_whole, choice
 
@@ -47,6 +48,7 @@ class Inflation:
     floor: float | None = None
 
     def __post_init__(self) -> None:
+        check_kind("The inflation curve", self.rates, Mapping, "Give rates by term, such as {10: 0.025}.")
         if not self.rates:
             raise InputError("The inflation curve has no rates. Give at least one, such as {10: 0.025}.")
         for term, rate in self.rates.items():

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from os import PathLike
 from typing import Any
@@ -12,8 +13,9 @@ import pandas as pd
 
 from hedging.book.benefits import BOOK_SEXES, Collective, Frequency, Inflation, Timing, check_both_sexes
 from hedging.book.member_file import Members, read_members
+from hedging.checks import check_ends, check_kind
 from indices.conventions import Sex
-from indices.errors import InputError, check_number, check_rate, check_whole, choice
+from indices.errors import InputError, check_number, check_rate, check_whole, choice, unknown
 from indices.files import FileFormat
 from indices.projection.scenarios import BookBasis
 from indices.results import Result
@@ -50,11 +52,15 @@ class Band:
         check_multiple("A band's multiple", self.multiple)
         if self.sex is not None and choice(Sex, self.sex, "sex") not in BOOK_SEXES:
             raise InputError("A band's sex is male or female. Leave it out to cover both.")
+        for name in ("ages", "pensions"):
+            if (given := getattr(self, name)) is not None:
+                low, high = check_ends(f"A band's {name}", given)
+                check_number(f"The lower end of a band's {name}", low, 0)
+                if high != math.inf and low > check_number(f"The upper end of a band's {name}", high):
+                    raise InputError(f"A band's {name} run from {low} down to {high}. Put the lower first.")
+                object.__setattr__(self, name, (low, high))
         if self.ages and self.pensions:
             raise InputError("A band has both ages and pensions. Give two bands; their multiples are multiplied.")
-        for name, span in (("ages", self.ages), ("pensions", self.pensions)):
-            if span and not span[0] <= span[1]:
-                raise InputError(f"A band's {name} run from {span[0]} down to {span[1]}. Put the lower first.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +88,7 @@ class Book(Result):
     def __post_init__(self) -> None:
         for name, kind in (("frequency", Frequency), ("timing", Timing), ("improvements", Improvements)):
             object.__setattr__(self, name, choice(kind, getattr(self, name), name))
+        self._check_kinds()
         if not isinstance(self.escalation, Inflation):
             check_rate("escalation", self.escalation)
         if self.spouse_fraction is not None:
@@ -90,6 +97,16 @@ class Book(Result):
         for sex in BOOK_SEXES:
             check_multiple("mortality_multiple", self.multiple(sex))
         self._check_table()
+
+    def _check_kinds(self) -> None:
+        check_kind("members", self.members, Members, "Build a book with read_book.")
+        check_kind("collective", self.collective, Collective | None, "Pass one such as Collective(0.8).")
+        check_kind("table", self.table, MortalityTable | None, "Pass what indices.table or read_table returns.")
+        check_kind("basis", self.basis, BookBasis | None, "Pass what fit_basis returns.")
+        check_kind("bands", self.bands, list | tuple, "Pass a list of Band.")
+        for band in self.bands:
+            check_kind("An entry of bands", band, Band, "Pass one such as Band(0.9, ages=(65, 74)).")
+        object.__setattr__(self, "bands", tuple(self.bands))
 
     def _check_table(self) -> None:
         if self.table is None and (self.improvements == Improvements.TABLE or self.table_year is not None):
@@ -145,6 +162,10 @@ class Book(Result):
         return f"{'Made-up book' if self.made_up else 'Book'} {self.members.name}: paid {self.frequency}, {self.timing}"
 
 
+def check_book(book: object) -> None:
+    check_kind("book", book, Book, "Pass what read_book returns.")
+
+
 def read_book(source: str | PathLike[str] | pd.DataFrame, format: FileFormat | None = None, **terms: Any) -> Book:
     """A book from a member file or a DataFrame. ``terms`` are the fields of ``Book``.
 
@@ -152,4 +173,10 @@ def read_book(source: str | PathLike[str] | pd.DataFrame, format: FileFormat | N
     >>> read_book(members, frequency="monthly", mortality_multiple=0.9).assumptions()["total_pension"]
     21000.0
     """
+    known = [field.name for field in fields(Book) if field.name != "members"]
+    for name in terms:
+        if name == "inflation":
+            raise InputError("In Python, inflation is a kind of escalation. Pass escalation=Inflation(...).")
+        if name not in known:
+            raise unknown("term of a book", name, known)
     return Book(read_members(source, format), **terms)

@@ -9,10 +9,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import BOOK_SEXES, Frequency, Inflation, Timing
+from hedging.book.benefits import BOOK_SEXES, Frequency, Timing
 from hedging.book.book import Book
 from hedging.book.cohorts import Cohorts, lay_out
 from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements
+from hedging.book.escalation import escalated
 from hedging.book.expected import COHORT
 from hedging.book.lifetimes import Lives, batches
 from hedging.book.schedule import Schedule
@@ -46,7 +47,7 @@ def build_schedule(
     per_year = Frequency(book.frequency).per_year
     count = max(cohorts.years * per_year + 1, int(rows.sure.max()), 2)
     dates = tuple(add_months(valuation_date, period * 12 // per_year) for period in range(count))
-    kind, growth = _growth(book, rows.escalation, count)
+    kind, growth = escalated(book, rows.escalation, count)
     start_, stop, sure = (np.minimum(when, count) for when in (rows.start, rows.stop, rows.sure))
     nobody, zero = np.full(len(kind), -1), np.zeros(len(kind), np.int64)
     own = [kind, start_, stop, sure, np.minimum(rows.tested, count - 1)]
@@ -161,17 +162,6 @@ def _select_years(book: Book, valuation_date: date, rows: Entitlements) -> IntAr
         return not np.array_equal(select, ultimate)
 
     return np.array([s if s != LONG_AGO and matters(x, a, s) else LONG_AGO for x, a, s in kinds.tolist()])[kind]
-
-
-def _growth(book: Book, own: FloatArray, count: int) -> tuple[IntArray, FloatArray]:
-    """Each row's kind of escalation, and each kind's payment by date on a pension of 1 a year today."""
-    per_year = Frequency(book.frequency).per_year
-    year = np.maximum(np.arange(count) - (book.timing == Timing.ARREARS), 0) // per_year
-    kind, rates = pd.factorize(own, use_na_sentinel=False)
-    shared = book.escalation.increases(year[-1]) if isinstance(book.escalation, Inflation) else book.escalation
-    increases = np.where(np.isnan(rates)[:, None], np.broadcast_to(shared, year[-1]), rates[:, None])
-    levels = np.column_stack([np.ones(len(rates)), np.cumprod(1 + increases, axis=1)])
-    return kind, np.ascontiguousarray(levels[:, year] / per_year)
 
 
 def _partnered(book: Book, cohorts: Cohorts) -> FloatArray:

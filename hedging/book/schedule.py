@@ -69,6 +69,10 @@ class Schedule:
         self._add(flows, force, known, self.cells, self.amounts if amounts is None else amounts)
         return flows[:, 0]
 
+    def expected_on(self, path: Paths) -> FloatArray:
+        """Expected payments by date, on one path of the population's mortality."""
+        return np.asarray(self.expected(self.force(path))[0])
+
     def _add(self, flows: FloatArray, force: FloatArray, known: int, cells: IntArray, amounts: FloatArray) -> None:
         step = force * (-1 / self.per_year)
         np.exp(step, out=step)

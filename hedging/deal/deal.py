@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, time
+from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ from hedging.deal.pricing import ModelRiskSection, PricingSection, Sensitivities
 from hedging.deal.section import Section
 from hedging.deal.settlement import SettlementSection
 from hedging.deal.table import TableSection
-from indices.errors import InputError
+from indices.errors import InputError, warn
 from indices.files.sources import decode, read_bytes
 
 FORMAT_VERSION = 1
@@ -95,6 +96,10 @@ class Deal:
         """The deal with its defaults filled in."""
         return self.tables.model_dump(mode="json", by_alias=True, exclude_none=True)
 
+    def record(self, checksums: Mapping[str, str]) -> dict[str, Any]:
+        """What ``read_deal`` needs to repeat a run whose inputs had these ``checksums``."""
+        return {"file": self.name, "folder": self.folder.resolve(), "written": self.written, "checksums": checksums}
+
 
 def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Deal:
     """Read a deal file, or the deal in a result.json, and apply any ``changes`` to its dotted keys."""
@@ -124,12 +129,16 @@ def _from_toml(text: str, name: str) -> dict[str, Any]:
 def _from_result(text: str, file: Path) -> tuple[dict[str, Any], Path, dict[str, str]]:
     try:
         result = json.loads(text)
-        version, run = result["format_version"], result["run"]
-        if version > FORMAT_VERSION:
-            raise InputError(f"{file.name} has format version {version}, from a later release. Upgrade this package.")
+        written_in, run = result["format_version"], result["run"]
+        if written_in > FORMAT_VERSION:
+            raise InputError(
+                f"{file.name} has format version {written_in}, from a later release. Upgrade this package."
+            )
         tables, folder, checksums = dict(run["written"]), Path(run["folder"]), dict(run["checksums"])
     except (json.JSONDecodeError, RecursionError, KeyError, TypeError):
         raise InputError(f"{file.name} is neither a deal file nor a quote's result.json. Give one of those.") from None
+    if (then := result.get("version")) != (now := version("longevity-hedging")):
+        warn(f"{file.name} is from release {then}, and this is {now}, so its figures may not repeat exactly.")
     # A result that has been sent elsewhere finds its inputs beside it.
     return tables, folder if folder.is_dir() else file.parent, checksums
 

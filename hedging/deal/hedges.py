@@ -144,6 +144,7 @@ class BasketSection(HedgeSection):
     def build(self, books: Books) -> Contract:
         legs: list[Any] = []
         for section in self.legs:
+            section.refuse("name", "on a leg of a basket")
             leg = section.build(books)
             legs += [replace(each, notional=leg.notional) for each in leg.legs] if isinstance(leg, Basket) else [leg]
         return Basket(legs, self.notional)

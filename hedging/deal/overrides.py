@@ -31,7 +31,7 @@ def with_changes(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
             holder = holder[place] if isinstance(holder, list) else holder.setdefault(place, {})
         place = _place(holder, last, key)
         if value is not None:
-            holder[place] = value
+            holder[place] = copy.deepcopy(value)
         elif isinstance(holder, list) or place in holder:
             del holder[place]
         else:

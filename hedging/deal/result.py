@@ -99,12 +99,7 @@ class DealResult(Result):
             "warnings": list(self.warnings),
             "assumptions": self.assumptions(),
             "deal": self.deal.to_dict(),
-            "run": {
-                "file": self.deal.name,
-                "folder": self.deal.folder.resolve(),
-                "written": self.deal.written,
-                "checksums": self.setup.inputs.checksums,
-            },
+            "run": self.deal.record(self.setup.inputs.checksums),
         }
         return dict(plain(result))
 

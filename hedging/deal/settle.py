@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hedging.deal.deal import FORMAT_VERSION, Deal
+from hedging.deal.notes import made_up_notes
 from hedging.deal.run import kept_warnings, simulate_deal
 from hedging.deal.section import within
 from hedging.deal.settlement import MarkSection, SettlementSection, extended
@@ -52,7 +53,6 @@ class DealSettlement(Result):
         """The JSON that ``longevity settle`` prints. ``read_deal`` can repeat the run from it."""
         deal = self.deal
         parts = {name: getattr(self, name) for name in ("statement", "mark", "correction")}
-        run = {"file": deal.name, "folder": deal.folder.resolve(), "written": deal.written, "checksums": self.checksums}
         result = {
             "format_version": FORMAT_VERSION,
             "version": version("longevity-hedging"),
@@ -61,7 +61,7 @@ class DealSettlement(Result):
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "deal": deal.to_dict(),
-            "run": run,
+            "run": deal.record(self.checksums),
         }
         return dict(plain(result))
 
@@ -72,10 +72,16 @@ class DealSettlement(Result):
         return self._main()._display()
 
 
-def settle_deal(deal: Deal, **where: Any) -> DealSettlement:
+def settle_deal(
+    deal: Deal,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> DealSettlement:
     """Settle, mark and correct a deal's hedges as its [settlement] table says.
 
-    ``where`` takes ``workers``, ``client`` and ``progress``, as ``Simulation`` does.
+    The other arguments are those of ``Simulation``.
     """
     asked = deal.tables.settlement
     if asked is None or (asked.end is None and asked.corrected_members is None):
@@ -84,7 +90,7 @@ def settle_deal(deal: Deal, **where: Any) -> DealSettlement:
         setup = set_up(deal)
         _check_unchanged(setup)
         with within(f"{deal.name}, [settlement]"):
-            result = _settle(setup, asked, where)
+            result = _settle(setup, asked, {"workers": workers, "client": client, "progress": progress})
     return replace(result, warnings=said)
 
 
@@ -99,7 +105,9 @@ def _check_unchanged(setup: Setup) -> None:
 
 def _settle(setup: Setup, asked: SettlementSection, where: Mapping[str, Any]) -> DealSettlement:
     if asked.end is None:
-        asked.refuse("start deaths previous_deaths population index fixings inflation mark", "without end")
+        asked.refuse("start deaths previous_deaths interest population index fixings inflation mark", "without end")
+    if asked.index is None:
+        asked.refuse("index_format", "without index")
     if asked.corrected_members is None:
         asked.refuse("corrected_on", "without corrected_members")
     # The files are read first, so that a fault in one does not wait for the simulation.
@@ -191,5 +199,4 @@ def _made_up(setup: Setup, asked: SettlementSection) -> list[str]:
         "the later curve": asked.mark and asked.mark.curve.made_up,
         "the data since inception": asked.made_up,
     }
-    made_up = [part for part, is_made_up in parts.items() if is_made_up]
-    return [f"Made up, for illustration only: {', '.join(made_up)}."] if made_up else []
+    return made_up_notes(parts)

@@ -88,7 +88,8 @@ class Sweep(Result):
             for case in self.cases
         ]
         about = {"vary": self.grid, "simulations": self.simulations, "warnings": self.warnings}
-        return dict(plain(shared | about | {"checksums": self.cases[-1].figures["run"]["checksums"], "cases": cases}))
+        checksums = {file: digest for case in self.cases for file, digest in case.figures["run"]["checksums"].items()}
+        return dict(plain(shared | about | {"checksums": checksums, "cases": cases}))
 
     def plot(self, ax: Axes | None = None, hedge: str | None = None, figure: str = "fair") -> Axes:
         """One figure of one hedge against the first key, with a line for each setting of the others."""

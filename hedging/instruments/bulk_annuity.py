@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hedging.book.book import Book
+from hedging.book.book import Book, check_book
 from hedging.instruments.contract import Contract, Payoff, Priced
 from hedging.market import Market
 from indices.errors import check_number, check_rate
@@ -28,6 +28,7 @@ class BuyIn(Contract):
     _discharges = False
 
     def __post_init__(self) -> None:
+        check_book(self.book)
         check_number("share", self.share, 0, 1, above=True, hint="Write 0.5 for half the book.")
         check_rate("expenses", self.expenses, 0)
         check_rate("spread", self.spread, -0.05, 0.05)

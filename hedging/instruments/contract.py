@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.book.schedule import Schedule
+from hedging.checks import check_kind
 from hedging.dates import check_date
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
@@ -130,6 +131,15 @@ class Contract(ABC):
     @abstractmethod
     def strike(self, market: Market) -> Payoff:
         """Fix, on the market's valuation date, all that the contract fixes at inception."""
+
+
+def strike_hedge(name: str, contract: Contract, market: Market) -> Payoff:
+    """A contract's payoff. Any error names the hedge."""
+    check_kind(f"Hedge {name!r}", contract, Contract, "Give a contract, such as a LongevitySwap.")
+    try:
+        return contract.strike(market)
+    except InputError as error:
+        raise InputError(f"Hedge '{name}': {error}") from None
 
 
 def check_notional(name: str, notional: object) -> None:

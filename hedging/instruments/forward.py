@@ -20,7 +20,7 @@ from hedging.instruments.contract import (
     check_notional,
     sized,
 )
-from hedging.instruments.scenario import Scenario
+from hedging.instruments.scenario import Scenario, check_sex
 from hedging.market import Market
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import InputError, check_number, check_whole, choice
@@ -110,8 +110,10 @@ class Forward(Contract):
         )
 
 
-def check_index_ages(market: Market, youngest: int, oldest: int) -> None:
-    first_age = market.central(market.first_year).first_age
+def check_index_covers(market: Market, sex: Sex, youngest: int, oldest: int) -> None:
+    paths = market.central(market.first_year)
+    check_sex(paths, sex)
+    first_age = paths.first_age
     if youngest < first_age or oldest >= LAST_AGE:
         raise InputError(
             f"The contract needs the index at ages {youngest}-{oldest}, but it covers {first_age}-{LAST_AGE - 1}. "

@@ -1,13 +1,14 @@
 """The q-forward."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from hedging.checks import check_ends
 from hedging.instruments.contract import Workings
-from hedging.instruments.forward import Forward, check_index_ages
+from hedging.instruments.forward import Forward, check_index_covers
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from indices.conventions import FloatArray, Sex
@@ -31,10 +32,10 @@ class QForward(Forward):
 
     @property
     def band(self) -> tuple[int, int]:
-        return (self.ages[0], self.ages[-1]) if isinstance(self.ages, tuple | list) else (self.ages, self.ages)
+        return check_ends("ages", self.ages if isinstance(self.ages, Iterable) else (self.ages, self.ages))
 
     def _index(self, market: Market) -> tuple[Callable[[Scenario], FloatArray], dict[str, Any]]:
-        check_index_ages(market, *self.band)
+        check_index_covers(market, Sex(self.sex), *self.band)
         sex, year, ages = Sex(self.sex), self.reference_year, range(int(self.band[0]), int(self.band[1]) + 1)
         return lambda scenario: scenario.index_q(sex, [year], ages)[:, 0].mean(axis=1), {
             "type": "q-forward",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.instruments.contract import Workings
-from hedging.instruments.forward import Forward, check_index_ages
+from hedging.instruments.forward import Forward, check_index_covers
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from indices.conventions import FloatArray, Sex
@@ -44,7 +44,7 @@ def index_survival(market: Market, sex: Sex, age: int, last_year: int) -> Callab
     """A cohort's index survival to the end of each year of cover, by scenario."""
     years = range(market.first_year, last_year + 1)
     ages = range(age, age + len(years))
-    check_index_ages(market, ages[0], ages[-1])
+    check_index_covers(market, sex, ages[0], ages[-1])
     return lambda scenario: np.cumprod(1 - scenario.index_q(sex, years, ages).diagonal(0, 1, 2), 1, np.float64)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -35,6 +35,11 @@ class Shock:
         return np.where(years >= np.array(self.starts)[:, None], self.factor, 1.0)
 
 
+def check_sex(paths: Paths, sex: Sex) -> None:
+    if sex not in paths.force:
+        raise InputError(f"The population has no rates for sex '{sex}'. Use one of: {', '.join(paths.force)}.")
+
+
 class Scenario:
     """A block of scenarios. Arrays are by scenario first.
 
@@ -46,6 +51,7 @@ class Scenario:
     ) -> None:
         self._unshocked, self._shock, self._chance = paths, shock, chance
         self._known: dict[Hashable, Any] = {}
+        self._books: Mapping[Schedule, Schedule] = {}
         self.index = index
         years = np.arange(paths.first_year, paths.last_year + 1) - first_year
         self.paths = paths if shock is None else paths.with_q_scaled(shock.factors(years))
@@ -66,6 +72,12 @@ class Scenario:
         smooth._chance = False
         return smooth
 
+    def with_books(self, books: Mapping[Schedule, Schedule]) -> Scenario:
+        """The same block, in which each of some books pays the pensions of the one that stands for it."""
+        moved = copy.copy(self)
+        moved._books = books
+        return moved
+
     def once(self, key: Hashable, compute: Callable[[], _T]) -> _T:
         """Work that several contracts need, done for the first that asks."""
         if key not in self._known:
@@ -75,8 +87,7 @@ class Scenario:
 
     def index_q(self, sex: Sex, years: Sequence[int], ages: Sequence[int] | None = None) -> FloatArray:
         """The published index q by scenario, year and age; by default all ages of the paths."""
-        if sex not in self.paths.force:
-            raise InputError(f"The population has no rates for sex '{sex}'. Use one of: {', '.join(self.paths.force)}.")
+        check_sex(self.paths, sex)
         if missing := [year for year in years if ("index", sex, year) not in self._known]:
             rates = self.index.q(self.paths, sex, missing)
             self._known |= {("index", sex, year): rates[:, at] for at, year in enumerate(missing)}
@@ -95,6 +106,7 @@ class Scenario:
 
     def pensions(self, schedule: Schedule) -> FloatArray:
         """The pensions that a book pays, by scenario and date."""
+        schedule = self._books.get(schedule, schedule)
         rng = self.paths.rng("lifetimes") if self._chance else None
         if rng is None:
             return self.expected_pensions(schedule)
@@ -102,6 +114,7 @@ class Scenario:
 
     def expected_pensions(self, schedule: Schedule) -> FloatArray:
         """A book's pensions given each scenario's mortality, without the chance in who dies when."""
+        schedule = self._books.get(schedule, schedule)
         return self.once(("expected", schedule), lambda: self._expected(schedule))
 
     def _expected(self, schedule: Schedule) -> FloatArray:

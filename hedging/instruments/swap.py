@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 
 import numpy as np
+import pandas as pd
 
 from hedging.book.benefits import Timing
-from hedging.book.book import Book
+from hedging.book.book import Book, check_book
 from hedging.book.schedule import Schedule
+from hedging.checks import check_kind
 from hedging.instruments.contract import (
     Contract,
     Notional,
@@ -40,10 +42,10 @@ class FloatingLeg(StrEnum):
 class LongevitySwap(Contract):
     """The hedger pays (1 + ``fee``) times a fixed leg, and receives the pensions paid. The legs are netted.
 
-    ``fee`` is one rate, or one for each year of cover with the last one continuing; without it the swap trades at
-    the fair fee. ``share`` is the quota share. The swap covers the pensions for the time from ``start`` to
-    ``maturity``. The fixed leg is the best estimate at inception, unless ``fixed_leg`` gives a mortality table to
-    compute it on, or the amounts for the whole book in each year of cover.
+    ``fee`` is one rate, or one for each year from the valuation date with the last one continuing; without it the
+    swap trades at the fair fee. ``share`` is the quota share. The swap covers the pensions that fall due from
+    ``start`` to ``maturity``. The fixed leg is the best estimate at inception, unless ``fixed_leg`` gives a mortality
+    table to compute it on, or the amounts for the whole book in each year from the valuation date.
     """
 
     book: Book
@@ -56,6 +58,7 @@ class LongevitySwap(Contract):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "floating_leg", choice(FloatingLeg, self.floating_leg, "floating_leg"))
+        check_book(self.book)
         check_dates(self, "start", "maturity")
         check_notional("share", self.share)
         if self.floating_leg == FloatingLeg.BOOK and self.share != "optimal":
@@ -68,8 +71,8 @@ class LongevitySwap(Contract):
         if self.start and self.maturity and self.maturity <= self.start:
             raise InputError(f"maturity {self.maturity} is not after start {self.start}. Correct one of them.")
         if self.fixed_leg is not None and not isinstance(self.fixed_leg, MortalityTable):
-            if isinstance(self.fixed_leg, str | Mapping):
-                raise InputError("fixed_leg must be a mortality table or a list of amounts, one a year of cover.")
+            remedy = "Give a mortality table, or a list of amounts, one a year of cover."
+            check_kind("fixed_leg", self.fixed_leg, list | tuple | np.ndarray | pd.Series, remedy)
             for amount in self.fixed_leg:
                 check_number("An amount of fixed_leg", amount, 0)
 
@@ -98,7 +101,6 @@ class LongevitySwap(Contract):
         fixed = self._fixed(market, best_estimate, paid, year)
         if not fixed.any():
             raise InputError("The swap's fixed leg is zero throughout its term. Check start, maturity and fixed_leg.")
-        fees = None if self.fee is None else np.ravel(self.fee)
         return Payoff(
             dates=schedule.dates[window],
             last_year=schedule.last_year,
@@ -106,7 +108,7 @@ class LongevitySwap(Contract):
             term=Term.FEE,
             base=fixed,
             unit=fixed,
-            agreed=None if fees is None else fees[np.minimum(year, len(fees) - 1)],
+            agreed=None if self.fee is None else self._fees(year, schedule.dates[-1]),
             covers=None if indexed else (schedule, covered.astype(float)),
             terms={
                 "type": "longevity-swap",
@@ -119,7 +121,7 @@ class LongevitySwap(Contract):
         )
 
     def _covered(self, market: Market, schedule: Schedule) -> BoolArray:
-        """The payments whose periods begin on or after the start, and end on or before maturity."""
+        """Whole payments. One in arrears on the day of the start, or in advance at maturity, is for time outside."""
         start = self.start or market.valuation_date
         if start < market.valuation_date:
             raise InputError(
@@ -137,11 +139,24 @@ class LongevitySwap(Contract):
             raise InputError("No pension falls due between the swap's start and its maturity. Widen its term.")
         return np.asarray(covered)
 
+    def _fees(self, year: IntArray, run_off: date) -> FloatArray:
+        """The fee on each payment, given its year from the valuation date."""
+        fees = np.ravel(np.asarray(self.fee, dtype=np.float64))
+        used = np.minimum(year, len(fees) - 1)
+        ends_early = self.maturity is not None and self.maturity <= run_off
+        if fees[: used[0]].any() or (ends_early and fees[used[-1] + 1 :].any()):
+            raise InputError(
+                f"fee has one rate for each year from the valuation date, but the swap covers only years {year[0] + 1} "
+                f"to {year[-1] + 1}. Write 0 for each earlier year, and leave out the later ones."
+            )
+        return np.asarray(fees[used])
+
     def _fixed(self, market: Market, best_estimate: FloatArray, paid: IntArray, year: IntArray) -> FloatArray:
         if self.fixed_leg is None:
             return best_estimate
         if isinstance(self.fixed_leg, MortalityTable):
-            return _on_table(self.book, self.fixed_leg, market, paid)
+            on_table = market.pensions_on_table(self.book, self.fixed_leg)[1]
+            return np.append(on_table, np.zeros(paid[-1] + 1))[paid]
         amounts = np.asarray(self.fixed_leg, dtype=np.float64)
         if len(amounts) <= year[-1] or (self.maturity is not None and len(amounts) > year[-1] + 1):
             raise InputError(
@@ -158,9 +173,3 @@ class LongevitySwap(Contract):
         if isinstance(self.fixed_leg, MortalityTable):
             return f"pensions expected on {self.fixed_leg.name}"
         return "best estimate" if self.fixed_leg is None else "amounts given"
-
-
-def _on_table(book: Book, table: MortalityTable, market: Market, paid: IntArray) -> FloatArray:
-    schedule = market.schedule(book.on_table(table))
-    flows = schedule.expected(schedule.force(market.central(schedule.last_year)))[0]
-    return np.append(flows, np.zeros(paid[-1] + 1))[paid]

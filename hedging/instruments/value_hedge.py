@@ -10,15 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hedging.book.book import Book
+from hedging.book.book import Book, check_book
 from hedging.book.schedule import Schedule
-from hedging.dates import first_year
+from hedging.dates import check_date, first_year
 from hedging.instruments.contract import (
     Contract,
     Notional,
     Payoff,
     Priced,
-    check_dates,
     check_future,
     check_notional,
     sized,
@@ -119,7 +118,8 @@ class ValueHedge(Contract):
     data_lag: int = 0
 
     def __post_init__(self) -> None:
-        check_dates(self, "maturity")
+        check_book(self.book)
+        object.__setattr__(self, "maturity", check_date("maturity", self.maturity))
         check_notional("share", self.share)
         low, high = _checked("attachment", self.attachment), _checked("detachment", self.detachment)
         if _kind(self.attachment) is _kind(self.detachment):
@@ -135,8 +135,7 @@ class ValueHedge(Contract):
     def strike(self, market: Market) -> Payoff:
         check_future("maturity", self.maturity, market)
         value = self._synthetic_value(market)
-        central = market.central(value.schedule.last_year)
-        best_estimate = float(value.schedule.expected(value.schedule.force(central))[0] @ value.weights)
+        best_estimate = float(market.best_estimate_pensions(self.book) @ value.weights)
         if best_estimate <= 0:
             raise InputError(f"The synthetic book has run off by maturity {self.maturity}. Give an earlier maturity.")
         size, strikes = sized(self.share), (self.attachment, self.detachment)
@@ -194,6 +193,8 @@ def _checked(name: str, strike: Strike) -> float:
     if isinstance(strike, Amount):
         return check_number(f"The {name} amount", strike.value, 0)
     if isinstance(strike, Quantile):
+        if strike.value == 1:
+            raise InputError(f"The {name} quantile is 1, which grows with the scenarios. Give one such as 0.995.")
         return check_number(f"The {name} quantile", strike.value, 0, 1, above=True, hint="Write 0.995 for 99.5%.")
     hint = "A plain number is a multiple of the best estimate, such as 1.04. For money write {amount = ...} in a deal "
     return check_number(name, strike, 0, _LARGEST_MULTIPLE, hint=hint + "file, or Amount(...) in Python.")

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hedging.instruments.contract import Payoff
+from hedging.market import Market
 from hedging.pricing.principles import Principle
 from hedging.pricing.quote import quotes
+from hedging.simulation.outcome import one_pass
 from hedging.simulation.outcomes import Outcomes
 from indices.charts.style import BLUE, chart, literal
 from indices.errors import InputError, unknown
@@ -78,9 +81,27 @@ def compare_models(
     runs = {OWN: outcomes}
     for name, model in models.items():
         market = replace(outcomes.market, mortality=model)
-        runs[name] = Outcomes(market, outcomes.book, outcomes.simulation, outcomes.under(market.scenarios, name))
+        payoffs = _payoffs_in(market, outcomes)
+        series = one_pass(payoffs, market, market.scenarios, outcomes.simulation, name)
+        runs[name] = Outcomes(market, outcomes.book, outcomes.simulation, series)
     figures = {name: _figures(run, principle) for name, run in runs.items()}
     return ModelRisk(figures, {name: run.market.scenarios.assumptions() for name, run in runs.items()}, {})
+
+
+def _payoffs_in(market: Market, outcomes: Outcomes) -> dict[str, Payoff]:
+    """The payoffs as struck. A book on a table keeps that table's level, so its ratio to the population is set anew."""
+    payoffs = {name: outcome.payoff for name, outcome in outcomes.series.items()}
+    covered = [outcomes.market.book_of(payoff.covers[0]) for payoff in payoffs.values() if payoff.covers]
+    books = {
+        outcomes.market.schedule(book): market.schedule(book)
+        for book in (outcomes.book, *covered)
+        if book is not None and book.table is not None
+    }
+
+    def moved(payoff: Payoff) -> Payoff:
+        return replace(payoff, observe=lambda scenario: payoff.observe(scenario.with_books(books)))
+
+    return {name: moved(payoff) for name, payoff in payoffs.items()}
 
 
 def _figures(outcomes: Outcomes, principle: Principle | None) -> dict[str, Estimate | float]:

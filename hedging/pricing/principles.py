@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hedging.capital.regulation import LONGEVITY_SHOCK
+from hedging.checks import check_kind
 from hedging.dates import years_between
 from hedging.instruments.scenario import Shock
 from hedging.simulation.outcomes import Outcomes
@@ -143,6 +144,12 @@ class CostOfCapital(Principle):
             name: outcome.expected + self.rate * one_year @ (shocked[name] - outcome.central)
             for name, outcome in outcomes.hedges.items()
         }
+
+
+def chosen_principle(principle: Principle | None) -> Principle:
+    """The principle that a caller passed; by default no loading."""
+    check_kind("principle", principle, Principle | None, "Pass a pricing principle such as CostOfCapital(0.06).")
+    return principle or BestEstimate()
 
 
 PRINCIPLES: Mapping[str, type[Principle]] = {

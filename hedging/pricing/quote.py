@@ -14,11 +14,11 @@ from hedging.instruments.contract import Contract, Priced, Term
 from hedging.market import Market
 from hedging.pricing.cash_flows import by_date, by_year, plot_legs
 from hedging.pricing.legs import Legs
-from hedging.pricing.principles import BestEstimate, Principle
+from hedging.pricing.principles import Principle, chosen_principle
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
 from indices.conventions import FloatArray
-from indices.errors import InputError
+from indices.errors import warn
 from indices.estimate import Estimate
 from indices.results import Result, plain
 
@@ -95,9 +95,7 @@ class Quote(Result):
 
 def quotes(outcomes: Outcomes, principle: Principle | None = None) -> dict[str, Quote]:
     """A quote for each simulated hedge, by default with no loading for risk."""
-    principle = BestEstimate() if principle is None else principle
-    if not isinstance(principle, Principle):
-        raise InputError(f"{principle!r} is no pricing principle. Pass one such as CostOfCapital(0.06).")
+    principle = chosen_principle(principle)
     priced = principle.payments(outcomes)
     assumptions = plain(
         {
@@ -136,13 +134,18 @@ def price(
     True
     """
     book = getattr(contract, "book", None) if book is None else book
-    name = type(contract).__name__
+    name, principle = type(contract).__name__, chosen_principle(principle)
     outcomes = simulate({name: contract}, market, book, Simulation(scenarios, seed, workers, client))
     return quotes(outcomes, principle)[name]
 
 
 def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, Any]) -> Quote:
     outcome, payoff = legs.outcome, legs.outcome.payoff
+    if not outcome.values.any():
+        warn(
+            f"Hedge '{name}' pays nothing in any of the {outcomes.simulation.scenarios:,} scenarios, so its price and "
+            "error miss whatever it pays more rarely. Check its terms, or use more scenarios."
+        )
     expected = outcome.expected
     floating = expected @ outcome.discount
     in_money = payoff.scale if payoff.term == Term.PREMIUM else 1.0

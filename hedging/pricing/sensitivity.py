@@ -15,11 +15,11 @@ from hedging.curves.shifts import KEY_RATES
 from hedging.instruments.contract import Priced
 from hedging.instruments.scenario import Scenario
 from hedging.pricing.legs import Legs
-from hedging.pricing.principles import BestEstimate, Principle
+from hedging.pricing.principles import Principle, chosen_principle
 from hedging.simulation.outcome import one_pass
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.charts.style import chart, legend, literal
-from indices.errors import InputError
+from indices.errors import warn
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 from indices.projection.whatifs import Adjusted
@@ -110,11 +110,11 @@ def sensitivities(
         "improvement": TrendShift(IMPROVEMENT, first_year),
     }
     said: dict[str, Any] = {"option_scenarios": min(scenarios, outcomes.simulation.scenarios), "key_rates": key_rates}
-    if outcomes.book is not None:
-        said["life_expectancy"], said["life_expectancy_factor"] = _one_more_year(outcomes)
+    if outcomes.book is not None and (longer := _one_more_year(outcomes)) is not None:
+        said["life_expectancy"], said["life_expectancy_factor"] = longer
         what_ifs["life_expectancy"] = LevelShift(said["life_expectancy_factor"], first_year)
     bumped = {bump: Adjusted(outcomes.market.scenarios, what_if) for bump, what_if in what_ifs.items()}
-    by_rates = _to_rates(outcomes, principle or BestEstimate(), curves)
+    by_rates = _to_rates(outcomes, chosen_principle(principle), curves)
     by_mortality = _to_mortality(outcomes, bumped, said["option_scenarios"])
     changes = {name: by_rates[name] | by_mortality[name] for name in outcomes.series}
     liability, durations = changes.pop(LIABILITY, None), None
@@ -145,7 +145,7 @@ def _to_mortality(
     outcomes: Outcomes, bumped: Mapping[str, Scenarios], size: int
 ) -> dict[str, dict[str, Estimate | float]]:
     market, simulation = outcomes.market, replace(outcomes.simulation, scenarios=size)
-    options = {name: replace(o.payoff, calibrate=None) for name, o in outcomes.series.items() if o.payoff.option}
+    options = {name: o.payoff for name, o in outcomes.series.items() if o.payoff.option}
     changes: dict[str, dict[str, Estimate | float]] = {name: {} for name in outcomes.series}
     before = one_pass(options, market, market.scenarios, simulation, "Sensitivities") if options else {}
     for bump, scenarios in bumped.items():
@@ -158,7 +158,7 @@ def _to_mortality(
     return changes
 
 
-def _one_more_year(outcomes: Outcomes) -> tuple[float, float]:
+def _one_more_year(outcomes: Outcomes) -> tuple[float, float] | None:
     """The members' life expectancy, weighted by pension, and the factor on mortality that adds a year to it."""
     from scipy.optimize import brentq
 
@@ -171,7 +171,6 @@ def _one_more_year(outcomes: Outcomes) -> tuple[float, float]:
 
     now = expectancy(1.0)
     if not expectancy(0.01) > now + 1:
-        raise InputError(
-            "The members are too near the table's last age to live a year longer. Leave out sensitivities."
-        )
+        warn("The members are too near the last age to live a year longer, so that sensitivity is left out.")
+        return None
     return now, float(brentq(lambda factor: expectancy(factor) - now - 1, 0.01, 1.0, xtol=1e-10))

@@ -46,6 +46,8 @@ def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | Non
     One quote is matched exactly. Several are fitted by least squares, with each hedge's value measured in its own
     standard deviations, so that neither its size nor its kind decides its weight.
     """
+    if not (isinstance(kind, type) and issubclass(kind, Principle)):
+        raise InputError(f"{kind!r} is not a kind of pricing principle. Pass the class alone, such as SharpeRatio.")
     if not astuple(kind()):
         raise InputError(f"The {kind.name} principle has no parameter to solve for. Choose another principle.")
     names = _checked_quotes(outcomes, quoted)
@@ -74,7 +76,7 @@ def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | Non
 
 def _checked_quotes(outcomes: Outcomes, quoted: Sequence[str] | None) -> list[str]:
     agreed = [name for name, outcome in outcomes.hedges.items() if outcome.payoff.agreed is not None]
-    names = agreed if quoted is None else list(dict.fromkeys(quoted))
+    names = agreed if quoted is None else [quoted] if isinstance(quoted, str) else list(dict.fromkeys(quoted))
     if not names:
         raise InputError("There is no quote to solve from. Give a hedge its fee, fixed rate or premium.")
     for name in names:

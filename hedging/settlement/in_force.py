@@ -11,10 +11,10 @@ import numpy as np
 
 from hedging.book.book import Book
 from hedging.book.schedule import Schedule
-from hedging.instruments.contract import Contract, Payoff, Priced, Term
+from hedging.instruments.contract import Contract, Payoff, Priced, Term, strike_hedge
 from hedging.market import Market
 from hedging.pricing.legs import Legs
-from hedging.pricing.principles import BestEstimate, Principle
+from hedging.pricing.principles import BestEstimate, Principle, chosen_principle
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
 from indices.conventions import BoolArray, FloatArray
@@ -93,12 +93,12 @@ class InForce:
         """
         if not hedges:
             raise InputError("There is no hedge to settle. Give at least one.")
-        principle = principle or BestEstimate()
+        principle = chosen_principle(principle)
         if outcomes is not None:
             book, simulation = outcomes.book, outcomes.simulation
         simulation = simulation or Simulation()
         book = book or next(filter(None, (getattr(contract, "book", None) for contract in hedges.values())), None)
-        payoffs = {name: _payoff(name, contract, market) for name, contract in hedges.items()}
+        payoffs = {name: strike_hedge(name, contract, market) for name, contract in hedges.items()}
         struck = {}
         if unfixed := {name: hedges[name] for name, payoff in payoffs.items() if _is_open(payoff)}:
             found = (outcomes or simulate(unfixed, market, book, simulation)).only({name: name for name in unfixed})
@@ -144,15 +144,6 @@ class InForce:
 
 def _written(key: str, value: float) -> str:
     return f"{key} = {{ amount = {value!r} }}" if key in ("attachment", "detachment") else f"{key} = {value!r}"
-
-
-def _payoff(name: str, contract: Contract, market: Market) -> Payoff:
-    if not isinstance(contract, Contract):
-        raise InputError(f"Hedge {name!r} is a {type(contract).__name__}. Give a contract, such as a LongevitySwap.")
-    try:
-        return contract.strike(market)
-    except InputError as error:
-        raise InputError(f"Hedge '{name}': {error}") from None
 
 
 def _is_open(payoff: Payoff) -> bool:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import Frequency, Inflation, Timing
+from hedging.book.benefits import Inflation
 from hedging.book.book import Book
 from hedging.dates import add_months, years_between
 from hedging.market import Market
 from hedging.settlement.actuals import Actuals
-from indices.conventions import FloatArray, IntArray
+from indices.conventions import FloatArray
 from indices.errors import InputError
 
 
@@ -54,23 +54,6 @@ def as_granted(book: Book, market: Market, actuals: Actuals, needed: int, curve:
     return replace(book, escalation=Granted(rates, own.cap, own.floor, past, curve is not None))
 
 
-def increases_by(book: Book, position: IntArray | int) -> IntArray:
-    """How many increases the payment at a position among the dates has had."""
-    lag = int(book.timing == Timing.ARREARS)
-    return np.asarray(np.maximum(position - lag, 0) // Frequency(book.frequency).per_year)
-
-
-def growth(book: Book, own: FloatArray, count: int) -> tuple[IntArray, FloatArray]:
-    """Each row's kind of escalation, and each kind's payment by date on 1 a year at inception."""
-    year = increases_by(book, np.arange(count))
-    kind, rates = pd.factorize(own, use_na_sentinel=False)
-    shared = book.escalation.increases(year[-1]) if isinstance(book.escalation, Inflation) else book.escalation
-    yearly = np.where(np.isnan(rates)[:, None], shared, rates[:, None]) * np.ones(year[-1])
-    levels = np.pad(np.cumprod(1 + yearly, axis=1), ((0, 0), (1, 0)), constant_values=1.0)
-    return kind, levels[:, year] / Frequency(book.frequency).per_year
-
-
 def expected_pensions(market: Market, book: Book) -> pd.Series[float]:
     """A book's best-estimate pensions by date."""
-    schedule = market.schedule(book)
-    return pd.Series(schedule.expected(schedule.force(market.central(schedule.last_year)))[0], list(schedule.dates))
+    return pd.Series(market.best_estimate_pensions(book), list(market.schedule(book).dates))

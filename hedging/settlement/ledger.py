@@ -11,9 +11,9 @@ import pandas as pd
 from hedging.book.benefits import Timing
 from hedging.book.book import Book
 from hedging.book.entitlements import Entitlements, entitlements
+from hedging.book.escalation import escalated
 from hedging.book.schedule import Schedule
 from hedging.settlement.deaths import DEATH_DATES, Deaths, match
-from hedging.settlement.increases import growth
 from indices.conventions import FloatArray, IntArray
 from indices.errors import InputError
 
@@ -61,7 +61,7 @@ class Ledger:
 
     def pensions(self, certain: bool = False) -> FloatArray:
         """The payments by date; if ``certain``, only the dead members' own, which is what guarantees leave."""
-        kind, grown = growth(self.book, self.terms.escalation, len(self.dates))
+        kind, grown = escalated(self.book, self.terms.escalation, len(self.dates))
         amount = self.terms.count * self.terms.pension
         parts = [(self.own, amount * self.dead)]
         if not certain:
@@ -75,7 +75,7 @@ class Ledger:
 
     def by_member(self, weights: FloatArray) -> pd.DataFrame:
         """Each row's own and survivor's payments, summed with ``weights`` by date."""
-        kind, grown = growth(self.book, self.terms.escalation, len(self.dates))
+        kind, grown = escalated(self.book, self.terms.escalation, len(self.dates))
         so_far = np.pad((grown * weights).cumsum(axis=1), ((0, 0), (1, 0)))
         own, survivors = (so_far[kind, end] - so_far[kind, first] for first, end in (self.own, self.survivors))
         amount = self.terms.count * self.terms.pension

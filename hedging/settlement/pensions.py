@@ -9,13 +9,14 @@ from datetime import date, timedelta
 import numpy as np
 
 from hedging.book.book import Book
+from hedging.book.escalation import increases_by
 from hedging.book.expected import COHORT, SPOUSE
 from hedging.book.schedule import Schedule
 from hedging.dates import years_between
 from hedging.instruments.contract import Term
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.in_force import InForce, Struck
-from hedging.settlement.increases import as_granted, expected_pensions, follows_inflation, increases_by
+from hedging.settlement.increases import as_granted, expected_pensions, follows_inflation
 from hedging.settlement.ledger import Ledger
 from indices.conventions import FloatArray
 from indices.errors import InputError, warn

@@ -39,7 +39,9 @@ class Outcome:
     @property
     def expected(self) -> FloatArray:
         """The mean payment by date, in the rows of ``Moments``."""
-        return self.central + self.moments.mean
+        mean = self.central + self.moments.mean
+        # Of a leg that never pays, the sum would leave a rounding error.
+        return mean if self.values.any() else np.zeros_like(mean)
 
     @property
     def best_estimate(self) -> float:
@@ -105,7 +107,7 @@ def one_pass(
         if name in centres:
             return Outcome(payoff, discount[name], centres[name], numbers, moments[name], None)
         if payoff.calibrate is not None:
-            payoff = payoff.calibrate(numbers[:, 0])
+            payoff = replace(payoff.calibrate(numbers[:, 0]), calibrate=None)
         leg, centre = payoff.leg(numbers), payoff.leg(observed[name])[0]
         return Outcome(payoff, discount[name], centre, leg @ discount[name], Moments.of(leg - centre), numbers[:, 0])
 

@@ -11,7 +11,8 @@ import pandas as pd
 
 from hedging.book.book import Book
 from hedging.book.schedule import Schedule
-from hedging.instruments.contract import Contract, Payoff
+from hedging.checks import check_kind
+from hedging.instruments.contract import Contract, Payoff, strike_hedge
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
 from hedging.simulation.blocks import Simulation
@@ -64,7 +65,7 @@ class Outcomes(Result):
         """Some of the hedges, as {new name: name here}, and the book. Work done through ``shared`` is not repeated."""
         series = {new: self.hedge(old) for new, old in names.items()}
         book = {} if self.book is None else {LIABILITY: LIABILITY}
-        series |= dict.fromkeys(book, self.liability)
+        series |= {name: self.series[name] for name in book}
         return replace(self, series=series, _whole=(self, {**names, **book}))
 
     def shared(self, key: Hashable, compute: Callable[[Outcomes], Mapping[str, _T]]) -> Mapping[str, _T]:
@@ -80,7 +81,7 @@ class Outcomes(Result):
 
     def under(self, scenarios: Scenarios, label: str, simulation: Simulation | None = None) -> dict[str, Outcome]:
         """The series as struck and sized, on other scenarios with the same random numbers."""
-        payoffs = {name: replace(outcome.payoff, calibrate=None) for name, outcome in self.series.items()}
+        payoffs = {name: outcome.payoff for name, outcome in self.series.items()}
         return one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label)
 
     def means_under(self, scenarios: Scenarios, label: str) -> dict[str, FloatArray]:
@@ -125,6 +126,9 @@ def simulate(
     simulation: Simulation | None = None,
 ) -> Outcomes:
     """Strike the hedges, and run them and the book through the same scenarios."""
+    check_kind("hedges", hedges, Mapping, 'Pass contracts by name, as in {"swap": swap}.')
+    check_kind("market", market, Market, "Pass Market(valuation_date, curve, mortality).")
+    check_kind("simulation", simulation, Simulation | None, "Pass one such as Simulation(scenarios=1000).")
     simulation = simulation or Simulation()
     payoffs = {name: _strike(name, contract, market, book) for name, contract in hedges.items()}
     if book is not None:
@@ -140,12 +144,9 @@ def simulate(
 
 
 def _strike(name: str, contract: Contract, market: Market, book: Book | None) -> Payoff:
-    if name == LIABILITY or not isinstance(contract, Contract):
-        raise InputError(f"Hedge {name!r} must be a contract with a name that is not empty.")
-    try:
-        payoff = contract.strike(market)
-    except InputError as error:
-        raise InputError(f"Hedge '{name}': {error}") from None
+    if name == LIABILITY:
+        raise InputError("A hedge's name is empty. Give it one.")
+    payoff = strike_hedge(name, contract, market)
     if payoff.optimal and book is None:
         raise InputError(f"Hedge '{name}' has an optimal size, which needs a book. Pass book=, or give an amount.")
     return payoff
@@ -158,8 +159,8 @@ def _liability(schedule: Schedule) -> Payoff:
 def _for_its_mean(payoff: Payoff) -> Payoff:
     """Cover of actual pensions is linear in them, so its mean needs no lifetimes, which cost time and add noise."""
     if payoff.covers is None or payoff.option:
-        return replace(payoff, calibrate=None)
-    return replace(payoff, calibrate=None, observe=lambda scenario: payoff.observe(scenario.without_chance()))
+        return payoff
+    return replace(payoff, observe=lambda scenario: payoff.observe(scenario.without_chance()))
 
 
 def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> Estimate:

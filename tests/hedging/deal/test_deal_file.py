@@ -184,7 +184,7 @@ def test_benefits_and_contracts_in_a_deal(small_deal):
     book, contracts = setup.book, setup.contracts
     assert book.escalation == hg.Inflation({10: 0.03}, cap=0.025)
     assert book.collective.partnered(ix.Sex.MALE, np.array([80])) == pytest.approx(0.65)
-    assert book.bands == [hg.Band(0.9, pensions=(20_000, np.inf))]
+    assert book.bands == (hg.Band(0.9, pensions=(20_000, np.inf)),)
     assert book.table.q("male", 70, 2030) == ix.table("dav2004r-second-aggregate", t1=5, t2=10).q("male", 70, 2030)
     assert contracts["longevity-swap"].fixed_leg.name == "avoe2005r"
     strip = contracts["s-forward"]
