@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable
 from datetime import date
 from typing import Any
@@ -17,6 +18,7 @@ NOTE = {"font_color": "#566070"}
 HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#0072B2", "text_wrap": True, "valign": "top"}
 RIGHT = {"align": "right"}
 WRAPPED = {"text_wrap": True, "valign": "top", "align": "left"}
+_HEADER_CHARACTERS = 16
 
 
 def number_format(cell: Cell) -> str:
@@ -36,6 +38,7 @@ class Sheet:
 
     def __init__(self, book: Any, name: str, public: Callable[[str], str]) -> None:
         self._book, self._public, self._formats = book, public, dict[str, Any]()
+        self._lines: dict[int, int] = {}
         self.cells = book.add_worksheet(name)
         self.cells.hide_gridlines(2)
         self.cells.set_landscape()
@@ -52,6 +55,8 @@ class Sheet:
             self.cells.write_datetime(row, column, entry, self.style(num_format="yyyy-mm-dd", **style))
         elif isinstance(entry, str):
             text = self._public(entry)
+            if style.get("bg_color"):
+                self._make_room(row, text)
             # XlsxWriter would take text between these tags for the XML of formatted text.
             text += " " * (text.startswith("<r>") and text.endswith("</r>"))
             (self.cells.write_string if text else self.cells.write_blank)(row, column, text, self.style(**style))
@@ -61,6 +66,13 @@ class Sheet:
             self.cells.write_number(
                 row, column, float(entry.figure), self.style(num_format=number_format(entry), **style)
             )
+
+    def _make_room(self, row: int, header: str) -> None:
+        # Only Excel fits a row to its wrapped text unasked.
+        lines = len(textwrap.wrap(header, _HEADER_CHARACTERS))
+        if lines > self._lines.get(row, 1):
+            self._lines[row] = lines
+            self.cells.set_row(row, 15 * lines)
 
     def write_error(self, row: int, column: int, cell: Cell) -> None:
         """A simulated figure's standard error, in the figure's own format."""
