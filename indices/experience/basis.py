@@ -11,7 +11,7 @@ import pandas as pd
 from indices.conventions import Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, unknown, warn
-from indices.experience.book_basis import LARGEST_DRIFT, Basis, assumed_basis, index_units
+from indices.experience.book_basis import LARGEST_DRIFT, Basis, index_units
 from indices.experience.choosing import choose
 from indices.experience.credibility import (
     PRIOR_SD,
@@ -30,8 +30,6 @@ from indices.experience.process import DRIFT, Process
 from indices.experience.trend import trend
 from indices.experience.two_population import YearlyFit, differences, reference_years
 from indices.models.window import spans
-
-__all__ = ["Basis", "assumed_basis", "fit_basis"]
 
 
 def fit_basis(

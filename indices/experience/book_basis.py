@@ -14,7 +14,7 @@ from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_whole
 from indices.experience.credibility import Credibility, Multiples, check_sd, multiples
 from indices.experience.difference import EDGE_AGES, SLOPE_UNIT, BasisModel, Difference
-from indices.experience.process import DRIFT, Process
+from indices.experience.process import DRIFT, Process, priors
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 from indices.results import Result, plain
@@ -137,6 +137,7 @@ def _described(difference: Difference) -> dict[str, Any]:
         "mean_se": errors[1],
         "transition": process.transition * unit[:, None] / unit,
         "shock_covariance": process.shock @ process.shock.T * np.outer(unit, unit),
+        "time_series_priors": priors(),
         "amounts_over_lives": None if level.observed is None else level,
     }
     if difference.model is BasisModel.COMMON_AGE_EFFECT:

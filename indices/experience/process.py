@@ -14,8 +14,18 @@ DRIFT = 0.01
 
 # Weak priors, as means and standard deviations: a short series would otherwise often give no volatility at all.
 _LOG_VOLATILITY = (np.log(DRIFT), 1.0)
-_ARTANH_PERSISTENCE = (np.arctanh(0.8), 0.8)
+_PERSISTENCE = 0.8
+_ARTANH_PERSISTENCE = (np.arctanh(_PERSISTENCE), 0.8)
 _CROSS_TERM = (0.0, 0.5)
+
+
+def priors() -> dict[str, dict[str, float]]:
+    """What ``estimate`` believes before the data, for a result's assumptions."""
+    return {
+        "volatility": {"median": DRIFT, "sd_of_log": _LOG_VOLATILITY[1]},
+        "persistence": {"median": _PERSISTENCE, "sd_of_artanh": _ARTANH_PERSISTENCE[1]},
+        "cross_terms": {"mean": _CROSS_TERM[0], "sd": _CROSS_TERM[1]},
+    }
 
 
 def freeze(instance: object) -> None:
@@ -85,8 +95,8 @@ def estimate(*observations: tuple[IntArray, FloatArray, FloatArray]) -> list[Pro
     from scipy.optimize import minimize
 
     count = observations[0][1].shape[1]
-    priors = [_LOG_VOLATILITY] * count + [_ARTANH_PERSISTENCE] * count + [_CROSS_TERM] * (3 * (count - 1))
-    centre, spread = np.array(priors).T
+    beliefs = [_LOG_VOLATILITY] * count + [_ARTANH_PERSISTENCE] * count + [_CROSS_TERM] * (3 * (count - 1))
+    centre, spread = np.array(beliefs).T
     series = [
         _Series(years, values.ravel(), block_diag(*noise), np.tile(np.eye(count), (len(years), 1)))
         for years, values, noise in observations

@@ -35,6 +35,7 @@ def standard_errors(transition, covariance, years):
 
 def check_recovery(basis, truth, mean, transition, covariance):
     about, history = basis.assumptions()["by_sex"]["male"], basis.history().query("index != 'multiple'")
+    assert [prior.get("median") for prior in about["time_series_priors"].values()] == [0.01, 0.8, None]
     errors = (history["value"] - truth.T.ravel()) / history["se"]
     assert abs(np.mean(errors**2) - 1) < 3 * np.sqrt(2 / len(errors))
     assert np.all(np.abs(about["start"] - truth[-1]) < 3 * np.array(about["start_se"]))
