@@ -12,11 +12,7 @@ from indices.estimate import Estimate
 
 def with_errors(rows: Mapping[Any, Mapping[str, Estimate]], name: str) -> pd.DataFrame:
     """Each figure in one column, and its Monte Carlo error in the next."""
-    records = [
-        {key: number for at, cell in row.items() for key, number in ((f"{at}", cell.value), (f"{at}_se", cell.se))}
-        for row in rows.values()
-    ]
-    return pd.DataFrame(records, pd.Index(list(rows), name=name))
+    return pd.DataFrame([Estimate.columns(row) for row in rows.values()], pd.Index(list(rows), name=name))
 
 
 def in_percent(rows: Mapping[Any, Mapping[str, Estimate]]) -> pd.DataFrame:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from hedging.capital.counterparty import Kind
+from hedging.capital.haircut import NO_HAIRCUT
 from hedging.capital.margin import margin_weights, year_end_discount
 from hedging.capital.position import Exposure, Position
 from hedging.capital.regulation import Regime
@@ -101,6 +102,7 @@ class Bridge:
         by_year = {"before": self.reference_before, "after": after.reference_scr}
         years = range(len(self.weights))
         rows = [columns({when: figure(scr[:, year]) for when, scr in by_year.items()}) for year in years]
+        gross = {hedge: replace(party, set_off=False) for hedge, party in position.writers.items()}
         return Solvency(
             name=name,
             before=self.before(),
@@ -116,6 +118,8 @@ class Bridge:
             counterparties={each.counterparty.name: self._described(each) for each in after.exposures},
             credit={hedge: figure(share) for hedge, share in position.credit.items()},
             reference_scr=pd.DataFrame(rows).rename_axis("year"),
+            scr_without_haircut=figure(replace(position, haircut=NO_HAIRCUT).scr()),
+            scr_without_set_off=figure(replace(position, writers=gross).scr()),
         )
 
     def _standing(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hedging.book.benefits import Timing
+from hedging.book.benefits import BOOK_SEXES, Timing
 from hedging.book.book import read_book
 from hedging.book.schedule import Schedule
 from hedging.capital.methods import Method, measure
@@ -21,7 +21,7 @@ from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import one_pass
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import LAST_AGE, Sex
-from indices.errors import InputError, check_whole, choice
+from indices.errors import InputError, check_whole, unknown
 from indices.results import Result, plain
 
 if TYPE_CHECKING:
@@ -81,7 +81,9 @@ def capital_by_age(
     >>> shock.is_monotonic_increasing
     True
     """
-    sex, chosen, simulation = choice(Sex, sex, "sex"), chosen_methods(methods), simulation or Simulation()
+    if sex not in BOOK_SEXES:
+        raise unknown("sex for capital by age", sex, [each.value for each in BOOK_SEXES])
+    sex, chosen, simulation = Sex(sex), chosen_methods(methods), simulation or Simulation()
     youngest = market.central(market.first_year).first_age
     listed = sorted({check_whole("An age", age, youngest, LAST_AGE - 1) for age in ages})
     if not listed:

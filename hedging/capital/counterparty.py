@@ -12,7 +12,7 @@ from hedging.capital import regulation as law
 from hedging.capital.balance_sheet import Amounts
 from hedging.simulation.combinations import hedge_names
 from indices.conventions import FloatArray
-from indices.errors import InputError, check_number, check_whole, choice
+from indices.errors import InputError, check_number, check_whole, choice, unknown, warn
 
 
 class Kind(StrEnum):
@@ -104,6 +104,40 @@ class Counterparty:
         owed = value if self.set_off else np.maximum(value, 0)
         held = counted * self.collateral * collateral_left
         return np.asarray(np.maximum(lost * (owed + exposed * mitigation) - held, 0))
+
+
+ASSUMED = Counterparty(name="assumed", credit_step=2)
+"""Who writes a hedge that has no counterparty: one rated A, with no collateral."""
+
+DISCHARGED = Counterparty(name="discharged", kind="transfer")
+"""Who takes over the pensions in a buy-out that no counterparty lists."""
+
+
+def assign(
+    counterparties: Sequence[Counterparty], hedges: Sequence[str], bought_out: Sequence[str] = ()
+) -> dict[str, Counterparty]:
+    """Each hedge's counterparty."""
+    names = [party.name for party in counterparties]
+    if repeated := [name for name in names if names.count(name) > 1 or name in (ASSUMED.name, DISCHARGED.name)]:
+        raise InputError(f"The counterparty name '{repeated[0]}' is taken. Give each counterparty its own.")
+    rest = [party for party in counterparties if party.hedges is None]
+    if len(rest) > 1:
+        raise InputError(f"Counterparties '{rest[0].name}' and '{rest[1].name}' both lack hedges. List those of one.")
+    writers: dict[str, Counterparty] = {}
+    for party in counterparties:
+        for hedge in party.hedges or ():
+            if hedge not in hedges:
+                raise unknown(f"hedge (of counterparty '{party.name}')", hedge, hedges)
+            if hedge in writers:
+                raise InputError(
+                    f"Hedge '{hedge}' is written by both '{writers[hedge].name}' and '{party.name}'. "
+                    "To share it, make two hedges with a share each and combine them."
+                )
+            writers[hedge] = party
+    writers = dict.fromkeys(bought_out, DISCHARGED) | writers
+    if rest and hedges and all(hedge in writers for hedge in hedges):
+        warn(f"Counterparty '{rest[0].name}' has no effect: no hedge is left for it. List its hedges, or remove it.")
+    return {hedge: writers.get(hedge, rest[0] if rest else ASSUMED) for hedge in hedges}
 
 
 def default_charge(exposures: Sequence[tuple[float, Amounts]]) -> FloatArray:

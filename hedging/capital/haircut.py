@@ -61,6 +61,10 @@ class BasisRisk:
             "relief_with_basis_risk": estimate(real),
             "relief_without_basis_risk": estimate(ideal),
         }
+        if ideal[0] < -_SIGNIFICANT * estimate(ideal).se:
+            return Haircut(
+                None, evidence, "The index cover adds to the run-off VaR, so there is no haircut to measure."
+            )
         kept = quotient(real, ideal)
         if kept is None or ideal[0] < _SIGNIFICANT * estimate(ideal).se:
             note = (

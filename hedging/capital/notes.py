@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from hedging.capital.balance_sheet import BalanceSheet
-from hedging.capital.counterparty import Counterparty, Kind
+from hedging.capital.counterparty import ASSUMED, Kind
 from hedging.capital.methods import Method, covering
 from hedging.capital.regulation import CONFIDENCE
+from hedging.capital.resampling import Figure, shown
 from hedging.capital.rules import CapitalRules
 from hedging.capital.solvency import Solvency
 from hedging.capital.stress import Stress
@@ -40,6 +43,11 @@ def on_book(
                 "The book has no experience, so the haircut assumes no population basis risk: it covers only the "
                 "chance in who dies when, and is too low for a book whose mortality can drift from the index."
             )
+        elif rules.haircut is None:
+            notes.append(
+                "The haircut covers all that parts the book from the index: its drift, the uncertainty of its level "
+                "and the chance in who dies when. For a small book the last two can be most of it."
+            )
     if outcomes.hedges:
         notes.append("Whether a hedge is recognised, and how far, is the supervisor's decision.")
     fewest = min([outcomes.simulation.scenarios, *(each.scenarios for each in stresses.values() if each.scenarios > 1)])
@@ -56,9 +64,9 @@ def on_book(
                     "relief under the one-year VaR is likely too low."
                 )
                 warn(notes[-1])
-            if (change := movement.about.get("mean_change")) and abs(change.value) > 3 * change.se:
+            if (change := movement.about.get("mean_change")) and change.value < -3 * change.se:
                 notes.append(
-                    f"In the one-year view the value of '{name}' changes by {change} on average, which counts in its "
+                    f"In the one-year view the value of '{name}' changes by {change} on average, which lowers its "
                     "relief. That view takes unobserved past years as central and re-estimates the trend, so its "
                     "spread is not that of the scenarios behind the best estimate."
                 )
@@ -66,40 +74,64 @@ def on_book(
 
 
 def on_hedges(
-    outcomes: Outcomes,
-    hedges: Sequence[str],
-    stresses: Mapping[Method, Stress],
-    solvency: Solvency,
-    assumed: Counterparty,
+    outcomes: Outcomes, hedges: Sequence[str], stresses: Mapping[Method, Stress], solvency: Solvency
 ) -> list[str]:
     notes = []
-    over = [method for method, stress in stresses.items() if stress.loss(hedges)[0] < -1e-9 * abs(stress.loss()[0])]
-    if over:
+    if over := [method for method, stress in stresses.items() if stress.loss(hedges)[0] < 0]:
         notes.append(f"The hedge gains more than the book loses under {', '.join(over)}, where capital stops at nil.")
+    if _differs(solvency.scr_without_haircut, solvency.after.scr):
+        notes.append(
+            f"The SCR, the risk margin and the ratio are after the haircut. Without it (haircut = 0) the SCR would be "
+            f"{shown(solvency.scr_without_haircut)}, not {shown(solvency.after.scr)}."
+        )
+    assert outcomes.book is not None
+    own = outcomes.market.schedule(outcomes.book)
+    for name in hedges:
+        if (covers := outcomes.series[name].payoff.covers) is not None and covers[0] is not own:
+            notes.append(
+                f"'{name}' pays another book's pensions. It takes no haircut, as if they were part of this one."
+            )
+            warn(notes[-1])
     for name, party in solvency.counterparties.items():
-        if name == assumed.name:
-            notes.append(
-                f"No counterparty was given for {', '.join(party['hedges'])}, so one of credit step "
-                f"{assumed.credit_step} with no collateral is assumed."
-            )
-        prepaid = [each for each in party["hedges"] if outcomes.series[each].payoff.term == Term.PREMIUM]
-        if bought := covering(outcomes, prepaid):
-            exposure = (
-                "no claim on the insurer" if party["kind"] == Kind.TRANSFER else "its whole value open to default"
-            )
-            notes.append(
-                f"{', '.join(bought)} counts as {party['kind']}, with {exposure}. Market risk is left as given, "
-                "although assets are paid away."
-            )
-        if not party["qualifies"]:
-            notes.append(f"Counterparty '{name}' is too weak for full credit, so relief stops at its collateral.")
-        owing = float(party["value"]) < 0 < float(party["risk_mitigation"])
-        if owing and party["kind"] != Kind.TRANSFER and not float(party["loss_given_default"]):
-            notes.append(
-                f"Counterparty '{name}' brings no default charge, because what the hedger owes it, with any "
-                "collateral, outweighs the exposure. Without a right of set-off, give it set_off = false."
-            )
+        notes += _on_counterparty(outcomes, name, party)
     for name, share in solvency.credit.items():
         if float(share) < 1:
             notes.append(f"Given its term and its counterparty, {float(share):.0%} of the relief of '{name}' counts.")
+    return notes + _on_set_off(solvency)
+
+
+def _differs(first: Figure, second: Figure) -> bool:
+    return not math.isclose(first, second)
+
+
+def _on_counterparty(outcomes: Outcomes, name: str, party: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if name == ASSUMED.name:
+        notes.append(
+            f"No counterparty was given for {', '.join(party['hedges'])}, so one of credit step "
+            f"{ASSUMED.credit_step} with no collateral is assumed."
+        )
+    payoffs = {hedge: outcomes.series[hedge].payoff for hedge in party["hedges"]}
+    if bought := [hedge for hedge, payoff in payoffs.items() if payoff.term == Term.PREMIUM and not payoff.option]:
+        exposure = "no claim on the insurer" if party["kind"] == Kind.TRANSFER else "its whole value open to default"
+        notes.append(
+            f"{', '.join(bought)} counts as {party['kind']}, with {exposure}. Market risk is left as given, "
+            "although assets are paid away."
+        )
+    if not party["qualifies"]:
+        notes.append(f"Counterparty '{name}' is too weak for full credit, so relief stops at its collateral.")
     return notes
+
+
+def _on_set_off(solvency: Solvency) -> list[str]:
+    if not _differs(solvency.scr_without_set_off, solvency.after.scr):
+        return []
+    effect = "lowers the counterparty charge" if float(solvency.after.counterparty) else "leaves no counterparty charge"
+    note = (
+        f"What the hedger owes on '{solvency.name}' is set off against a default, which {effect}. Without that right "
+        f"(set_off = false for its counterparty) the SCR would be {shown(solvency.scr_without_set_off)}, "
+        f"not {shown(solvency.after.scr)}."
+    )
+    if not float(solvency.after.counterparty):
+        warn(note)
+    return [note]

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hedging.capital.resampling import picks
 from hedging.capital.stress import Movement, best_estimate_rows
 from hedging.instruments.scenario import Scenario
 from hedging.simulation.outcome import Outcome
@@ -94,4 +95,7 @@ def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: Fl
     errors = Estimate.mean(values).se, Estimate.mean(batches.mean(axis=1)).se, outcome.mean.se
     change = Estimate(float(values.mean()) - outcome.best_estimate, math.hypot(*errors))
     about = {"inner_scenarios": inner, "r_squared": float(explained), "mean_change": change}
-    return Movement(values, best_estimate_rows(outcome), batches, about)
+    # The refit moves the trend, so year-end values spread more than today's scenarios imply. That gain is no relief.
+    rows = zip(picks(len(values)), picks(_BATCHES), strict=True)
+    year_end = [batches[batch].mean(axis=0)[pick].mean() for pick, batch in rows]
+    return Movement(values, np.maximum(best_estimate_rows(outcome), year_end), batches, about)

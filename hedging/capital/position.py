@@ -14,7 +14,7 @@ from hedging.capital.future import Future
 from hedging.capital.haircut import Haircut
 from hedging.capital.methods import covering
 from hedging.capital.regulation import FULL_CREDIT_YEARS
-from hedging.capital.resampling import ROWS
+from hedging.capital.resampling import ROWS, without_rounding
 from indices.conventions import FloatArray
 from indices.errors import InputError
 
@@ -89,7 +89,8 @@ class Position:
             # Hedges that are not recognised relieve no mortality risk either, but any that they add still counts.
             mortality = future.mortality(hedges)
             mortality = np.maximum(mortality, mortality + (1 - share) * (future.mortality() - mortality))
-            self._risks[hedges] = (future.longevity() - relief * share, mortality)
+            longevity, size = future.longevity() - relief * share, future.outcomes.liability.best_estimate
+            self._risks[hedges] = (without_rounding(longevity, size), without_rounding(mortality, size))
         return self._risks[hedges]
 
     def life(self, hedges: tuple[str, ...]) -> FloatArray:
@@ -112,6 +113,11 @@ class Position:
                 adjustment = recoverables_adjustment(party.default_probability, duration, today)
             found.append(Exposure(party, kind, written, value, mitigation, loss, adjustment))
         return found
+
+    def scr(self) -> FloatArray:
+        """Today's SCR, by row."""
+        longevity, mortality = self.risks(self.hedges)
+        return self.sheet.scr(longevity[:, 0], mortality[:, 0], self.charge(self.exposures())[:, 0])
 
     def reference_scr(self, exposures: Sequence[Exposure]) -> FloatArray:
         """The SCR behind the risk margin, with the hedges of these exposures taken over."""

@@ -48,6 +48,11 @@ def figure(rows: FloatArray) -> Figure:
     return float(rows[0]) + 0.0 if np.ptp(rows) <= 1e-13 * abs(rows[0]) else estimate(rows)
 
 
+def without_rounding(rows: FloatArray, size: float) -> FloatArray:
+    """Nil where amounts of some ``size`` cancel but for rounding, so that nothing is divided by what is left."""
+    return np.where(np.abs(rows) <= 1e-10 * abs(size), 0.0, rows)
+
+
 def quotient(above: FloatArray, below: FloatArray) -> FloatArray | None:
     """The rows of a ratio, or None unless the divisor is positive in every row."""
     return above / below if (below > 0).all() else None
@@ -62,8 +67,5 @@ def shown(given: Figure | None, scale: float = 1.0, places: int = 0) -> str:
 
 def columns(figures: Mapping[str, Figure | None]) -> dict[str, float]:
     """Figures as a table's row. Each has an error's column, nil if exact, so that the columns never vary."""
-    cells: dict[str, float] = {}
-    for name, given in figures.items():
-        value, se = (np.nan, np.nan) if given is None else (float(given), getattr(given, "se", 0.0))
-        cells |= {name: value, f"{name}_se": se}
-    return cells
+    cells = {name: Estimate(np.nan, np.nan) if given is None else given for name, given in figures.items()}
+    return Estimate.columns({name: Estimate(float(cell), getattr(cell, "se", 0.0)) for name, cell in cells.items()})

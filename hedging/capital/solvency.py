@@ -63,7 +63,8 @@ class Solvency(Result):
     ``cost`` is the fall in own funds before the risk margin. ``cost_per_unit_released`` divides it by the SCR and
     risk margin released, and ``implied_cost_of_capital`` by the discounted SCR released in all years. Each is None if
     nothing is released. ``credit`` is the share of each hedge's relief that its term and counterparty let count.
-    ``reference_scr`` is the SCR behind the risk margin, by year.
+    ``reference_scr`` is the SCR behind the risk margin, by year. ``scr_without_haircut`` and ``scr_without_set_off``
+    are the SCR after the hedge with no haircut for basis risk, and with no fee owed set off against a default.
     """
 
     name: str
@@ -80,6 +81,8 @@ class Solvency(Result):
     counterparties: Mapping[str, Mapping[str, Any]]
     credit: Mapping[str, Figure]
     reference_scr: pd.DataFrame
+    scr_without_haircut: Figure
+    scr_without_set_off: Figure
 
     def to_frame(self) -> pd.DataFrame:
         """The bridge, from the row ``before`` through each step's change to the row ``after``."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hedging.capital.regulation import CONFIDENCE
-from hedging.capital.resampling import ROWS, Figure, estimate, figure, mean_rows, picks
+from hedging.capital.resampling import ROWS, Figure, estimate, figure, mean_rows, picks, without_rounding
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import LIABILITY
 from indices.conventions import FloatArray
@@ -47,7 +47,8 @@ class Stress:
         """The 99.5% loss of the book with these hedges. It is negative if the hedges gain more than the book loses."""
         held = frozenset(hedges)
         if held not in self._losses:
-            self._losses[held] = self._loss([self.movements[name] for name in sorted(held)])
+            loss = self._loss([self.movements[name] for name in sorted(held)])
+            self._losses[held] = without_rounding(loss, self.loss()[0]) if held else loss
         return self._losses[held]
 
     def capital(self, hedges: Iterable[str] = ()) -> FloatArray:

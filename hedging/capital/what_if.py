@@ -11,7 +11,7 @@ import numpy as np
 from hedging.capital import notes
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.bridge import Bridge
-from hedging.capital.counterparty import Counterparty
+from hedging.capital.counterparty import Counterparty, assign
 from hedging.capital.future import Future
 from hedging.capital.haircut import NO_HAIRCUT, BasisRisk, Haircut
 from hedging.capital.margin import chosen_regime
@@ -25,14 +25,8 @@ from hedging.capital.stress import Stress
 from hedging.capital.trade import Price, Trade
 from hedging.simulation.combinations import Combinations, positions
 from hedging.simulation.outcomes import Outcomes
-from indices.errors import InputError, unknown, warn
+from indices.errors import InputError, warn
 from indices.results import plain
-
-ASSUMED = Counterparty(name="assumed", credit_step=2)
-"""Who writes a hedge that has no counterparty: one rated A, with no collateral."""
-
-DISCHARGED = Counterparty(name="discharged", kind="transfer")
-"""Who takes over the pensions in a buy-out that no counterparty lists."""
 
 
 def capital_relief(
@@ -82,31 +76,6 @@ def capital_relief(
     )
 
 
-def assign(
-    counterparties: Sequence[Counterparty], hedges: Sequence[str], bought_out: Sequence[str] = ()
-) -> dict[str, Counterparty]:
-    """Each hedge's counterparty."""
-    names = [party.name for party in counterparties]
-    if repeated := [name for name in names if names.count(name) > 1 or name in (ASSUMED.name, DISCHARGED.name)]:
-        raise InputError(f"The counterparty name '{repeated[0]}' is taken. Give each counterparty its own.")
-    rest = [party for party in counterparties if party.hedges is None]
-    if len(rest) > 1:
-        raise InputError(f"Counterparties '{rest[0].name}' and '{rest[1].name}' both lack hedges. List those of one.")
-    writers: dict[str, Counterparty] = {}
-    for party in counterparties:
-        for hedge in party.hedges or ():
-            if hedge not in hedges:
-                raise unknown(f"hedge (of counterparty '{party.name}')", hedge, hedges)
-            if hedge in writers:
-                raise InputError(
-                    f"Hedge '{hedge}' is written by both '{writers[hedge].name}' and '{party.name}'. "
-                    "To share it, make two hedges with a share each and combine them."
-                )
-            writers[hedge] = party
-    writers = dict.fromkeys(bought_out, DISCHARGED) | writers
-    return {hedge: writers.get(hedge, rest[0] if rest else ASSUMED) for hedge in hedges}
-
-
 def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[Method, Stress], list[str]]:
     """Each method's stress, and a note for each default one that the scenarios cannot serve."""
     stresses, left_out = {}, []
@@ -153,7 +122,7 @@ class _Study:
         standard = measure(outcomes, Method.STANDARD_FORMULA, None, rules.inner_scenarios)
         if taken is haircut and unsupported(self.future.stress):
             warn(f"Hedge '{name}': {haircut.note}")
-        said = notes.on_hedges(outcomes, hedges, self.stresses, solvency, ASSUMED)
+        said = notes.on_hedges(outcomes, hedges, self.stresses, solvency)
         return HedgeCapital(
             name=name,
             hedges=hedges,

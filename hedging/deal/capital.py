@@ -9,11 +9,11 @@ from pydantic import Field
 
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.by_age import AGES, CapitalByAge, capital_by_age
-from hedging.capital.counterparty import Counterparty
+from hedging.capital.counterparty import Counterparty, assign
 from hedging.capital.margin import chosen_regime
 from hedging.capital.result import CapitalResult
 from hedging.capital.rules import CapitalRules
-from hedging.capital.what_if import assign, capital_relief
+from hedging.capital.what_if import capital_relief
 from hedging.deal.section import Section
 from hedging.pricing.quote import Quote
 from hedging.simulation.combinations import Combinations

@@ -63,6 +63,25 @@ def test_only_the_index_part_of_a_combination_is_cut(relief):
     assert result["both"].solvency.after.longevity == pytest.approx(half - 0.75 * thin)
 
 
+def test_the_scr_without_the_haircut_is_shown(relief):
+    cut, whole = (relief("forward", rules=replace(STANDARD, haircut=given))["forward"] for given in (None, 0))
+    assert cut.solvency.scr_without_haircut == whole.solvency.after.scr
+    assert float(cut.solvency.after.scr) > 1.05 * float(whole.solvency.after.scr)
+    assert [any("Without it (haircut = 0)" in note for note in each.notes) for each in (cut, whole)] == [True, False]
+
+
+def test_a_hedge_that_adds_risk_has_no_haircut(relief):
+    taker = relief("taker", rules=STANDARD)["taker"]
+    assert taker.haircut is None
+    assert "adds to the run-off VaR" in taker.notes[0]
+
+
+def test_cover_of_another_book_is_warned_of(market, book, huge):
+    outcomes = hg.simulate({"theirs": hg.LongevitySwap(book)}, market, huge, hg.Simulation(20))
+    with pytest.warns(LongevityWarning, match="'theirs' pays another book's pensions"):
+        capital_relief(outcomes, hg.quotes(outcomes), rules=STANDARD)
+
+
 def test_a_var_that_holds_basis_risk_is_not_cut_again(relief):
     forward = relief("forward", rules=CapitalRules(scr_method="run_off_var"))["forward"]
     assert forward.haircut.value > 0.1

@@ -163,6 +163,16 @@ def test_a_vars_error_is_its_spread_over_seeds():
     assert np.mean([each.se for each in found]) == pytest.approx(values.std(), rel=0.25)
 
 
+def test_time_value_gained_on_average_is_no_relief(market, book):
+    hedges = {"layer": hg.ValueHedge(book, date(2027, 12, 31), 1.03, 1.2)}
+    outcomes = hg.simulate(hedges, market, book, hg.Simulation(1000))
+    stress = measure(outcomes, Method.ONE_YEAR_VAR, None, 1000)
+    owed, layer = (stress.movements[name].values for name in ("", "layer"))
+    assert layer.mean() > 1.05 * outcomes.hedge("layer").best_estimate
+    wanted = np.quantile(owed, 0.995) - np.quantile(owed - (layer - layer.mean()), 0.995)
+    assert stress.relief(["layer"])[0] == pytest.approx(wanted)
+
+
 def test_time_value_lost_to_unobserved_years_is_noted(denmark, book):
     old = ix.LeeCarter().fit(denmark.select(years=(1988, 2002)))
     market = hg.Market(date(2012, 12, 31), hg.Curve.flat(0.03), old)
@@ -211,3 +221,5 @@ def test_methods_by_age(market):
     assert [line.get_ydata()[0] for line in result.plot().lines] == table.loc[60, METHODS].tolist()
     with pytest.raises(InputError, match="An age is 50"):
         capital_by_age(market, ages=[50])
+    with pytest.raises(InputError, match=r"Use one of: male, female\."):
+        capital_by_age(market, "total")

@@ -232,13 +232,31 @@ def test_a_buy_out_leaves_no_counterparty_risk(danish_market, pensioner_book):
     assert float(result["in"].solvency.after.counterparty) > 0 == result["out"].solvency.after.counterparty
 
 
+def test_a_counterparty_that_writes_nothing_is_warned_of(relief):
+    parties = [Counterparty(name="Re", credit_step=1, hedges=["half"]), Counterparty(name="Idle", credit_step=5)]
+    with pytest.warns(LongevityWarning, match="'Idle' has no effect"):
+        relief("half", counterparties=parties, rules=STANDARD)
+
+
 def test_a_fee_that_outweighs_the_exposure_is_explained(constant):
     market = constant(0.5, hg.Curve.flat(0.04))
-    found = small_case(market, {"fee": 0.2})["swap"]
+    with pytest.warns(LongevityWarning, match="leaves no counterparty charge"):
+        found = small_case(market, {"fee": 0.2})["swap"]
     assert found.solvency.after.counterparty == 0
     assert any("set_off = false" in note for note in found.notes)
     gross = small_case(market, {"fee": 0.2}, counterparties=[Counterparty(name="Re", credit_step=2, set_off=False)])
     assert gross["swap"].solvency.after.counterparty == pytest.approx(0.067065 * 0.25 * gross.standing.scr, rel=1e-5)
+    assert found.solvency.scr_without_set_off == gross["swap"].solvency.after.scr
+
+
+@pytest.mark.parametrize("method", ["standard_formula", "one_year_var", "run_off_var"])
+def test_rounding_error_is_not_taken_for_an_scr(market, book, method):
+    swaps = {str(share): hg.LongevitySwap(book, fee=0.2, share=share) for share in (0.1, 0.2, 0.7)}
+    outcomes = hg.simulate(swaps, market, book, hg.Simulation(20))
+    inputs = {"balance_sheet": BalanceSheet(own_funds=3e6), "rules": CapitalRules(methods=[method], scr_method=method)}
+    whole = capital_relief(outcomes, hg.quotes(outcomes), combinations={"all": list(swaps)}, **inputs)["all"]
+    assert float(whole.capital[method]) == whole.solvency.after.scr == 0
+    assert whole.solvency.after.ratio is None
 
 
 @pytest.mark.parametrize("sheet", [SHEET, None])
