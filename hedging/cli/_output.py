@@ -2,7 +2,9 @@
 
 import json
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -25,10 +27,13 @@ def complain(text: str) -> None:
 
 def say(text: str = "") -> None:
     """A paragraph of the result."""
-    from rich.console import Console
-    from rich.text import Text
-
-    Console().print(Text(_encodable(text)))
+    if sys.stdout.isatty():
+        width = shutil.get_terminal_size().columns
+        text = "\n".join(
+            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+            for line in _harmless(text).split("\n")
+        )
+    print(_encodable(text))
 
 
 def show_json(result: object) -> None:

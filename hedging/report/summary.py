@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from hedging.capital.balance_sheet import BalanceSheet
+from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Sweep
 from hedging.report.chapters import book, capital, contracts, risk, sensitivities
@@ -37,7 +39,20 @@ def deal_summary(result: DealResult) -> list[Panel]:
         titled = table if unit in ("", money.label) else replace(table, title=f"{table.title}, in {unit}")
         panels += _panels(titled, money, labels)
     panels += [Panel(notes=[f"{label} is {name}" for name, label in labels.items() if label != name])]
-    return [panel for panel in (*panels, Panel(notes=result.notes)) if panel.rows or panel.notes]
+    notes = [*_on_capital(result), *result.notes]
+    return [panel for panel in (*panels, Panel(notes=notes)) if panel.rows or panel.notes]
+
+
+def _on_capital(result: DealResult) -> list[str]:
+    """The gist of the notes on capital, which the report gives in full."""
+    if result.capital is None or not result.quotes:
+        return []
+    notes = ["Relief is before the haircut, releases after it. Recognition is the supervisor's decision."]
+    if BalanceSheet(**result.deal.tables.capital.balance_sheet.given("made_up")).longevity_alone:
+        notes.append("No balance sheet was given, so the SCR and the risk margin are for this book's longevity alone.")
+    if any(ASSUMED.name in result.capital[name].solvency.counterparties for name in result.quotes):
+        notes.append(f"A hedge with no counterparty is taken to have one of credit step {ASSUMED.credit_step}.")
+    return notes
 
 
 def _asked(result: DealResult) -> list[Table]:

@@ -244,3 +244,18 @@ def test_a_forward_alone_needs_no_book(small_deal, longevity):
     result = longevity("quote", small_deal, "--json", *settings).json
     assert "liability" not in result
     assert f"{100 * result['hedges']['q']['fair']['value']:.2f} ±" in longevity("quote", small_deal, *settings).out
+
+
+def test_the_terminal_says_what_the_capital_figures_rest_on(small_deal, longevity):
+    plain = longevity("quote", small_deal).out
+    settings = [
+        "--set",
+        "capital.balance_sheet.market=5e6",
+        "--set",
+        "capital.counterparties=[{name='Re', credit_step=1}]",
+    ]
+    fuller = longevity("quote", small_deal, *settings).out
+    for words in ("longevity alone", "credit step 2"):
+        assert words in plain
+        assert words not in fuller
+    assert "supervisor's decision" in fuller
