@@ -178,6 +178,12 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
         asked.pricing.refuse("solve_from", "on a mark, which has no quotes of its own")
     data = extended(setup.population, actuals.population, (int(fitted.ages[0]), int(fitted.ages[-1])))
     window = asked.window(setup.window, tables.population.years is None, data, actuals.date)
+    if asked.model is None and tables.model.what_ifs and window.data.years[-1] > fitted.years[-1]:
+        # Carried over, a what-if would be laid a second time on years whose real mortality is now in the fit.
+        raise InputError(
+            "The deal's what-ifs were set at inception, and the model is now refitted to later years. Say which "
+            "still apply: give [settlement.mark.model] with the model's name and any what-ifs."
+        )
     curve = asked.curve.build(setup.inputs, tables.valuation.currency)
     market = Market(actuals.date, curve, (asked.model or tables.model).build(window), setup.market.index)
     principle = None if asked.pricing is None else asked.pricing.stated()

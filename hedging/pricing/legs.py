@@ -25,12 +25,12 @@ class Legs:
     @cached_property
     def _unit(self) -> FloatArray:
         payoff = self.outcome.payoff
-        return np.full(len(payoff.dates), payoff.scale) * payoff.unit
+        return np.asarray(np.full(len(payoff.dates), payoff.scale) * payoff.unit)
 
     @cached_property
     def _base(self) -> FloatArray:
         payoff = self.outcome.payoff
-        return np.full(len(payoff.dates), payoff.scale) * payoff.base
+        return np.asarray(np.full(len(payoff.dates), payoff.scale) * payoff.base)
 
     @cached_property
     def annuity(self) -> float:

@@ -88,6 +88,18 @@ def test_a_change_leaves_the_callers_tables_alone(small_deal):
     assert (deal.tables.curve.shift, curve) == (0.01, {"flat": 0.02})
 
 
+def test_a_mark_does_not_lay_inceptions_what_ifs_on_later_data(small_deal):
+    marked = {"valuation.date": "2005-12-31", "hedges.swap": None, "hedges.layer": None, "simulation.scenarios": 20}
+    marked |= {"settlement": {"end": "2010-12-31", "mark": {"curve": {"flat": 0.03}}}}
+    with pytest.raises(ix.InputError, match="Say which still apply"):
+        hg.settle_deal(hg.read_deal(small_deal, marked | LOWER))
+    dropped, never = (
+        hg.settle_deal(hg.read_deal(small_deal, marked | changes)).mark.hedges["q"]["value"]
+        for changes in (LOWER | {"settlement.mark.model.name": "lee-carter"}, {})
+    )
+    assert dropped.value == pytest.approx(never.value)
+
+
 def test_a_result_from_another_release_warns(small_deal, run_small):
     saved = small_deal.with_name("result.json")
     saved.write_text(json.dumps(run_small(SWAP_ALONE).to_dict() | {"version": "0.0.0"}))
