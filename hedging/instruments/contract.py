@@ -144,7 +144,7 @@ def strike_hedge(name: str, contract: Contract, market: Market) -> Payoff:
 
 def check_notional(name: str, notional: object) -> None:
     if notional != "optimal":
-        check_number(name, notional, 0, above=True, hint='Or write "optimal".')
+        check_number(name, notional, 0, 1e18, above=True, hint='Or write "optimal".')
 
 
 def sized(notional: Notional) -> dict[str, Any]:
