@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+COLUMNS = 100
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -27,13 +28,9 @@ def complain(text: str) -> None:
 
 def say(text: str = "") -> None:
     """A paragraph of the result."""
-    if sys.stdout.isatty():
-        width = shutil.get_terminal_size().columns
-        text = "\n".join(
-            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
-            for line in _harmless(text).split("\n")
-        )
-    print(_encodable(text))
+    width = min(shutil.get_terminal_size((COLUMNS, 0)).columns, COLUMNS)
+    for line in _encodable(text).split("\n"):
+        print(textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False))
 
 
 def show_json(result: object) -> None:
