@@ -28,7 +28,7 @@ def complain(text: str) -> None:
 
 def say(text: str = "") -> None:
     """A paragraph of the result."""
-    width = min(shutil.get_terminal_size((COLUMNS, 0)).columns, COLUMNS)
+    width = min(shutil.get_terminal_size().columns, COLUMNS) if sys.stdout.isatty() else COLUMNS
     for line in _encodable(text).split("\n"):
         print(textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False))
 
