@@ -34,6 +34,7 @@ FIELDS = {
     "spouse_age": _joined(_SPOUSE, "age Alter"),
     "spouse_fraction": [
         *_joined(_SPOUSE, "fraction share proportion percentage Anteil Prozentsatz"),
+        *_joined("spouse_pension spouse's_pension partner_pension Witwenrente Hinterbliebenenrente", "percentage"),
         *_REVERSION.split(),
     ],
     "death_date": _DEATH.split(),

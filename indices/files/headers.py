@@ -22,6 +22,7 @@ _UNIT = re.compile(
     r"|[(\[]\s*(?:years|jahre|[mfwd](?:\s*/\s*[mfwd])+|[dmytj]{2,4}(?:[-./][dmytj]{2,4}){2})\s*[)\]]",
     re.I,
 )
+_PERCENT = re.compile(r"(?:\bin\s+)?(?:%|\b(?:percent|prozent|pct)\b)", re.I)
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def find_header(grid: Grid, fields: Fields, required: Required, format: FileForm
         texts = [" ".join(as_text(cell).split()) for cell in grid.cells[index]]
         found: dict[str, list[int]] = {}
         for position, text in enumerate(texts):
-            if text and (field := mapped.get(key(text)) or known.get(key(text)) or known.get(header_key(text))):
+            if text and (field := mapped.get(key(text)) or _field(text, known)):
                 found.setdefault(field, []).append(position)
         for field, text in format.columns.items():
             if exact := [position for position in found.get(field, []) if texts[position] == text]:
@@ -69,6 +70,11 @@ def find_header(grid: Grid, fields: Fields, required: Required, format: FileForm
         if _merit(header, required) > _merit(best, required):
             best = header
     return _with_units(best, grid)
+
+
+def _field(text: str, known: Mapping[str, str]) -> str | None:
+    """The field that a header names. In "Spouse %" the sign is a word of the name, and not only a unit."""
+    return known.get(key(_PERCENT.sub("percentage", text))) or known.get(key(text)) or known.get(header_key(text))
 
 
 def _with_units(header: Header, grid: Grid) -> Header:

@@ -176,3 +176,15 @@ def test_no_shorter_period_passes_for_a_year(tmp_path, text):
     with pytest.raises(InputError, match="may not be yearly"):
         read_members(file)
     assert read_members(file, FileFormat(units={"pension": "year"})).frame["pension"].tolist() == [100]
+
+
+@pytest.mark.parametrize("header", ["Spouse %", "Spouse (%)", "Spouse's pension %", "Partner pct", "Witwenrente in %"])
+def test_a_percent_sign_makes_a_spouse_column_the_fraction(header):
+    file = pd.DataFrame({"sex": ["m"], "age": 70, "pension": 9000, "spouse_age": 67, header: 50})
+    assert read_members(file).frame["spouse_fraction"].tolist() == [0.5]
+
+
+def test_a_spouse_flag_is_not_taken_for_the_fraction():
+    file = pd.DataFrame({"sex": ["m"], "age": 70, "pension": 9000, "Spouse": 1})
+    with pytest.warns(LongevityWarning, match="'Spouse' .* was not read"):
+        assert "spouse_fraction" not in read_members(file).frame
