@@ -13,6 +13,7 @@ from hedging.deal.comparisons import on_tables, under_other_models
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import SwapSection
 from hedging.deal.history import basis_context
+from hedging.deal.leftovers import warn_of_made_up_balance_sheet
 from hedging.deal.notes import deaths_notes, made_up_notes
 from hedging.deal.pricing import SensitivitiesSection
 from hedging.deal.result import DealResult
@@ -88,6 +89,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
             combined = named_combinations(tables.combinations, list(quoted))
             basis = tables.basis.run(outcomes, quoted, basis_context(setup, principle), combined) if quoted else None
             capital = tables.capital.run(outcomes, quoted, combined)
+        warn_of_made_up_balance_sheet(deal)
         with within(f"{deal.name}, [book.multi_state]"):
             working = tables.book.working(setup.inputs, tables.valuation.date, setup.market.curve)
     with within(deal.name):
@@ -121,7 +123,8 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
 def _notes(setup: Setup) -> list[str]:
     tables, book = setup.deal.tables, setup.book
     observed = tables.book and tables.book.observed
-    parts = {"the book": book and book.made_up, "its experience": observed and observed.made_up}
+    experience = "its experience" if book and book.made_up else "the book's experience"
+    parts = {"the book": book and book.made_up, experience: observed and observed.made_up}
     parts |= {"the curve": tables.curve.made_up, "the balance sheet": tables.capital.balance_sheet.made_up}
     synthetic = (getattr(hedge, "synthetic_book", None) for hedge in tables.hedges)
     notes = made_up_notes(parts | {"a synthetic book": any(each and each.made_up for each in synthetic)})

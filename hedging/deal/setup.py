@@ -12,6 +12,7 @@ from hedging.deal.book import BookSection
 from hedging.deal.combinations import named_combinations
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import Books
+from hedging.deal.leftovers import warn_of_leftovers
 from hedging.deal.section import Inputs, within
 from hedging.instruments.contract import Contract
 from hedging.market import Market
@@ -39,6 +40,7 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     """Read a deal's files and fit its model. Deals that share ``inputs`` share whatever they have in common."""
     tables, inputs = deal.tables, inputs or Inputs(deal.folder)
     on = tables.valuation.date
+    warn_of_leftovers(deal)
     with within(f"{deal.name}, [pricing]"):
         principle = tables.pricing.stated()
     with within(deal.name):

@@ -14,6 +14,7 @@ from hedging.report.chapters.words import METHODS, SOURCES
 from hedging.report.document import Entry, Table, shown
 from hedging.report.figures import Cell, Figure, Money, as_quoted, as_size, in_money, in_percent
 from hedging.report.images import short_names
+from hedging.report.increases import increases
 from indices.models.window import spans
 
 COLUMNS = 100
@@ -87,18 +88,19 @@ def _about(result: DealResult, money: Money) -> Panel:
     tables, window, book = result.deal.tables, result.setup.window.data, result.setup.book
     model = result.setup.market.scenarios.assumptions()
     left_out = result.setup.window.left_out
+    any_observed = not set(left_out).isdisjoint(result.setup.population.years.tolist())
     lines = [
         f"Mortality: {model['model']} ({model['method']}) on {window.name}"
         + ", with what-ifs" * bool(tables.model.what_ifs),
         f"Fitted: ages {spans(window.ages)}{' (chosen)' * (tables.population.ages is None)}, "
         f"years {spans(window.years)}{' (chosen)' * (tables.population.years is None)}"
-        + (f"; {spans(left_out)} left out" if left_out else ""),
+        + (f"; {spans(left_out)} left out" if any_observed else ""),
         f"Pricing: {result.principle}; {tables.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
     ]
     if book is not None:
         read, value = book.assumptions(), result.liability
         lines += [
-            f"Book: {read['lives']:,} lives with pensions of {read['total_pension']:,.0f} a year",
+            f"Book: {read['lives']:,} lives with pensions of {read['total_pension']:,.0f} a year, {increases(book)}",
             f"Best estimate {money(value['best_estimate'])}, mean {money(value['mean'])}, "
             f"standard deviation {money(value['sd'])}",
         ]

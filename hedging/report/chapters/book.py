@@ -12,6 +12,7 @@ from hedging.report.chapters.words import capitalised, in_words
 from hedging.report.charts import plot_pensions
 from hedging.report.document import Block, Chapter, Chart, Entry, Table
 from hedging.report.figures import Money, counted, in_full, in_money, in_percent
+from hedging.report.increases import increases
 from hedging.report.privacy import FEWEST_LIVES
 
 _BAND = 10
@@ -24,7 +25,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     names = {"best_estimate": "Best estimate", "mean": "Mean of the scenarios", "sd": "Standard deviation"}
     blocks: list[Block | None] = [
         f"The {'made-up ' * book.made_up}book of {book.members.name}. "
-        f"Payments are {book.frequency}, in {book.timing}. Only totals are shown.",
+        f"Payments are {book.frequency}, in {book.timing}, {increases(book)}. Only totals are shown.",
         _members(result, book),
         Chart(lambda ax: plot_pensions(ax, result, money), "On the central projection, undiscounted.", half=True),
         Table(
