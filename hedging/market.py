@@ -23,7 +23,7 @@ from indices.projection.whatifs import Adjusted
 from indices.tables.table import MortalityTable
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """The market data of a valuation. ``mortality`` is a fitted model, projected by default rules, or any scenarios."""
 
@@ -48,6 +48,10 @@ class Market:
                 f"The mortality data run to {projected - 1}, which is not over on the valuation date "
                 f"{self.valuation_date}. Fit years up to {self.first_year - 1}, or value at a later date."
             )
+
+    def __repr__(self) -> str:
+        titles = (repr(part).partition("\n")[0] for part in (self.curve, self.mortality, self.index))
+        return "\n  ".join([f"Market on {self.valuation_date}", *titles])
 
     @property
     def first_year(self) -> int:

@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from indices.charts.style import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, chart, legend, literal
+from indices.charts.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALETTE,
+    PURPLE,
+    chart,
+    legend,
+    legend_below,
+    literal,
+    percent,
+)
 from indices.conventions import FloatArray
 from indices.estimate import Estimate
 
@@ -24,9 +36,7 @@ _MEANINGS = {
 
 def as_percent(ax: Axes, axis: Literal["x", "y"]) -> None:
     """Label an axis of shares in percent."""
-    from matplotlib.ticker import PercentFormatter
-
-    (ax.xaxis if axis == "x" else ax.yaxis).set_major_formatter(PercentFormatter(1))
+    (ax.xaxis if axis == "x" else ax.yaxis).set_major_formatter(percent)
 
 
 def plot_distributions(ax: Axes | None, title: str, owed: FloatArray, left: Mapping[str, FloatArray]) -> Axes:
@@ -72,7 +82,7 @@ def plot_split(ax: Axes | None, title: str, rows: Mapping[str, Mapping[str, Esti
 
 def plot_sizes(ax: Axes | None, title: str, rows: Mapping[int, Mapping[str, Estimate]], own: int) -> Axes:
     """Effectiveness against lives, with two standard errors either side."""
-    ax = chart(ax, title, "Lives in the book (log scale)", "Variance removed, ± 2 standard errors")
+    ax = chart(ax, title, "Lives in the book (log scale)", "Variance removed,\n± 2 standard errors")
     for at, name in enumerate(next(iter(rows.values()))):
         shares, errors = np.array([(row[name].value, row[name].se) for row in rows.values()]).T
         ax.errorbar(list(rows), shares, 2 * errors, marker="o", markersize=3, color=_colour(at), label=literal(name))
@@ -80,7 +90,7 @@ def plot_sizes(ax: Axes | None, title: str, rows: Mapping[int, Mapping[str, Esti
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter("{x:,.0f}")
     as_percent(ax, "y")
-    legend(ax)
+    legend_below(ax)
     return ax
 
 

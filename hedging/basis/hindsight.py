@@ -20,7 +20,7 @@ from hedging.instruments.contract import Contract
 from hedging.market import Market
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import LIABILITY, simulate
-from indices.charts.style import GREY, chart, legend, literal
+from indices.charts.style import GREY, chart, legend_below, literal
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, check_whole
 from indices.estimate import Estimate
@@ -82,7 +82,7 @@ class LookBack(Result):
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.locator_params(axis="x", integer=True)
         ax.yaxis.set_major_formatter("{x:.1%}")
-        legend(ax)
+        legend_below(ax)
         return ax
 
     def _title(self) -> str:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter
 
 from hedging.capital.resampling import Figure
-from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, literal
+from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, legend_below, literal, percent
 
 if TYPE_CHECKING:
     from hedging.capital.by_age import CapitalByAge
@@ -35,7 +35,7 @@ _ERRORS = "whiskers: 2 standard errors"
 
 
 def plot_methods(capital: Sequence[tuple[str, Mapping[str, Figure]]], ax: Axes | None) -> Axes:
-    ax = chart(ax, "Longevity capital by method, before any haircut", "", f"Capital ({_ERRORS})")
+    ax = chart(ax, "Longevity capital by method, before any haircut", "", f"Capital\n({_ERRORS})")
     methods, at = list(capital[0][1]), np.arange(len(capital))
     width = 0.8 / len(methods)
     for number, method in enumerate(methods):
@@ -60,18 +60,14 @@ def plot_bridge(solvency: Solvency, ax: Axes | None) -> Axes:
     steps = {name: step for name, step in solvency.bridge.items() if name != "mortality_scr" or float(step.scr)}
     labels = [_STEPS[name] for name in steps]
     if before is not None and after is not None:
-        ax = chart(ax, f"{solvency.name}: solvency ratio", "", f"Own funds / SCR ({_ERRORS})")
+        ax = chart(ax, f"{solvency.name}: solvency ratio", "", f"Own funds / SCR\n({_ERRORS})")
         figures = [before, *(step.ratio or 0.0 for step in steps.values()), after]
-        texts = [
-            f"{float(before):.1%}",
-            *(f"{100 * float(each):+z.1f}" for each in figures[1:-1]),
-            f"{float(after):.1%}",
-        ]
+        texts = [f"{_points(before)}%", *(_points(each, "+") for each in figures[1:-1]), f"{_points(after)}%"]
         labels = ["Before", *labels, "After"]
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(percent)
         start = float(before)
     else:
-        ax = chart(ax, f"{solvency.name}: change in own funds less the SCR", "", f"Change ({_ERRORS})")
+        ax = chart(ax, f"{solvency.name}: change in own funds less the SCR", "", f"Change\n({_ERRORS})")
         figures = [*(step.surplus for step in steps.values()), solvency.surplus_gained]
         money = EngFormatter(places=1)
         texts = [("+" if float(each) >= 0.05 else "") + money(round(float(each), 1) + 0.0) for each in figures]
@@ -79,6 +75,11 @@ def plot_bridge(solvency: Solvency, ax: Axes | None) -> Axes:
         ax.yaxis.set_major_formatter(EngFormatter())
     _waterfall(ax, labels, figures, texts, start)
     return ax
+
+
+def _points(figure: Figure, sign: str = "") -> str:
+    """Percentage points, with a decimal only if the error is under one point."""
+    return f"{100 * float(figure):{sign}z.{int(getattr(figure, 'se', 0.0) < 0.01)}f}"
 
 
 def _waterfall(ax: Axes, labels: list[str], figures: list[Figure], texts: list[str], start: float | None) -> None:
@@ -103,7 +104,7 @@ def _waterfall(ax: Axes, labels: list[str], figures: list[Figure], texts: list[s
 
 def plot_by_age(result: CapitalByAge, ax: Axes | None) -> Axes:
     title = f"Longevity capital of an annuity by age ({result.sex})"
-    ax = chart(ax, title, "Age", f"Share of best estimate ({_ERRORS})")
+    ax = chart(ax, title, "Age", f"Share of best estimate\n({_ERRORS})")
     ages = list(result.capital)
     for method in result.capital[ages[0]]:
         figures = [result.capital[age][method] for age in ages]
@@ -111,8 +112,8 @@ def plot_by_age(result: CapitalByAge, ax: Axes | None) -> Axes:
         ax.plot(ages, shares, marker="o", markersize=3.5, label=METHODS[method])
         _whiskers(ax, ages, shares, figures)
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    legend(ax)
+    ax.yaxis.set_major_formatter(percent)
+    legend_below(ax)
     return ax
 
 

@@ -47,7 +47,7 @@ class BasisContext:
     fit_basis: Callable[[int], BookBasis] | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BasisResult:
     """What the table asked for. The rest is None."""
 
@@ -59,9 +59,14 @@ class BasisResult:
     frontier: Frontier | None = None
     look_back: LookBack | None = None
 
+    def _parts(self) -> dict[str, Any]:
+        return {field.name: part for field in fields(self) if (part := getattr(self, field.name)) is not None}
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f".{name}: {part!r}" for name, part in self._parts().items())
+
     def to_dict(self) -> dict[str, Any]:
-        found = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: result.to_dict() for name, result in found.items() if result is not None}
+        return {name: part.to_dict() for name, part in self._parts().items()}
 
     def of_hedge(self, name: str) -> dict[str, Any]:
         """One hedge's effectiveness by measure, and the split of the book's variance under it."""

@@ -16,6 +16,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
 GREY = "#555555"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, YELLOW)
 DIVERGING = "PuOr"
+_LEGEND_LETTERS = 100  # across a chart of the usual width
 
 
 def new_figure(width: float = 7.0, height: float = 4.0) -> Figure:
@@ -47,6 +48,23 @@ def chart(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
 def legend(ax: Axes) -> None:
     """The legend, in the shared style."""
     ax.legend(fontsize=8, frameon=True, framealpha=0.85, edgecolor="none")
+
+
+def legend_below(ax: Axes) -> None:
+    """The legend under the x label. Matplotlib's search for a free corner does not see whiskers."""
+    from matplotlib.transforms import offset_copy
+
+    longest = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
+    columns = max(1, _LEGEND_LETTERS // (longest + 8))
+    under = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-32, units="points")
+    ax.legend(
+        fontsize=8, frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under
+    )
+
+
+def percent(share: float, _position: float = 0) -> str:
+    """A tick's label, with no more digits than it has."""
+    return f"{round(100 * share, 8):zg}%".replace("-", "\N{MINUS SIGN}")
 
 
 def literal(text: str) -> str:

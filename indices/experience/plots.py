@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import BLUE, GREY, ORANGE, chart, legend, literal
+from indices.charts.style import BLUE, GREY, ORANGE, chart, legend_below, literal
 from indices.conventions import Sex
 from indices.experience.difference import BasisModel, Difference
 
@@ -24,7 +24,7 @@ def plot_ratios(table: pd.DataFrame, title: str, confidence: float, ax: Axes | N
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     cut = str(table.index.name)
-    ylabel = f"Actual over expected deaths, with {100 * confidence:g}% interval"
+    ylabel = f"Actual over expected deaths,\nwith {100 * confidence:g}% interval"
     ax = chart(ax, title, cut.replace("_", " ").capitalize(), ylabel)
     numeric, both = cut in ("age", "year"), "amount_ratio" in table
     x = table.index.to_numpy(float) if numeric else np.arange(len(table), dtype=float)
@@ -49,7 +49,7 @@ def plot_ratios(table: pd.DataFrame, title: str, confidence: float, ax: Axes | N
         ax.set_ylim(0, top)
         ax.set_xlabel(f"{ax.get_xlabel()} (cut off at {top:.0%})", fontsize=9)
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    legend(ax)
+    legend_below(ax)
     return ax
 
 
@@ -77,5 +77,5 @@ def plot_basis(by_sex: Mapping[Sex, Difference], history: pd.DataFrame, ax: Axes
     ax.axhline(1, color=GREY, linewidth=1, linestyle="--")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    legend(ax)
+    legend_below(ax)
     return ax
