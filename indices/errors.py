@@ -27,7 +27,10 @@ def warn(message: str) -> None:
 def unknown(what: str, given: object, known: Iterable[str]) -> InputError:
     """The error for an unknown name, with the nearest known one."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.5)
+    word = str(given).lower()
+    # A name cut short is nearer to its long forms than to another short name.
+    longer = [name for name in names if len(word) > 3 and name.startswith(word)]
+    nearest = difflib.get_close_matches(word, longer or names, n=1, cutoff=0 if longer else 0.5)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return InputError(f"Unknown {what} '{given}'.{hint} Use one of: {', '.join(names)}.")
 
