@@ -60,7 +60,7 @@ def index(
     if json:
         show_json(result)
     else:
-        _show(history, summary, every_year=years is not None or cohort is not None)
+        _show(history, summary, _shown_years(history, summary, years is not None, cohort is not None))
 
 
 def _usual_ages(data: MortalityData) -> tuple[int, int] | None:
@@ -84,9 +84,19 @@ def _cell(column: str, value: float) -> str:
     return f"{value:.2f}" if column.startswith("life") else f"{value:.3%}"
 
 
-def _show(history: IndexHistory, summary: pd.DataFrame, every_year: bool) -> None:
+def _shown_years(history: IndexHistory, summary: pd.DataFrame, chosen: bool, cohort: bool) -> list[int]:
+    """The years asked for, or else those since a cohort's start, or else the latest."""
+    years: list[int] = history.data.years.tolist()
+    if chosen:
+        return years
+    if cohort:
+        first = summary.iloc[:, -1].dropna().index.get_level_values("year").min()
+        return [year for year in years if year >= first]
+    return years[-_SHOWN_YEARS:]
+
+
+def _show(history: IndexHistory, summary: pd.DataFrame, shown: list[int]) -> None:
     about, years = history.assumptions(), history.data.years
-    shown = years if every_year else years[-_SHOWN_YEARS:]
     table = summary.reset_index()
     rows = [
         (row["sex"], row["year"], *(_cell(name, row[name]) for name in summary.columns))

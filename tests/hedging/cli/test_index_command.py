@@ -4,6 +4,8 @@ import math
 import pandas as pd
 import pytest
 
+import indices as ix
+
 
 def rate(age, year):
     return 0.01 * math.exp(0.1 * (age - 60) - 0.02 * (year - 2000))
@@ -60,3 +62,9 @@ def test_bad_input_exits_with_2(longevity, made_up, options, message):
     finished = longevity("index", made_up, *options)
     assert (finished.code, finished.out) == (2, "")
     assert message in finished.err
+
+
+def test_a_cohort_shows_only_the_years_of_its_survival(longevity):
+    shown = longevity("index", "sample:denmark", "--sex", "male", "--cohort", "65@2008").out
+    years = [int(line.split()[1]) for line in shown.splitlines() if line.startswith("male")]
+    assert years == list(range(2009, ix.sample("denmark").years[-1] + 1))
