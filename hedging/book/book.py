@@ -158,6 +158,9 @@ class Book(Result):
             "notes": list(self.members.notes),
         }
 
+    def _display(self) -> pd.DataFrame:
+        return self.to_frame().map("{:,.0f}".format)
+
     def _title(self) -> str:
         return f"{'Made-up book' if self.made_up else 'Book'} {self.members.name}: paid {self.frequency}, {self.timing}"
 

@@ -18,6 +18,7 @@ def _harmless(text: str) -> str:
 
 def _encodable(text: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
+    text = text if "±".encode(encoding, "ignore") else text.replace("±", "+/-")
     return _harmless(text).encode(encoding, "replace").decode(encoding)
 
 

@@ -9,18 +9,20 @@ from typing import Any
 
 import pandas as pd
 
+from hedging.deal.notes import on_made_up
 from hedging.deal.settle import DealSettlement
 from hedging.report.figures import number
 from hedging.report.summary import Panel
 from hedging.settlement.correction import Correction
 from hedging.settlement.mark import Mark
 from hedging.settlement.statement import Account, Statement
-from indices.charts.style import render
+from indices.charts.style import footnote, render
 from indices.files.writing import csv_text
 from indices.models.window import spans
 
 _LINES = 36
 _RATES = ("agreed", "q", "survival")
+_HEADERS = {"agreed": "fee or fixed rate"}
 _OBSERVED = {"fee": "pensions", "fixed_rate": "index"}
 
 
@@ -51,13 +53,16 @@ def settlement_files(result: DealSettlement) -> dict[str, bytes | str]:
             lines = {"payments": account.payments, "true_up": account.true_up, **account.workings}
             tables |= {f"{stems[name]}-{key.replace('_', '-')}": table for key, table in lines.items() if len(table)}
             if len(account.payments) + len(account.true_up) > 1:
-                files[f"{stems[name]}.png"] = render(statement.plot(hedge=name))
+                files[f"{stems[name]}.png"] = render(footnote(statement.plot(hedge=name), on_made_up(result.notes)))
     if correction := result.correction:
         tables["correction"] = correction.changes
         tables |= {f"{stems[name]}-fixed-leg": leg for name, leg in correction.fixed_legs.items()}
-        files["correction.png"] = render(correction.plot())
+        files["correction.png"] = render(footnote(correction.plot(), on_made_up(result.notes)))
     if result.mark:
-        tables["mark"], files["mark.png"] = result.mark.to_frame(), render(result.mark.plot())
+        tables["mark"], files["mark.png"] = (
+            result.mark.to_frame(),
+            render(footnote(result.mark.plot(), on_made_up(result.notes))),
+        )
     return files | {f"{name}.csv": csv_text(table) for name, table in tables.items()}
 
 
@@ -69,7 +74,13 @@ def _table(title: str, frame: pd.DataFrame, notes: list[str] | None = None, text
 
     rows = [[cell(str(key), value) for key, value in row.items()] for row in frame.tail(_LINES).to_dict("records")]
     cut = [f"These are the last {_LINES} of {len(frame):,} lines; --out writes all."] * (len(frame) > _LINES)
-    return Panel(title, [name.replace("_", " ") for name in frame.columns], rows, cut + (notes or []), text_columns)
+    return Panel(
+        title,
+        [_HEADERS.get(name, name.replace("_", " ")) for name in frame.columns],
+        rows,
+        cut + (notes or []),
+        text_columns,
+    )
 
 
 def _statement(statement: Statement) -> list[Panel]:

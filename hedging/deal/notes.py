@@ -1,17 +1,24 @@
 """What a result should say about a deal's inputs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 
 import pandas as pd
 
 from hedging.book.book import Book
 
+_MADE_UP = "Made up, for illustration only"
+
 
 def made_up_notes(parts: Mapping[str, object]) -> list[str]:
     """A note that names each of the ``parts`` that is made up, if any is."""
     made_up = [part for part, is_made_up in parts.items() if is_made_up]
-    return [f"Made up, for illustration only: {', '.join(made_up)}."] if made_up else []
+    return [f"{_MADE_UP}: {', '.join(made_up)}."] if made_up else []
+
+
+def on_made_up(notes: Iterable[str]) -> list[str]:
+    """Those of a result's notes that label made-up inputs."""
+    return [note for note in notes if note.startswith(_MADE_UP)]
 
 
 def deaths_notes(book: Book, valuation_date: date) -> list[str]:

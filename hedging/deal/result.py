@@ -13,6 +13,7 @@ from hedging.book.multistate import MemberValues
 from hedging.capital.result import CapitalResult
 from hedging.deal.basis import BasisResult
 from hedging.deal.deal import FORMAT_VERSION, Deal
+from hedging.deal.notes import on_made_up
 from hedging.deal.setup import Setup
 from hedging.pricing.cash_flows import liability_by_year
 from hedging.pricing.collateral import Collateral
@@ -22,7 +23,7 @@ from hedging.pricing.quote import Quote
 from hedging.pricing.sensitivity import Sensitivities
 from hedging.pricing.solving import Implied
 from hedging.simulation.outcomes import Outcomes
-from indices.charts.style import chart, literal
+from indices.charts.style import chart, footnote, literal
 from indices.estimate import Estimate
 from indices.results import Result, plain
 
@@ -140,7 +141,7 @@ class DealResult(Result):
         ax.update_datalim([(0, 0), (100, 0)])
         ax.margins(0.1)
         ax.yaxis.set_major_formatter(EngFormatter())
-        return ax
+        return footnote(ax, on_made_up(self.notes))
 
     def _title(self) -> str:
         return f"{self.deal.tables.valuation.title or self.deal.name}: {self.principle}"

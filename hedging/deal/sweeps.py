@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hedging.deal.deal import Deal
+from hedging.deal.notes import on_made_up
 from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
 from hedging.deal.section import Inputs, within
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
-from indices.charts.style import chart, legend, literal
+from indices.charts.style import chart, footnote, legend, literal
 from indices.errors import InputError, unknown
 from indices.estimate import Estimate
 from indices.results import Result, plain
@@ -110,19 +111,21 @@ class Sweep(Result):
         lines: dict[str, list[Case]] = {}
         for case in sorted(cases, key=lambda case: case.settings[first] if numeric else 0):
             lines.setdefault(", ".join(f"{key} = {case.shown(key)}" for key in others), []).append(case)
-        for name, line in lines.items():
+        for at, (name, line) in enumerate(lines.items()):
             # A figure that a case lacks is a gap in the line, not a nil.
             values = [math.nan if (found := case.hedges[hedge].get(figure)) is None else found for case in line]
             places = [case.settings[first] if numeric else literal(case.shown(first)) for case in line]
             errors = [2 * getattr(value, "se", 0.0) for value in values]
-            ax.errorbar(places, list(map(float, values)), errors, fmt="o-" if numeric else "o", label=literal(name))
+            # Hollow markers of different shapes stay visible where lines coincide.
+            marks = "osD^v<>p"[at % 8] + "-" * numeric
+            ax.errorbar(places, list(map(float, values)), errors, fmt=marks, fillstyle="none", label=literal(name))
         ax.yaxis.set_major_formatter(lambda value, _: f"{round(value * (100 if share else 1), 9):z,.10g}")
         if numeric:
             ax.xaxis.set_major_formatter(lambda value, _: f"{round(value, 9):z{',' if abs(value) >= 1e4 else ''}.10g}")
             ax.locator_params(axis="x", nbins=5, integer=all(type(setting) is int for setting in self.grid[first]))
         if others:
             legend(ax)
-        return ax
+        return footnote(ax, on_made_up(cases[0].figures["notes"]))
 
     def _title(self) -> str:
         return f"{self.deal.name} over {', '.join(self.grid)}"

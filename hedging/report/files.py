@@ -61,6 +61,8 @@ def _sweep_chart(result: Sweep, hedge: str) -> bytes:
     for position, name in enumerate(names, 1):
         ax = result.plot(figure.add_subplot(lines, 2, position), hedge, name)
         shorten(ax, short_names(result.hedges))
+        for note in list(ax.texts) * (position != 2 * lines - 1):
+            note.remove()
         if key := ax.get_legend():
             key.remove()
     # One legend serves all the panels, and covers none of them.

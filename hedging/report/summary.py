@@ -1,18 +1,17 @@
-"""A deal's or a sweep's results as a few small tables of text, for the terminal."""
+"""A deal's results as a few small tables of text, for the terminal."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
-from hedging.deal.sweeps import Sweep
 from hedging.report.chapters import book, capital, contracts, risk, sensitivities
 from hedging.report.chapters.words import METHODS, SOURCES
 from hedging.report.document import Entry, Table, shown
-from hedging.report.figures import Cell, Figure, Money, as_quoted, as_size, in_money, in_percent
+from hedging.report.figures import Money, as_quoted, as_size, in_money, in_percent
 from hedging.report.images import short_names
 from hedging.report.increases import increases
 from indices.models.window import spans
@@ -149,46 +148,3 @@ def _hedges(result: DealResult) -> Table:
                 in_percent(capital.standing.ratio),
             )
     return Table("", ["", *["no hedge"] * book, *result.quotes], rows)
-
-
-def sweep_summary(result: Sweep) -> list[Panel]:
-    """What ``longevity sweep`` prints: a row for each case of each hedge that the grid moves."""
-    first, keys = result.cases[0], list(result.grid)
-    sizes = (
-        [first.book["best_estimate"]] if first.book else [abs(hedge["cost"].value) for hedge in first.hedges.values()]
-    )
-    money = Money.suited_to(max(map(float, sizes)), result.deal.tables.valuation.currency)
-    columns: dict[str, tuple[str, Callable[[Figure], Cell]]] = {
-        "best estimate": ("best_estimate", in_money),
-        "cost": ("cost", in_money),
-        "variance removed": ("variance_reduction", in_percent),
-        "relief, std formula": ("relief_standard_formula", in_money),
-        "SCR released": ("scr_released", in_money),
-        "risk margin released": ("risk_margin_released", in_money),
-        "solvency ratio": ("solvency_ratio", in_percent),
-    }
-    cells = [
-        (case, name, {**case.book, **case.hedges.get(name, {})})
-        for name in result.hedges or [""]
-        for case in result.cases
-        if name in case.hedges or not name
-    ]
-    if result.hedges and len({case.book.get("best_estimate") for case in result.cases}) == 1:
-        del columns["best estimate"]
-    columns = {label: how for label, how in columns.items() if any(row.get(how[0]) is not None for *_, row in cells)}
-    rows: list[list[Entry]] = [
-        [
-            name,
-            *(case.shown(key) for key in keys),
-            as_quoted(row.get("fair"), row.get("term", "")),
-            *(show(row.get(key)) for key, show in columns.values()),
-        ]
-        for case, name, row in cells
-    ]
-    notes = [
-        f"Amounts are present values in {money.label}; ± is the Monte Carlo standard error.",
-        f"{len(result.cases)} cases took {result.simulations} simulation{'s' * (result.simulations > 1)}.",
-        *dict.fromkeys(note for case in result.cases for note in case.figures["notes"]),
-    ]
-    table = Table("", ["hedge", *keys, "fair", *columns], rows, notes, 1 + len(keys))
-    return _panels(table, money, short_names(result.hedges))

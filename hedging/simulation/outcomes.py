@@ -115,6 +115,10 @@ class Outcomes(Result):
         columns = [pd.Series(outcome.values, name=name or "liability") for name, outcome in self.series.items()]
         return pd.concat(columns, axis=1).rename_axis("scenario")
 
+    def _display(self) -> pd.DataFrame:
+        rows = [(str(Estimate.mean(each.values)), str(Estimate.sd(each.values))) for each in self.series.values()]
+        return pd.DataFrame(rows, [name or "liability" for name in self.series], ["mean", "sd"])
+
     def _title(self) -> str:
         return f"Present values in {self.simulation.scenarios:,} scenarios (seed {self.simulation.seed})"
 

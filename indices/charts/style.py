@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -65,6 +66,14 @@ def legend_below(ax: Axes) -> None:
 def percent(share: float, _position: float = 0) -> str:
     """A tick's label, with no more digits than it has."""
     return f"{round(100 * share, 8):zg}%".replace("-", "\N{MINUS SIGN}")
+
+
+def footnote(ax: Axes, notes: Iterable[str]) -> Axes:
+    """Add below a chart what it must say when it is passed on alone."""
+    if text := " ".join(notes):
+        below = {"xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points", "va": "top"}
+        ax.annotate(literal(text), (0, 0), (0, -4), fontsize=8, color=GREY, **below)  # type: ignore[arg-type]
+    return ax
 
 
 def literal(text: str) -> str:

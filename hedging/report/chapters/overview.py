@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from hedging.deal.notes import on_made_up
 from hedging.deal.result import DealResult
 from hedging.deal.run import NO_BASIS_RISK
 from hedging.pricing.quote import Quote
@@ -27,7 +28,7 @@ def chapter(result: DealResult, money: Money) -> Chapter:
 
 
 def _cautions(result: DealResult) -> list[str]:
-    cautions = [note for note in result.notes if note == NO_BASIS_RISK or note.startswith("Made up")]
+    cautions = on_made_up(result.notes) + [NO_BASIS_RISK] * (NO_BASIS_RISK in result.notes)
     if result.setup.book is not None and result.setup.book.assumptions()["lives"] < FEWEST_LIVES:
         cautions.append(f"The book has fewer than {FEWEST_LIVES} lives, so its totals may reveal a member's pension.")
     if count := len(result.warnings):

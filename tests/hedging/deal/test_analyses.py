@@ -117,3 +117,17 @@ def test_a_sweep_needs_no_book(small_deal):
     deal = hg.read_deal(small_deal, dict.fromkeys(["book", "capital", "hedges.swap", "hedges.layer"]))
     first, second = (case.hedges["q"]["cost"].value for case in hg.sweep(deal, {"hedges.q.fixed": [0.05, 0.04]}).cases)
     assert second - first == pytest.approx(1e8 * 0.01 / 1.03**7)
+
+
+def test_charts_label_made_up_inputs(small_deal):
+    for made_up in (True, False):
+        deal = hg.read_deal(small_deal, {"book.made_up": made_up, "hedges.layer": None})
+        for chart in (hg.run_deal(deal).plot(), hg.sweep(deal, {"hedges.swap.fee": [0.01, 0.02]}).plot()):
+            assert any("Made up" in text.get_text() for text in chart.texts) == made_up
+
+
+def test_a_sweep_prints_one_table_without_repeated_lines(small_deal, longevity):
+    grid = ["--vary", "hedges.swap.share=0.5,1", "--vary", "capital.regime=eu-2016,uk", "--set", "hedges.layer="]
+    lines = [line.split()[:3] for line in longevity("sweep", small_deal, *grid).out.splitlines()]
+    assert [line[1:] for line in lines if line[0] == "q"] == [["any", "eu-2016"], ["any", "uk"]]
+    assert [line[1] for line in lines if line[0] == "swap"] == ["0.5", "0.5", "1", "1"]
