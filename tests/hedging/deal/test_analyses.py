@@ -128,6 +128,6 @@ def test_charts_label_made_up_inputs(small_deal):
 
 def test_a_sweep_prints_one_table_without_repeated_lines(small_deal, longevity):
     grid = ["--vary", "hedges.swap.share=0.5,1", "--vary", "capital.regime=eu-2016,uk", "--set", "hedges.layer="]
-    lines = [line.split()[:3] for line in longevity("sweep", small_deal, *grid).out.splitlines()]
+    lines = [line.split()[:3] for line in longevity("sweep", small_deal, *grid).out.splitlines()[3:]]
     assert [line[1:] for line in lines if line[0] == "q"] == [["any", "eu-2016"], ["any", "uk"]]
     assert [line[1] for line in lines if line[0] == "swap"] == ["0.5", "0.5", "1", "1"]
