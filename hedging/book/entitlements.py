@@ -73,8 +73,8 @@ def age_nearest(births: np.ndarray, on: date) -> FloatArray:
     month = born.astype("M8[M]")
 
     def birthday(age: IntArray) -> np.ndarray:
-        same_month = month + 12 * age
-        last_day = (same_month + 1).astype("M8[D]") - 1
+        same_month = month + (12 * age).astype("m8[M]")
+        last_day = (same_month + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D")
         return np.asarray(np.minimum(same_month.astype("M8[D]") + (born - month.astype("M8[D]")), last_day))
 
     age = (day.astype("M8[Y]") - born.astype("M8[Y]")).astype(np.int64)

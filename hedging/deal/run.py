@@ -63,7 +63,9 @@ def kept_warnings() -> Iterator[list[str]]:
             yield said
     finally:
         for text, warning in {str(warning.message): warning for warning in caught}.items():
-            said.append(text)
+            # A library's notice to its programmers says nothing about the deal.
+            if not issubclass(warning.category, DeprecationWarning | PendingDeprecationWarning | FutureWarning):
+                said.append(text)
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 

@@ -2,6 +2,7 @@ import hashlib
 import inspect
 import json
 import shutil
+import warnings
 from dataclasses import fields
 from datetime import date
 
@@ -259,3 +260,13 @@ def test_the_terminal_says_what_the_capital_figures_rest_on(small_deal, longevit
         assert words in plain
         assert words not in fuller
     assert "supervisor's decision" in fuller
+
+
+def test_a_result_keeps_its_own_warnings_but_not_a_librarys_deprecations(run_small):
+    def progress(label, done, total):
+        warnings.warn("an old call", DeprecationWarning, stacklevel=1)
+
+    with pytest.warns(DeprecationWarning, match="an old call"):
+        kept = run_small({"pricing": {"principle": "best-estimate", "lambda": 0.2}}, progress=progress).warnings
+    assert "pricing.lambda is not used, because the principle is best-estimate." in kept
+    assert "an old call" not in kept
