@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hedging.cli._output import complain, say, show_json, show_table
+from hedging.cli._output import say, show_json, show_table, write
 from indices.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,12 +62,6 @@ def show(panels: list[Panel]) -> None:
             show_table(panel.header, panel.rows, panel.text_columns)
         for line in panel.notes:
             say(line)
-
-
-def write(out: Path, files: Mapping[str, bytes | str]) -> None:
-    from indices.files.writing import write_files
-
-    complain(f"Wrote {', '.join(path.name for path in write_files(out, files))} in {out}")
 
 
 def quote_deal(deal: Deal, json: bool, out: Path | None, workers: int | None, scheduler: str | None) -> None:

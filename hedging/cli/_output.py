@@ -40,13 +40,18 @@ def show_json(result: object) -> None:
     print(json.dumps(plain(result), indent=1, allow_nan=False))
 
 
+def write(folder: Path, files: Mapping[str, bytes | str]) -> None:
+    """Write all of the files or none, and say so."""
+    from indices.files.writing import write_files
+
+    complain(f"Wrote {', '.join(path.name for path in write_files(folder, files))} to {folder}.")
+
+
 def write_result(folder: Path, name: str, result: object, files: Mapping[str, bytes | str]) -> None:
     """The result as NAME.json beside its tables and charts, all or none of them."""
-    from indices.files.writing import write_files
     from indices.results import plain
 
-    written = write_files(folder, {f"{name}.json": json.dumps(plain(result), indent=1, allow_nan=False), **files})
-    complain(f"Wrote {', '.join(path.name for path in written)} to {folder}.")
+    write(folder, {f"{name}.json": json.dumps(plain(result), indent=1, allow_nan=False), **files})
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:

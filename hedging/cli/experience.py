@@ -10,7 +10,7 @@ import typer
 
 from hedging.cli._file_format import Format, file_format
 from hedging.cli._options import Ages, Json, Out, Years, flag, span
-from hedging.cli._output import complain, say, show_json, show_table
+from hedging.cli._output import say, show_json, show_table, write_result
 from hedging.cli._population import read_population
 from indices.errors import InputError
 
@@ -134,14 +134,10 @@ def _show_levels(credibility: pd.DataFrame, basis: Basis | None) -> None:
 def _write(
     folder: Path, figures: dict[str, Any], result: ActualToExpected, credibility: pd.DataFrame, basis: Basis | None
 ) -> None:
-    import json
-
     from indices.charts.style import render
-    from indices.files.writing import csv_text, write_files
-    from indices.results import plain
+    from indices.files.writing import csv_text
 
     files: dict[str, bytes | str] = {
-        "experience.json": json.dumps(plain(figures), indent=1),
         "cells.csv": csv_text(result.experience.to_frame(pension_bands=True)),
         "actual_to_expected.csv": csv_text(result.to_frame()),
         "credibility.csv": csv_text(credibility),
@@ -149,5 +145,4 @@ def _write(
     files |= {f"by_{cut}.png": render(result.plot(by=cut)) for cut in result.cuts if cut != "age"}
     if basis is not None:
         files |= {"basis_history.csv": csv_text(basis.history()), "basis.png": render(basis.plot())}
-    written = write_files(folder, files)
-    complain(f"Wrote {', '.join(path.name for path in written)} to {folder}.")
+    write_result(folder, "experience", figures, files)

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from hedging.cli._deals import read, running, show, write
+from hedging.cli._deals import read, running, show
 from hedging.cli._options import DealFile, Json, Out, Scheduler, Settings, Workers
-from hedging.cli._output import show_json
+from hedging.cli._output import show_json, write
 from indices.errors import InputError
 
 
