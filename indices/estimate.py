@@ -38,6 +38,10 @@ class Estimate:
         places = 1 - math.floor(math.log10(se))
         return f"{round(value, places):z,.{max(places, 0)}f}", f"{round(se, places):,.{max(places, 0)}f}"
 
+    def as_float(self) -> float:
+        """This estimate as a float that keeps ``value`` and ``se``, for a figure that is usually exact."""
+        return _FloatEstimate(self.value, self.se)
+
     def linear(self, times: float = 1.0, plus: float = 0.0) -> "Estimate":
         """The estimate of ``times`` × this figure + ``plus``."""
         return Estimate(self.value * times + plus, self.se * abs(times))
@@ -99,3 +103,8 @@ class Estimate:
         picks = (rng.integers(size, size=size) for _ in range(resamples))
         values = [statistic(*(sample[pick] for sample in samples)) for pick in picks]
         return cls(float(statistic(*samples)), float(np.std(values, ddof=1)))
+
+
+class _FloatEstimate(float, Estimate):
+    def __new__(cls, value: float, se: float = 0.0) -> "_FloatEstimate":
+        return super().__new__(cls, value)

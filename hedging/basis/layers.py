@@ -18,6 +18,7 @@ from indices.llma.index import Index
 from indices.projection.paths import Paths
 
 PARTS = ("structure", "population", "level", "chance")
+SPLIT_SCENARIOS = 2_500
 
 _SWITCHES = ((False, False), (True, False), (True, True))
 

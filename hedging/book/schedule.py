@@ -73,6 +73,13 @@ class Schedule:
         """Expected payments by date, on one path of the population's mortality."""
         return np.asarray(self.expected(self.force(path))[0])
 
+    def most_payable(self) -> FloatArray:
+        """A bound on each date's payments: every member's pension, and every survivor's as well."""
+        immortal = np.where(np.isinf(self.cohorts.ratio), np.inf, 0.0)[None]
+        widowed = replace(self, cells=self.once_dead()).expected(immortal, self.amounts * (self.cells[:, SPOUSE] >= 0))
+        own = self.expected(immortal, self.amounts * (self.cells[:, SPOUSE] < 0))
+        return np.asarray((own + widowed)[0])
+
     def _add(self, flows: FloatArray, force: FloatArray, known: int, cells: IntArray, amounts: FloatArray) -> None:
         step = force * (-1 / self.per_year)
         np.exp(step, out=step)

@@ -9,8 +9,9 @@ from typing import TypeAlias
 import numpy as np
 
 from hedging.capital.regulation import LIFE_CORRELATION, LIFE_RISKS, MODULE_CORRELATION, MODULES
+from hedging.capital.resampling import share_of
 from indices.conventions import FloatArray
-from indices.errors import check_number
+from indices.errors import check_number, check_rate
 
 Amounts: TypeAlias = FloatArray | float
 
@@ -20,8 +21,10 @@ class BalanceSheet:
     """The insurer before any hedge: its eligible ``own_funds``, and the capital for all that is not this book's lives.
 
     ``mortality`` to ``catastrophe`` are life sub-modules, to which the book's mortality and longevity capital are
-    added. ``market`` to ``non_life`` are modules. The two loss-absorbing adjustments are given as positive amounts,
-    and no hedge changes them.
+    added. ``market`` to ``non_life`` are modules. The two loss-absorbing adjustments are positive amounts.
+
+    Deferred taxes absorb a share of the loss, so they fall with the SCR. Give today's amount ``absorbed_by_taxes``,
+    which is scaled down but never up, or a ``tax_rate``. With both, the amount is the most that taxes can absorb.
 
     >>> print(f"{BalanceSheet(market=100, operational=5).scr(longevity=100):.2f}")
     163.11
@@ -42,10 +45,13 @@ class BalanceSheet:
     operational: float = 0.0
     absorbed_by_provisions: float = 0.0
     absorbed_by_taxes: float = 0.0
+    tax_rate: float | None = None
 
     def __post_init__(self) -> None:
         if self.own_funds is not None:
             check_number("own_funds", self.own_funds)
+        if self.tax_rate is not None:
+            check_rate("tax_rate", self.tax_rate, 0, 0.9)
         for name, amount in self._capital().items():
             hint = "Give the amount by which it lowers the SCR." if "absorbed" in name else "Capital is never negative."
             check_number(name, amount, 0, hint=hint)
@@ -63,18 +69,41 @@ class BalanceSheet:
 
     def scr(self, longevity: Amounts, mortality: Amounts = 0.0, counterparty: Amounts = 0.0) -> FloatArray:
         """The SCR with the book's capital, and with a hedge's ``counterparty`` charge added to the default module."""
-        modules = {name: getattr(self, name) for name in MODULES if name != "life"}
-        modules |= {"life": self.life(longevity, mortality), "default": self.default + counterparty}
-        basic = _aggregate(modules, MODULES, MODULE_CORRELATION)
-        return basic + self.operational - self.absorbed_by_provisions - self.absorbed_by_taxes
+        life = self.life(longevity, mortality)
+        return self.hedged_scr(life, counterparty, life)
 
-    def reference_scr(self, life: Amounts, counterparty: Amounts, remaining: Amounts) -> FloatArray:
-        """The SCR of the undertaking that would take over the life business (Art. 38), which has no market risk."""
+    def hedged_scr(self, life: Amounts, counterparty: Amounts, unhedged: Amounts) -> FloatArray:
+        """The SCR once hedges have taken the life module from ``unhedged`` to ``life``."""
+        loss = self._loss(life, counterparty)
+        if self.tax_rate is None:
+            return loss - self.absorbed_by_taxes * np.clip(share_of(loss, self._loss(unhedged, 0.0), 1.0), 0, 1)
+        return loss - np.clip(self.tax_rate * loss, 0, self.absorbed_by_taxes or np.inf)
+
+    def reference_scr(
+        self, life: Amounts, counterparty: Amounts, remaining: Amounts, unhedged: Amounts | None = None
+    ) -> FloatArray:
+        """The SCR of the undertaking that would take over the life business (Art. 38), by row and year.
+
+        It has no market risk and no deferred taxes. Provisions absorb the share of its basic SCR that they absorb of
+        the insurer's, whose life module is ``unhedged`` today.
+        """
         basic = _aggregate({"life": life, "default": counterparty}, MODULES, MODULE_CORRELATION)
+        if unhedged is not None:
+            absorbed = share_of(np.asarray(self.absorbed_by_provisions), self._basic(unhedged, 0.0))
+            basic = basic * (1 - np.minimum(absorbed, 1))[..., None]
         return basic + self.operational * remaining
 
+    def _basic(self, life: Amounts, counterparty: Amounts) -> FloatArray:
+        modules = {name: getattr(self, name) for name in MODULES if name != "life"}
+        modules |= {"life": life, "default": self.default + counterparty}
+        return _aggregate(modules, MODULES, MODULE_CORRELATION)
+
+    def _loss(self, life: Amounts, counterparty: Amounts) -> FloatArray:
+        """The instant loss before tax (Art. 207)."""
+        return self._basic(life, counterparty) + self.operational - self.absorbed_by_provisions
+
     def _capital(self) -> dict[str, float]:
-        return {name: amount for name, amount in asdict(self).items() if name != "own_funds"}
+        return {name: amount for name, amount in asdict(self).items() if name not in ("own_funds", "tax_rate")}
 
 
 def _aggregate(risks: Mapping[str, Amounts], names: Sequence[str], matrix: Sequence[Sequence[float]]) -> FloatArray:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from hedging.capital.counterparty import Kind
-from hedging.capital.haircut import NO_HAIRCUT
 from hedging.capital.margin import margin_weights, year_end_discount
 from hedging.capital.position import Exposure, Position
 from hedging.capital.regulation import Regime
-from hedging.capital.resampling import ROWS, Figure, columns, figure, quotient
+from hedging.capital.resampling import columns, quotient
 from hedging.capital.solvency import BreakEven, Solvency, Standing, Step
+from hedging.replicates import ROWS, Figure, figure
 from indices.conventions import FloatArray
 from indices.errors import InputError
 
@@ -30,8 +29,14 @@ class Books:
     dearer: FloatArray
 
     @cached_property
+    def raised(self) -> FloatArray | float:
+        """The rise in a single hedge's quoted term. Several hedges pay any more at once."""
+        position = self.bridge.position
+        return self.dearer / position.future.trades[position.hedges[0]].annuity if len(position.hedges) == 1 else 0.0
+
+    @cached_property
     def exposures(self) -> list[Exposure]:
-        return self.bridge.position.exposures(self.dearer if len(self.bridge.position.hedges) == 1 else None)
+        return self.bridge.position.exposures(self.raised)
 
     @cached_property
     def counterparty(self) -> FloatArray:
@@ -43,9 +48,9 @@ class Books:
 
     @cached_property
     def reference_scr(self) -> FloatArray:
-        position = self.bridge.position
-        derivatives = position.future.rules.derivatives_in_risk_margin
-        return position.reference_scr([each for each in self.exposures if derivatives or each.kind != Kind.DERIVATIVE])
+        return self.bridge.taken_over(self.bridge.position.future.rules.derivatives_in_risk_margin).reference_scr(
+            self.raised
+        )
 
     @property
     def risk_margin(self) -> FloatArray:
@@ -59,25 +64,23 @@ class Books:
 
     @property
     def scr(self) -> FloatArray:
-        return self.bridge.position.sheet.scr(*self.bridge.risks_after, self.counterparty)
+        return self.bridge.position.scr(self.counterparty)
 
 
 class Bridge:
-    """Works out a position's ``Solvency``."""
+    """Works out a position's ``Solvency``. ``basic`` is the same position without the volatility adjustment."""
 
-    def __init__(self, position: Position, regime: Regime) -> None:
-        self.position, future = position, position.future
+    def __init__(self, position: Position, basic: Position, regime: Regime) -> None:
+        self.position, self.basic, future = position, basic, position.future
         market, trades = future.outcomes.market, [future.trades[name] for name in position.hedges]
         self.year_end = year_end_discount(market.curve, market.valuation_date, len(future.years))
         self.weights = margin_weights(regime, self.year_end)
         self.best_estimate = sum((trade.best_estimate for trade in trades), np.zeros(ROWS))
         self.fee = sum((trade.fee for trade in trades), np.zeros(ROWS))
-        self.risks_before, self.risks_after = (
-            (position.risks(held)[0][:, 0], position.risks(held)[1][:, 0]) for held in ((), position.hedges)
-        )
-        self.reference_before = position.reference_scr([])
+        self.unhedged = replace(position, writers={})
+        self.reference_before = replace(basic, writers={}).reference_scr()
         self.margin_before = self.reference_before @ self.weights
-        self.scr_before = position.sheet.scr(*self.risks_before)
+        self.scr_before = self.unhedged.scr()
         self.after = Books(self, np.zeros(ROWS))
         for when, scr in (("before", self.scr_before), ("after", self.after.scr)):
             if scr[0] < 0 and position.sheet.absorbed_by_provisions + position.sheet.absorbed_by_taxes:
@@ -89,15 +92,19 @@ class Bridge:
         self.funds = None if funds is None else np.full(ROWS, float(funds))
         self.ratio_before = None if self.funds is None else quotient(self.funds, self.scr_before)
 
+    def taken_over(self, derivatives: bool) -> Position:
+        """The position of the undertaking behind the risk margin."""
+        return self.basic if derivatives else self.basic.without_derivatives
+
     def before(self) -> Standing:
-        return self._standing(self.risks_before, np.zeros(ROWS), self.margin_before, np.zeros(ROWS))
+        return self._standing(self.unhedged, np.zeros(ROWS), self.margin_before, np.zeros(ROWS))
 
     def solvency(self, name: str) -> Solvency:
         after, position = self.after, self.position
         cost = self.fee - self.best_estimate - after.adjustment
         scr, margin = self.scr_before - after.scr, self.margin_before - after.risk_margin
         # Capital is freed in every year, whether or not the risk margin may count the hedge.
-        freed = (self.reference_before - position.reference_scr(after.exposures)) @ self.year_end
+        freed = (self.reference_before - self.basic.reference_scr()) @ self.year_end
         noise = 1e-12 * position.future.outcomes.liability.best_estimate
         by_year = {"before": self.reference_before, "after": after.reference_scr}
         years = range(len(self.weights))
@@ -106,7 +113,7 @@ class Bridge:
         return Solvency(
             name=name,
             before=self.before(),
-            after=self._standing(self.risks_after, after.counterparty, after.risk_margin, after.own_funds),
+            after=self._standing(position, after.counterparty, after.risk_margin, after.own_funds),
             bridge=self._steps(),
             cost=figure(cost),
             surplus_gained=figure(after.own_funds + scr),
@@ -115,22 +122,33 @@ class Bridge:
             cost_per_unit_released=_optional(quotient(cost, scr + margin)) if (scr + margin)[0] > noise else None,
             implied_cost_of_capital=_optional(quotient(cost, freed)) if freed[0] > noise else None,
             break_even=self._break_even(),
-            counterparties={each.counterparty.name: self._described(each) for each in after.exposures},
+            counterparties={
+                party.name: _described([each for each in after.exposures if each.hedge in written])
+                for party, written in position.parties
+            },
             credit={hedge: figure(share) for hedge, share in position.credit.items()},
             reference_scr=pd.DataFrame(rows).rename_axis("year"),
-            scr_without_haircut=figure(replace(position, haircut=NO_HAIRCUT).scr()),
+            scr_without_haircut=figure(replace(position, haircut=replace(position.haircut, given=0.0)).scr()),
             scr_without_set_off=figure(replace(position, writers=gross).scr()),
+            ratio_with_derivatives_in_risk_margin=self._ratio(derivatives=True),
+            ratio_without_derivatives_in_risk_margin=self._ratio(derivatives=False),
         )
 
+    def _ratio(self, derivatives: bool) -> Figure | None:
+        if self.funds is None:
+            return None
+        margin = self.taken_over(derivatives).reference_scr() @ self.weights
+        return _optional(quotient(self.funds + self.after.own_funds + self.after.risk_margin - margin, self.after.scr))
+
     def _standing(
-        self, risks: tuple[FloatArray, FloatArray], counterparty: FloatArray, margin: FloatArray, change: FloatArray
+        self, position: Position, counterparty: FloatArray, margin: FloatArray, change: FloatArray
     ) -> Standing:
-        sheet = self.position.sheet
-        scr, funds = sheet.scr(*risks, counterparty), None if self.funds is None else self.funds + change
+        scr, funds = position.scr(counterparty), None if self.funds is None else self.funds + change
+        longevity, mortality = position.risks(position.hedges)
         return Standing(
-            longevity=figure(risks[0]),
-            mortality=figure(risks[1]),
-            life=figure(sheet.life(*risks)),
+            longevity=figure(longevity[:, 0]),
+            mortality=figure(mortality[:, 0]),
+            life=figure(position.life(position.hedges)[:, 0]),
             counterparty=figure(counterparty),
             scr=figure(scr),
             risk_margin=figure(margin),
@@ -140,8 +158,8 @@ class Bridge:
 
     def _steps(self) -> dict[str, Step]:
         after, nil = self.after, np.zeros(ROWS)
-        longevity, mortality = (new - old for new, old in zip(self.risks_after, self.risks_before, strict=True))
-        diversified = self.position.sheet.scr(*self.risks_after)
+        longevity, mortality = np.subtract(self.position.risks(self.position.hedges), self.position.risks(()))[:, :, 0]
+        diversified = self.position.scr(nil)
         steps = {
             "best_estimate": (self.best_estimate, nil),
             "fee": (-self.fee, nil),
@@ -184,20 +202,27 @@ class Bridge:
         ratio = None if self.ratio_before is None else price(self.ratio_before)
         return BreakEven(quoted_in, figure(traded), price(0.0), price(1.0), ratio)
 
-    @staticmethod
-    def _described(exposure: Exposure) -> dict[str, object]:
-        party = exposure.counterparty
+
+def _described(exposures: Sequence[Exposure]) -> dict[str, object]:
+    """One counterparty's contracts, together and each alone."""
+
+    def amounts(some: Sequence[Exposure]) -> dict[str, object]:
+        rows = [(each.value[:, 0], each.mitigation[:, 0], each.loss[:, 0], each.adjustment) for each in some]
+        names = ("value", "risk_mitigation", "loss_given_default", "adjustment")
         return {
-            "kind": exposure.kind,
-            "hedges": exposure.hedges,
-            "default_probability": party.default_probability,
-            "qualifies": party.qualifies(exposure.kind),
-            "value": figure(exposure.value[:, 0]),
-            "risk_mitigation": figure(exposure.mitigation[:, 0]),
-            "collateral": party.collateral,
-            "loss_given_default": figure(exposure.loss[:, 0]),
-            "adjustment": figure(exposure.adjustment),
+            "kind": some[0].kind if len({each.kind for each in some}) == 1 else "reinsurance and derivative",
+            "qualifies": all(each.counterparty.qualifies(each.kind) for each in some),
+            **dict(zip(names, map(figure, np.sum(rows, axis=0)), strict=True)),
         }
+
+    party = exposures[0].counterparty
+    return {
+        "hedges": tuple(each.hedge for each in exposures),
+        "default_probability": party.default_probability,
+        "collateral": party.collateral,
+        **amounts(exposures),
+        "contracts": {each.hedge: amounts([each]) for each in exposures},
+    }
 
 
 def _optional(rows: FloatArray | None) -> Figure | None:

@@ -12,11 +12,12 @@ from hedging.book.benefits import BOOK_SEXES, Timing
 from hedging.book.book import read_book
 from hedging.book.schedule import Schedule
 from hedging.capital.methods import Method, measure
-from hedging.capital.resampling import Figure, columns, shown
+from hedging.capital.resampling import columns, shown
 from hedging.capital.rules import MIN_INNER_SCENARIOS, chosen_methods
 from hedging.capital.stress import Stress
 from hedging.instruments.contract import Payoff
 from hedging.market import Market
+from hedging.replicates import Figure
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import one_pass
 from hedging.simulation.outcomes import LIABILITY, Outcomes

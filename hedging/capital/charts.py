@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from hedging.capital.resampling import Figure
+from hedging.replicates import Figure
 from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, legend_below, literal, percent
 
 if TYPE_CHECKING:

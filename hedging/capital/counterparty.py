@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -27,7 +27,10 @@ class Kind(StrEnum):
 class Counterparty:
     """Who writes some ``hedges``; without that list, all that no other counterparty writes.
 
-    Give a ``credit_step`` or an unrated insurer's ``solvency_ratio``. Without a ``kind``, cover of the book's own
+    Give a ``credit_step``, an insurer's ``solvency_ratio``, or both. With both, the step sets the probability of
+    default, and the ratio decides whether its reinsurance is recognised.
+
+    Without a ``kind``, cover of the book's own
     pensions is reinsurance and all else a derivative. ``collateral`` is the risk-adjusted amount held today.
     ``collateral_in_full`` says that it is ignored in the hedger's share of an insolvent estate, ``assets_pledged``
     that 60% or more of a reinsurer's assets are pledged, and ``emir`` that a derivative meets EMIR's Art. 11.
@@ -57,16 +60,14 @@ class Counterparty:
         if self.kind == Kind.TRANSFER:
             if self.credit_step is not None or self.solvency_ratio is not None or self.collateral:
                 raise InputError(f"A transfer leaves no exposure. Remove the credit quality and collateral {of}.")
-        elif (self.credit_step is None) == (self.solvency_ratio is None):
-            raise InputError(f"Give exactly one of credit_step and solvency_ratio for counterparty '{self.name}'.")
-        elif self.credit_step is not None:
+        elif self.credit_step is None and self.solvency_ratio is None:
+            raise InputError(f"Give credit_step, solvency_ratio or both for counterparty '{self.name}'.")
+        if self.credit_step is not None:
             step = check_whole(f"credit_step {of}", self.credit_step, 0, len(law.DEFAULT_BY_STEP) - 1)
             object.__setattr__(self, "credit_step", step)
-        else:
+        if self.solvency_ratio is not None:
             check_number(f"solvency_ratio {of}", self.solvency_ratio, 0, 20, hint="Write 1.8 for 180%.")
         check_number(f"collateral {of}", self.collateral, 0)
-        if self.emir and self.assets_pledged:
-            raise InputError(f"emir is for derivatives and assets_pledged for reinsurance. Remove one {of}.")
 
     @property
     def default_probability(self) -> float:
@@ -80,16 +81,28 @@ class Counterparty:
 
     def qualifies(self, kind: Kind) -> bool:
         """Whether its hedges earn credit beyond their collateral (Art. 211-213)."""
-        if self.credit_step is not None:
-            return self.credit_step <= law.WORST_RECOGNISED_STEP
-        if self.solvency_ratio is None:
-            return True
-        return kind == Kind.REINSURANCE and self.solvency_ratio >= law.RECOGNISED_SOLVENCY_RATIO
+        if kind == Kind.REINSURANCE and self.solvency_ratio is not None:
+            return self.solvency_ratio >= law.RECOGNISED_SOLVENCY_RATIO
+        return kind == Kind.TRANSFER or (self.credit_step is not None and self.credit_step <= law.WORST_RECOGNISED_STEP)
+
+    def kind_of(self, covers_pensions: bool) -> Kind:
+        """The legal form of one of its contracts."""
+        return Kind(self.kind or (Kind.REINSURANCE if covers_pensions else Kind.DERIVATIVE))
+
+    def check_writes(self, hedges: Mapping[str, bool]) -> None:
+        """Refuse terms that do not suit its hedges, each of which covers actual pensions or does not."""
+        kinds = {self.kind_of(covers) for covers in hedges.values()}
+        said = f"Counterparty '{self.name}' writes {', '.join(hedges)} as {' and '.join(sorted(kinds))}"
+        if self.kind == Kind.TRANSFER and not all(hedges.values()):
+            raise InputError(f"{said}, but only cover of the book's own pensions can discharge them. Change kind.")
+        for key, serves in (("emir", Kind.DERIVATIVE), ("assets_pledged", Kind.REINSURANCE)):
+            if getattr(self, key) and serves not in kinds:
+                raise InputError(f"{said}, on which {key} has no effect. Remove it, or set kind.")
 
     def loss_given_default(
         self, kind: Kind, value: Amounts, mitigation: Amounts, collateral_left: Amounts = 1.0
     ) -> FloatArray:
-        """Art. 192, from the hedges' ``value`` and their risk-mitigating effect."""
+        """Art. 192, from one contract's ``value`` and its risk-mitigating effect."""
         if kind == Kind.TRANSFER:
             return np.zeros(np.broadcast(value, mitigation).shape)
         if kind == Kind.REINSURANCE:
@@ -156,6 +169,6 @@ def default_charge(exposures: Sequence[tuple[float, Amounts]]) -> FloatArray:
 
 
 def recoverables_adjustment(probability: float, duration: Amounts, recoverables: Amounts) -> FloatArray:
-    """The expected loss on reinsurance recoverables by Art. 61, as a negative amount."""
+    """The expected loss by Art. 61 on the recoverables that no collateral secures (Art. 42), as a negative amount."""
     loss = law.RECOVERABLES_LOSS * probability / (1 - probability) * duration * recoverables
     return np.asarray(-np.maximum(loss, 0))

@@ -4,21 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from hedging.capital.methods import mortality_capital, payment_times
 from hedging.capital.regulation import LONGEVITY_SHOCK
-from hedging.capital.resampling import ROWS
 from hedging.capital.rules import CapitalRules, ScrProjection
 from hedging.capital.stress import Stress
 from hedging.capital.trade import Trade
 from hedging.instruments.scenario import Shock
+from hedging.replicates import ROWS
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray
 from indices.errors import InputError
+
+
+def in_part(amount: Callable[[tuple[str, ...]], FloatArray], shares: Mapping[str, FloatArray]) -> FloatArray:
+    """An ``amount`` that depends on the hedges held, when each counts only by a share from 0 to 1.
+
+    With shares of 1 and 0.3, it is 0.3 of the amount with both and 0.7 of that with the first alone.
+    """
+    ranked = sorted(shares, key=lambda name: -float(shares[name].flat[0]))
+    steps = [np.ones(1), *(shares[name] for name in ranked), np.zeros(1)]
+    weights = {tuple(ranked[:count]): steps[count] - steps[count + 1] for count in range(len(ranked) + 1)}
+    return np.asarray(sum(weight * amount(held) for held, weight in weights.items() if weight.any()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,7 @@ class Future:
     stress: Stress
     trades: Mapping[str, Trade]
     rules: CapitalRules
+    _mortality: dict[frozenset[str], FloatArray] = field(default_factory=dict, init=False)
 
     @cached_property
     def years(self) -> FloatArray:
@@ -45,6 +57,10 @@ class Future:
         """The value in each year of the payments after it, from their present ``values`` by date."""
         return np.asarray(values @ ((times[:, None] > self.years) | (self.years == 0)) / self.discount)
 
+    def running(self, end: float) -> FloatArray:
+        """The share of each year that lies before a time. Today's capital counts a contract in full."""
+        return np.where(self.years == 0, 1.0, np.clip(end - self.years, 0, 1))
+
     @cached_property
     def remaining(self) -> FloatArray:
         """The book's best estimate in each year, as a share of today's."""
@@ -59,23 +75,25 @@ class Future:
         if self.rules.projection == ScrProjection.PROPORTIONAL:
             return self._in_proportion(self.stress.capital, hedges)
         loss = self._shocked[LIABILITY] - sum(self._gain(name) for name in hedges)
-        return np.tile(np.maximum(loss, 0), (ROWS, 1))
+        return np.maximum(loss, 0) + np.zeros((ROWS, 1))
 
     def mortality(self, hedges: Sequence[str] = ()) -> FloatArray:
-        return self._in_proportion(lambda held: np.full(ROWS, mortality_capital(self.outcomes, held)), hedges)
+        if (key := frozenset(hedges)) not in self._mortality:
+            self._mortality[key] = self._in_proportion(lambda held: mortality_capital(self.outcomes, held), hedges)
+        return self._mortality[key]
 
     @cached_property
     def _shocked(self) -> dict[str, FloatArray]:
         """Each series' rise in value if the shock began in each year."""
-        legs = self.outcomes.shocked(Shock(LONGEVITY_SHOCK, tuple(range(len(self.years))), adverse_only=True))
+        gains = self.outcomes.gains(Shock(LONGEVITY_SHOCK, tuple(range(len(self.years))), adverse_only=True))
         series = self.outcomes.series.items()
-        return {name: (legs[name] - each.central) @ each.discount / self.discount for name, each in series}
+        return {name: gains[name] @ each.discount * each.resized[:, None] / self.discount for name, each in series}
 
     def _gain(self, name: str) -> FloatArray:
         gain, book = self._shocked[name], self._shocked[LIABILITY]
         running: FloatArray = gain * (self.years < self.trades[name].maturity)
-        if self.rules.credit_after_maturity and min(book[0], gain[0]) > 0 and self._ends_early(name):
-            running = np.maximum(running, book * (gain[0] / book[0]))
+        if self.rules.credit_after_maturity and min(book[0, 0], gain[0, 0]) > 0 and self._ends_early(name):
+            running = np.maximum(running, book * (gain[:, :1] / book[:, :1]))
         return running
 
     def _ends_early(self, name: str) -> bool:
@@ -83,6 +101,5 @@ class Future:
 
     def _in_proportion(self, capital: Callable[[Sequence[str]], FloatArray], hedges: Sequence[str]) -> FloatArray:
         ends = {name: math.inf if self.rules.credit_after_maturity else self.trades[name].exposed for name in hedges}
-        running = [tuple(name for name in hedges if year < ends[name] or not year) for year in self.years]
-        today = {held: capital(held) for held in set(running)}
-        return np.column_stack([today[held] for held in running]) * self.remaining
+        running = {name: self.running(ends[name]) for name in sorted(hedges, key=lambda name: -ends[name])}
+        return np.asarray(in_part(lambda held: capital(held)[:, None], running) * self.remaining)

@@ -1,38 +1,81 @@
-"""The haircut for basis risk, and the evidence of how well a hedge follows the book."""
+"""The haircut for basis risk, and the evidence of how well a hedge follows the book.
+
+Index hedges earn the lesser of a method's relief, and the unhedged capital times the share of the book's tail risk
+that they remove. The haircut is the share of the relief that this takes off.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from hedging.basis.layers import PARTS, SPLIT_SCENARIOS, parts
 from hedging.capital.methods import covering, run_off
-from hedging.capital.resampling import ROWS, Figure, estimate, quotient
-from hedging.capital.stress import Stress
+from hedging.capital.resampling import quotient, share_of
+from hedging.capital.stress import Movement, Stress
+from hedging.replicates import ROWS, Figure, by_row, estimate, figure
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray
 from indices.estimate import Estimate
 
-_SIGNIFICANT = 3.0  # standard errors of relief, below which a ratio to it means nothing
 _FEW = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Haircut:
-    """The share of the index hedges' relief that is taken off, in rows; None if it cannot be measured."""
+    """The rule for index hedges: by the tail risk of the ``run_off``, or else the share ``given``."""
 
-    rows: FloatArray | None
-    evidence: dict[str, Figure | None]
-    note: str | None = None
+    outcomes: Outcomes
+    run_off: Stress
+    given: float | None = None
 
-    def after(self, relief: FloatArray, of_covers: FloatArray) -> FloatArray:
-        """The ``relief`` that is left. The part ``of_covers`` has no basis risk, and a loss is never shrunk."""
-        return relief if self.rows is None else relief - self.rows * np.maximum(relief - of_covers, 0)
+    def tail_share(self, hedges: Sequence[str], held: Sequence[str]) -> FloatArray:
+        """The share of the book's tail risk that the index hedges among ``hedges`` remove, in rows.
 
+        Other hedges that are ``held`` earn nothing here, but the risk that they add counts.
+        """
+        risk = self.run_off.tail_risk
+        removed = risk(covering(self.outcomes, hedges)) - np.maximum(risk(hedges), risk(held))
+        return share_of(np.maximum(removed, 0), risk())
 
-NO_HAIRCUT = Haircut(np.zeros(ROWS), {})
+    def rate(self, hedges: Sequence[str], held: Sequence[str], unhedged: FloatArray, added: FloatArray) -> FloatArray:
+        """The share that is taken off the relief ``added`` by the index hedges today, in rows."""
+        if self.given is not None:
+            return np.full(ROWS, float(self.given))
+        most = self.tail_share(hedges, held) * unhedged
+        return 1 - share_of(np.minimum(added, most), added, np.asarray(most > 0, np.float64))
+
+    def after(
+        self,
+        hedges: Sequence[str],
+        held: Sequence[str],
+        unhedged: FloatArray,
+        relief: FloatArray,
+        of_covers: FloatArray,
+    ) -> FloatArray:
+        """The ``relief`` that is left, by row and year. The part ``of_covers`` stays, and a loss is never shrunk."""
+        if len(covering(self.outcomes, hedges)) == len(hedges):
+            return relief
+        added = np.maximum(relief - of_covers, 0)
+        kept = added * (1 - self.rate(hedges, held, unhedged[:, 0], added[:, 0]))[:, None]
+        if self.given is None:
+            kept = np.minimum(kept, self.tail_share(hedges, held)[:, None] * unhedged)
+        return relief - added + kept
+
+    def rate_under(self, stress: Stress, hedges: Sequence[str]) -> FloatArray:
+        """The haircut on a method's relief today."""
+        covers = covering(self.outcomes, hedges)
+        if len(covers) == len(hedges):
+            return np.zeros(ROWS)
+        return self.rate(hedges, hedges, stress.capital(), stress.relief(hedges) - stress.relief(covers))
+
+    def relief_under(self, stress: Stress, hedges: Sequence[str]) -> FloatArray:
+        """What is left of a method's relief today."""
+        amounts = stress.capital(), stress.relief(hedges), stress.relief(covering(self.outcomes, hedges))
+        return self.after(hedges, hedges, *(each[:, None] for each in amounts))[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,62 +91,53 @@ class BasisRisk:
     @cached_property
     def ideal(self) -> Stress:
         values = self.outcomes.shared("without basis risk", _on_population)
-        moved = self.real.movements.items()
-        return Stress({name: replace(each, values=values.get(name, each.values)) for name, each in moved})
+        moved = {name: Movement.of(self.outcomes.series[name], each) for name, each in values.items()}
+        return Stress({**self.real.movements, **moved})
 
-    def haircut(self, hedges: Sequence[str]) -> Haircut:
-        """1 - relief with basis risk / relief without, on what the index hedges add to any cover of real pensions."""
-        covers = covering(self.outcomes, hedges)
-        if len(covers) == len(hedges):
-            return NO_HAIRCUT
-        real, ideal = (stress.relief(hedges) - stress.relief(covers) for stress in (self.real, self.ideal))
-        evidence: dict[str, Figure | None] = {
-            "relief_with_basis_risk": estimate(real),
-            "relief_without_basis_risk": estimate(ideal),
-        }
-        if ideal[0] < -_SIGNIFICANT * estimate(ideal).se:
-            return Haircut(
-                None, evidence, "The index cover adds to the run-off VaR, so there is no haircut to measure."
-            )
-        kept = quotient(real, ideal)
-        if kept is None or ideal[0] < _SIGNIFICANT * estimate(ideal).se:
-            note = (
-                "The haircut cannot be measured, because even without basis risk the index cover releases too little "
-                "of the run-off VaR to tell from Monte Carlo error. None is taken, so any relief under the other "
-                "methods has no support from the simulation. Run more scenarios, or set a haircut."
-            )
-            return Haircut(None, evidence, note)
-        rows, measured = 1 - kept, estimate(1 - kept)
-        evidence["measured_haircut"] = measured
-        if 0 <= measured.value <= 1:
-            return Haircut(rows, evidence)
-        # Moving every row keeps the error, which cutting each at the bound would hide.
-        bound = min(max(measured.value, 0.0), 1.0)
-        note = f"The measured haircut is {measured}. One of {bound:.0%} is taken, the nearest that is possible."
-        return Haircut(rows - rows[0] + bound, evidence, note)
+    def haircut_parts(self, stress: Stress, hedges: Sequence[str]) -> dict[str, Figure]:
+        """The haircut by its cause. ``structure`` is what the ideal book would take too.
+
+        The book's own sources of risk share the rest, in proportion to the variance that each leaves.
+        """
+        whole, ideal = (Haircut(self.outcomes, book).rate_under(stress, hedges) for book in (self.real, self.ideal))
+        sources = parts(self.outcomes, SPLIT_SCENARIOS)
+        left = (sources[LIABILITY] - sum(sources[name] for name in hedges))[1:]
+        variances = by_row(lambda sample: sample.var(axis=0), left.T).T
+        rest = np.maximum(whole - ideal, 0) * share_of(variances, variances.sum(axis=0))
+        return dict(zip(PARTS, map(estimate, (whole - rest.sum(axis=0), *rest)), strict=True))
 
     def evidence(self, hedges: Sequence[str], standard: Stress) -> dict[str, Figure | None]:
         """How closely the hedges follow the book, and whether the relief is in step with the risk transferred."""
-        series = self.outcomes.series
-        book, paid = series[LIABILITY].values, np.sum([series[name].values for name in hedges], axis=0)
-        shares = {"standard_formula_released": standard, "run_off_var_released": self.real}
-        found: dict[str, Figure | None] = {"correlation": _correlation(book, paid)}
-        if all(series[name].payoff.option for name in hedges):
-            within = (paid > paid.min()) & (paid < paid.max())
-            enough = within.sum() >= _FEW
-            found["correlation_within_layer"] = _correlation(book[within], paid[within]) if enough else None
-        for name, stress in shares.items():
+        book = self.outcomes.liability.value_rows()
+        pairs = [(owed, owed - net) for owed, net in zip(book, self.real.net_values(hedges), strict=True)]
+        found: dict[str, Figure | None] = {"correlation": _correlation(pairs)}
+        if all(self.outcomes.series[name].payoff.option for name in hedges):
+            inside = [_between_strikes(*pair) for pair in pairs]
+            found["correlation_within_layer"] = _correlation(inside) if len(inside[0][0]) >= _FEW else None
+        for name, stress in {"standard_formula_released": standard, "run_off_var_released": self.real}.items():
             share = quotient(stress.relief(hedges), stress.capital())
             found[name] = None if share is None else stress.figure(share)
+        unhedged = self.real.tail_risk()
+        found["tail_risk_removed"] = figure(share_of(unhedged - self.real.tail_risk(hedges), unhedged))
+        if len(covers := covering(self.outcomes, hedges)) < len(hedges):
+            for name, stress in {"relief_with_basis_risk": self.real, "relief_without_basis_risk": self.ideal}.items():
+                found[name] = estimate(stress.relief(hedges) - stress.relief(covers))
         return found
 
 
-def _correlation(book: FloatArray, paid: FloatArray) -> Estimate | None:
-    if not (book.std() > 1e-12 * abs(book.mean()) and paid.std() > 1e-12 * abs(paid.mean())):
-        return None
-    x, y = (book - book.mean()) / book.std(), (paid - paid.mean()) / paid.std()
-    value = float(x @ y) / len(x)
-    return Estimate(value, Estimate.mean(x * y - value * (x * x + y * y) / 2).se)
+def _between_strikes(owed: FloatArray, paid: FloatArray) -> tuple[FloatArray, FloatArray]:
+    rounding = 1e-12 * np.abs(owed).max()
+    inside = (paid > paid.min() + rounding) & (paid < paid.max() - rounding)
+    return owed[inside], paid[inside]
+
+
+def _correlation(pairs: Sequence[tuple[FloatArray, FloatArray]]) -> Estimate | None:
+    def in_row(owed: FloatArray, paid: FloatArray) -> float:
+        certain = len(owed) < 2 or min(owed.std(), paid.std()) <= 1e-14 * abs(owed.mean())
+        return 0.0 if certain else float(np.corrcoef(owed, paid)[0, 1])
+
+    rows = np.array([in_row(*pair) for pair in pairs])
+    return estimate(rows) if rows[0] else None
 
 
 def _on_population(whole: Outcomes) -> dict[str, FloatArray]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import date
 from enum import StrEnum
 from functools import lru_cache
@@ -36,7 +36,7 @@ def measure(outcomes: Outcomes, method: Method, one_year_scenarios: int | None, 
         case Method.STANDARD_FORMULA:
             return _shocked(outcomes, Shock(LONGEVITY_SHOCK, adverse_only=True))
         case Method.PATH:
-            return _deterministic(outcomes, outcomes.shared(method, _on_quantile_path))
+            return _on_path(outcomes)
         case Method.ONE_YEAR_VAR:
             return Stress(one_year_movements(outcomes, one_year_scenarios, inner_scenarios))
         case Method.RUN_OFF_VAR:
@@ -44,22 +44,30 @@ def measure(outcomes: Outcomes, method: Method, one_year_scenarios: int | None, 
 
 
 def run_off(outcomes: Outcomes) -> Stress:
-    return Stress({name: Movement(each.values, best_estimate_rows(each)) for name, each in outcomes.series.items()})
+    series = outcomes.series.items()
+    return Stress({name: Movement(each.values, best_estimate_rows(each), each.values_in) for name, each in series})
 
 
-def _on_quantile_path(whole: Outcomes) -> dict[str, FloatArray]:
-    market = whole.market
-    paths = market.scenarios.quantile_path(1 - CONFIDENCE, whole.last_year)
-    return whole.legs(Scenario(paths, market.index, market.first_year))
+def _on_path(outcomes: Outcomes) -> Stress:
+    """The path is a whole future, so an option is worth just what it pays there."""
+
+    def observe(whole: Outcomes) -> dict[str, FloatArray]:
+        market = whole.market
+        paths = market.scenarios.quantile_path(1 - CONFIDENCE, whole.last_year)
+        scenario = Scenario(paths, market.index, market.first_year)
+        return {name: each.payoff.observed(scenario) for name, each in whole.series.items()}
+
+    movements = {}
+    for name, seen in outcomes.shared(Method.PATH, observe).items():
+        each = outcomes.series[name]
+        paid = np.array([payoff.leg(seen)[0] for payoff in each.restruck or [each.payoff]])
+        movements[name] = Movement.certain((paid - each.best_estimate_payments) @ each.discount * each.resized)
+    return Stress(movements)
 
 
 def _shocked(outcomes: Outcomes, shock: Shock) -> Stress:
-    return _deterministic(outcomes, outcomes.shocked(shock))
-
-
-def _deterministic(outcomes: Outcomes, legs: Mapping[str, FloatArray]) -> Stress:
-    series = outcomes.series.items()
-    return Stress({name: Movement((legs[name] - each.central) @ each.discount, 0.0) for name, each in series})
+    gains, series = outcomes.gains(shock), outcomes.series.items()
+    return Stress({name: Movement.certain(gains[name][:, 0] @ each.discount * each.resized) for name, each in series})
 
 
 def covering(outcomes: Outcomes, hedges: Iterable[str]) -> list[str]:
@@ -67,14 +75,14 @@ def covering(outcomes: Outcomes, hedges: Iterable[str]) -> list[str]:
     return [name for name in hedges if outcomes.series[name].payoff.covers is not None]
 
 
-def mortality_capital(outcomes: Outcomes, hedges: Iterable[str] = ()) -> float:
+def mortality_capital(outcomes: Outcomes, hedges: Iterable[str] = ()) -> FloatArray:
     """Art. 137: the greater loss of the members whose provisions rise, and of the whole book with all its hedges.
 
     An index hedge loses when mortality rises, but the book that it hedges gains, so only an excess is charged.
     """
     held = list(hedges)
     adverse = _shocked(outcomes, Shock(MORTALITY_SHOCK, adverse_only=True)).capital(covering(outcomes, held))
-    return float(max(adverse[0], _shocked(outcomes, Shock(MORTALITY_SHOCK)).capital(held)[0]))
+    return np.maximum(adverse, _shocked(outcomes, Shock(MORTALITY_SHOCK)).capital(held))
 
 
 def simplified_longevity(q: float, duration: float, best_estimate: float) -> float:

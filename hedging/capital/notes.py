@@ -10,11 +10,12 @@ from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import ASSUMED, Kind
 from hedging.capital.methods import Method, covering
 from hedging.capital.regulation import CONFIDENCE
-from hedging.capital.resampling import Figure, shown
+from hedging.capital.resampling import shown
 from hedging.capital.rules import CapitalRules
 from hedging.capital.solvency import Solvency
 from hedging.capital.stress import Stress
 from hedging.instruments.contract import Term
+from hedging.replicates import Figure
 from hedging.simulation.outcomes import Outcomes
 from indices.errors import warn
 
@@ -84,6 +85,15 @@ def on_hedges(
             f"The SCR, the risk margin and the ratio are after the haircut. Without it (haircut = 0) the SCR would be "
             f"{shown(solvency.scr_without_haircut)}, not {shown(solvency.after.scr)}."
         )
+    counted, left_out = (
+        solvency.ratio_with_derivatives_in_risk_margin,
+        solvency.ratio_without_derivatives_in_risk_margin,
+    )
+    if counted is not None and left_out is not None and _differs(counted, left_out):
+        notes.append(
+            f"The solvency ratio is {shown(counted, 100, 1)}% if derivatives lower the risk margin, and "
+            f"{shown(left_out, 100, 1)}% if they do not. Art. 38 names only reinsurance."
+        )
     assert outcomes.book is not None
     own = outcomes.market.schedule(outcomes.book)
     for name in hedges:
@@ -114,12 +124,18 @@ def _on_counterparty(outcomes: Outcomes, name: str, party: Mapping[str, Any]) ->
     payoffs = {hedge: outcomes.series[hedge].payoff for hedge in party["hedges"]}
     if bought := [hedge for hedge, payoff in payoffs.items() if payoff.term == Term.PREMIUM and not payoff.option]:
         exposure = "no claim on the insurer" if party["kind"] == Kind.TRANSFER else "its whole value open to default"
+        kinds = " and ".join(sorted({party["contracts"][hedge]["kind"] for hedge in bought}))
         notes.append(
-            f"{', '.join(bought)} counts as {party['kind']}, with {exposure}. Market risk is left as given, "
+            f"{', '.join(bought)} counts as {kinds}, with {exposure}. Market risk is left as given, "
             "although assets are paid away."
         )
-    if not party["qualifies"]:
-        notes.append(f"Counterparty '{name}' is too weak for full credit, so relief stops at its collateral.")
+    for hedge, contract in party["contracts"].items():
+        if not contract["qualifies"]:
+            notes.append(
+                f"Counterparty '{name}' is too weak for full credit, so relief from {hedge} stops at its collateral."
+            )
+            if contract["kind"] == Kind.REINSURANCE:
+                notes[-1] += " A reinsurer that meets its SCR earns it whatever its rating: give its solvency_ratio."
     return notes
 
 

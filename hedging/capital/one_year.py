@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from hedging.capital.resampling import picks
 from hedging.capital.stress import Movement, best_estimate_rows
+from hedging.instruments.contract import Payoff
 from hedging.instruments.scenario import Scenario
+from hedging.replicates import estimate, halves
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes
-from indices.conventions import FloatArray
-from indices.estimate import Estimate
+from indices.conventions import BoolArray, FloatArray
 from indices.projection.paths import Paths
 
-_BATCHES = 10
+_GRID = 50
 _AGE_BANDS, _YEARS_AHEAD = 4, 15
 _TOP_AGE = 100
 
@@ -41,8 +40,7 @@ def _movements(whole: Outcomes, outer: int, inner: int) -> dict[str, Movement]:
 
     states, values = zip(*replace(whole.simulation, scenarios=outer).run(revalue, "One-year refits"), strict=True)
     movements = {
-        name: Movement(np.concatenate([block[name] for block in values]), whole.series[name].best_estimate)
-        for name in linear
+        name: Movement.of(whole.series[name], np.concatenate([block[name] for block in values])) for name in linear
     }
     if options := {name: each for name, each in whole.series.items() if each.payoff.option}:
         state = np.concatenate(states)
@@ -87,15 +85,28 @@ def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: Fl
     expected = design @ np.linalg.lstsq(design[:inner], central, rcond=1e-9)[0]
     spread = central.var(axis=0).sum()
     explained = 1 - (central - expected[:inner]).var(axis=0).sum() / spread if spread > 0 else 1.0
-    batches = np.zeros((_BATCHES, len(state)))
-    for batch, scatters in zip(batches, np.array_split(random - expected[:inner], _BATCHES), strict=True):
-        for scatter in scatters:
-            batch += outcome.payoff.leg(expected + scatter).dot(outcome.discount) / len(scatters)
-    values = batches.mean(axis=0)
-    errors = Estimate.mean(values).se, Estimate.mean(batches.mean(axis=1)).se, outcome.mean.se
-    change = Estimate(float(values.mean()) - outcome.best_estimate, math.hypot(*errors))
-    about = {"inner_scenarios": inner, "r_squared": float(explained), "mean_change": change}
+    scatters = random - expected[:inner]
+
+    def value(payoff: Payoff, centres: FloatArray, some: FloatArray) -> FloatArray:
+        paid = payoff.leg((centres[:, None] + some).reshape(-1, centres.shape[1])) @ outcome.discount
+        return np.asarray(paid.reshape(len(centres), -1).mean(axis=1))
+
+    values = np.concatenate([value(outcome.payoff, part, scatters) for part in np.array_split(expected, inner)])
+    # A row has its own scatter and perhaps its own strikes. What they change is smooth, so a few states show it.
+    axis = values if expected.shape[1] > 1 else expected[:, 0]
+    ranks = (len(axis) - 1) * np.sin(np.linspace(0, np.pi / 2, _GRID)) ** 2  # denser in the tails
+    grid = np.argsort(axis)[np.unique(np.round(ranks).astype(int))]
+    payoffs = outcome.restruck or [outcome.payoff] * len(outcome.resized)
+    moves = [
+        value(payoff, expected[grid], scatters[kept]) - values[grid]
+        for payoff, kept in zip(payoffs, halves(inner), strict=True)
+    ]
+
+    def values_in(row: int, kept: BoolArray) -> FloatArray:
+        return np.asarray((values[kept] + np.interp(axis[kept], axis[grid], moves[row])) * outcome.resized[row])
+
+    today = best_estimate_rows(outcome)
+    year_end = np.array([values_in(row, kept).mean() for row, kept in enumerate(halves(len(values)))])
+    about = {"inner_scenarios": inner, "r_squared": float(explained), "mean_change": estimate(year_end - today)}
     # The refit moves the trend, so year-end values spread more than today's scenarios imply. That gain is no relief.
-    rows = zip(picks(len(values)), picks(_BATCHES), strict=True)
-    year_end = [batches[batch].mean(axis=0)[pick].mean() for pick, batch in rows]
-    return Movement(values, np.maximum(best_estimate_rows(outcome), year_end), batches, about)
+    return Movement(values, np.maximum(today, year_end), values_in, about)

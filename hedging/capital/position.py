@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import Counterparty, Kind, default_charge, recoverables_adjustment
-from hedging.capital.future import Future
+from hedging.capital.future import Future, in_part
 from hedging.capital.haircut import Haircut
 from hedging.capital.methods import covering
 from hedging.capital.regulation import FULL_CREDIT_YEARS
-from hedging.capital.resampling import ROWS, without_rounding
+from hedging.capital.resampling import share_of, without_rounding
+from hedging.replicates import ROWS
 from indices.conventions import FloatArray
-from indices.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """What rides on one counterparty. Amounts are by row and year; the adjustment is today's."""
+    """What rides on one contract. Amounts are by row and year; the adjustment is today's."""
 
     counterparty: Counterparty
     kind: Kind
-    hedges: tuple[str, ...]
+    hedge: str
     value: FloatArray
     mitigation: FloatArray
     loss: FloatArray
@@ -41,97 +41,114 @@ class Position:
     writers: Mapping[str, Counterparty]
     haircut: Haircut
     _risks: dict[tuple[str, ...], tuple[FloatArray, FloatArray]] = field(default_factory=dict, init=False)
+    _life: dict[tuple[str, ...], FloatArray] = field(default_factory=dict, init=False)
 
     @property
     def hedges(self) -> tuple[str, ...]:
         return tuple(self.writers)
 
+    def kind(self, hedge: str) -> Kind:
+        return self.writers[hedge].kind_of(bool(covering(self.future.outcomes, [hedge])))
+
     @cached_property
-    def parties(self) -> list[tuple[Counterparty, Kind, tuple[str, ...]]]:
-        """Each counterparty, with the kind and the names of its hedges here."""
-        found = []
-        for party in {party.name: party for party in self.writers.values()}.values():
-            written = tuple(name for name, writer in self.writers.items() if writer.name == party.name)
-            only_covers = len(covering(self.future.outcomes, written)) == len(written)
-            kind = Kind(party.kind or (Kind.REINSURANCE if only_covers else Kind.DERIVATIVE))
-            said = f"Counterparty '{party.name}' writes {', '.join(written)} as {kind}"
-            if kind == Kind.TRANSFER and not only_covers:
-                raise InputError(f"{said}, but only cover of the book's own pensions can discharge them. Change kind.")
-            for key, serves in (("emir", Kind.DERIVATIVE), ("assets_pledged", Kind.REINSURANCE)):
-                if getattr(party, key) and kind != serves:
-                    raise InputError(f"{said}, on which {key} has no effect. Remove it, or set kind.")
-            found.append((party, kind, written))
-        return found
+    def without_derivatives(self) -> Position:
+        kept = {name: party for name, party in self.writers.items() if self.kind(name) != Kind.DERIVATIVE}
+        return self if len(kept) == len(self.writers) else replace(self, writers=kept)
+
+    @cached_property
+    def parties(self) -> list[tuple[Counterparty, tuple[str, ...]]]:
+        """Each counterparty, with the names of its hedges here."""
+        return [
+            (party, tuple(name for name, writer in self.writers.items() if writer.name == party.name))
+            for party in {party.name: party for party in self.writers.values()}.values()
+        ]
 
     @cached_property
     def credit(self) -> dict[str, FloatArray]:
         """The share of each hedge's relief that is recognised, given its term and its counterparty, by row."""
         credit = {}
-        for party, kind, written in self.parties:
-            backed = np.ones(ROWS)
-            if not party.qualifies(kind):
-                relief = self._relief(written)[:, 0]
-                np.divide(party.collateral, relief, out=backed, where=relief > party.collateral)
+        for party, written in self.parties:
+            weak = tuple(name for name in written if not party.qualifies(self.kind(name)))
+            relief = self._relief(weak, weak)[:, 0]
+            backed = share_of(np.minimum(party.collateral, relief), relief, float(party.collateral > 0))
             for name in written:
-                credit[name] = np.minimum(backed, self.future.trades[name].maturity / FULL_CREDIT_YEARS)
+                most = backed if name in weak else np.ones(ROWS)
+                credit[name] = np.minimum(most, self.future.trades[name].maturity / FULL_CREDIT_YEARS)
         return credit
 
     def risks(self, hedges: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
         """The longevity and the mortality capital, with as much credit for some of the hedges as is recognised."""
+        future = self.future
+
+        def recognising(some: tuple[str, ...]) -> FloatArray:
+            # A hedge that is not recognised relieves nothing, but any risk that it adds still counts.
+            losses = [np.minimum(self._relief((name,), (name,)), 0) for name in hedges if name not in some]
+            longevity = future.longevity() - self._relief(some, hedges) - sum(losses)
+            return np.array([longevity, np.maximum(future.mortality(some), future.mortality(hedges))])
+
         if hedges not in self._risks:
-            future, relief = self.future, self._relief(hedges)
-            alone = [np.maximum(self._relief([name]), 0) for name in hedges]
-            total = sum(alone, np.zeros_like(relief))
-            credited = sum(
-                (self.credit[name][:, None] * own for name, own in zip(hedges, alone, strict=True)), 0 * total
-            )
-            share = np.divide(credited, total, out=np.ones_like(total), where=(total > 0) & (relief > 0))
-            # Hedges that are not recognised relieve no mortality risk either, but any that they add still counts.
-            mortality = future.mortality(hedges)
-            mortality = np.maximum(mortality, mortality + (1 - share) * (future.mortality() - mortality))
-            longevity, size = future.longevity() - relief * share, future.outcomes.liability.best_estimate
-            self._risks[hedges] = (without_rounding(longevity, size), without_rounding(mortality, size))
+            risks = in_part(recognising, {name: self.credit[name][:, None] for name in hedges})
+            longevity, mortality = without_rounding(risks, future.outcomes.liability.best_estimate)
+            self._risks[hedges] = longevity, mortality
         return self._risks[hedges]
 
     def life(self, hedges: tuple[str, ...]) -> FloatArray:
-        return self.sheet.life(*self.risks(hedges), self.future.remaining)
+        """The life module. Mortality risk that index hedges add never lowers it, despite its negative correlation."""
+        if hedges not in self._life:
+            (longevity, mortality), remaining = self.risks(hedges), self.future.remaining
+            without = self.risks(tuple(covering(self.future.outcomes, hedges)))[1]
+            self._life[hedges] = np.maximum(
+                *(self.sheet.life(longevity, each, remaining) for each in (mortality, without))
+            )
+        return self._life[hedges]
 
-    def exposures(self, dearer: FloatArray | None = None) -> list[Exposure]:
-        """One for each counterparty; for a single hedge, optionally at a price that is ``dearer`` in present value."""
+    def exposures(self, raised: FloatArray | float = 0.0) -> list[Exposure]:
+        """One for each contract (Art. 192), optionally with the quoted term ``raised`` by some amount."""
+        return [each for party, written in self.parties for each in self._exposures(party, written, raised)]
+
+    def _exposures(self, party: Counterparty, written: Sequence[str], raised: FloatArray | float) -> list[Exposure]:
         future, found = self.future, []
-        dearer = np.zeros(ROWS) if dearer is None else dearer
-        for party, kind, written in self.parties:
-            trades = [(future.trades[name], future.trades[name].net_at(dearer)) for name in written]
-            value = np.sum([future.to_come(net, trade.times) for trade, net in trades], axis=0)
-            others = tuple(name for name in self.hedges if name not in written)
-            mitigation = np.maximum(self.life(others) - self.life(self.hedges), 0)
-            loss = party.loss_given_default(kind, value, mitigation, future.remaining)
-            adjustment = np.zeros(ROWS)
-            if kind == Kind.REINSURANCE:
-                weighted, today = np.sum([net @ trade.modified for trade, net in trades], axis=0), value[:, 0]
-                duration = np.divide(weighted, today, out=np.zeros(ROWS), where=today > 0)
-                adjustment = recoverables_adjustment(party.default_probability, duration, today)
-            found.append(Exposure(party, kind, written, value, mitigation, loss, adjustment))
+        trades = [future.trades[name] for name in written]
+        nets = [trade.net - np.reshape(raised, (-1, 1)) * trade.unit for trade in trades]
+        values = [
+            future.to_come(net, trade.times) * future.running(trade.maturity)
+            for trade, net in zip(trades, nets, strict=True)
+        ]
+        others = [tuple(other for other in self.hedges if other != name) for name in written]
+        mitigations = [np.maximum(self.life(rest) - self.life(self.hedges), 0) for rest in others]
+        kinds = [self.kind(name) for name in written]
+        # The counterparty's collateral backs its contracts in proportion to their losses without it.
+        bare = [party.loss_given_default(*each, 0.0) for each in zip(kinds, values, mitigations, strict=True)]
+        for at, (name, trade) in enumerate(zip(written, trades, strict=True)):
+            backing = future.remaining * share_of(bare[at], np.sum(bare, axis=0))
+            loss = party.loss_given_default(kinds[at], values[at], mitigations[at], backing)
+            adjustment, today = np.zeros(ROWS), values[at][:, 0]
+            if kinds[at] == Kind.REINSURANCE:
+                duration = np.clip(share_of(nets[at] @ trade.modified, today), 0, trade.modified.max())
+                unsecured = today - party.collateral * backing[:, 0]
+                adjustment = recoverables_adjustment(party.default_probability, duration, unsecured)
+            found.append(Exposure(party, kinds[at], name, values[at], mitigations[at], loss, adjustment))
         return found
 
-    def scr(self) -> FloatArray:
-        """Today's SCR, by row."""
-        longevity, mortality = self.risks(self.hedges)
-        return self.sheet.scr(longevity[:, 0], mortality[:, 0], self.charge(self.exposures())[:, 0])
+    def scr(self, counterparty: FloatArray | None = None) -> FloatArray:
+        """Today's SCR by row, with the hedges' own ``counterparty`` charge unless another is given."""
+        charge = self.charge(self.exposures())[:, 0] if counterparty is None else counterparty
+        return self.sheet.hedged_scr(self.life(self.hedges)[:, 0], charge, self.life(())[:, 0])
 
-    def reference_scr(self, exposures: Sequence[Exposure]) -> FloatArray:
-        """The SCR behind the risk margin, with the hedges of these exposures taken over."""
-        taken = tuple(name for name in self.hedges if any(name in each.hedges for each in exposures))
-        return self.sheet.reference_scr(self.life(taken), self.charge(exposures), self.future.remaining)
+    def reference_scr(self, raised: FloatArray | float = 0.0) -> FloatArray:
+        """The SCR behind the risk margin, with all these hedges taken over."""
+        charge = self.charge(self.exposures(raised))
+        return self.sheet.reference_scr(self.life(self.hedges), charge, self.future.remaining, self.life(())[:, 0])
 
     def charge(self, exposures: Sequence[Exposure]) -> FloatArray:
-        charge = default_charge([(each.counterparty.default_probability, each.loss) for each in exposures])
-        return charge + np.zeros((ROWS, len(self.future.years)))
+        losses = [
+            (party.default_probability, sum(each.loss for each in exposures if each.hedge in written))
+            for party, written in self.parties
+        ]
+        return default_charge(losses) + np.zeros((ROWS, len(self.future.years)))
 
-    def _relief(self, hedges: Sequence[str]) -> FloatArray:
-        """After the haircut."""
-        future = self.future
-        relief, of_covers = (
-            future.longevity() - future.longevity(held) for held in (hedges, covering(future.outcomes, hedges))
-        )
-        return self.haircut.after(relief.T, of_covers.T).T
+    def _relief(self, hedges: Sequence[str], held: Sequence[str]) -> FloatArray:
+        """That of some of the hedges that are held, after the haircut."""
+        future, unhedged = self.future, self.future.longevity()
+        relief, of_covers = (unhedged - future.longevity(some) for some in (hedges, covering(future.outcomes, hedges)))
+        return self.haircut.after(hedges, held, unhedged, relief, of_covers)

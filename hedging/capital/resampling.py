@@ -1,51 +1,12 @@
-"""How Monte Carlo error travels from the scenarios to a solvency ratio.
+"""Arithmetic on capital figures in rows, and their display."""
 
-A figure is held in rows: first its value, then its value in each of some bootstrap resamplings of the scenarios.
-Arithmetic on the rows gives the error of anything that follows from them, correlations included.
-"""
-
-import zlib
-from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from collections.abc import Mapping
 
 import numpy as np
 
-from indices.conventions import FloatArray, IntArray
+from hedging.replicates import Figure
+from indices.conventions import FloatArray
 from indices.estimate import Estimate
-
-RESAMPLES = 60
-ROWS = RESAMPLES + 1
-
-Figure: TypeAlias = Estimate | float
-
-
-def picks(size: int) -> Iterator[IntArray]:
-    """The draws that each row is made of. They depend on the size alone, so that rows stay paired."""
-    rng = np.random.default_rng(0)
-    yield np.arange(size)
-    for _ in range(RESAMPLES):
-        yield rng.integers(size, size=size)
-
-
-def mean_rows(sample: FloatArray) -> FloatArray:
-    return np.array([sample[pick].mean() for pick in picks(len(sample))])
-
-
-def rows_of(given: Figure, name: str = "") -> FloatArray:
-    """Rows for a figure that was estimated elsewhere. Errors of different ``name`` are independent."""
-    if not isinstance(given, Estimate):
-        return np.full(ROWS, float(given))
-    noise = np.random.default_rng(zlib.crc32(name.encode())).standard_normal(RESAMPLES)
-    return np.append(given.value, given.value + given.se * (noise - noise.mean()) / noise.std(ddof=1))
-
-
-def estimate(rows: FloatArray) -> Estimate:
-    return Estimate(float(rows[0]) + 0.0, float((rows[1:] - rows[0]).std(ddof=1)))
-
-
-def figure(rows: FloatArray) -> Figure:
-    """An estimate, or a plain number if no resampling moves it."""
-    return float(rows[0]) + 0.0 if np.ptp(rows) <= 1e-13 * abs(rows[0]) else estimate(rows)
 
 
 def without_rounding(rows: FloatArray, size: float) -> FloatArray:
@@ -56,6 +17,11 @@ def without_rounding(rows: FloatArray, size: float) -> FloatArray:
 def quotient(above: FloatArray, below: FloatArray) -> FloatArray | None:
     """The rows of a ratio, or None unless the divisor is positive in every row."""
     return above / below if (below > 0).all() else None
+
+
+def share_of(part: FloatArray, whole: FloatArray, otherwise: FloatArray | float = 0.0) -> FloatArray:
+    """``part`` over ``whole`` wherever that is positive."""
+    return np.where(whole > 0, part / np.where(whole > 0, whole, 1.0), otherwise)
 
 
 def shown(given: Figure | None, scale: float = 1.0, places: int = 0) -> str:

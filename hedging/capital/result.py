@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hedging.capital.resampling import Figure, columns, shown
+from hedging.capital.resampling import columns, shown
 from hedging.capital.solvency import Solvency, Standing
+from hedging.replicates import Figure
 from indices.errors import unknown
 from indices.results import Result, plain
 
@@ -25,16 +26,17 @@ UNHEDGED = "unhedged"
 class HedgeCapital(Result):
     """One hedge, or a combination of ``hedges``. ``capital`` and the reliefs are by method.
 
-    ``haircut`` is None if it cannot be measured, and then so is any relief that needs it. The run-off VaR holds basis
-    risk already, so it takes no haircut. ``evidence`` is for the supervisor, who decides on recognition.
+    ``haircut`` is that of the method in the SCR, and ``haircut_parts`` gives its causes unless it was set by hand. The
+    run-off VaR holds basis risk already, so it takes none. ``evidence`` is for the supervisor.
     """
 
     name: str
     hedges: Sequence[str]
     capital: Mapping[str, Figure]
     relief: Mapping[str, Figure]
-    haircut: Figure | None
-    relief_after_haircut: Mapping[str, Figure | None]
+    haircut: Figure
+    haircut_parts: Mapping[str, Figure]
+    relief_after_haircut: Mapping[str, Figure]
     evidence: Mapping[str, Figure | None]
     solvency: Solvency
     notes: Sequence[str]
@@ -46,15 +48,19 @@ class HedgeCapital(Result):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {
+        figures: dict[str, Any] = {
             "hedged_capital": self.capital,
             "capital_relief": self.relief,
             "haircut": self.haircut,
+            "haircut_parts": self.haircut_parts,
             "capital_relief_after_haircut": self.relief_after_haircut,
             "capital_evidence": self.evidence,
             "solvency": self.solvency,
             "capital_notes": self.notes,
         }
+        # A deterministic method's figures are plain numbers, to which an optimal size or an option adds an error.
+        for name in ("hedged_capital", "capital_relief", "capital_relief_after_haircut", "capital_evidence"):
+            figures[f"{name}_se"] = {key: getattr(given, "se", 0.0) for key, given in figures[name].items()}
         return {name: plain(given) for name, given in figures.items()}
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hedging.capital.resampling import Figure, columns, shown
+from hedging.capital.resampling import columns, shown
+from hedging.replicates import Figure
 from indices.results import Result, plain
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ class Solvency(Result):
     nothing is released. ``credit`` is the share of each hedge's relief that its term and counterparty let count.
     ``reference_scr`` is the SCR behind the risk margin, by year. ``scr_without_haircut`` and ``scr_without_set_off``
     are the SCR after the hedge with no haircut for basis risk, and with no fee owed set off against a default.
+    Art. 38 does not say whether derivatives lower the risk margin, so the ratio after the hedge is given both ways.
     """
 
     name: str
@@ -83,6 +85,8 @@ class Solvency(Result):
     reference_scr: pd.DataFrame
     scr_without_haircut: Figure
     scr_without_set_off: Figure
+    ratio_with_derivatives_in_risk_margin: Figure | None
+    ratio_without_derivatives_in_risk_margin: Figure | None
 
     def to_frame(self) -> pd.DataFrame:
         """The bridge, from the row ``before`` through each step's change to the row ``after``."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,16 @@ from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.bridge import Bridge
 from hedging.capital.counterparty import Counterparty, assign
 from hedging.capital.future import Future
-from hedging.capital.haircut import NO_HAIRCUT, BasisRisk, Haircut
+from hedging.capital.haircut import BasisRisk, Haircut
 from hedging.capital.margin import chosen_regime
 from hedging.capital.methods import Method, covering, measure, simplification
 from hedging.capital.position import Position
 from hedging.capital.regulation import CONFIDENCE, Regime
-from hedging.capital.resampling import RESAMPLES, ROWS, Figure, figure
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
-from hedging.capital.stress import Stress
+from hedging.capital.stress import TAIL_LEVEL, Stress
 from hedging.capital.trade import Price, Trade
+from hedging.replicates import ROWS, Figure, estimate, figure
 from hedging.simulation.combinations import Combinations, positions
 from hedging.simulation.outcomes import Outcomes
 from indices.errors import InputError, warn
@@ -60,14 +61,17 @@ def capital_relief(
     bought_out = [name for name, outcome in outcomes.hedges.items() if outcome.payoff.discharges]
     writers = assign(counterparties, list(outcomes.hedges), bought_out)
     held = positions(outcomes, combinations)
-    trades = {name: Trade.of(name, outcome, quotes[name], market) for name, outcome in outcomes.hedges.items()}
+    for name, outcome in outcomes.hedges.items():
+        values, party = outcome.values, writers[name]
+        if not np.isclose(quotes[name].floating_leg.value, values.mean(), rtol=1e-9, atol=1e-9 * values.std()):
+            raise InputError(f"The quote for '{name}' was not made from these outcomes. Pass quotes(outcomes, ...).")
+        party.check_writes({each: bool(covering(outcomes, [each])) for each in writers if writers[each] is party})
     basis = BasisRisk(outcomes)
     stresses, left_out = _stresses(basis, rules)
-    future = Future(outcomes, stresses[Method(rules.scr_method)], trades, rules)
-    study = _Study(future, basis, stresses, sheet, writers, chosen_regime(rules.regime, market.valuation_date))
+    study = _Study(basis, stresses, quotes, rules, sheet, writers, chosen_regime(rules.regime, market.valuation_date))
     return CapitalResult(
         unhedged={method.value: stress.figure(stress.capital()) for method, stress in stresses.items()},
-        standing=Bridge(Position(future, sheet, {}, NO_HAIRCUT), study.regime).before(),
+        standing=study.bridge(()).before(),
         simplification=simplification(outcomes),
         hedges={name: study.of(name, (name,)) for name in outcomes.hedges},
         combinations={name: study.of(name, hedges) for name, hedges in held.items() if name not in outcomes.hedges},
@@ -93,69 +97,79 @@ def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[Method, Stres
 
 @dataclass(frozen=True, eq=False)
 class _Study:
-    future: Future
     basis: BasisRisk
     stresses: Mapping[Method, Stress]
+    quotes: Mapping[str, Price]
+    rules: CapitalRules
     sheet: BalanceSheet
     writers: Mapping[str, Counterparty]
     regime: Regime
 
+    @cached_property
+    def _unhedged(self) -> tuple[Position, Position]:
+        """On the market's curve, and on the basic one that the risk margin needs."""
+        rules, method, outcomes = self.rules, Method(self.rules.scr_method), self.basis.outcomes
+
+        def position(basis: BasisRisk, stress: Stress) -> Position:
+            on = basis.outcomes
+            trades = {name: Trade.of(each, self.quotes[name], on.market) for name, each in on.hedges.items()}
+            haircut = Haircut(on, basis.real, 0.0 if method == Method.RUN_OFF_VAR else rules.haircut)
+            return Position(Future(on, stress, trades, rules), self.sheet, {}, haircut)
+
+        own = position(self.basis, self.stresses[method])
+        if (basic := outcomes.on_basic_curve()) is outcomes:
+            return own, own
+        return own, position(BasisRisk(basic), measure(basic, method, rules.one_year_scenarios, rules.inner_scenarios))
+
+    def bridge(self, hedges: Sequence[str]) -> Bridge:
+        (own, basic), writers = self._unhedged, {hedge: self.writers[hedge] for hedge in hedges}
+        position = replace(own, writers=writers)
+        return Bridge(position, position if basic is own else replace(basic, writers=writers), self.regime)
+
     def of(self, name: str, hedges: tuple[str, ...]) -> HedgeCapital:
-        outcomes, rules, haircut = self.future.outcomes, self.future.rules, self._haircut(hedges)
-        covers = covering(outcomes, hedges)
-        taken = NO_HAIRCUT if rules.scr_method == Method.RUN_OFF_VAR else haircut
-        position = Position(self.future, self.sheet, {hedge: self.writers[hedge] for hedge in hedges}, taken)
-        solvency = Bridge(position, self.regime).solvency(name)
-
-        def unsupported(stress: Stress) -> bool:
-            """Whether the index hedges give relief for which there is no haircut."""
-            added = (stress.relief(hedges) - stress.relief(covers))[0]
-            return haircut.rows is None and added > 1e-9 * stress.capital()[0]
-
-        def after_haircut(method: Method, stress: Stress) -> Figure | None:
-            if method == Method.RUN_OFF_VAR:
-                return stress.figure(stress.relief(hedges))
-            left = haircut.after(stress.relief(hedges), stress.relief(covers))
-            return None if unsupported(stress) else stress.figure(left)
-
-        stresses = self.stresses.items()
+        outcomes, rules, stresses = self.basis.outcomes, self.rules, self.stresses.items()
+        solvency, haircut = self.bridge(hedges).solvency(name), Haircut(outcomes, self.basis.real, rules.haircut)
         standard = measure(outcomes, Method.STANDARD_FORMULA, None, rules.inner_scenarios)
-        if taken is haircut and unsupported(self.future.stress):
-            warn(f"Hedge '{name}': {haircut.note}")
-        said = notes.on_hedges(outcomes, hedges, self.stresses, solvency)
+        cut = standard if rules.scr_method == Method.RUN_OFF_VAR else self.stresses[Method(rules.scr_method)]
+        evidence, parts = self.basis.evidence(hedges, standard), {}
+        simulated = rules.haircut is None and len(covering(outcomes, hedges)) < len(hedges)
+        rate = (estimate if simulated else figure)(haircut.rate_under(cut, hedges))
+        if simulated:
+            evidence["measured_haircut"], parts = rate, self.basis.haircut_parts(cut, hedges)
+
+        def after_haircut(method: Method, stress: Stress) -> Figure:
+            left = stress.relief(hedges) if method == Method.RUN_OFF_VAR else haircut.relief_under(stress, hedges)
+            return estimate(left) if simulated else stress.figure(left)
+
         return HedgeCapital(
             name=name,
             hedges=hedges,
             capital={method.value: stress.figure(stress.capital(hedges)) for method, stress in stresses},
             relief={method.value: stress.figure(stress.relief(hedges)) for method, stress in stresses},
-            haircut=None if haircut.rows is None else figure(haircut.rows),
+            haircut=rate,
+            haircut_parts=parts,
             relief_after_haircut={method.value: after_haircut(method, stress) for method, stress in stresses},
-            evidence=self.basis.evidence(hedges, standard) | haircut.evidence,
+            evidence=evidence,
             solvency=solvency,
-            notes=[haircut.note, *said] if haircut.note else said,
+            notes=notes.on_hedges(outcomes, hedges, self.stresses, solvency),
         )
 
-    def _haircut(self, hedges: Sequence[str]) -> Haircut:
-        given = self.future.rules.haircut
-        if given is None or len(covering(self.future.outcomes, hedges)) == len(hedges):
-            return self.basis.haircut(hedges)
-        return replace(NO_HAIRCUT, rows=np.full(ROWS, float(given)))
-
     def assumptions(self) -> dict[str, Any]:
-        outcomes, one_year = self.future.outcomes, self.stresses.get(Method.ONE_YEAR_VAR)
+        outcomes, one_year = self.basis.outcomes, self.stresses.get(Method.ONE_YEAR_VAR)
         parties = {party.name: party for party in self.writers.values()}
         said = {
-            **asdict(self.future.rules),
+            **asdict(self.rules),
             "methods": list(self.stresses),
             "regime": self.regime,
-            "haircut": "simulated" if self.future.rules.haircut is None else self.future.rules.haircut,
+            "haircut": "simulated" if self.rules.haircut is None else self.rules.haircut,
             "confidence": CONFIDENCE,
+            "tail_risk": f"{TAIL_LEVEL:.0%} expected shortfall over the run-off",
             "scenarios": outcomes.simulation.scenarios,
             "seed": outcomes.simulation.seed,
             "one_year_scenarios": one_year and one_year.scenarios,
-            "inner_scenarios": one_year and min(self.future.rules.inner_scenarios, one_year.scenarios),
+            "inner_scenarios": one_year and min(self.rules.inner_scenarios, one_year.scenarios),
             "regressions": one_year and {name: each.about for name, each in one_year.movements.items() if each.about},
-            "resamples": RESAMPLES,
+            "resamples": ROWS - 1,
             "balance_sheet": self.sheet,
             "counterparties": [
                 replace(party, hedges=[hedge for hedge, writer in self.writers.items() if writer.name == name])

@@ -11,6 +11,7 @@ from hedging.basis.design import Design, design_hedge
 from hedging.basis.durations import match_key_q_durations
 from hedging.basis.frontier import Frontier, cost_frontier
 from hedging.basis.hindsight import SCENARIOS, LookBack, look_back
+from hedging.basis.layers import SPLIT_SCENARIOS
 from hedging.basis.measures import LEVEL, Measure
 from hedging.basis.reduction import Effectiveness, effectiveness
 from hedging.basis.size import SizeEffect, by_book_size
@@ -27,8 +28,6 @@ from indices.errors import InputError, unknown
 from indices.experience.experience import Experience
 from indices.projection.scenarios import BookBasis, Scenarios
 from indices.results import plain
-
-SPLIT_SCENARIOS = 2_500
 
 
 @dataclass(frozen=True)

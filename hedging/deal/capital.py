@@ -41,6 +41,7 @@ class BalanceSheetSection(Section):
     operational: float | None = None
     absorbed_by_provisions: float | None = None
     absorbed_by_taxes: float | None = None
+    tax_rate: float | None = None
 
 
 class CounterpartySection(Section):

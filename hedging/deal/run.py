@@ -84,7 +84,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
     with within(f"{deal.name}, [pricing]"):
         implied = tables.pricing.solved(setup.principle, outcomes)
         principle = setup.principle if implied is None else implied.principle
-        quoted = quotes(outcomes, principle)
+        quoted = quotes(outcomes, implied or principle)
     basis = capital = working = None
     if tables.book is not None:
         with within(deal.name):

@@ -76,6 +76,7 @@ class Basket(Contract):
             floating=lambda values: values * unit,
             term=Term.FIXED_RATE,
             unit=unit,
+            bounds=(np.minimum(unit, 0), np.maximum(unit, 0)),
             agreed=None if legs[0].agreed is None else np.array([leg.agreed for leg in legs]),
             protects=legs[0].protects,
             terms={"type": "basket", "of": legs[0].terms["type"], "legs": len(legs), "side": self.legs[0].side},

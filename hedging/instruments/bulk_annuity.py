@@ -59,6 +59,7 @@ class BuyIn(Contract):
             discharges=self._discharges,
             terms=terms | {"expenses": self.expenses, "spread": self.spread},
             figures=figures,
+            bounds=(0.0, schedule.most_payable()),
         )
 
 

@@ -17,6 +17,7 @@ from hedging.checks import check_kind
 from hedging.dates import check_date
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
+from hedging.replicates import estimate
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_number
 from indices.estimate import Estimate
@@ -38,7 +39,7 @@ class Priced:
     """What a contract may work out figures of its own from, once it has a price.
 
     ``underlying`` is by scenario, if the contract observes one number. The other arrays have a first row for the
-    whole simulation and then one for each group of scenarios left out, from which ``estimate`` takes the error.
+    whole simulation and then one for each of many halves of it, from which ``estimate`` takes the error.
     ``expected`` and ``priced`` are the floating leg by date, as the scenario mean and under the pricing principle.
     ``fair`` and ``traded`` are the quoted term. Amounts are for a ``scale`` of 1.
     """
@@ -52,7 +53,7 @@ class Priced:
 
     @staticmethod
     def estimate(rows: FloatArray) -> Estimate:
-        return Estimate.from_left_out(rows[0], rows[1:])
+        return estimate(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,13 @@ class Payoff:
     """Whether the seller takes over the pensions that it covers, so that the hedger has no claim left on it."""
     workings: Workings | None = None
     """For a settlement statement: named tables that show how the first scenario's payments come about."""
+    bounds: tuple[FloatArray | float, FloatArray | float] = (-np.inf, np.inf)
+    """The least and the most that each floating payment can be at a ``scale`` of 1. No price lies outside them."""
+
+    def limits(self) -> FloatArray:
+        """The least and the most that each floating payment can be at this scale, by date."""
+        ends = np.array([np.broadcast_to(end, len(self.dates)) for end in self.bounds], np.float64)
+        return np.sort(ends * self.scale, axis=0) if self.scale else np.zeros_like(ends)
 
     def observed(self, scenario: Scenario) -> FloatArray:
         """What the payoff observes, as one row for each scenario."""

@@ -95,6 +95,7 @@ class Forward(Contract):
             floating=lambda values: values * unit,
             term=Term.FIXED_RATE,
             unit=unit,
+            bounds=(min(unit, 0), max(unit, 0)),
             agreed=self.fixed,
             protects=self.side == Side.HEDGER,
             terms={

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hedging.book.schedule import Schedule
-from indices.conventions import FloatArray, IntArray, Sex, to_force, to_q
+from indices.conventions import FloatArray, Sex, to_force, to_q
 from indices.errors import InputError
 from indices.llma.index import Index
 from indices.projection.paths import Paths, scale_q
@@ -22,17 +22,20 @@ _T = TypeVar("_T")
 class Shock:
     """q times ``factor``, for the book and the population alike, on one deterministic path.
 
-    There is one scenario for each of ``starts``: the year of cover, from 0, in which the shock begins and stays.
-    If ``adverse_only``, a book's members are shocked only where the first scenario raises their present value.
+    There is one scenario for each of ``starts``: the time, in years from the valuation date, at which the shock begins
+    and stays. If ``adverse_only``, a book's members are shocked only where the first scenario raises their present
+    value. ``elapsed`` is the share of the first calendar year that is over, which no shock reaches.
     """
 
     factor: float
-    starts: tuple[int, ...] = (0,)
+    starts: tuple[float, ...] = (0,)
     adverse_only: bool = False
+    elapsed: float = 0.0
 
-    def factors(self, years: IntArray) -> FloatArray:
-        """The factor on q, by scenario and year of cover."""
-        return np.where(years >= np.array(self.starts)[:, None], self.factor, 1.0)
+    def factors(self, years: np.ndarray) -> FloatArray:
+        """The factor on q, by scenario, in the twelve months from each of some times."""
+        share = np.clip(years + 1 - np.array(self.starts)[:, None], 0, 1)
+        return np.asarray(share * self.factor + (1 - share))
 
 
 def check_sex(paths: Paths, sex: Sex) -> None:
@@ -54,7 +57,7 @@ class Scenario:
         self._books: Mapping[Schedule, Schedule] = {}
         self.index = index
         years = np.arange(paths.first_year, paths.last_year + 1) - first_year
-        self.paths = paths if shock is None else paths.with_q_scaled(shock.factors(years))
+        self.paths = paths if shock is None else paths.with_q_scaled(shock.factors(years - shock.elapsed))
 
     @property
     def size(self) -> int:

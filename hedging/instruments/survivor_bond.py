@@ -65,6 +65,7 @@ class SurvivorBond(Contract):
             terms={"type": "survivor-bond", "sex": self.sex, "age": self.age, "years": self.years}
             | {"lag_years": self.lag_years, "last_payment": dates[-1]},
             figures=figures,
+            bounds=(0.0, 1.0),
             workings=survival_workings(market, Sex(self.sex), self.age, last_year),
             **size,
         )

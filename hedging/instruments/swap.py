@@ -108,6 +108,7 @@ class LongevitySwap(Contract):
             term=Term.FEE,
             base=fixed,
             unit=fixed,
+            bounds=(0.0, schedule.most_payable()[window]),
             agreed=None if self.fee is None else self._fees(year, schedule.dates[-1]),
             covers=None if indexed else (schedule, covered.astype(float)),
             terms={

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, TypeAlias
@@ -24,6 +24,7 @@ from hedging.instruments.contract import (
 )
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
+from hedging.replicates import by_row
 from indices.conventions import LAST_AGE, FloatArray, to_q
 from indices.errors import InputError, check_number, check_whole
 from indices.estimate import Estimate
@@ -158,7 +159,7 @@ class ValueHedge(Contract):
         )
 
         def struck(values: FloatArray) -> Payoff:
-            return _layer(unstruck, *(_in_money(strike, best_estimate, values) for strike in strikes))
+            return _layer(unstruck, lambda sample: [_in_money(each, best_estimate, sample) for each in strikes], values)
 
         if any(isinstance(strike, Quantile) for strike in strikes):
             return replace(unstruck, calibrate=struck)
@@ -213,17 +214,24 @@ def _in_money(strike: Strike, best_estimate: float, values: FloatArray) -> float
     return strike.value if isinstance(strike, Amount) else strike * best_estimate
 
 
-def _layer(unstruck: Payoff, attachment: float | Estimate, detachment: float | Estimate) -> Payoff:
+def _layer(unstruck: Payoff, strikes: Callable[[FloatArray], list[float | Estimate]], values: FloatArray) -> Payoff:
+    attachment, detachment = strikes(values)
     low, high = float(attachment), float(detachment)
     _check_order(low, high)
 
+    def statistics(sample: FloatArray) -> list[Any]:
+        start, end = map(float, strikes(sample))
+        width = end - start if end > start else high - low
+        return [np.mean(sample > start), np.mean(sample >= end), np.clip((sample - start) / width, 0, 1).mean(), width]
+
     def figures(priced: Priced) -> dict[str, Any]:
         assert priced.underlying is not None
+        attaching, exhausting, loss, width = by_row(statistics, priced.underlying).T
         return {
-            "probability_of_attaching": Estimate.mean(priced.underlying > low),
-            "probability_of_exhausting": Estimate.mean(priced.underlying >= high),
-            "expected_loss": Estimate.mean(np.clip((priced.underlying - low) / (high - low), 0, 1)),
-            "rate_on_line": priced.estimate(priced.traded / (high - low)),
+            "probability_of_attaching": priced.estimate(attaching),
+            "probability_of_exhausting": priced.estimate(exhausting),
+            "expected_loss": priced.estimate(loss),
+            "rate_on_line": priced.estimate(priced.traded / width),
         }
 
     def workings(scenario: Scenario) -> dict[str, pd.DataFrame]:
@@ -247,4 +255,5 @@ def _layer(unstruck: Payoff, attachment: float | Estimate, detachment: float | E
         floating=lambda values: np.clip(values - low, 0, high - low),
         terms={**unstruck.terms, "attachment": attachment, "detachment": detachment},
         figures=figures,
+        bounds=(0.0, high - low),
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.pricing.legs import Legs
+from hedging.replicates import errors
 from hedging.simulation.outcome import Outcome
 from indices.charts.style import BLUE, ORANGE, chart, legend
 from indices.conventions import FloatArray
@@ -17,12 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _errors(rows: FloatArray) -> FloatArray:
-    return np.asarray(rows[1:].std(axis=0) * np.sqrt(len(rows) - 2))
-
-
 def _columns(legs: Legs, valuation_date: date) -> tuple[list[date], FloatArray, dict[str, FloatArray]]:
-    """The dates, the discount factors, and the flows in the rows of ``Moments``; a premium comes first."""
+    """The dates, the discount factors, and the flows in rows; a premium comes first."""
     outcome = legs.outcome
     dates, discount = list(outcome.payoff.dates), outcome.discount
     expected = outcome.expected
@@ -35,15 +32,16 @@ def _columns(legs: Legs, valuation_date: date) -> tuple[list[date], FloatArray, 
     if legs.premium.any():
         dates, discount = [valuation_date, *dates], np.append(1.0, discount)
         flows = {name: np.column_stack([legs.premium * (name == "fixed"), rows]) for name, rows in flows.items()}
-    return dates, discount, flows | {"net": flows["floating"] - flows["fixed"]}
+    flows["net"] = flows["floating"] - flows["fixed"]
+    return dates, discount, {name: rows * outcome.resized[:, None] for name, rows in flows.items()}
 
 
 def _table(flows: dict[str, FloatArray], index: pd.Index) -> pd.DataFrame:
     columns = {}
     for name, rows in flows.items():
         columns[name] = rows[0]
-        if name != "central":
-            columns[f"{name}_se"] = _errors(rows - rows[0])
+        if name != "central" or np.ptp(rows, axis=0).any():
+            columns[f"{name}_se"] = errors(rows)
     return pd.DataFrame(columns, index)
 
 

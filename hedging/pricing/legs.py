@@ -14,7 +14,7 @@ from indices.conventions import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Legs:
-    """An outcome with its floating leg as ``priced``. Arrays have the rows of ``Moments``, and so an error.
+    """An outcome with its floating leg as ``priced``. Arrays come in rows, and so have an error.
 
     Terms are per unit of scale; so a premium must be multiplied by the scale to be money.
     """

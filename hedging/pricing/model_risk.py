@@ -83,6 +83,7 @@ def compare_models(
         market = replace(outcomes.market, mortality=model)
         payoffs = _payoffs_in(market, outcomes)
         series = one_pass(payoffs, market, market.scenarios, outcomes.simulation, name)
+        series = {key: each.on_terms_of(outcomes.series[key]) for key, each in series.items()}
         runs[name] = Outcomes(market, outcomes.book, outcomes.simulation, series)
     figures = {name: _figures(run, principle) for name, run in runs.items()}
     return ModelRisk(figures, {name: run.market.scenarios.assumptions() for name, run in runs.items()}, {})

@@ -17,12 +17,12 @@ from hedging.capital.regulation import LONGEVITY_SHOCK
 from hedging.checks import check_kind
 from hedging.dates import years_between
 from hedging.instruments.scenario import Shock
+from hedging.pricing.shifts import faster_improvement
+from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
-from indices.errors import check_number, check_rate
+from indices.errors import check_number, check_rate, warn
 from indices.projection.scenarios import Scenarios
-from indices.projection.whatifs import Adjusted
-from indices.projection.whatifs_kinds import TrendShift
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,15 @@ class ImprovementSpread(_RiskAdjusted):
         check_rate("The improvement spread", self.spread, 0, 0.1)
 
     def _scenarios(self, outcomes: Outcomes) -> Scenarios:
-        return Adjusted(outcomes.market.scenarios, [TrendShift(self.spread, from_year=outcomes.market.first_year)])
+        return faster_improvement(outcomes.market, self.spread)
 
 
 @dataclass(frozen=True)
 class SharpeRatio(Principle):
-    """Each payment is loaded by ``ratio`` × √(years until it is paid) × its standard deviation."""
+    """Each payment is loaded by ``ratio`` × √(years until it is paid) × its standard deviation.
+
+    No payment is priced beyond the most that it can be.
+    """
 
     ratio: float = 0.25
 
@@ -113,7 +116,14 @@ class SharpeRatio(Principle):
         for name, outcome in outcomes.hedges.items():
             years = np.array([years_between(outcomes.market.valuation_date, day) for day in outcome.payoff.dates])
             direction = np.sign(outcome.payoff.scale) * (1 if outcome.payoff.protects else -1)
-            priced[name] = outcome.expected + direction * self.ratio * np.sqrt(years) * outcome.moments.sd
+            wanted = direction * self.ratio * np.sqrt(years) * outcome.moments.sd
+            loading = _within_bounds(wanted, outcome, outcome.expected)
+            if np.abs(wanted - loading)[0] @ outcome.discount > 1e-3 * np.abs(wanted[0]) @ outcome.discount:
+                warn(
+                    f"The Sharpe ratio would price payments of hedge '{name}' beyond the most that they can be, so "
+                    "they are priced at that limit. Use a lower ratio or another principle."
+                )
+            priced[name] = outcome.expected + loading
         return priced
 
 
@@ -121,7 +131,8 @@ class SharpeRatio(Principle):
 class CostOfCapital(Principle):
     """The risk taker earns ``rate`` a year on the contract's standard-formula longevity capital, paid in arrears.
 
-    Each year's capital is projected in full: the shock starts in that year, on the central projection.
+    Each year's capital is projected in full: the shock starts in that year. It never exceeds what the taker can
+    still lose, which is the most that it can pay less the price that it holds for the later years.
     """
 
     rate: float = 0.06
@@ -137,13 +148,22 @@ class CostOfCapital(Principle):
         market = outcomes.market
         last = max(max(outcome.payoff.dates) for outcome in outcomes.hedges.values())
         years = max(math.ceil(years_between(market.valuation_date, last)), 1)
-        shocked = outcomes.shocked(Shock(LONGEVITY_SHOCK, tuple(range(years)), adverse_only=True))
+        gains = outcomes.gains(Shock(LONGEVITY_SHOCK, tuple(range(years)), adverse_only=True))
         discount = market.curve.discount_years(market.valuation_date, np.arange(years + 1.0))
         one_year = discount[1:] / discount[:-1]
-        return {
-            name: outcome.expected + self.rate * one_year @ (shocked[name] - outcome.central)
-            for name, outcome in outcomes.hedges.items()
-        }
+        priced = {}
+        for name, outcome in outcomes.hedges.items():
+            held = outcome.expected
+            for year in reversed(range(years)):
+                held = held + self.rate * one_year[year] * _within_bounds(gains[name][:, year], outcome, held)
+            priced[name] = held
+        return priced
+
+
+def _within_bounds(rise: FloatArray, outcome: Outcome, payments: FloatArray) -> FloatArray:
+    """As much of a ``rise`` in the payments as the contract can pay."""
+    least, most = outcome.bounds
+    return np.clip(rise, np.minimum(least - payments, 0), np.maximum(most - payments, 0))
 
 
 def chosen_principle(principle: Principle | None) -> Principle:

@@ -15,10 +15,12 @@ from hedging.market import Market
 from hedging.pricing.cash_flows import by_date, by_year, plot_legs
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle, chosen_principle
+from hedging.pricing.solving import Implied
+from hedging.replicates import estimate, number
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
 from indices.conventions import FloatArray
-from indices.errors import warn
+from indices.errors import InputError, warn
 from indices.estimate import Estimate
 from indices.results import Result, plain
 
@@ -63,6 +65,13 @@ class Quote(Result):
     cash_flows: pd.DataFrame
     payments: pd.DataFrame
     assumptions: Mapping[str, Any]
+    _legs: Legs | None = None
+
+    def fixed_rows(self) -> tuple[FloatArray, FloatArray]:
+        """The premium by row, and the fixed leg by row and date, both for the size as quoted."""
+        if self._legs is None:
+            raise InputError(f"The quote for '{self.name}' was not made from outcomes. Pass quotes(outcomes, ...).")
+        return self._legs.premium, self._legs.fixed_payments
 
     def to_frame(self) -> pd.DataFrame:
         """Each figure with its Monte Carlo error, which is 0 for an exact one."""
@@ -76,6 +85,10 @@ class Quote(Result):
 
     def to_dict(self) -> dict[str, Any]:
         figures = {name: getattr(self, name) for name in ("term", *_FIGURES, "terms")}
+        # These two are plain numbers, but have an error if the size is optimal.
+        for name in ("best_estimate", "fixed_leg"):
+            if isinstance(figures[name], float) and hasattr(figures[name], "se"):
+                figures[f"{name}_se"] = figures[name].se
         result: dict[str, Any] = plain({**figures, **self.figures, "cash_flows": self.cash_flows})
         return result
 
@@ -93,10 +106,16 @@ class Quote(Result):
         )
 
 
-def quotes(outcomes: Outcomes, principle: Principle | None = None) -> dict[str, Quote]:
-    """A quote for each simulated hedge, by default with no loading for risk."""
-    principle = chosen_principle(principle)
-    priced = principle.payments(outcomes)
+def quotes(outcomes: Outcomes, principle: Principle | Implied | None = None) -> dict[str, Quote]:
+    """A quote for each simulated hedge, by default with no loading for risk.
+
+    Pass what ``solve`` returns in place of its principle, and the errors include that of the solved parameter.
+    """
+    if isinstance(principle, Implied):
+        priced, principle = principle.payments(outcomes), principle.principle
+    else:
+        principle = chosen_principle(principle)
+        priced = principle.payments(outcomes)
     assumptions = plain(
         {
             **outcomes.market.assumptions(),
@@ -148,11 +167,12 @@ def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, 
         )
     expected = outcome.expected
     floating = expected @ outcome.discount
-    in_money = payoff.scale if payoff.term == Term.PREMIUM else 1.0
+    size = outcome.resized
+    in_money = payoff.scale * size if payoff.term == Term.PREMIUM else 1.0
     exact = payoff.agreed is not None and not callable(payoff.agreed)
 
     def figure(rows: FloatArray) -> Estimate | float:
-        return float(rows[0]) if exact else Priced.estimate(rows)
+        return number(rows) if exact else estimate(rows)
 
     per_unit = Priced(
         outcome.underlying,
@@ -166,19 +186,20 @@ def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, 
         name=name,
         term=payoff.term,
         notional=payoff.scale if outcome.scale_error is None else Estimate(payoff.scale, outcome.scale_error),
-        expected=Priced.estimate(legs.term_for(floating) if payoff.term == Term.FIXED_RATE else floating),
-        fair=Priced.estimate(legs.fair * in_money),
-        fair_best_estimate=Priced.estimate(legs.term_for(legs.price(expected)) * in_money),
+        expected=estimate(legs.term_for(floating) if payoff.term == Term.FIXED_RATE else floating * size),
+        fair=estimate(legs.fair * in_money),
+        fair_best_estimate=estimate(legs.term_for(legs.price(expected)) * in_money),
         agreed=None if payoff.agreed is None else figure(legs.traded * in_money),
-        floating_leg=Priced.estimate(floating),
-        fixed_leg=figure(legs.fixed),
-        best_estimate=Priced.estimate(floating) if payoff.option else outcome.best_estimate,
-        value=Priced.estimate(np.zeros(2) if payoff.agreed is None else legs.price(legs.priced) - legs.fixed),
-        cost=Priced.estimate(legs.fixed - floating),
+        floating_leg=estimate(floating * size),
+        fixed_leg=figure(legs.fixed * size),
+        best_estimate=estimate(floating * size) if payoff.option else number(outcome.best_estimate * size),
+        value=estimate(np.zeros(2) if payoff.agreed is None else (legs.price(legs.priced) - legs.fixed) * size),
+        cost=estimate((legs.fixed - floating) * size),
         variance_reduction=None if outcomes.book is None else outcomes.variance_reduction(name),
         terms=payoff.terms,
         figures={} if payoff.figures is None else payoff.figures(per_unit),
         cash_flows=by_year(legs, outcomes.market.valuation_date),
         payments=by_date(legs, outcomes.market.valuation_date),
         assumptions=assumptions,
+        _legs=legs,
     )

@@ -12,18 +12,16 @@ import pandas as pd
 from hedging.basis.durations import KeyQDurations, key_q_durations
 from hedging.curves.curve import Curve
 from hedging.curves.shifts import KEY_RATES
-from hedging.instruments.contract import Priced
 from hedging.instruments.scenario import Scenario
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle, chosen_principle
-from hedging.simulation.outcome import one_pass
+from hedging.pricing.shifts import faster_improvement, scaled_mortality
+from hedging.replicates import estimate, number
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.charts.style import chart, legend, literal
 from indices.errors import warn
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
-from indices.projection.whatifs import Adjusted
-from indices.projection.whatifs_kinds import LevelShift, TrendShift
 from indices.results import Result, plain
 
 if TYPE_CHECKING:
@@ -62,8 +60,8 @@ class Sensitivities(Result):
         return pd.DataFrame([Estimate.columns(row) for row in rows], pd.Index(names, name="position")).fillna(0.0)
 
     def to_dict(self) -> dict[str, Any]:
-        result: dict[str, Any] = plain(vars(self))
-        return result
+        errors = {name: {bump: getattr(x, "se", 0.0) for bump, x in row.items()} for name, row in self.hedges.items()}
+        return dict(plain({**vars(self), "hedges_se": errors}))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The changes under the three bumps to mortality."""
@@ -86,7 +84,7 @@ class Sensitivities(Result):
 
     def _display(self) -> pd.DataFrame:
         names, rows = zip(*self._rows(), strict=True)
-        shown = [{bump: f"{x:z,.0f}" if isinstance(x, float) else str(x) for bump, x in row.items()} for row in rows]
+        shown = [{bump: str(x) if isinstance(x, Estimate) else f"{x:z,.0f}" for bump, x in row.items()} for row in rows]
         return pd.DataFrame(shown, list(names)).T
 
 
@@ -102,18 +100,19 @@ def sensitivities(
     Values are on the central projection. An option's is its mean over the first ``scenarios``, with the same random
     numbers before and after the bump.
     """
-    curve, first_year = outcomes.market.curve, outcomes.market.first_year
+    market, curve = outcomes.market, outcomes.market.curve
     curves = {"pv01": curve.shifted(BASIS_POINT)}
     curves |= {f"pv01_{key:g}y": curve.shifted(BASIS_POINT, key, key_rates) for key in key_rates}
-    what_ifs = {
-        "mortality": LevelShift(1 - MORTALITY, first_year),
-        "improvement": TrendShift(IMPROVEMENT, first_year),
-    }
+
+    def level(factor: float) -> tuple[Scenarios, Scenarios]:
+        return scaled_mortality(market, factor, of_book=True), scaled_mortality(market, factor, of_book=False)
+
+    faster = faster_improvement(market, IMPROVEMENT)
+    bumped = {"mortality": level(1 - MORTALITY), "improvement": (faster, faster)}
     said: dict[str, Any] = {"option_scenarios": min(scenarios, outcomes.simulation.scenarios), "key_rates": key_rates}
     if outcomes.book is not None and (longer := _one_more_year(outcomes)) is not None:
         said["life_expectancy"], said["life_expectancy_factor"] = longer
-        what_ifs["life_expectancy"] = LevelShift(said["life_expectancy_factor"], first_year)
-    bumped = {bump: Adjusted(outcomes.market.scenarios, what_if) for bump, what_if in what_ifs.items()}
+        bumped["life_expectancy"] = level(said["life_expectancy_factor"])
     by_rates = _to_rates(outcomes, chosen_principle(principle), curves)
     by_mortality = _to_mortality(outcomes, bumped, said["option_scenarios"])
     changes = {name: by_rates[name] | by_mortality[name] for name in outcomes.series}
@@ -130,31 +129,37 @@ def _to_rates(
     priced, on = principle.payments(outcomes), outcomes.market.valuation_date
     changes: dict[str, dict[str, Estimate | float]] = {}
     for name, outcome in outcomes.series.items():
-        net = outcome.expected if outcome.payoff.option else outcome.central[None]
+        net = outcome.best_estimate_payments
         if name != LIABILITY:
             net = net - Legs(outcome, priced[name]).fixed_payments
         exact = bool((net == net[0]).all())
         moved = {
             bump: net @ (new.discount(on, outcome.payoff.dates) - outcome.discount) for bump, new in curves.items()
         }
-        changes[name] = {bump: float(rows[0]) if exact else Priced.estimate(rows) for bump, rows in moved.items()}
+        changes[name] = {bump: (number if exact else estimate)(rows * outcome.resized) for bump, rows in moved.items()}
     return changes
 
 
 def _to_mortality(
-    outcomes: Outcomes, bumped: Mapping[str, Scenarios], size: int
+    outcomes: Outcomes, bumped: Mapping[str, tuple[Scenarios, Scenarios]], size: int
 ) -> dict[str, dict[str, Estimate | float]]:
+    """Each bump is a pair of scenarios: as a book meets them, and as an index does."""
     market, simulation = outcomes.market, replace(outcomes.simulation, scenarios=size)
-    options = {name: o.payoff for name, o in outcomes.series.items() if o.payoff.option}
+    options = replace(outcomes, series={name: each for name, each in outcomes.series.items() if each.payoff.option})
     changes: dict[str, dict[str, Estimate | float]] = {name: {} for name in outcomes.series}
-    before = one_pass(options, market, market.scenarios, simulation, "Sensitivities") if options else {}
-    for bump, scenarios in bumped.items():
-        central = Scenario(scenarios.central(outcomes.last_year), market.index, market.first_year)
-        for name, leg in outcomes.legs(central).items():
-            changes[name][bump] = float((leg[0] - outcomes.series[name].central) @ outcomes.series[name].discount)
-        if options:
-            for name, after in one_pass(options, market, scenarios, simulation, "Sensitivities").items():
-                changes[name][bump] = Estimate.mean(after.values - before[name].values)
+    before = options.under(market.scenarios, "Sensitivities", simulation) if options.series else {}
+    for bump, pair in bumped.items():
+        on_book, on_index = (
+            Scenario(each.central(outcomes.last_year), market.index, market.first_year) for each in pair
+        )
+        after = options.under(pair[1], "Sensitivities", simulation) if options.series else {}
+        for name, outcome in outcomes.series.items():
+            if name in after:
+                rise = (after[name].expected - before[name].expected) @ outcome.discount
+                changes[name][bump] = estimate(rise * outcome.resized)
+            else:
+                leg = outcome.payoff.leg_in(on_book if name == LIABILITY or outcome.payoff.covers else on_index)[0]
+                changes[name][bump] = number((leg - outcome.central) @ outcome.discount * outcome.resized)
     return changes
 
 
@@ -166,7 +171,7 @@ def _one_more_year(outcomes: Outcomes) -> tuple[float, float] | None:
     market, schedule = outcomes.market, outcomes.market.schedule(outcomes.book)
 
     def expectancy(factor: float) -> float:
-        paths = Adjusted(market.scenarios, LevelShift(factor, market.first_year)).central(schedule.last_year)
+        paths = scaled_mortality(market, factor, of_book=True).central(schedule.last_year)
         return schedule.life_expectancy(schedule.force(paths))
 
     now = expectancy(1.0)

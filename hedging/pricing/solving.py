@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.instruments.contract import Priced, Term
+from hedging.instruments.contract import Term
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle
+from hedging.replicates import estimate
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
 from indices.errors import InputError
@@ -29,6 +30,16 @@ class Implied(Result):
     principle: Principle
     parameter: Estimate
     fit: Mapping[str, Mapping[str, Estimate | float]]
+    _rows: FloatArray | None = None
+
+    def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
+        """The principle's payments, with each row priced at the parameter that its own scenarios imply."""
+        priced, step = self.principle.payments(outcomes), min(self.parameter.se, self.parameter.value)
+        if self._rows is None or not step > 0:
+            return priced
+        make: Callable[..., Principle] = type(self.principle)
+        lower, moves = make(self.parameter.value - step).payments(outcomes), (self._rows - self._rows[0]) / step
+        return {name: rows + moves[:, None] * (rows - lower[name]) for name, rows in priced.items()}
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({name: {key: float(term) for key, term in row.items()} for name, row in self.fit.items()}).T
@@ -68,10 +79,12 @@ def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | Non
     except InputError as error:
         raise InputError(f"No {kind.name} fits the terms of {', '.join(names)}. {error}") from None
     fit: dict[str, Mapping[str, Estimate | float]] = {}
-    for name, leg in zip(names, legs(parameter), strict=True):
-        in_money = leg.outcome.payoff.scale if leg.outcome.payoff.term == Term.PREMIUM else 1.0
-        fit[name] = {"quoted": float(leg.traded[0] * in_money), "fitted": Priced.estimate(leg.fair * in_money)}
-    return Implied(make(parameter), Estimate.from_left_out(parameter, rows[1:]), fit)
+    implied = Implied(make(parameter), Estimate(parameter, estimate(rows).se), fit, rows)
+    for name, priced in implied.payments(market).items():
+        leg = Legs(market.hedge(name), priced)
+        in_money = leg.outcome.payoff.scale * leg.outcome.resized if leg.outcome.payoff.term == Term.PREMIUM else 1.0
+        fit[name] = {"quoted": float((leg.traded * in_money)[0]), "fitted": estimate(leg.fair * in_money)}
+    return implied
 
 
 def _checked_quotes(outcomes: Outcomes, quoted: Sequence[str] | None) -> list[str]:
@@ -88,7 +101,7 @@ def _checked_quotes(outcomes: Outcomes, quoted: Sequence[str] | None) -> list[st
 
 
 def _secant(misses: Callable[[float], FloatArray], guess: float) -> tuple[float, FloatArray]:
-    """Gauss-Newton steps on secant slopes: the parameter, and its value in each row of ``Moments``."""
+    """Gauss-Newton steps on secant slopes: the parameter, and its value in each row."""
     before, now, missed = 0.0, guess, misses(0.0)
     for _ in range(_STEPS):
         missing = misses(now)
@@ -97,7 +110,7 @@ def _secant(misses: Callable[[float], FloatArray], guess: float) -> tuple[float,
             raise InputError("The price does not move with the parameter: use another principle or quote.")
         rows = now - missing @ slope / (slope @ slope)
         # Whole numbers of deaths make prices very slightly jagged, so more digits than this would be noise.
-        close = max(_TOLERANCE * guess, 0.01 * Priced.estimate(rows).se)
+        close = max(_TOLERANCE * guess, 0.01 * estimate(rows).se)
         if abs(rows[0] - now) <= close:
             return now, rows
         if rows[0] <= close and before == 0:

@@ -9,7 +9,7 @@ from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
 from hedging.report.chapters import book, capital, contracts, risk, sensitivities
-from hedging.report.chapters.words import METHODS, SOURCES
+from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, SOURCES
 from hedging.report.document import Entry, Table, shown
 from hedging.report.figures import Money, as_quoted, as_size, in_money, in_percent
 from hedging.report.images import short_names
@@ -47,7 +47,10 @@ def _on_capital(result: DealResult) -> list[str]:
     """The gist of the notes on capital, which the report gives in full."""
     if result.capital is None or not result.quotes:
         return []
-    notes = ["Relief is before the haircut, releases after it. Recognition is the supervisor's decision."]
+    notes = [
+        "Capital relief is before the basis-risk haircut. The SCR and risk margin released are after it.",
+        "Whether a hedge is recognised is the supervisor's decision.",
+    ]
     if BalanceSheet(**result.deal.tables.capital.balance_sheet.given("made_up")).longevity_alone:
         notes.append("No balance sheet was given, so the SCR and the risk margin are for this book's longevity alone.")
     if any(ASSUMED.name in result.capital[name].solvency.counterparties for name in result.quotes):
@@ -139,6 +142,10 @@ def _hedges(result: DealResult) -> Table:
             row(f"  {METHODS[method]}", [in_money(each.relief[method]) for each in held], in_money(amount))
         if quotes:
             row("  haircut for basis risk", [in_percent(each.haircut) for each in held])
+            for part, label in HAIRCUT_PARTS.items():
+                causes = [each.haircut_parts.get(part) for each in held]
+                if any(cause is not None and (float(cause) or part == "structure") for cause in causes):
+                    row(f"    {label}", ["" if cause is None else in_percent(cause) for cause in causes])
             row("SCR released, net", [in_money(each.solvency.scr_released) for each in held])
             row("Risk margin released", [in_money(each.solvency.risk_margin_released) for each in held])
         if capital.standing.ratio is not None:
@@ -147,4 +154,13 @@ def _hedges(result: DealResult) -> Table:
                 [in_percent(each.solvency.after.ratio) for each in held],
                 in_percent(capital.standing.ratio),
             )
+            counted = capital.assumptions["derivatives_in_risk_margin"]
+            other = [
+                each.solvency.ratio_without_derivatives_in_risk_margin
+                if counted
+                else each.solvency.ratio_with_derivatives_in_risk_margin
+                for each in held
+            ]
+            if any("derivative" in party["kind"] for each in held for party in each.solvency.counterparties.values()):
+                row(f"  derivatives {'not in' if counted else 'in'} margin", [in_percent(ratio) for ratio in other])
     return Table("", ["", *["no hedge"] * book, *result.quotes], rows)

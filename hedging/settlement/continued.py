@@ -79,7 +79,13 @@ class _Continued(RecordedScenario):
 
         def pensions() -> FloatArray:
             # The book counts its years of cover from inception, and a shock from the later date.
-            moved = shock and replace(shock, starts=tuple(year + int(survivors.elapsed) for year in shock.starts))
+            # What is left of the current year of cover all lies after that date, so it is shocked in full.
+            starts = (
+                [start + survivors.elapsed if start else int(survivors.elapsed) for start in shock.starts]
+                if shock
+                else []
+            )
+            moved = shock and replace(shock, starts=tuple(starts))
             return survivors.pensions(Scenario(paths, self.index, self._so_far.first_year, moved), chance)
 
         return self.once(("survivors", schedule, chance), pensions)

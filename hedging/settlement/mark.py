@@ -96,6 +96,7 @@ class _Remainder(Contract):
             whole.covers[0],
             whole.covers[1] * (np.array(whole.covers[0].dates) > market.valuation_date),
         )
+        least, most = whole.scaled(1.0).limits()
         return Payoff(
             dates=[whole.dates[at] for at in later],
             last_year=max(whole.last_year, self.last_year),
@@ -105,6 +106,7 @@ class _Remainder(Contract):
             protects=whole.protects,
             option=whole.option,
             covers=covers,
+            bounds=(least[later], most[later]),
         )
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,37 +12,62 @@ import numpy as np
 from hedging.instruments.contract import Payoff
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
-from hedging.simulation.blocks import Simulation
+from hedging.replicates import ROWS, estimate, halves, mean_rows
+from hedging.simulation.blocks import BLOCK, Simulation
 from hedging.simulation.moments import Moments
-from indices.conventions import FloatArray
+from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
+
+_SAMPLE_BLOCKS = 2000 // BLOCK
+"""What an option on several numbers observes is kept for so many blocks."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A payoff's floating leg over the scenarios. The fixed leg is certain, so it changes no measure of risk.
 
-    ``discount`` and ``central`` are by date, and ``values`` are present values by scenario. If the payoff observes a
-    single number, such as an index value, ``underlying`` holds it by scenario. An optimal size has the Monte
-    Carlo error ``scale_error``; all other figures take that size as given.
+    Terms that the simulation set have a Monte Carlo error of their own. ``resized`` and ``restruck`` carry it, because
+    they hold the terms that each row of scenarios would have set.
     """
 
     payoff: Payoff
     discount: FloatArray
+    """By date."""
     central: FloatArray
+    """The payments on the central projection, by date."""
     values: FloatArray
+    """Present values by scenario."""
     moments: Moments
-    underlying: FloatArray | None
+    basic_values: FloatArray
+    """The same on the curve without its volatility adjustment."""
+    central_observed: FloatArray
+    sample: FloatArray | None
+    """What the payoff observes: a single number in all scenarios, or an option's several in the first ones."""
+    resized: FloatArray = field(default_factory=lambda: np.ones(ROWS))
+    """Each row's optimal size, as a multiple of the payoff's."""
+    restruck: Sequence[Payoff] | None = None
+    """Each row's payoff, if strikes were set from the simulated distribution."""
     scale_error: float | None = None
+    """The error of an optimal size."""
+
+    @property
+    def underlying(self) -> FloatArray | None:
+        """By scenario, if the payoff observes a single number, such as an index value."""
+        return self.sample[:, 0] if self.sample is not None and self.sample.shape[1] == 1 else None
 
     @property
     def expected(self) -> FloatArray:
-        """The mean payment by date, in the rows of ``Moments``."""
+        """The mean payment by row and date, in the payoff's own size."""
         mean = self.central + self.moments.mean
         # Of a leg that never pays, the sum would leave a rounding error.
         return mean if self.values.any() else np.zeros_like(mean)
+
+    @property
+    def best_estimate_payments(self) -> FloatArray:
+        """By row and date, in the payoff's own size: the central payments or, for an option, the mean ones."""
+        return self.expected if self.payoff.option else np.broadcast_to(self.central, self.moments.mean.shape)
 
     @property
     def best_estimate(self) -> float:
@@ -50,18 +76,87 @@ class Outcome:
 
     @property
     def mean(self) -> Estimate:
-        return Estimate.mean(self.values)
+        return Estimate(float(self.values.mean()), estimate(self.expected @ self.discount * self.resized).se)
 
-    def scaled(self, factor: float, error: float | None = None) -> Outcome:
-        """The outcome of ``factor`` times this payoff."""
+    @cached_property
+    def bounds(self) -> tuple[FloatArray, FloatArray]:
+        """The least and the most that each payment can be, by row and date, in the payoff's own size."""
+        ends = np.array([each.limits() for each in self.restruck or [self.payoff]])
+        return ends[:, 0], ends[:, 1]
+
+    def values_in(self, row: int, kept: BoolArray) -> FloatArray:
+        """The present values in a row's scenarios, on that row's terms."""
+        if self.restruck is None or self.sample is None:
+            return np.asarray(self.values[kept] * self.resized[row])
+        return np.asarray(self.restruck[row].leg(self.sample[kept]) @ self.discount * self.resized[row])
+
+    def value_rows(self) -> Iterator[FloatArray]:
+        """``values_in`` for each row."""
+        return (self.values_in(row, kept) for row, kept in enumerate(halves(len(self.values))))
+
+    def gains(self, observed: FloatArray) -> FloatArray:
+        """The rise in each payment's best estimate under stresses that give these central observations.
+
+        It is by row, stress and date, in the payoff's own size. An option is revalued: what it observes moves in
+        every scenario as it does on the central projection, in proportion where it is always positive.
+        """
+        if not self.payoff.option or self.sample is None:
+            return (self.payoff.leg(observed) - self.central)[None]
+        sample, centre = self.sample, self.central_observed
+        positive = (sample > 0).all(axis=0) & (centre > 0)
+        moves = np.where(positive, sample / np.where(positive, centre, 1.0), 1.0)
+        before, gains = self._mean_leg(sample), np.zeros((ROWS, len(observed), len(self.central)))
+        for stress in np.flatnonzero((np.abs(observed - centre) > 1e-12 * np.abs(centre)).any(axis=1)):
+            gains[:, stress] = self._mean_leg(sample + moves * (observed[stress] - centre)) - before
+        return gains
+
+    def _mean_leg(self, sample: FloatArray) -> FloatArray:
+        if self.restruck is None:
+            return mean_rows(self.payoff.leg(sample))
+        return np.array([leg.mean(axis=0) for leg in _legs(self.restruck, sample)])
+
+    def scaled(self, sizes: FloatArray) -> Outcome:
+        """The outcome of a multiple of this payoff, which is given in rows."""
+        factor = float(sizes[0])
         return replace(
             self,
             payoff=self.payoff.scaled(self.payoff.scale * factor),
             central=self.central * factor,
             values=self.values * factor,
+            basic_values=self.basic_values * factor,
             moments=self.moments.scaled(factor),
-            scale_error=error,
+            resized=sizes / factor,
+            restruck=self.restruck and [each.scaled(each.scale * factor) for each in self.restruck],
+            scale_error=estimate(sizes).se,
         )
+
+    def on_terms_of(self, other: Outcome) -> Outcome:
+        """This outcome of the ``other``'s payoff on further scenarios, with the error of the terms that were set."""
+        moments = self.moments
+        if other.restruck is not None and self.sample is not None:
+            rows = np.array([(leg.mean(axis=0), leg.std(axis=0, ddof=1)) for leg in _legs(other.restruck, self.sample)])
+            moments = Moments(rows[:, 0] - self.central, rows[:, 1])
+        return replace(
+            self, moments=moments, resized=other.resized, restruck=other.restruck, scale_error=other.scale_error
+        )
+
+
+def _legs(payoffs: Sequence[Payoff], sample: FloatArray) -> Iterator[FloatArray]:
+    return (payoff.leg(sample[kept]) for payoff, kept in zip(payoffs, halves(len(sample)), strict=True))
+
+
+def _calibrated(payoff: Payoff, numbers: FloatArray) -> list[Payoff]:
+    assert payoff.calibrate is not None
+    struck: list[Payoff] = []
+    for kept in halves(len(numbers)):
+        try:
+            struck.append(replace(payoff.calibrate(numbers[kept]), calibrate=None))
+        except InputError:
+            if not struck:
+                raise
+            # Strikes that cross in one half of the scenarios leave that half no layer.
+            struck.append(struck[0].scaled(0.0))
+    return struck
 
 
 def one_pass(
@@ -75,40 +170,52 @@ def one_pass(
 ) -> dict[str, Outcome]:
     """Each payoff's outcome, all on the same scenarios."""
     payoffs = dict(payoffs)
-    index, first_year = market.index, market.first_year
+    index, first_year, on = market.index, market.first_year, market.valuation_date
     last_year = max(first_year, *(payoff.last_year for payoff in payoffs.values()))
     central = Scenario(scenarios.central(last_year), index, first_year)
     observed = {name: payoff.observed(central) for name, payoff in payoffs.items()}
-    discount = {name: market.discount(payoff.dates) for name, payoff in payoffs.items()}
+    curves = [market.curve] if market.curve.basic is market.curve else [market.curve, market.curve.basic]
+    discounts = {name: [curve.discount(on, payoff.dates) for curve in curves] for name, payoff in payoffs.items()}
     # A single observed number is kept for every scenario, so that strikes can be set from its distribution.
     centres = {name: payoffs[name].leg(seen)[0] for name, seen in observed.items() if seen.shape[1] > 1}
 
-    def reduce(size: int, seed: np.random.SeedSequence) -> dict[str, Any]:
+    def reduced(name: str, leg: FloatArray, centre: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return np.array([leg @ discount for discount in discounts[name]]), Moments.sums(leg - centre)
+
+    def reduce(size: int, seed: np.random.SeedSequence) -> tuple[dict[str, Any], dict[str, Any]]:
         paths = scenarios.simulate(size, last_year, seed)
         if paths.size != size or paths.last_year < last_year:
             raise InputError(f"{type(scenarios).__name__}.simulate must give {size} paths through {last_year}.")
         scenario = Scenario(paths if paths.seed else replace(paths, seed=seed), index, first_year, chance=chance)
-        seen: dict[str, Any] = {name: payoff.observed(scenario) for name, payoff in payoffs.items()}
-        for name, centre in centres.items():
-            leg = payoffs[name].leg(seen[name])
-            seen[name] = (leg @ discount[name], Moments.of(leg - centre))
-        return seen
+        seen = {name: payoff.observed(scenario) for name, payoff in payoffs.items()}
+        legs = {name: reduced(name, payoffs[name].leg(seen[name]), centre) for name, centre in centres.items()}
+        return {name: each for name, each in seen.items() if name not in centres or payoffs[name].option}, legs
 
-    kept: dict[str, list[FloatArray]] = {name: [] for name in payoffs}
-    moments: dict[str, Moments] = {}
-    for seen in simulation.run(reduce, label):
-        for name, part in seen.items():
-            if name in centres:
-                moments[name] = moments[name] + part[1] if name in moments else part[1]
-            kept[name].append(part[0] if name in centres else part)
+    samples: dict[str, list[FloatArray]] = {name: [] for name in payoffs}
+    values: dict[str, list[FloatArray]] = {name: [] for name in centres}
+    sums: dict[str, Any] = dict.fromkeys(centres, 0.0)
+    for block, (seen, legs) in enumerate(simulation.run(reduce, label)):
+        for name, sample in seen.items():
+            if name not in centres or block < _SAMPLE_BLOCKS:
+                samples[name].append(sample)
+        for name, (present, summed) in legs.items():
+            values[name].append(present)
+            sums[name] += summed
 
     def outcome(name: str, payoff: Payoff) -> Outcome:
-        numbers = np.concatenate(kept[name])
+        sample, restruck = np.concatenate(samples[name]) if samples[name] else None, None
         if name in centres:
-            return Outcome(payoff, discount[name], centres[name], numbers, moments[name], None)
-        if payoff.calibrate is not None:
-            payoff = replace(payoff.calibrate(numbers[:, 0]), calibrate=None)
-        leg, centre = payoff.leg(numbers), payoff.leg(observed[name])[0]
-        return Outcome(payoff, discount[name], centre, leg @ discount[name], Moments.of(leg - centre), numbers[:, 0])
+            centre, present, summed = centres[name], np.hstack(values[name]), sums[name]
+        else:
+            assert sample is not None
+            if payoff.calibrate is not None:
+                restruck = _calibrated(payoff, sample[:, 0])
+                payoff = restruck[0]
+            centre = payoff.leg(observed[name])[0]
+            present, summed = reduced(name, payoff.leg(sample), centre)
+        found = Outcome(
+            payoff, discounts[name][0], centre, present[0], Moments.of(summed), present[-1], observed[name][0], sample
+        )
+        return found.on_terms_of(replace(found, restruck=restruck))
 
     return {name: outcome(name, payoff) for name, payoff in payoffs.items()}

@@ -12,9 +12,11 @@ import pandas as pd
 from hedging.book.book import Book
 from hedging.book.schedule import Schedule
 from hedging.checks import check_kind
+from hedging.dates import first_year
 from hedging.instruments.contract import Contract, Payoff, strike_hedge
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
+from hedging.replicates import estimate
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import Outcome, one_pass
 from indices.conventions import FloatArray
@@ -82,13 +84,14 @@ class Outcomes(Result):
     def under(self, scenarios: Scenarios, label: str, simulation: Simulation | None = None) -> dict[str, Outcome]:
         """The series as struck and sized, on other scenarios with the same random numbers."""
         payoffs = {name: outcome.payoff for name, outcome in self.series.items()}
-        return one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label)
+        found = one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label)
+        return {name: outcome.on_terms_of(self.series[name]) for name, outcome in found.items()}
 
     def means_under(self, scenarios: Scenarios, label: str) -> dict[str, FloatArray]:
         """Each hedge's mean payments on other scenarios, shaped like ``Outcome.expected``."""
         payoffs = {name: _for_its_mean(outcome.payoff) for name, outcome in self.hedges.items()}
         found = one_pass(payoffs, self.market, scenarios, self.simulation, label)
-        return {name: outcome.expected for name, outcome in found.items()}
+        return {name: outcome.on_terms_of(self.series[name]).expected for name, outcome in found.items()}
 
     def legs(self, scenario: Scenario) -> dict[str, FloatArray]:
         """Each series' floating leg in any scenarios, by scenario and date."""
@@ -97,18 +100,44 @@ class Outcomes(Result):
     def shocked(self, shock: Shock) -> Mapping[str, FloatArray]:
         """Each series' floating leg on the central projection under a shock, by the shock's start and date."""
 
+        return {name: self.series[name].payoff.leg(seen) for name, seen in self._observed_under(shock).items()}
+
+    def gains(self, shock: Shock) -> Mapping[str, FloatArray]:
+        """Each series' ``Outcome.gains`` under a shock, by row, the shock's start and date."""
+
+        def compute(whole: Outcomes) -> dict[str, FloatArray]:
+            return {name: whole.series[name].gains(seen) for name, seen in whole._observed_under(shock).items()}
+
+        return self.shared(("gains", shock), compute)
+
+    def _observed_under(self, shock: Shock) -> Mapping[str, FloatArray]:
         def compute(whole: Outcomes) -> dict[str, FloatArray]:
             market = whole.market
-            return whole.legs(Scenario(market.central(whole.last_year), market.index, market.first_year, shock))
+            year, elapsed = first_year(market.valuation_date)
+            scenario = Scenario(market.central(whole.last_year), market.index, year, replace(shock, elapsed=elapsed))
+            return {name: outcome.payoff.observed(scenario) for name, outcome in whole.series.items()}
 
         return self.shared(shock, compute)
 
+    def on_basic_curve(self) -> Outcomes:
+        """The same contracts and scenarios, discounted without the volatility adjustment."""
+        if self.market.curve.basic is self.market.curve:
+            return self
+        market = replace(self.market, curve=self.market.curve.basic, mortality=self.market.scenarios)
+        series = {
+            name: replace(each, discount=market.discount(each.payoff.dates), values=each.basic_values)
+            for name, each in self.series.items()
+        }
+        return Outcomes(market, self.book, self.simulation, series)
+
     def variance_reduction(self, name: str) -> Estimate:
         """The share of the variance of the book's present value that one hedge removes."""
-        book, hedge = self.liability.values, self.hedge(name).values
+        book, hedge = self.liability.values, self.hedge(name)
         if not book.std() > 1e-12 * abs(book.mean()):
             raise InputError("The book's payments are certain, so there is no risk to hedge. Check its benefits.")
-        return Estimate.jackknife(lambda owed, hedged: 1 - hedged.var() / owed.var(), book, book - hedge)
+        rows = zip(self.liability.value_rows(), hedge.value_rows(), strict=True)
+        left, unhedged = np.array([((owed - paid).var(), owed.var()) for owed, paid in rows]).T
+        return estimate(1 - np.divide(left, unhedged, out=np.ones_like(left), where=unhedged > 0))
 
     def to_frame(self) -> pd.DataFrame:
         """Present values by scenario: the liability, and each hedge's floating leg."""
@@ -142,8 +171,7 @@ def simulate(
     series = one_pass(payoffs, market, market.scenarios, simulation, "Scenarios")
     for name, outcome in series.items():
         if outcome.payoff.optimal:
-            scale = _optimal_scale(name, outcome, series[LIABILITY])
-            series[name] = outcome.scaled(scale.value, scale.se)
+            series[name] = outcome.scaled(_optimal_scale(name, outcome, series[LIABILITY]))
     return Outcomes(market, book, simulation, series)
 
 
@@ -167,13 +195,20 @@ def _for_its_mean(payoff: Payoff) -> Payoff:
     return replace(payoff, observe=lambda scenario: payoff.observe(scenario.without_chance()))
 
 
-def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> Estimate:
-    paid, owed = hedge.values - hedge.values.mean(), liability.values - liability.values.mean()
-    if not paid.std() > 1e-12 * abs(hedge.values.mean()):
+def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> FloatArray:
+    """The size that minimises the variance, in rows."""
+
+    def slope(paid: FloatArray, owed: FloatArray) -> float:
+        paid, owed = paid - paid.mean(), owed - owed.mean()
+        return float(np.sum(paid * owed) / np.sum(paid**2)) if paid.any() else 0.0
+
+    if not hedge.values.std() > 1e-12 * abs(hedge.values.mean()):
         raise InputError(f"Hedge '{name}' pays the same in every scenario, so no size is optimal. Change its terms.")
-    scale = float(np.sum(paid * owed) / np.sum(paid**2))
-    if scale < 0:
+    sizes = np.array(list(map(slope, hedge.value_rows(), liability.value_rows())))
+    if not sizes[0]:
+        raise InputError(f"The book's payments are certain, so no size of hedge '{name}' is optimal. Give an amount.")
+    if sizes[0] < 0:
         warn(f"The optimal size of hedge '{name}' is negative: the book is hedged by taking the other side.")
-    elif scale > 1 + 1e-9 and hedge.payoff.covers is not None:
-        warn(f"The optimal share of hedge '{name}' is {scale:.3f}, which is more than the pensions it covers.")
-    return Estimate(scale, Estimate.mean(paid * (owed - scale * paid)).se / float(paid.var()))
+    elif sizes[0] > 1 + 1e-9 and hedge.payoff.covers is not None:
+        warn(f"The optimal share of hedge '{name}' is {sizes[0]:.3f}, which is more than the pensions it covers.")
+    return sizes

@@ -9,7 +9,7 @@ from hedging.capital.by_age import CapitalByAge
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.solvency import Solvency, Standing, Step
 from hedging.deal.result import DealResult
-from hedging.report.chapters.words import METHODS, MOST_SERIES, NO_HEDGE, capitalised, in_words
+from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, MOST_SERIES, NO_HEDGE, capitalised, in_words
 from hedging.report.charts import in_unit
 from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Points, Table
 from hedging.report.figures import Money, as_quoted, in_money, in_percent, whole
@@ -35,7 +35,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     if len(held) <= MOST_SERIES:
         blocks.append(Chart(lambda ax: in_unit(capital.plot(ax), "y", money, "Capital"), _WHISKERS))
     if held:
-        blocks += [relief(held), _worth(held), _break_even(held)]
+        blocks += [relief(held), *_haircut_parts(held), _worth(held), _break_even(held)]
     for name, each in held.items():
         blocks += [Heading(f"Solvency bridge: {name}"), _bridge(each), _waterfall(each.solvency, money)]
     if (ages := capital.by_age) is not None:
@@ -57,10 +57,24 @@ def relief(held: Mapping[str, HedgeCapital]) -> Table:
         [name, in_percent(each.haircut), *(in_money(each.relief_after_haircut[key]) for key in methods)]
         for name, each in held.items()
     ]
-    notes = ["The haircut is the share of the relief that is not counted, because the book may not follow the index."]
+    notes = [
+        "The haircut is the share of the relief in the SCR that is not counted. Unless it is set by hand, index hedges "
+        "release no larger a share of the capital than they remove of the book's 99% expected shortfall."
+    ]
     notes += [f"{name} holds {' and '.join(each.hedges)} together." for name, each in held.items() if each.hedges[1:]]
     header = ["Hedge", "Haircut", *(capitalised(METHODS[key]) for key in methods)]
     return Table("Capital relief, after the haircut", header, rows, notes)
+
+
+def _haircut_parts(held: Mapping[str, HedgeCapital]) -> list[Table]:
+    rows: list[list[Entry]] = [
+        [name, *map(in_percent, (each.evidence["tail_risk_removed"], each.haircut, *each.haircut_parts.values()))]
+        for name, each in held.items()
+        if each.haircut_parts
+    ]
+    header = ["Hedge", "Tail risk removed", "Haircut", *map(capitalised, HAIRCUT_PARTS.values())]
+    note = "Structure is the haircut that a very large book with the population's own mortality would take too."
+    return [Table("The haircut by its cause", header, rows, [note])] if rows else []
 
 
 def _worth(held: Mapping[str, HedgeCapital]) -> Table:

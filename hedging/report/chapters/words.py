@@ -7,11 +7,12 @@ METHODS = {
     "run_off_var": "run-off VaR",
 }
 SOURCES = {
-    "structure": "population trend",
-    "population": "book's own drift",
-    "level": "book's unsure level",
-    "chance": "chance of who dies",
+    "structure": "trend or structure",
+    "population": "population basis",
+    "level": "base-table level",
+    "chance": "idiosyncratic",
 }
+HAIRCUT_PARTS = SOURCES | {"structure": "structure"}
 NO_HEDGE = "No hedge"
 MOST_SERIES = 7
 """More lines than this would share colours, so a table stands alone."""

@@ -66,6 +66,15 @@ def test_default_probability_of_an_unrated_insurer(ratio, percent):
     assert Counterparty(name="Re", solvency_ratio=ratio).default_probability == pytest.approx(percent / 100)
 
 
+@pytest.mark.parametrize(
+    ("step", "ratio", "reinsurance", "derivative"), [(5, 1.3, True, False), (1, 0.9, False, True), (2, 2.0, True, True)]
+)
+def test_the_rating_sets_the_probability_and_the_scr_the_recognition(step, ratio, reinsurance, derivative):
+    party = Counterparty(name="Re", credit_step=step, solvency_ratio=ratio)
+    assert party.default_probability == Counterparty(name="Re", credit_step=step).default_probability
+    assert (party.qualifies(Kind.REINSURANCE), party.qualifies(Kind.DERIVATIVE)) == (reinsurance, derivative)
+
+
 def test_adjustment_of_recoverables():
     assert recoverables_adjustment(0.0005, 12, 100) == pytest.approx(-0.300150, abs=5e-7)
     assert recoverables_adjustment(0.0005, 12, -100) == 0
@@ -116,7 +125,7 @@ def test_aggregation_is_the_sum_over_the_official_pairs(amounts):
         (lambda: Regime("mine", 6), "Rates are decimals"),
         (lambda: Counterparty(name="Re", credit_step=7), "credit_step of counterparty 'Re' is 7"),
         (lambda: Counterparty(name="Re", credit_step=1.5), "whole number"),
-        (lambda: Counterparty(name="Re"), "exactly one of credit_step and solvency_ratio"),
+        (lambda: Counterparty(name="Re"), "credit_step, solvency_ratio or both"),
         (lambda: Counterparty(name="Re", solvency_ratio=180), "Write 1.8 for 180%"),
         (lambda: Counterparty(name="Re", credit_step=1, collateral=-1), "collateral of counterparty 'Re' is -1"),
         (lambda: Counterparty(name="Re", credit_step=1, hedges="swap"), "give a list"),

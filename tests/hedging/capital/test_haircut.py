@@ -9,6 +9,7 @@ import pytest
 import hedging as hg
 from hedging.capital import CapitalRules, capital_relief
 from hedging.capital.haircut import BasisRisk
+from hedging.deal.deal import DEMO, read_deal
 from indices.errors import LongevityWarning
 from indices.experience import assumed_basis
 
@@ -25,26 +26,62 @@ def huge(members):
     return hg.read_book(members.assign(count=10_000_000).iloc[[2]])
 
 
-def test_a_huge_book_that_follows_the_index_takes_no_haircut(market, huge):
+def shortfall(values):
+    return np.sort(values)[-len(values) // 100 :].mean() - values.mean()
+
+
+def test_a_huge_book_that_follows_the_index_takes_only_the_structures_haircut(market, huge):
     result = index_swap(market, huge)[1]
-    assert float(result["index"].haircut) < 0.02
+    assert result["index"].haircut_parts["structure"].value == pytest.approx(result["index"].haircut.value, abs=0.01)
     assert any("assumes no population basis risk" in note for note in result.notes)
 
 
 def test_the_haircut_for_an_uncertain_level_is_that_of_normal_risks(market, huge):
     outcomes, result = index_swap(market, replace(huge, basis=assumed_basis(level_sd=0.03, drift=0.0)))
-    book, hedge = outcomes.liability.values, outcomes.hedge("index").values
-    trend = BasisRisk(outcomes).ideal.movements[""].values
-    # For normal risks a VaR is a multiple of the standard deviation, which cancels.
-    wanted = 1 - (book.std() - (book - hedge).std()) / (trend.std() - (trend - hedge).std())
-    found = result["index"]
+    book, hedge, found = outcomes.liability.values, outcomes.hedge("index").values, result["index"]
+    # For normal risks an expected shortfall is a multiple of the standard deviation, which cancels.
+    credited = result.unhedged["standard_formula"] * (1 - (book - hedge).std() / book.std())
+    wanted = 1 - credited / found.relief["standard_formula"]
     assert wanted > 5 * found.haircut.se
     assert found.haircut.value == pytest.approx(wanted, abs=3 * found.haircut.se)
+    parts = {name: part.value for name, part in found.haircut_parts.items()}
+    assert sum(parts.values()) == pytest.approx(found.haircut.value)
+    assert parts["level"] > parts["structure"] > 0.01 > parts["chance"] + parts["population"]
     left = found.relief["standard_formula"] * (1 - found.haircut.value)
     assert found.relief_after_haircut["standard_formula"].value == pytest.approx(left)
     assert found.solvency.after.longevity.value == pytest.approx(result.unhedged["standard_formula"] - left)
     assert found.relief_after_haircut["run_off_var"] == found.relief["run_off_var"]
     assert not any("assumes no population basis risk" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("method", ["standard_formula", "path", "one_year_var"])
+@pytest.mark.parametrize("name", ["forward", "too big", "taker", "layer", "thin", "remote"])
+def test_the_credit_is_the_lesser_of_the_relief_and_the_share_of_tail_risk(relief, outcomes, name, method):
+    result, book = relief(name, rules=CapitalRules(methods=[method], scr_method=method)), outcomes.liability.values
+    removed = 1 - shortfall(book - outcomes.hedge(name).values) / shortfall(book)
+    wanted = min(float(result[name].relief[method]), max(removed, 0) * float(result.unhedged[method]))
+    found = result[name].solvency
+    assert float(result[name].relief_after_haircut[method]) == pytest.approx(wanted, abs=1e-6)
+    assert float(found.before.longevity) - float(found.after.longevity) == pytest.approx(wanted, abs=1e-6)
+    later = found.reference_scr
+    assert (later["before"] - later["after"] <= max(removed, 0) * later["before"] + 1e-6).all()
+
+
+def test_the_demos_worst_hedges_release_nothing():
+    demo = read_deal(DEMO).written["hedges"]
+    layers = {"narrow": (1.0, 1.04), "wide": (1.0, 1.08), "remote": (1.03, 1.08)}
+    hedges = [demo[1] | {"name": name, "notional": size} for name, size in (("right", 7e9), ("twice", 14e9))]
+    hedges += [demo[3] | {"name": name, "attachment": low, "detachment": high} for name, (low, high) in layers.items()]
+    changes = {"hedges": hedges, "capital.methods": ["standard_formula"], "simulation.scenarios": 4000}
+    changes |= {"combinations": [{"name": "both", "hedges": ["right", "remote"]}], "pricing": None}
+    capital = hg.run_deal(read_deal(DEMO, changes)).capital
+    for name, wanted in {"right": 11.6e6, "twice": 0, "narrow": 9.9e6, "wide": 9.9e6, "remote": 0.1e6}.items():
+        credit = capital[name].relief_after_haircut["standard_formula"]
+        assert credit.value == pytest.approx(wanted, abs=3 * credit.se)
+        assert credit.se < 1.5e6
+    released = {name: capital[name].solvency.scr_released.value for name in ("right", "twice", "both")}
+    assert released["twice"] <= 0
+    assert released["both"] == pytest.approx(released["right"], rel=0.05)
 
 
 def test_the_book_without_basis_risk_is_the_real_ones_expectation(outcomes):
@@ -60,7 +97,7 @@ def test_only_the_index_part_of_a_combination_is_cut(relief):
     half, thin = (result[name].relief["standard_formula"] for name in ("half", "thin"))
     assert result["half"].haircut == 0
     assert result["both"].relief_after_haircut["standard_formula"] == pytest.approx(half + 0.75 * thin)
-    assert result["both"].solvency.after.longevity == pytest.approx(half - 0.75 * thin)
+    assert float(result["both"].solvency.after.longevity) == pytest.approx(half - 0.75 * thin)
 
 
 def test_the_scr_without_the_haircut_is_shown(relief):
@@ -68,12 +105,6 @@ def test_the_scr_without_the_haircut_is_shown(relief):
     assert cut.solvency.scr_without_haircut == whole.solvency.after.scr
     assert float(cut.solvency.after.scr) > 1.05 * float(whole.solvency.after.scr)
     assert [any("Without it (haircut = 0)" in note for note in each.notes) for each in (cut, whole)] == [True, False]
-
-
-def test_a_hedge_that_adds_risk_has_no_haircut(relief):
-    taker = relief("taker", rules=STANDARD)["taker"]
-    assert taker.haircut is None
-    assert "adds to the run-off VaR" in taker.notes[0]
 
 
 def test_cover_of_another_book_is_warned_of(market, book, huge):
@@ -88,13 +119,13 @@ def test_a_var_that_holds_basis_risk_is_not_cut_again(relief):
     assert forward.solvency.after.longevity.value == pytest.approx(forward.capital["run_off_var"].value)
 
 
-def test_relief_that_only_the_standard_formula_sees_is_warned_of(market, book):
+def test_relief_that_only_the_standard_formula_sees_is_not_credited(market, book):
     layer = {"far": hg.ValueHedge(book, date(2022, 12, 31), 1.055, 1.3)}
     outcomes = hg.simulate(layer, market, book, hg.Simulation(500))
-    with pytest.warns(LongevityWarning, match="haircut cannot be measured"):
-        far = capital_relief(outcomes, hg.quotes(outcomes), rules=STANDARD)["far"]
+    far = capital_relief(outcomes, hg.quotes(outcomes), rules=STANDARD)["far"]
     assert far.relief["standard_formula"] > 0
-    assert far.haircut is far.relief_after_haircut["standard_formula"] is None
+    assert far.haircut.value == far.haircut_parts["structure"].value == 1
+    assert far.solvency.scr_released == far.solvency.risk_margin_released == 0
 
 
 def test_evidence(relief, outcomes):

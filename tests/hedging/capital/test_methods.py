@@ -13,6 +13,8 @@ from hedging.capital import CapitalRules, capital_by_age, capital_relief
 from hedging.capital.methods import Method, measure, mortality_capital
 from hedging.capital.stress import Movement, Stress
 from hedging.instruments.scenario import Scenario
+from hedging.replicates import ROWS
+from hedging.replicates import errors as row_errors
 from indices.conventions import Sex
 from indices.errors import InputError, LongevityWarning
 
@@ -79,7 +81,8 @@ def test_an_options_year_end_value_agrees_with_a_nested_simulation(outcomes, mar
         paths._crude.update({(sex, 2013): observed.crude(sex, 2013)[same] for sex in paths.force})
         nested.append(layer.payoff.leg_in(Scenario(paths, market.index, 2013)) @ layer.discount)
     nested, regression = np.array(nested), regressed.values[mine][chosen]
-    errors = np.hypot(nested.std(axis=1) / inner**0.5, regressed.batches[:, mine][:, chosen].std(axis=0) / 3)
+    own_errors = row_errors(np.array([regressed.in_row(row, 250 * block + chosen) for row in range(ROWS)]))
+    errors = np.hypot(nested.std(axis=1) / inner**0.5, own_errors)
     scores = (nested.mean(axis=1) - regression) / errors
     assert np.abs(scores).max() < 3.5
     assert np.sqrt((scores**2).mean()) < 1.4
@@ -98,8 +101,8 @@ def test_a_whole_life_swap_leaves_nothing_and_half_of_it_half(relief, method):
 
 def test_a_layer_above_the_stress_gives_no_relief(relief):
     remote = relief("remote")["remote"]
-    assert remote.relief["standard_formula"] == remote.relief["path"] == remote.relief_after_haircut["path"] == 0
-    assert remote.haircut is None
+    assert remote.relief["standard_formula"] == remote.relief["path"] == remote.relief_after_haircut["path"].value == 0
+    assert remote.haircut.value == 1
     assert remote.solvency.implied_cost_of_capital is None
 
 
@@ -107,11 +110,31 @@ def test_a_layer_above_the_stress_gives_no_relief(relief):
 def test_relief_never_exceeds_a_layers_width(relief, outcomes, name):
     layer, found = outcomes.hedge(name), relief(name)[name].relief
     width = (layer.payoff.terms["detachment"] - layer.payoff.terms["attachment"]) / 1.03**5
-    assert all(0 < float(found[method]) <= width * (1 + 1e-12) for method in METHODS)
+    most = width - layer.values.mean()  # own funds hold the rest already
+    assert all(0 < float(found[method]) <= most * (1 + 1e-12) for method in METHODS)
     if name == "thin":
-        assert found["standard_formula"] == pytest.approx(width)
-    # Time value is no relief.
-    assert max(found["one_year_var"].value, found["run_off_var"].value) <= width - layer.values.mean()
+        assert found["standard_formula"] == pytest.approx(most, rel=1e-4)
+
+
+def test_an_option_is_revalued_as_in_a_whole_shocked_simulation(market, book):
+    """The layer's strikes straddle the shocked value, so that its spread under the shock matters."""
+
+    class Shocked(ix.Scenarios):
+        def central(self, last_year):
+            return self.shocked(market.scenarios.central(last_year))
+
+        def simulate(self, size, last_year, seed):
+            return self.shocked(market.scenarios.simulate(size, last_year, seed))
+
+        def shocked(self, paths):
+            return paths.with_q_scaled(np.full((1, paths.last_year - paths.first_year + 1), 0.8))
+
+    layer = {"layer": hg.ValueHedge(book, date(2022, 12, 31), 1.08, 1.2)}
+    outcomes = hg.simulate(layer, market, book, hg.Simulation(1000))
+    gain = outcomes.under(Shocked(), "Shocked")["layer"].values - outcomes.hedge("layer").values
+    found = capital_relief(outcomes, hg.quotes(outcomes), rules=STANDARD)["layer"].relief["standard_formula"]
+    assert 0 < (gain == 0).mean() < 0.5
+    assert found == pytest.approx(gain.mean(), abs=2 * gain.std() / 1000**0.5)
 
 
 def test_a_forward_is_revalued_in_the_shock(relief, outcomes):
@@ -144,7 +167,7 @@ def test_each_shock_falls_only_on_members_whose_provisions_rise(market):
 
     def figures(rows):
         outcomes = hg.simulate({}, market, hg.read_book(frame.iloc[rows]), hg.Simulation(20))
-        return capital_relief(outcomes, {}, rules=STANDARD).unhedged["standard_formula"], mortality_capital(outcomes)
+        return capital_relief(outcomes, {}, rules=STANDARD).unhedged["standard_formula"], mortality_capital(outcomes)[0]
 
     pension, reversion, both = figures([0]), figures([1]), figures([0, 1])
     assert pension[0] > 0 == pension[1]

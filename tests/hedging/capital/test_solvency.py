@@ -114,7 +114,6 @@ def test_a_whole_life_swap_trades_longevity_for_counterparty_risk(relief, outcom
     regime=st.sampled_from(["eu-2016", "eu-2027", "uk"]),
     method=st.sampled_from(["standard_formula", "path", "run_off_var"]),
 )
-@pytest.mark.filterwarnings("ignore:.*haircut cannot be measured")
 def test_the_bridge_adds_up(relief, name, step, collateral, market_risk, regime, method):
     found = relief(
         name,
@@ -184,6 +183,120 @@ def test_derivatives_can_be_kept_out_of_the_risk_margin(relief):
     assert float(counted["forward"].solvency.risk_margin_released) > 0
     assert left_out["forward"].solvency.risk_margin_released == 0
     assert left_out["half"].solvency.after == counted["half"].solvency.after
+
+
+def test_the_ratio_is_given_with_and_without_derivatives_in_the_risk_margin(relief):
+    counted, left_out = (
+        relief("forward", balance_sheet=SHEET, rules=rules(derivatives_in_risk_margin=on))["forward"].solvency
+        for on in (True, False)
+    )
+    assert counted.after.ratio.value > left_out.after.ratio.value
+    for found in (counted, left_out):
+        assert found.ratio_with_derivatives_in_risk_margin.value == pytest.approx(counted.after.ratio.value)
+        assert found.ratio_without_derivatives_in_risk_margin.value == pytest.approx(left_out.after.ratio.value)
+
+
+@pytest.mark.parametrize("name", ["half", "taker"])
+def test_deferred_taxes_fall_with_the_scr_and_stop_at_their_cap(relief, name):
+    def scr(**taxes):
+        found = relief(name, balance_sheet=BalanceSheet(market=1e6, operational=5e4, **taxes), rules=STANDARD)
+        return np.array([float(found[name].solvency.before.scr), float(found[name].solvency.after.scr)])
+
+    gross = scr()
+    assert scr(tax_rate=0.25) == pytest.approx(0.75 * gross)
+    assert scr(absorbed_by_taxes=0.25 * gross[0]) == pytest.approx(gross - 0.25 * np.minimum(gross, gross[0]))
+    cap = 0.25 * gross.mean()
+    assert scr(tax_rate=0.25, absorbed_by_taxes=cap) == pytest.approx(gross - np.minimum(0.25 * gross, cap))
+
+
+def test_the_risk_margin_keeps_the_absorption_by_provisions_but_not_by_taxes(relief):
+    def standing(**terms):
+        return relief(balance_sheet=BalanceSheet(market=1e6, **terms), rules=STANDARD).standing
+
+    plain = standing()
+    assert standing(absorbed_by_provisions=0.3 * plain.scr).risk_margin == pytest.approx(0.7 * plain.risk_margin)
+    assert standing(tax_rate=0.3).risk_margin == plain.risk_margin
+
+
+@pytest.mark.parametrize("method", ["standard_formula", "path", "one_year_var", "run_off_var"])
+def test_the_volatility_adjustment_does_not_move_the_risk_margin(market, book, method):
+    forward = hg.QForward(sex="male", ages=(75, 84), reference_year=2017, notional=3e7, fixed=0.05)
+    hedges = {"swap": hg.LongevitySwap(book, fee=0.01, share=0.5), "forward": forward}
+
+    def solvency(curve):
+        outcomes = hg.simulate(hedges, replace(market, curve=curve), book, hg.Simulation(250))
+        inputs = {"balance_sheet": SHEET, "rules": CapitalRules(methods=[method], scr_method=method)}
+        return capital_relief(outcomes, hg.quotes(outcomes), combinations={"both": list(hedges)}, **inputs)[
+            "both"
+        ].solvency
+
+    basic, adjusted = solvency(market.curve), solvency(market.curve.with_volatility_adjustment(0.0072))
+    assert float(adjusted.before.longevity) < 0.95 * float(basic.before.longevity)
+    for when in ("before", "after"):
+        assert float(getattr(adjusted, when).risk_margin) == pytest.approx(float(getattr(basic, when).risk_margin))
+
+
+def test_a_hedge_without_credit_takes_none_from_a_good_one(market, book):
+    good, junk = (hg.LongevitySwap(book, share=0.8, floating_leg=leg) for leg in ("book", "index"))
+    outcomes = hg.simulate({"good": good, "junk": junk}, market, book, hg.Simulation(250))
+    for haircut in (0, None):
+        result = capital_relief(
+            outcomes,
+            hg.quotes(outcomes),
+            combinations={"both": ["good", "junk"]},
+            counterparties=[Counterparty(name="Weak", hedges=["junk"], credit_step=5)],
+            rules=rules(haircut=haircut),
+        )
+        assert result["both"].solvency.after.longevity == pytest.approx(0.2 * result.standing.longevity)
+
+
+def test_the_wrong_side_counts_even_if_its_counterparty_is_not_recognised(relief):
+    weak = [Counterparty(name="Weak", hedges=["taker"], credit_step=6)]
+    result = relief("half", "taker", counterparties=weak, combinations={"both": ["half", "taker"]}, rules=STANDARD)
+    added = -result["taker"].relief["standard_formula"]
+    assert float(result["both"].solvency.after.longevity) == pytest.approx(result.standing.longevity / 2 + added)
+
+
+def test_each_contract_keeps_its_own_legal_form(market, book):
+    speck = hg.QForward(sex="male", ages=80, reference_year=2017, notional=1)
+    outcomes = hg.simulate({"swap": hg.LongevitySwap(book), "speck": speck}, market, book, hg.Simulation(250))
+    result = capital_relief(
+        outcomes,
+        hg.quotes(outcomes),
+        balance_sheet=SHEET,
+        counterparties=[Counterparty(name="Re", solvency_ratio=1.5, emir=True)],
+        combinations={"both": ["swap", "speck"]},
+        rules=rules(derivatives_in_risk_margin=False),
+    )
+    assert float(result["both"].solvency.after.ratio) == pytest.approx(float(result["swap"].solvency.after.ratio))
+    contracts = result["both"].solvency.counterparties["Re"]["contracts"]
+    assert [(each["kind"], each["qualifies"]) for each in contracts.values()] == [
+        ("reinsurance", True),
+        ("derivative", False),
+    ]
+
+
+def test_the_fees_of_one_contract_are_not_set_off_against_another(market, book):
+    hedges = {"dear": hg.LongevitySwap(book, fee=0.3, share=0.5), "buy-in": hg.BuyIn(book, share=0.5)}
+    outcomes = hg.simulate(hedges, market, book, hg.Simulation(20))
+    result = capital_relief(outcomes, hg.quotes(outcomes), combinations={"both": list(hedges)}, rules=STANDARD)
+    wanted = 0.5 * (outcomes.liability.best_estimate / 2 + 0.5 * result.standing.longevity / 2)
+    assert result["both"].solvency.counterparties["assumed"]["loss_given_default"] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("secured", [0.0, 0.4, 1.5])
+def test_collateral_lowers_a_buy_ins_default_adjustment_and_runs_off(constant, secured):
+    book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [118], "pension": [1000], "count": [1000]}))
+    outcomes = hg.simulate({"in": hg.BuyIn(book)}, constant(0.5, hg.Curve.flat(0.04)), book, hg.Simulation(20))
+    v, p = 1 / 1.04, 0.0024
+    reserve = np.array([500_000 * v + 250_000 * v**2, 250_000 * v])
+    longevity = np.array([100_000 * v + 110_000 * v**2, 50_000 * v])
+    party = Counterparty(name="Re", credit_step=3, collateral=secured * reserve[0])
+    found = capital_relief(outcomes, hg.quotes(outcomes), counterparties=[party], rules=STANDARD)["in"].solvency
+    unsecured = max(1 - secured, 0) * (500_000 * v + 2 * 250_000 * v**2) * v
+    assert found.counterparties["Re"]["adjustment"] == pytest.approx(-0.5 * p / (1 - p) * unsecured)
+    loss = np.maximum(0.5 * (reserve + 0.5 * longevity) - 0.5 * secured * reserve, 0)
+    assert found.reference_scr["after"].to_numpy() == pytest.approx(3 * math.sqrt(p * (1 - p)) * loss)
 
 
 @pytest.mark.parametrize(
@@ -283,9 +396,9 @@ def test_the_waterfall_ends_where_its_steps_lead(relief, sheet):
         ({"counterparties": [Counterparty(name=name, credit_step=1) for name in "AB"]}, "both lack hedges"),
         ({"counterparties": [Counterparty(name=name, credit_step=1, hedges=["half"]) for name in "AB"]}, "by both"),
         ({"counterparties": [Counterparty(name="A", credit_step=1)] * 2}, "name 'A' is taken"),
-        ({"counterparties": [Counterparty(name="A", credit_step=1, emir=True)]}, "emir has no effect"),
+        ({"counterparties": [Counterparty(name="A", credit_step=1, hedges=["half"], emir=True)]}, "emir has no effect"),
         ({"counterparties": [Counterparty(name="A", kind="transfer")]}, "only cover of the book's own pensions"),
-        ({"balance_sheet": BalanceSheet(absorbed_by_taxes=7e5)}, "exceed the capital after the hedge"),
+        ({"balance_sheet": BalanceSheet(absorbed_by_provisions=7e5)}, "exceed the capital after the hedge"),
     ],
 )
 def test_inputs_that_do_not_fit_the_hedges(relief, inputs, message):

@@ -9,6 +9,7 @@ import QuantLib
 
 import hedging as hg
 import indices as ix
+from hedging.replicates import ROWS
 
 FEW = hg.Simulation(250)
 LOADED = [hg.MarketPriceOfRisk(0.3), hg.SharpeRatio(0.2), hg.ImprovementSpread(0.004), hg.CostOfCapital(0.05)]
@@ -92,6 +93,60 @@ def test_the_sharpe_loading(outcomes):
     assert fair == pytest.approx(rates.mean() - 0.25 * math.sqrt(7) * rates.std(ddof=1))
 
 
+def test_a_negative_size_takes_the_sharpe_loading_with_its_sign(outcomes):
+    other_side = replace(outcomes, series={"q": outcomes.hedge("q").scaled(np.full(ROWS, -1.0))}, book=None)
+    short, long = (hg.quotes(each, hg.SharpeRatio())["q"] for each in (other_side, outcomes))
+    assert short.fair.value == pytest.approx(long.fair.value)
+    assert short.cost.value == pytest.approx(-long.cost.value)
+
+
+def test_an_agreed_premium_is_for_the_share_that_is_bought(contracts, danish_market):
+    terms = {"layer": {"share": 0.4, "premium": 5e4}, "buy-in": {"share": 0.4, "premium": 5e4}, "bond": {"price": 5e4}}
+    hedges = {name: replace(contracts[name], **given) for name, given in terms.items()}
+    for quote in hg.quotes(hg.simulate(hedges, danish_market, simulation=hg.Simulation(20))).values():
+        assert quote.agreed == quote.fixed_leg == pytest.approx(5e4)
+
+
+@pytest.mark.parametrize("principle", [hg.CostOfCapital(), hg.CostOfCapital(0.9), hg.SharpeRatio(5)], ids=str)
+def test_no_price_exceeds_the_most_that_can_be_paid(danish_market, principle):
+    book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [60], "pension": [1.0]}))
+    hedges = {
+        "layer": hg.ValueHedge(book, date(2037, 12, 31), 1.0, 1.005),
+        "q": hg.QForward(sex="male", ages=60, reference_year=2040),
+        "s": hg.SForward(sex="female", age=55, reference_year=2032),
+        "swap": hg.LongevitySwap(book),
+    }
+    quotes = hg.quotes(hg.simulate(hedges, danish_market, simulation=FEW), principle)
+    width = (quotes["layer"].terms["detachment"] - quotes["layer"].terms["attachment"]) / 1.03**25
+    assert 0.7 * width < quotes["layer"].fair.value <= width * (1 + 1e-12)
+    assert 0 <= quotes["q"].fair.value < quotes["s"].fair.value <= 1 + 1e-12
+    assert quotes["swap"].payments["priced"].max() <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("principle", [hg.ImprovementSpread(), hg.CostOfCapital()], ids=str)
+def test_the_part_of_a_year_that_is_over_is_not_loaded(danish_fit, principle):
+    book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [75], "pension": [1.0], "count": [10**8]}))
+    hedges = {"swap": hg.LongevitySwap(book), "index": hg.LongevitySwap(book, floating_leg="index"), "q": FORWARD}
+
+    def figures(on):
+        outcomes = hg.simulate(hedges, hg.Market(on, hg.Curve.flat(0.03), danish_fit), book, FEW)
+        bumps = hg.sensitivities(outcomes, principle).hedges
+        costs = [quote.cost.value for quote in hg.quotes(outcomes, principle).values()]
+        return costs + [bumps[name][bump] for name in hedges for bump in ("mortality", "improvement")]
+
+    assert figures(date(2014, 12, 29)) == pytest.approx(figures(date(2014, 12, 31)), rel=0.005)
+
+
+def test_a_shock_reaches_only_the_rest_of_the_current_years_index(danish_fit):
+    market = hg.Market(date(2013, 9, 30), hg.Curve.flat(0.0), danish_fit)
+    outcomes = hg.simulate({"q": replace(FORWARD, reference_year=2013)}, market, simulation=FEW)
+    quote = hg.quotes(outcomes, hg.CostOfCapital(0.05))["q"]
+    assert quote.cost.value == pytest.approx(0.05 * 0.2 / 4 * -quote.best_estimate, rel=2e-3)
+    assert hg.sensitivities(outcomes).hedges["q"]["mortality"] == pytest.approx(
+        0.01 / 4 * -quote.best_estimate, rel=0.05
+    )
+
+
 def test_the_market_price_of_risk_moves_the_drift(danish_market, danish_fit):
     market = replace(danish_market, index=ix.Index(0.0))
     quote = hg.price(replace(FORWARD, ages=75), market, hg.MarketPriceOfRisk(0.4), scenarios=1000)
@@ -128,7 +183,7 @@ def test_monte_carlo_errors_match_the_scatter_between_seeds(danish_market):
     runs = [
         hg.price(forward, danish_market, hg.SharpeRatio(), book=book, scenarios=250, seed=seed) for seed in range(40)
     ]
-    for figure in ("expected", "fair", "notional", "variance_reduction"):
+    for figure in ("expected", "fair", "notional", "variance_reduction", "cost", "fixed_leg", "best_estimate"):
         values, errors = zip(*((getattr(run, figure).value, getattr(run, figure).se) for run in runs), strict=True)
         # The scatter of 40 runs is itself known to 11%.
         assert np.std(values, ddof=1) / np.mean(errors) == pytest.approx(1, abs=0.33), figure
@@ -161,6 +216,7 @@ def test_collateral_starts_at_the_fees_and_follows_the_survivors(danish_market, 
     excess = 0.5 * (paid / central[5] - 1) * (central[6:] @ 1.03 ** -np.arange(1, len(central) - 5))
     assert table["experience_high"].iloc[5] == pytest.approx(np.quantile(excess, 0.9))
     assert table["experience_mean"].iloc[5] == pytest.approx(excess.mean())
+    assert table["fee"].iloc[5] == pytest.approx(0.5 * 0.04 * central[6:] @ 1.03 ** -np.arange(1, len(central) - 5))
 
 
 def test_other_models_price_the_contracts_as_struck(outcomes, danish_fit):

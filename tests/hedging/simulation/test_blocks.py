@@ -42,7 +42,7 @@ def test_progress_counts_up_to_the_last_scenario():
 @given(st.lists(st.integers(20, 250), min_size=1, max_size=3), st.integers(0, 99))
 def test_moments_of_blocks_are_those_of_the_whole(sizes, seed):
     blocks = [np.random.default_rng(seed + at).normal(1, 2, (size, 3)) for at, size in enumerate(sizes)]
-    total = sum((Moments.of(block) for block in blocks[1:]), Moments.of(blocks[0]))
+    total = Moments.of(sum(map(Moments.sums, blocks)))
     np.testing.assert_allclose(total.mean[0], np.concatenate(blocks).mean(axis=0))
     np.testing.assert_allclose(total.sd[0], np.concatenate(blocks).std(axis=0, ddof=1))
 

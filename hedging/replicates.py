@@ -1,0 +1,72 @@
+"""How Monte Carlo error travels from the scenarios to any figure.
+
+A figure is held in rows: first its value on all scenarios, then its value on each of 127 halves of them. All figures
+use the same halves, so arithmetic on the rows gives the error of anything that follows, correlations included.
+
+Scenario i belongs to group i modulo 125, and the rows of a Hadamard matrix choose the groups in each half. This is
+balanced repeated replication. Unlike the jackknife, it also holds for quantiles.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from indices.conventions import BoolArray, FloatArray
+from indices.estimate import Estimate
+
+ROWS = 128
+GROUPS = 125
+"""It divides the size of a block, so a scenario's group does not depend on its block."""
+
+_KEPT = np.bitwise_count(np.arange(ROWS)[:, None] & np.arange(1, GROUPS + 1)) % 2 == 0
+
+Figure: TypeAlias = Estimate | float
+
+
+def halves(size: int) -> Iterator[BoolArray]:
+    """The scenarios in each row."""
+    repeats = -(-size // GROUPS)
+    return (np.tile(kept, repeats)[:size] for kept in _KEPT)
+
+
+def by_row(statistic: Callable[..., Any], *samples: np.ndarray) -> FloatArray:
+    """A statistic of samples that are by scenario first."""
+    return np.array([statistic(*(sample[kept] for sample in samples)) for kept in halves(len(samples[0]))], np.float64)
+
+
+def group_sums(sample: np.ndarray) -> FloatArray:
+    """A sample's sum in each group. Those of several blocks can be added."""
+    whole = len(sample) - len(sample) % GROUPS
+    sums: FloatArray = sample[:whole].reshape(-1, GROUPS, *sample.shape[1:]).sum(axis=0, dtype=np.float64)
+    sums[: len(sample) - whole] += sample[whole:]
+    return sums
+
+
+def row_sums(by_group: FloatArray) -> FloatArray:
+    return np.asarray(np.einsum("rg,g...->r...", _KEPT.astype(np.float64), by_group))
+
+
+def mean_rows(sample: np.ndarray) -> FloatArray:
+    """The same as ``by_row`` with the mean over scenarios, but quicker."""
+    return np.asarray((row_sums(group_sums(sample)).T / row_sums(group_sums(np.ones(len(sample))))).T)
+
+
+def errors(rows: FloatArray) -> FloatArray:
+    """The standard error of each figure."""
+    return np.asarray((rows[1:] - rows[0]).std(axis=0))
+
+
+def estimate(rows: FloatArray) -> Estimate:
+    return Estimate(float(rows[0]) + 0.0, float(errors(rows)))
+
+
+def figure(rows: FloatArray) -> Figure:
+    """An estimate, or a plain number if all rows agree."""
+    return float(rows[0]) + 0.0 if np.ptp(rows) <= 1e-13 * abs(rows[0]) else estimate(rows)
+
+
+def number(rows: FloatArray) -> float:
+    """A plain number, which also carries an error if the rows differ."""
+    found = figure(rows)
+    return found.as_float() if isinstance(found, Estimate) else found
