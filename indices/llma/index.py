@@ -7,17 +7,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from indices.conventions import LAST_AGE, FloatArray, Sex, to_q
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, check_number, check_whole, choice, warn
 from indices.llma.history import IndexHistory
-from indices.llma.spline import smooth
+from indices.llma.spline import smooth, smooth_upwards
 from indices.projection.closure import NO_IMPROVEMENT_FROM, SLOPE_AGES, Closure
 from indices.projection.paths import Paths
 from indices.projection.sampling import Sampling
 
 LEAST_EXPOSURE = 1.0
+YOUNG_SPAN = 20
 FEW_DEATHS = 40  # below this, smoothing logs lowers q by more than 1%
 
 
@@ -47,7 +49,8 @@ class Index:
     def q(self, paths: Paths, sex: Sex | str, years: Iterable[int]) -> FloatArray:
         """The index q by scenario, year and age from ``paths.first_age`` to 119.
 
-        Paths without a ``Sampling`` are observed without noise, so the index is their own q.
+        Paths without a ``Sampling`` are observed without noise, so the index is their own q. The fitted ages are
+        graduated together. Each age below them is graduated with those above it, so that it moves no other age.
         """
         sex, years = choice(Sex, sex, "sex"), list(years)
         if sex not in paths.force:
@@ -57,18 +60,23 @@ class Index:
             for at, year in enumerate(years):
                 q[:, at] = to_q(paths.crude(sex, year))
             return q
-        history, base_year = paths.sampling.history, _last_fitted_year(paths.sampling)
+        history, base_year = paths.sampling.observed, _last_fitted_year(paths.sampling)
         base = history.select(ages=(paths.first_age, paths.top_age), years=(base_year, base_year), sex=sex)
         if paths.seed is None:  # so that a simulation's blocks do not repeat it
             self._check_data(base)
-        closure = _closure(paths.top_age, self._past(base, sex)[1])[0]
+        young = paths.first_fitted_age - paths.first_age
+        fitted = base.select(ages=(paths.first_fitted_age, paths.top_age)) if young else base
+        closure = _closure(paths.top_age, self._past(fitted, sex)[1])[0]
         for at, year in enumerate(years):
             real = year in history.years or (paths.recorded is not None and year in paths.recorded.years)
             # A deterministic path's rates are not counts, so no rule for small counts applies.
             exposures = paths.exposures(sex, year) if real or paths.seed is not None else None
-            rates, positive = self._graduate(paths.crude(sex, year), exposures, f"{history.name} ({sex}) in {year}")
+            crude, what = paths.crude(sex, year), f"{history.name} ({sex}) in {year}"
+            rates, positive = self._graduate(crude[:, young:], None if exposures is None else exposures[young:], what)
             own = closure if year >= base_year else _closure(paths.top_age, positive)[0]
-            q[:, at] = _closed_q(rates, positive, own)
+            q[:, at, young:] = _closed_q(rates, positive, own)
+            if young:
+                q[:, at, :young] = _to_q(self._graduate_young(crude, exposures, young, what))
         return q
 
     def history(self, data: MortalityData, base_year: int | None = None) -> IndexHistory:
@@ -116,15 +124,27 @@ class Index:
     def _graduate(self, crude: FloatArray, exposures: FloatArray | None, what: str) -> tuple[FloatArray, FloatArray]:
         """The graduated rates, and the same with no zero among them, from which the old ages are closed."""
         known = _usable(crude, exposures)
-        complete = known.all()
-        if not complete and (known.sum(axis=1) < 2).any():
+        if not known.all() and (known.sum(axis=1) < 2).any():
             raise InputError(f"{what} has a death rate at fewer than two ages, so it has no index. Leave that out.")
+        positive = np.exp(smooth(self._logs(crude, exposures, known), known, self.smoothing))
+        return (positive if self.smoothing else np.where(known, crude, positive)), positive
+
+    def _graduate_young(self, crude: FloatArray, exposures: FloatArray | None, young: int, what: str) -> FloatArray:
+        """The graduated rates of the first ``young`` ages."""
+        width = min(YOUNG_SPAN, crude.shape[1] - young + 1)
+        crude, exposures = crude[:, : young + width - 1], None if exposures is None else exposures[: young + width - 1]
+        known = _usable(crude, exposures)
+        if not known.all() and (sliding_window_view(known, width, axis=1).sum(axis=2) < 2).any():
+            raise InputError(f"{what} has too few death rates below the fitted ages for an index there. Complete them.")
+        rates = np.exp(smooth_upwards(self._logs(crude, exposures, known), known, self.smoothing, width))
+        return rates if self.smoothing else np.where(known[:, :young], crude[:, :young], rates)
+
+    def _logs(self, crude: FloatArray, exposures: FloatArray | None, known: np.ndarray) -> FloatArray:
         counted = crude
         if exposures is not None:
             half = 0.5 / np.fmax(exposures, LEAST_EXPOSURE)
             counted = crude + half if self.continuity_correction else np.maximum(crude, half)
-        positive = np.exp(smooth(np.log(counted if complete else np.where(known, counted, 1.0)), known, self.smoothing))
-        return (positive if self.smoothing else np.where(known, crude, positive)), positive
+        return np.log(counted if known.all() else np.where(known, counted, 1.0))
 
     def _check_data(self, data: MortalityData) -> None:
         if self.continuity_correction and data.exposures is None:
@@ -173,4 +193,8 @@ def _closure(top_age: int, rates: FloatArray) -> tuple[Closure, np.ndarray]:
 def _closed_q(rates: FloatArray, positive: FloatArray, closure: Closure) -> FloatArray:
     every = closure.extend(positive[:, None])[:, 0]
     every[:, : rates.shape[1]] = rates
-    return np.minimum(every / (1 + every / 2), 1.0)
+    return _to_q(every)
+
+
+def _to_q(rates: FloatArray) -> FloatArray:
+    return np.minimum(rates / (1 + rates / 2), 1.0)

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from indices.conventions import BoolArray, FloatArray
 
@@ -17,6 +18,15 @@ def smooth(values: FloatArray, known: BoolArray, smoothing: float) -> FloatArray
         rows = (known == pattern).all(axis=1)
         result[rows] = values[rows] @ _smoother(smoothing, pattern.tobytes())
     return result
+
+
+def smooth_upwards(values: FloatArray, known: BoolArray, smoothing: float, width: int) -> FloatArray:
+    """Each age's value on the spline through the ``width`` ages that start at it, for the ages that have so many."""
+    if known.all():
+        first = _smoother(smoothing, known[0, :width].tobytes())[:, 0]
+        return np.asarray(sliding_window_view(values, width, axis=1) @ first)
+    spans = (slice(start, start + width) for start in range(values.shape[1] - width + 1))
+    return np.column_stack([smooth(values[:, ages], known[:, ages], smoothing)[:, 0] for ages in spans])
 
 
 @functools.lru_cache(maxsize=128)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from indices.conventions import LAST_AGE, PANDEMIC_YEARS
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, warn
+from indices.errors import InputError, check_whole, warn
 
 FIRST_AGE = 55
 TOP_AGE = 95
@@ -22,11 +22,20 @@ _STALE_AFTER = 5
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Data to be fitted whole, the years that stay out of every refit, and sentences that say why."""
+    """Data to be fitted whole, the years that stay out of every refit, and sentences that say why.
+
+    ``extended`` holds the same years from a younger age, if projections are to reach below the fitted ages.
+    """
 
     data: MortalityData
     left_out: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    extended: MortalityData | None = None
+
+    @property
+    def first_age(self) -> int:
+        """The youngest age that a projection has rates for."""
+        return int((self.extended or self.data).ages[0])
 
 
 def choose_window(
@@ -38,11 +47,14 @@ def choose_window(
     known_by: int | None = None,
     leave_out: Iterable[int] = (),
     keep_total: bool = False,
+    extend_to: int | None = None,
 ) -> Window:
     """Choose whichever of the ages and years were neither given here nor fixed by ``data.select``.
 
-    ``youngest`` is the youngest age that must be covered, and ``known_by`` the last calendar year that is complete
-    at the valuation date. Beside men and women, their total is left out unless ``keep_total``.
+    ``extend_to`` is the youngest age that needs rates: projections are extended down to it, and the fit stays as it
+    is. ``youngest`` is an age that must itself be fitted, which moves the rates at every age. ``known_by`` is the last
+    calendar year that is complete at the valuation date. Beside men and women, their total is left out unless
+    ``keep_total``.
     """
     if not isinstance(data, MortalityData):
         raise InputError(f"A model is fitted to MortalityData, not {type(data).__name__}. Use read_mortality first.")
@@ -62,7 +74,8 @@ def choose_window(
             f"The fitted years of {data.name} end in {last}, long before the valuation date, so {last + 1}-{known_by} "
             "are projected although they have happened. Use newer data if there are any."
         )
-    return Window(data, left_out, (*on_sexes, *on_ages, *on_years))
+    extended, on_young = _younger_ages(by_sex, data, extend_to)
+    return Window(data, left_out, (*on_sexes, *on_ages, *on_young, *on_years), extended)
 
 
 def as_window(data: MortalityData | Window) -> Window:
@@ -147,6 +160,24 @@ def _covering_ages(data: MortalityData, youngest: int | None) -> tuple[Mortality
     if top < first:
         raise InputError(f"{data.name} has no ages that can be chosen automatically. Give the ages to fit.")
     return data.select(ages=(first, top)), [f"Ages {first}-{top}: {why_first}, {why_top}."]
+
+
+def _younger_ages(
+    whole: MortalityData, fitted: MortalityData, extend_to: int | None
+) -> tuple[MortalityData | None, list[str]]:
+    first, top = int(fitted.ages[0]), int(fitted.ages[-1])
+    if extend_to is None or check_whole("extend_to", extend_to, 0) >= first:
+        return None, []
+    if extend_to < whole.ages[0]:
+        raise InputError(
+            f"Age {extend_to} is needed, but the ages of {whole.name} start at {whole.ages[0]}. "
+            f"Give data from age {extend_to} or below, or take out the lives and contracts that are younger."
+        )
+    extended = whole.select(ages=(extend_to, top), leave_out=np.setdiff1d(whole.years, fitted.years).tolist())
+    note = (
+        f"Ages {spans(range(extend_to, first))} are not fitted: their rates are extended from the lowest fitted ages."
+    )
+    return replace(extended, selected=fitted.selected), [note]
 
 
 def _top_age(data: MortalityData) -> tuple[int, str]:

@@ -99,6 +99,18 @@ class Outlook:
         """The force that the projection starts from, by set and fitted age."""
         return self.model.link.to_force(self._last_predictor(sex))
 
+    def past_force(self, sex: Sex) -> FloatArray:
+        """The force that leads up to ``last_force``, by calendar year from the first fitted one and age up to 119.
+
+        In a year that was left out, the period indices lie on the line between their neighbours.
+        """
+        own, fitted = self.estimates[sex], self.grid.years
+        years = np.arange(fitted[0], fitted[-1] + 1)
+        k = np.array([np.interp(years, fitted, index) for index in own.k[0]]).reshape(-1, len(years))
+        predictor = (own.a[0] + k.T @ own.b[0])[None]
+        self._add_rest(predictor, sex, 1 - len(years), 0, None)
+        return np.asarray(self.closures[sex].extend(self.model.link.to_force(predictor))[0])
+
     @cached_property
     def closures(self) -> dict[Sex, Closure]:
         return {sex: Closure.of(int(self.grid.ages[-1]), self.last_force(sex)) for sex in self.estimates}

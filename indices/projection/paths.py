@@ -78,8 +78,13 @@ class Paths:
         """The highest age at which crude rates are observed."""
         return LAST_AGE - 1 if self.sampling is None else int(self.sampling.history.ages[-1])
 
+    @property
+    def first_fitted_age(self) -> int:
+        """The lowest age that the model was fitted to. The rates below it are extended."""
+        return self.first_age if self.sampling is None else max(self.first_age, int(self.sampling.history.ages[0]))
+
     def _real(self, year: int) -> MortalityData | None:
-        for data in (self.recorded, self.sampling.history if self.sampling else None):
+        for data in (self.recorded, self.sampling.observed if self.sampling else None):
             if data is not None and year in data.years:
                 return data.select(ages=(self.first_age, self.top_age), years=(year, year))
         return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from indices.charts.blocks import fan
 from indices.charts.style import PALETTE, chart, legend
+from indices.conventions import LAST_AGE
 from indices.data.mortality import MortalityData
 from indices.errors import check_whole
 from indices.projection.scenarios import Scenarios
@@ -27,7 +28,8 @@ def plot_fan(scenarios: Scenarios, data: MortalityData, ax: Axes | None, age: in
     draws: dict[str, list[np.ndarray]] = {sex: [] for sex in data.sexes}
     for seed in np.random.SeedSequence(0).spawn(_SCENARIOS // _BLOCK):
         for sex, force in scenarios.simulate(_BLOCK, last_year, seed).force.items():
-            draws[sex].append(force[:, :, age - first] * 1000)
+            # Counted from the last age, because the scenarios may start below the fitted ones.
+            draws[sex].append(force[:, :, age - LAST_AGE] * 1000)
     title = f"{data.name}: death rate at age {age}, observed and in {_SCENARIOS:,} scenarios"
     ax = chart(ax, title, "Calendar year", "Deaths per 1,000 years lived")
     for sex, colour in zip(data.sexes, PALETTE, strict=False):

@@ -24,6 +24,7 @@ from indices.projection.paths import Paths, stream
 from indices.projection.plausibility import contradiction, implausible, verdict
 from indices.projection.sampling import Sampling
 from indices.projection.scenarios import Revisions, Scenarios
+from indices.projection.young import YoungAges
 from indices.results import Result
 
 if TYPE_CHECKING:
@@ -81,7 +82,8 @@ class Projection(Scenarios, Result):
         self._convergence = None if long_term_rate is None else Convergence(long_term_rate, years)
         self._estimator = Estimator(fit, arima, cohort_series, self.jump_off is JumpOff.OBSERVED)
         self._outlook = self._estimator.outlook
-        self.sampling = Sampling(fit.data, self._estimator.residual_sd(), fit.window.left_out)
+        self.sampling = self._own_sampling = Sampling(fit.data, self._estimator.residual_sd(), fit.window.left_out)
+        self._young: YoungAges | None = None
         self._resampled = self._estimator.bootstrap(self.bootstrap) if self.bootstrap else None
         self._sd = np.sqrt(self._outlook.period.covariance[0].diagonal())
         self._levels = np.arange(0, len(self._sd), self._outlook.indices)
@@ -97,6 +99,8 @@ class Projection(Scenarios, Result):
         self.findings = (reason,) * bool(reason) + implausible(fit, self)
         for finding in self.findings:
             warn(finding)
+        # Last, so that the findings are those of the fitted ages however far the rates are extended.
+        self._young, self.sampling = self._past_and_young_ages()
 
     @property
     def first_year(self) -> int:
@@ -118,8 +122,9 @@ class Projection(Scenarios, Result):
     def rates(self, last_year: int, sex: Sex | str | None = None) -> pd.DataFrame:
         """The central force of mortality m by age and projected year, with q = 1 - exp(-m)."""
         last_year = check_whole("last_year", last_year, self.first_year)
-        force = self.central(last_year).force[self.fit.named(sex)][0]
-        ages, years = range(self.fit.data.ages[0], LAST_AGE), range(self.first_year, last_year + 1)
+        central = self.central(last_year)
+        force = central.force[self.fit.named(sex)][0]
+        ages, years = range(central.first_age, LAST_AGE), range(self.first_year, last_year + 1)
         return pd.DataFrame(force.T, pd.Index(ages, name="age"), pd.Index(years, name="year"))
 
     def central(self, last_year: int) -> Paths:
@@ -191,6 +196,7 @@ class Projection(Scenarios, Result):
             "volatility": dict(zip(names, self._sd.tolist(), strict=True)),
             "old_ages": f"logit m continues with the slope of the top {SLOPE_AGES} fitted ages; "
             f"improvements fade to nothing at {NO_IMPROVEMENT_FROM}; q({LAST_AGE}) = 1",
+            **({"young_ages": self._young.assumptions()} if self._young else {}),
             "implausible": list(self.findings),
             **(self._convergence.assumptions() if self._convergence else {}),
         }
@@ -213,6 +219,18 @@ class Projection(Scenarios, Result):
         names = ["k"] if count == 1 else [f"k{number + 1}" for number in range(count)]
         return pd.MultiIndex.from_product([[sex.value for sex in self.fit.sexes], names], names=["sex", "index"])
 
+    def _past_and_young_ages(self) -> tuple[YoungAges | None, Sampling]:
+        sampling, data, extended = self._own_sampling, self.fit.data, self.fit.window.extended
+        past = {sex: self._outlook.past_force(sex) for sex in self.fit.sexes}
+        if extended is None:
+            return None, replace(sampling, modelled=past)
+        rows = data.years - data.years[0]
+        young = YoungAges.of(extended, {sex: force[rows, : len(data.ages)] for sex, force in past.items()})
+        past = {sex: own[0] for sex, own in young.extend({sex: own[None] for sex, own in past.items()}).items()}
+        scatter = sampling.residual_sd
+        scatter = scatter and {sex: np.append(young.residual_sd[sex], own) for sex, own in scatter.items()}
+        return young, replace(sampling, residual_sd=scatter, extended=extended, modelled=past)
+
     def _draw(self, size: int, last_year: int, seed: np.random.SeedSequence) -> tuple[Outlook, Shocks]:
         outlook, size = self._outlook, check_whole("size", size, 1)
         if self._resampled is not None:
@@ -227,10 +245,17 @@ class Projection(Scenarios, Result):
         return outlook.force(shocks)
 
     def _paths(self, outlook: Outlook, shocks: Shocks, seed: np.random.SeedSequence | None = None) -> Paths:
-        return self._converging(self._own_paths(self._force(outlook, shocks), seed))
+        return self._finished(self._force(outlook, shocks), seed)
+
+    def _finished(self, force: Mapping[Sex, FloatArray], seed: np.random.SeedSequence | None) -> Paths:
+        """The model's own force, converging to any long-term rate and extended to any young ages."""
+        force = self._converging(self._own_paths(force, seed)).force
+        if self._young is None:
+            return Paths(int(self.fit.data.ages[0]), self.first_year, force, self.sampling, seed)
+        return Paths(self._young.first_age, self.first_year, self._young.extend(force), self.sampling, seed)
 
     def _own_paths(self, force: Mapping[Sex, FloatArray], seed: np.random.SeedSequence | None) -> Paths:
-        return Paths(int(self.fit.data.ages[0]), self.first_year, force, self.sampling, seed)
+        return Paths(int(self.fit.data.ages[0]), self.first_year, force, self._own_sampling, seed)
 
     def _converging(self, paths: Paths) -> Paths:
         """New paths of the model's own, moved in place by what takes its central path to the converging one."""
@@ -269,4 +294,4 @@ class _Revised(Revisions):
         source = self.projection
         later, years = source._force(self.outlook, shocks), max(last_year - source.first_year + 1, 0)
         force = {sex: np.concatenate([own[:, :years], later[sex]], axis=1) for sex, own in self.so_far.items()}
-        return source._converging(source._own_paths(force, seed))
+        return source._finished(force, seed)

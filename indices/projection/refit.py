@@ -19,6 +19,7 @@ from indices.models.window import Window, spans
 from indices.projection.outlook import Outlook, period_series
 from indices.projection.paths import Paths
 from indices.projection.sampling import Sampling
+from indices.projection.young import YoungAges
 from indices.results import Result
 
 
@@ -62,7 +63,8 @@ class RefitStatement(Result):
 class ContractualRefit:
     """Lee-Carter refitted in each scenario to all the data then available, whatever model drives the scenarios.
 
-    ``window`` is the length in calendar years of a rolling window; without one the window expands.
+    ``window`` is the length in calendar years of a rolling window; without one the window expands. Ages below
+    the fitted ones follow the refitted rates, with the level and sensitivity that Lee-Carter gives them at inception.
     """
 
     def __init__(self, sampling: Sampling, *, window: int | None = None) -> None:
@@ -74,6 +76,9 @@ class ContractualRefit:
             self.fit = LeeCarter().fit(Window(sampling.history, sampling.left_out))
         if not self.fit.converged:
             raise InputError(f"A value hedge is settled on Lee-Carter. {self.fit.failure}")
+        self._young = sampling.extended and YoungAges.of(
+            sampling.extended, {sex: np.exp(part.predictor.T) for sex, part in self.fit.by_sex.items()}
+        )
 
     def years(self, data_year: int) -> IntArray:
         """The years that are fitted once ``data_year`` is published."""
@@ -89,7 +94,7 @@ class ContractualRefit:
         """Each scenario's central projection from the year after ``data_year``, for all sexes or those named."""
         outlook = self._refit(paths, data_year, sexes)
         force = outlook.force(outlook.calm(outlook.years_to(last_year)), skip=data_year - outlook.last_year)
-        return Paths(paths.first_age, data_year + 1, force, self.sampling)
+        return Paths(paths.first_age, data_year + 1, self._young.extend(force) if self._young else force, self.sampling)
 
     def statement(self, paths: Paths, data_year: int, scenario: int = 0) -> RefitStatement:
         """The parameters behind one scenario of ``project``."""
@@ -114,10 +119,10 @@ class ContractualRefit:
         return {**{key: said[key] for key in ("model", "method", "ages", "years", "left_out")}, "window": window}
 
     def _refit(self, paths: Paths, data_year: int, sexes: Iterable[Sex] | None) -> Outlook:
-        history = self.sampling.history
-        if paths.first_age != history.ages[0] or paths.top_age < history.ages[-1]:
+        history, observed = self.sampling.history, self.sampling.observed
+        if paths.first_age != observed.ages[0] or paths.top_age < history.ages[-1]:
             raise InputError(
-                f"The refit covers ages {spans(history.ages)}, but the scenarios are observed at ages "
+                f"The refit covers ages {spans(observed.ages)}, but the scenarios are observed at ages "
                 f"{paths.first_age}-{paths.top_age}. Build it from the scenarios' own sampling."
             )
         if paths.sampling is None:
@@ -132,10 +137,10 @@ class ContractualRefit:
     def _batch(self, paths: Paths, sex: Sex, grid: Grid) -> Batch:
         history, ages = self.fit.data.select(sex=sex), len(grid.ages)
         known, later = np.isin(history.years, grid.years), grid.years[grid.years > history.years[-1]].tolist()
-        own = np.empty((paths.size, len(later), ages))
+        own, fitted = np.empty((paths.size, len(later), ages)), grid.ages - paths.first_age
         exposures = [] if history.exposures is None else [history.exposures[sex][:, known]]
         for position, year in enumerate(later):
-            own[:, position] = paths.crude(sex, year)[:, :ages]
+            own[:, position] = paths.crude(sex, year)[:, fitted]
             if not (own[0, position] > 0).any():
                 raise InputError(f"The data for {year} ({sex}) hold no deaths. Complete them, or leave the year out.")
             if exposures:
@@ -144,6 +149,6 @@ class ContractualRefit:
                         f"The contract refits deaths and exposures, but the data for {year} are rates alone. "
                         "Give that year's deaths and exposures."
                     )
-                exposures.append(latest[:ages, None])
+                exposures.append(latest[fitted, None])
         shared, weights = history.rates[sex][:, known], np.ones((ages, len(grid.years)))
         return Batch(grid, shared, own, np.hstack(exposures) if exposures else None, weights)

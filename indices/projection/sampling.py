@@ -19,23 +19,36 @@ class Sampling:
 
     ``history`` is the fitted window. With exposures, deaths are Poisson on its last year's; for rates alone,
     log rates scatter by ``residual_sd``, which is by age. Years in ``left_out`` stay out of every refit.
+    ``extended`` is the history from a younger age, where the scenarios reach below the fitted ages. ``modelled`` is the
+    force that the projection continues, by calendar year from the history's first and by the scenarios' ages.
     """
 
     history: MortalityData
     residual_sd: Mapping[Sex, FloatArray] | None = None
     left_out: tuple[int, ...] = ()
+    extended: MortalityData | None = None
+    modelled: Mapping[Sex, FloatArray] | None = None
+
+    @property
+    def observed(self) -> MortalityData:
+        """The history at every age that has crude rates in the scenarios."""
+        return self.extended or self.history
 
     def exposures(self, sex: Sex) -> FloatArray | None:
         """Each age's last exposure that is not empty."""
-        if self.history.exposures is None:
+        if self.observed.exposures is None:
             return None
-        exposures = self.history.exposures[sex]
+        exposures = self.observed.exposures[sex]
         last = exposures.shape[1] - 1 - np.argmax(exposures[:, ::-1] > 0, axis=1)
         return np.asarray(exposures[np.arange(len(exposures)), last])
 
     def observe(self, sex: Sex, force: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Crude rates around ``force``, by scenario and age."""
-        noise = rng.standard_normal(force.shape)
+        young = len(self.observed.ages) - len(self.history.ages)
+        noise = rng.standard_normal((len(force), force.shape[1] - young))
+        if young:
+            # Drawn last and from the oldest down, so that no age's noise depends on how far the ages are extended.
+            noise = np.hstack([rng.standard_normal((young, len(force)))[::-1].T, noise])
         exposures = self.exposures(sex)
         if exposures is not None:
             return poisson_quantile(force * exposures, noise) / exposures

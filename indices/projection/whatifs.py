@@ -120,10 +120,11 @@ class Adjusted(Scenarios):
                 )
         years, ages = np.arange(central.first_year, central.last_year + 1), np.arange(central.first_age, LAST_AGE)
         factors: dict[Sex, FloatArray] = {}
+        extended = central.first_fitted_age - central.first_age
         for sex, force in central.force.items():
             factors[sex], trend = np.ones_like(force), force[0]
             for item in self.what_ifs:
-                factor = item.factor_on(sex, Central(years, ages, (force * factors[sex])[0], trend))
+                factor = item.factor_on(sex, Central(years, ages, (force * factors[sex])[0], trend, extended))
                 factors[sex] *= factor
                 trend = trend * factor if item.moves_trend else trend
         return Paths(central.first_age, central.first_year, factors)

@@ -25,13 +25,15 @@ _LARGEST_RATE = 0.1
 class Central:
     """One sex's central force by year and age, for at least two years from the first projected one.
 
-    ``trend`` is the same without earlier what-ifs' steps in level, which must not pass for improvements.
+    ``trend`` is the same without earlier what-ifs' steps in level, which must not pass for improvements. The
+    first ``extended`` ages lie below the fitted ones.
     """
 
     years: IntArray
     ages: IntArray
     force: FloatArray
     trend: FloatArray
+    extended: int = 0
 
     def improvements(self) -> FloatArray:
         """Into each year. A projection does not show the year before it, so the first is taken to equal the second."""
@@ -231,7 +233,9 @@ class CauseElimination(WhatIf):
     def _factor(self, central: Central) -> FloatArray:
         lost = self._share(central.ages)
         if (later := self.postponed_years) is not None:
-            lost = lost - self._share(central.ages - later) * _younger_ratio(central.force, later)
+            # Extended rates must not move the fitted ages, so the Gompertz line stands in for them too.
+            ratio = _younger_ratio(central.force[:, central.extended :], later)
+            lost = lost - self._share(central.ages - later) * np.pad(ratio, ((0, 0), (central.extended, 0)), "edge")
         return 1 - self.eliminated * np.minimum(central.elapsed(self.from_year) / self.phase_in_years, 1) * lost
 
 
