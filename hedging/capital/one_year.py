@@ -52,8 +52,9 @@ def _movements(whole: Outcomes, outer: int, inner: int) -> dict[str, Movement]:
 def _state(paths: Paths, year: int) -> FloatArray:
     """What the year has changed: each sex's mean log force in some bands of age, in that year and further on."""
     years = [year - paths.first_year, min(year + _YEARS_AHEAD, paths.last_year) - paths.first_year]
-    ages = max(_TOP_AGE - paths.first_age, _AGE_BANDS)
-    logs = [np.log(np.maximum(force[:, years, :ages], 1e-300)) for force in paths.force.values()]
+    first = paths.first_fitted_age
+    ages = slice(first - paths.first_age, max(_TOP_AGE, first + _AGE_BANDS) - paths.first_age)
+    logs = [np.log(np.maximum(force[:, years, ages], 1e-300)) for force in paths.force.values()]
     return np.hstack([band.mean(axis=2) for each in logs for band in np.array_split(each, _AGE_BANDS, axis=2)])
 
 
