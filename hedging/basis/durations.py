@@ -44,7 +44,7 @@ class _Keys:
     def checked(cls, market: Market, ages: Sequence[int] | None, years: Sequence[int] | None) -> _Keys:
         paths, first = market.central(market.first_year), market.first_year
         if ages is None:
-            ages = [age for age in _AGES if paths.first_age <= age <= paths.top_age] or [paths.first_age]
+            ages = [age for age in _AGES if paths.first_fitted_age <= age <= paths.top_age] or [paths.first_fitted_age]
         years = [first + ahead for ahead in _YEARS_AHEAD] if years is None else years
         return cls(
             tuple(paths.force),
@@ -200,4 +200,6 @@ def _bands(ages: Sequence[int], paths: Paths) -> dict[int, tuple[int, int]]:
     if ages[-1] > paths.top_age:
         raise InputError(f"Key age {ages[-1]} is above {paths.top_age}, the top observed age. Give lower key ages.")
     reach = min([_BAND, *((later - earlier - 1) // 2 for earlier, later in pairwise(ages))])
-    return {age: (max(age - reach, paths.first_age), min(age + reach, paths.top_age)) for age in ages}
+    # A fitted key age keeps its band when the rates are extended.
+    lowest = {age: paths.first_fitted_age if age >= paths.first_fitted_age else paths.first_age for age in ages}
+    return {age: (max(age - reach, lowest[age]), min(age + reach, paths.top_age)) for age in ages}

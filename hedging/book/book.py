@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from hedging.book.benefits import BOOK_SEXES, Collective, Frequency, Inflation, Timing, check_both_sexes
+from hedging.book.description import increases, mortality
 from hedging.book.member_file import Members, read_members
 from hedging.checks import check_ends, check_kind
 from indices.conventions import Sex
@@ -139,7 +140,7 @@ class Book(Result):
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about this book."""
         totals = self.to_frame()
-        table = self.table and {"name": self.table.name, "source": self.table.source}
+        table = self.table and self.table.assumptions()
         return {
             "members": self.members.name,
             "made_up": self.made_up,
@@ -149,8 +150,10 @@ class Book(Result):
             "frequency": self.frequency,
             "timing": self.timing,
             "escalation": self.escalation,
+            "increases": increases(self),
             "spouse_fraction": self.spouse_fraction,
             "collective": self.collective,
+            "mortality": mortality(self),
             "mortality_multiple": self.mortality_multiple,
             "bands": list(self.bands),
             "table": table and {**table, "improvements": self.improvements, "year": self.table_year},

@@ -129,9 +129,13 @@ def _table_ratio(
     base_year = cohorts.first_year if book.table_year is None else book.table_year
     if base_year > central.last_year:
         raise InputError(f"table_year {base_year} is after the book has run off. Give the year the table applies to.")
+    sampling = central.sampling
     if base_year >= central.first_year:
         population = central.force[sex][0, base_year - central.first_year]
-    elif central.sampling is not None and base_year in central.sampling.history.years:
+    elif sampling is not None and sampling.modelled is not None and base_year >= sampling.history.years[0]:
+        # The model's own rates: against the observed ones, its misfit in that year would stay in the book for good.
+        population = sampling.modelled[sex][base_year - sampling.history.years[0], central.first_age - LAST_AGE :]
+    elif sampling is not None and base_year in sampling.history.years:
         population = to_force(Index().q(central, sex, [base_year])[0, 0])
     else:
         raise InputError(

@@ -143,7 +143,7 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
             living & (ages < first_age),
             lambda at, whose=whose, ages=ages: (  # type: ignore[misc]
                 f"{whose}age {ages[at]:.0f} is below the first age with mortality rates, {first_age}; "
-                "start the population's ages lower"
+                "give data from that age (in Python, choose_window's extend_to carries a fit's rates down)"
             ),
         )
     multiple = _multiples(rows, book, sex)

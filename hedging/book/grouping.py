@@ -11,6 +11,7 @@ import pandas as pd
 
 from hedging.book.benefits import BOOK_SEXES, Frequency, Timing
 from hedging.book.book import Book
+from hedging.book.cautions import warn_of_terms
 from hedging.book.cohorts import Cohorts, lay_out
 from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements
 from hedging.book.escalation import escalated
@@ -95,6 +96,7 @@ def _checked_rows(book: Book, valuation_date: date, paths: Paths) -> Entitlement
             )
     if not rows.pension.any():
         raise InputError(f"Every pension in {book.members.name} is zero. Check the pension column.")
+    warn_of_terms(book, rows)
     return rows
 
 

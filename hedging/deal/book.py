@@ -10,10 +10,11 @@ from typing import Annotated
 from pydantic import Field
 
 from hedging.book.benefits import Collective, Inflation
-from hedging.book.book import Band, Book
+from hedging.book.book import Band, Book, Improvements
 from hedging.book.member_file import Members, read_members
 from hedging.book.multistate import MemberValues, value_members
 from hedging.curves.curve import Curve
+from hedging.dates import first_year
 from hedging.deal.experience import BookBasisSection, ExperienceSection
 from hedging.deal.mortality import PopulationSection
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span
@@ -111,6 +112,9 @@ class BookSection(Section):
             terms["collective"] = Collective(**self.collective.given())
         if self.table is not None:
             terms["table"] = build_table(self.table, inputs)
+            if self.improvements in (None, Improvements.PROJECTION):
+                # Spelt out, so that the result names the year.
+                terms.setdefault("table_year", first_year(valuation_date)[0])
         return Book(inputs.once(read, Members, self.members, self.format, valuation_date), **terms)
 
     def _with_basis(self, book: Book, inputs: Inputs, valuation_date: date, population: PopulationSection) -> Book:

@@ -27,9 +27,9 @@ def under_other_models(setup: Setup, outcomes: Outcomes, principle: Principle) -
         label = f"{name}, {spans(own.years) if years is None else '-'.join(map(str, years))}"
         changes = {"ages": [int(own.ages[0]), int(own.ages[-1])], "years": years}
         population = tables.population.model_copy(update=changes)
-        window = (
-            setup.window if years is None else population.window(setup.population, None, setup.market.first_year - 1)
-        )
+        window = setup.window
+        if years is not None:
+            window = population.window(setup.population, window.first_age, setup.market.first_year - 1)
         model = tables.model.renamed(name)
         try:
             models[label] = model.build(window)

@@ -20,7 +20,7 @@ def basis_context(setup: Setup, principle: Principle) -> BasisContext:
         given = tables.population.years
         years = None if given is None else [given[0], min(given[1], year)]
         then = tables.population.model_copy(update={"ages": fitted.ages[[0, -1]].tolist(), "years": years})
-        return tables.model.build(then.window(setup.population, None, year))
+        return tables.model.build(then.window(setup.population, setup.window.first_age, year))
 
     def fit_basis(year: int) -> BookBasis:
         assert observed is not None

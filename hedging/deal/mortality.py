@@ -39,9 +39,16 @@ class PopulationSection(Section):
         return inputs.once(lambda: self._read(inputs), files)
 
     def window(self, data: MortalityData, youngest: int | None, known_by: int) -> Window:
-        """The part of ``data`` to fit."""
-        data = data.select(span(self.ages), span(self.years), leave_out=self.leave_out)
-        return choose_window(data, youngest=youngest, known_by=known_by, keep_total=True)
+        """The part of ``data`` to fit, with its rates extended down to the ``youngest`` age needed."""
+        return choose_window(
+            data,
+            ages=span(self.ages),
+            years=span(self.years),
+            leave_out=self.leave_out,
+            known_by=known_by,
+            keep_total=True,
+            extend_to=youngest,
+        )
 
     def _read(self, inputs: Inputs) -> MortalityData:
         source = self.one_of("sample deaths rates")

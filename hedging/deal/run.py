@@ -26,6 +26,7 @@ from hedging.pricing.sensitivity import sensitivities as bump
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
 from indices.errors import LongevityWarning, warn
+from indices.models.window import spans
 
 NO_BASIS_RISK = (
     "The book has no experience, so this quote assumes no population basis risk: the book's mortality moves exactly "
@@ -130,6 +131,9 @@ def _notes(setup: Setup) -> list[str]:
     parts |= {"the curve": tables.curve.made_up, "the balance sheet": tables.capital.balance_sheet.made_up}
     synthetic = (getattr(hedge, "synthetic_book", None) for hedge in tables.hedges)
     notes = made_up_notes(parts | {"a synthetic book": any(each and each.made_up for each in synthetic)})
+    if setup.window.extended is not None:
+        young = spans(range(setup.window.first_age, int(setup.window.data.ages[0])))
+        notes.append(f"The rates at ages {young} are extended from the lowest fitted ages, and do not move the fit.")
     if book is not None:
         notes += [NO_BASIS_RISK] * (book.basis is None) + list(book.members.notes)
         notes += deaths_notes(book, tables.valuation.date)

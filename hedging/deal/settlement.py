@@ -39,7 +39,15 @@ class MarkSection(Section):
                 years = int(fitted.years[0]), min(int(data.years[-1]), known_by)
                 leave_out += [year for year in PANDEMIC_YEARS if fitted.years[-1] < year <= known_by]
         ages = int(fitted.ages[0]), int(fitted.ages[-1])
-        return choose_window(data, ages=ages, years=years, known_by=known_by, leave_out=leave_out, keep_total=True)
+        return choose_window(
+            data,
+            ages=ages,
+            years=years,
+            known_by=known_by,
+            leave_out=leave_out,
+            keep_total=True,
+            extend_to=first.first_age,
+        )
 
 
 class SettlementSection(Section):
@@ -77,7 +85,8 @@ class SettlementSection(Section):
 
 
 def extended(first: MortalityData, later: MortalityData, ages: tuple[int, int]) -> MortalityData:
-    """The ``later`` data, with the years of the ``first`` that they lack."""
+    """The ``later`` data, with the years of the ``first`` that they lack, at ``ages`` and any below that both have."""
+    ages = min(ages[0], int(max(first.ages[0], later.ages[0]))), ages[1]
     first, later = first.select(ages=ages), later.select(ages=ages)
     if not (kept := ~np.isin(first.years, later.years)).any():
         return later

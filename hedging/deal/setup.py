@@ -9,6 +9,7 @@ from hedging.book.book import Book
 from hedging.book.entitlements import entitlements
 from hedging.dates import first_year
 from hedging.deal.book import BookSection
+from hedging.deal.cautions import warn_of_settings
 from hedging.deal.combinations import named_combinations
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import Books
@@ -62,8 +63,8 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
 
     def build(section: BookSection) -> Book:
         book = section.build(inputs, on, tables.population)
-        # With the ages given, a member who is too young is reported by row.
-        first_age = tables.population.ages[0] if tables.population.ages else int(population.ages[0])
+        # A member who is younger than all the data is reported by row.
+        first_age = int(population.ages[0])
         ages.append(inputs.once(lambda: int(entitlements(book, on, first_age).ages.min()), section, on, first_age))
         return book
 
@@ -78,9 +79,11 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     with within(f"{deal.name}, [index]"):
         index = tables.index.build()
     with within(f"{deal.name}, [model]"):
-        fitted = (tables.model, tables.population, int(window.data.ages[0]), population.sexes, on)
+        fitted = (tables.model, tables.population, window.first_age, population.sexes, on)
         scenarios = inputs.once(lambda: tables.model.build(window), *fitted)
         market = inputs.once(
             lambda: Market(on, curve, scenarios, index), tables.curve, tables.valuation, index, *fitted
         )
+    with within(deal.name):
+        warn_of_settings(deal, window, books.own)
     return Setup(deal, inputs, population, window, market, books.own, contracts, principle)

@@ -118,5 +118,5 @@ def check_index_covers(market: Market, sex: Sex, youngest: int, oldest: int) -> 
     if youngest < first_age or oldest >= LAST_AGE:
         raise InputError(
             f"The contract needs the index at ages {youngest}-{oldest}, but it covers {first_age}-{LAST_AGE - 1}. "
-            "Change the contract's ages or term, or start the population's ages lower."
+            "Change the contract's ages or term, or extend the rates to younger ages with choose_window's extend_to."
         )

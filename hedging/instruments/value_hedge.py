@@ -26,7 +26,7 @@ from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import by_row
 from indices.conventions import LAST_AGE, FloatArray, to_q
-from indices.errors import InputError, check_number, check_whole
+from indices.errors import InputError, check_number, check_whole, warn
 from indices.estimate import Estimate
 from indices.projection.paths import Paths
 from indices.projection.refit import ContractualRefit
@@ -63,6 +63,14 @@ class SyntheticValue:
     refit: ContractualRefit
     data_year: int
     key: Hashable
+
+    @property
+    def window(self) -> str:
+        """The years that are refitted, in words."""
+        years, first = self.refit.window, int(self.refit.sampling.history.years[0])
+        if years is None:
+            return "expanding"
+        return f"last {years} years" + f", but the data start in {first}" * (years > self.data_year - first + 1)
 
     def payments(self, scenario: Scenario) -> FloatArray:
         """The synthetic book's payments by scenario and date."""
@@ -153,7 +161,7 @@ class ValueHedge(Contract):
                 "synthetic_best_estimate": best_estimate,
                 "past_payments": self.past_payments,
                 "data_year": value.data_year,
-                "refit_window": "expanding" if self.refit_years is None else f"last {self.refit_years} years",
+                "refit_window": value.window,
             },
             **size,
         )
@@ -182,6 +190,12 @@ class ValueHedge(Contract):
         if not self.past_payments:
             weights = weights * (np.array(schedule.dates) > self.maturity)
         refit = ContractualRefit(central.sampling, window=self.refit_years)
+        first = int(central.sampling.history.years[0])
+        if self.refit_years is not None and self.refit_years > data_year - first + 1:
+            warn(
+                f"refit_years = {self.refit_years} has no effect: the fitted years start in {first}, so the refit "
+                f"uses the {data_year - first + 1} years to {data_year}. Shorten it, or start the years earlier."
+            )
         key = ("synthetic book", id(schedule), data_year, self.refit_years)
         return SyntheticValue(schedule.frozen(central), weights, refit, data_year, key)
 

@@ -13,7 +13,6 @@ from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, SOURCES
 from hedging.report.document import Entry, Table, shown
 from hedging.report.figures import Money, as_quoted, as_size, in_money, in_percent
 from hedging.report.images import short_names
-from hedging.report.increases import increases
 from indices.models.window import spans
 
 COLUMNS = 100
@@ -96,13 +95,15 @@ def _about(result: DealResult, money: Money) -> Panel:
         + ", with what-ifs" * bool(tables.model.what_ifs),
         f"Fitted: ages {spans(window.ages)}{' (chosen)' * (tables.population.ages is None)}, "
         f"years {spans(window.years)}{' (chosen)' * (tables.population.years is None)}"
-        + (f"; {spans(left_out)} left out" if any_observed else ""),
+        + (f"; {spans(left_out)} left out" if any_observed else "")
+        + f"; extended down to age {result.setup.window.first_age}" * (result.setup.window.extended is not None),
         f"Pricing: {result.principle}; {tables.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
     ]
     if book is not None:
         read, value = book.assumptions(), result.liability
         lines += [
-            f"Book: {read['lives']:,} lives with pensions of {read['total_pension']:,.0f} a year, {increases(book)}",
+            f"Book: {read['lives']:,} lives with pensions of {read['total_pension']:,.0f} a year, {read['increases']}",
+            f"Book's mortality: {read['mortality']}",
             f"Best estimate {money(value['best_estimate'])}, mean {money(value['mean'])}, "
             f"standard deviation {money(value['sd'])}",
         ]

@@ -109,7 +109,7 @@ def _later_years(data: MortalityData, central: Paths, last: int, notes: list[str
         )
     data = data.select(ages=ages)
     if central.sampling is not None:
-        _compare(data, central.sampling.history, notes)
+        _compare(data, central.sampling.observed, notes)
     known = np.array([np.isfinite(data.rates[sex]) for sex in central.force])
     wanted = (data.years >= central.first_year) & (data.years <= last) & known.any(axis=1).all(axis=0)
     if not wanted.any():

@@ -83,7 +83,7 @@ def fit_basis(
     by_sex |= differences(fits, by is Weighting.AMOUNTS, prior_sd)
     shown = (Sex.TOTAL,) if mixed else (Sex.MALE, Sex.FEMALE)
     found = trend(cells)
-    cautions = _cautions(experience, reference, by_sex, drift)
+    cautions = _cautions(experience, reference, by_sex, drift, priors)
     if found and found.differs:
         stale = " The level model takes the period's mean, so consider recent years alone."
         stale *= len(fits) < len(experience.sexes)
@@ -139,7 +139,11 @@ def _level(cells: pd.DataFrame, by: Weighting, prior: float, prior_sd: float, dr
 
 
 def _cautions(
-    experience: Experience, reference: MortalityData, by_sex: Mapping[Sex, Difference], drift: float | None
+    experience: Experience,
+    reference: MortalityData,
+    by_sex: Mapping[Sex, Difference],
+    drift: float | None,
+    priors: Mapping[Sex, float],
 ) -> list[str]:
     cautions = []
     for sex in (Sex.MALE, Sex.FEMALE):
@@ -150,6 +154,11 @@ def _cautions(
         own = by_sex[sex]
         if own.model is not BasisModel.LEVEL and drift is not None:
             cautions.append(f"The {sex} drift is estimated by {own.model}. For yours to apply, use model 'level'.")
+        if own.model is not BasisModel.LEVEL and priors[sex] != 1:
+            cautions.append(
+                f"The {sex} prior multiple (mortality_multiple) of {priors[sex]:g} has no effect, because {own.model} "
+                "takes the experience as fully credible. For it to count, use model 'level'."
+            )
         if own.model is BasisModel.LEVEL and own.level.observed is not None:
             ratio = own.level.multiple / own.level.prior
             if not 0.5 < ratio < 2:

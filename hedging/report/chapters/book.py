@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from hedging.book.book import Book
+from hedging.book.description import increases, mortality
 from hedging.book.entitlements import entitlements
 from hedging.book.multistate import BENEFITS
 from hedging.deal.result import DealResult
@@ -12,7 +13,6 @@ from hedging.report.chapters.words import capitalised, in_words
 from hedging.report.charts import plot_pensions
 from hedging.report.document import Block, Chapter, Chart, Entry, Table
 from hedging.report.figures import Money, counted, in_full, in_money, in_percent
-from hedging.report.increases import increases
 from hedging.report.privacy import FEWEST_LIVES
 
 _BAND = 10
@@ -25,7 +25,8 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     names = {"best_estimate": "Best estimate", "mean": "Mean of the scenarios", "sd": "Standard deviation"}
     blocks: list[Block | None] = [
         f"The {'made-up ' * book.made_up}book of {book.members.name}. "
-        f"Payments are {book.frequency}, in {book.timing}, {increases(book)}. Only totals are shown.",
+        f"Payments are {book.frequency}, in {book.timing}, {increases(book)}. "
+        f"Its mortality is {mortality(book)}. Only totals are shown.",
         _members(result, book),
         Chart(lambda ax: plot_pensions(ax, result, money), "On the central projection, undiscounted.", half=True),
         Table(

@@ -52,6 +52,8 @@ def _data(result: DealResult, fit: Fit | None) -> Table:
         ["Years fitted", spans(window.data.years)],
         ["Model", f"{said['model']}{', with what-ifs' * bool(said.get('what_ifs'))}"],
     ]
+    if window.extended is not None:
+        rows.insert(2, ["Ages extended", spans(range(window.first_age, int(window.data.ages[0])))])
     if fit is not None:
         rows += [
             ["Fitted by", fit.method.value],

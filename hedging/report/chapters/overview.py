@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from hedging.book.description import increases, mortality
 from hedging.deal.notes import on_made_up
 from hedging.deal.result import DealResult
 from hedging.deal.run import NO_BASIS_RISK
@@ -78,6 +79,8 @@ def _meanings(result: DealResult) -> list[str]:
         f"Amounts are present values from the hedger's side. ± is the Monte Carlo standard error of {scenarios:,} "
         "scenarios; it says nothing of the risk that the model is wrong."
     ]
+    if (book := result.setup.book) is not None:
+        said.append(f"The book's mortality is {mortality(book)}. It pays pensions {increases(book)}.")
     if result.quotes:
         said.append(
             f"The fair price follows the pricing principle ({result.principle}). The expected cost is what the hedger "

@@ -1,0 +1,72 @@
+"""Warnings for a book's terms that have no effect on its members, or not the one that they seem to have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hedging.book.benefits import BOOK_SEXES, Inflation
+from hedging.book.book import Band, Book, Improvements
+from hedging.book.entitlements import LONG_AGO, Entitlements
+from indices.conventions import LAST_AGE, BoolArray
+from indices.errors import warn
+
+
+def warn_of_terms(book: Book, rows: Entitlements) -> None:
+    for caution in (*_on_benefits(book, rows), *_on_mortality(book, rows)):
+        warn(f"{book.members.name}: {caution}")
+
+
+def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
+    frame = book.members.frame
+    if "guarantee_years" in frame:
+        guaranteed = frame["guarantee_years"].to_numpy(np.float64, na_value=0.0) > 0
+        if afresh := int((guaranteed & (rows.since == LONG_AGO)).sum()):
+            yield (
+                f"{afresh:,} row(s) have guarantee_years but no start of the pension, so each guarantee runs in full "
+                "from the valuation date. That overstates the value of a pension already in payment. Give "
+                "pension_start or start_age; if the file has it under another header, name that in format.columns."
+            )
+    if book.escalation and not np.isnan(rows.escalation).any():
+        name = "inflation" if isinstance(book.escalation, Inflation) else "escalation"
+        yield (
+            f"the book's {name} has no effect, because every row has an escalation of its own. "
+            "Remove it, or leave that column blank where it should apply."
+        )
+    own_fraction = frame["spouse_fraction"].notna().to_numpy() if "spouse_fraction" in frame else False
+    if book.spouse_fraction and not ((rows.fraction > 0) & ~rows.collective & ~np.asarray(own_fraction)).any():
+        yield "the book's spouse_fraction has no effect, because every living spouse has a fraction in the file."
+    if book.collective is not None and not rows.collective.any():
+        yield "collective has no effect, because every member has a named spouse, is widowed or has died."
+
+
+def _on_mortality(book: Book, rows: Entitlements) -> Iterator[str]:
+    for number, band in enumerate(book.bands, 1):
+        if not _covers_anyone(band, book, rows):
+            terms = {"sex": band.sex, "ages": band.ages, "pensions": band.pensions}
+            named = ", ".join(f"{name} {term}" for name, term in terms.items() if term is not None)
+            yield f"band {number} ({named}) covers nobody, so it has no effect. Correct it, or remove it."
+    if book.table and book.improvements == Improvements.PROJECTION and _has_scale(book.table.assumptions()):
+        yield (
+            f"the improvement scale of {book.table.name} has no effect after table_year, because the projection "
+            'replaces it from then on. To value on the scale, set improvements = "table".'
+        )
+
+
+def _covers_anyone(band: Band, book: Book, rows: Entitlements) -> bool:
+    def of_sex(codes: np.ndarray) -> BoolArray:
+        return np.isin(codes, [code for code, sex in enumerate(BOOK_SEXES) if band.sex in (None, sex)])
+
+    members = of_sex(rows.sex) & ~rows.dead
+    if band.pensions is not None:
+        return bool((members & (rows.pension >= band.pensions[0]) & (rows.pension < band.pensions[1])).any())
+    # Ages are attained ones, so a band also covers those who will reach it.
+    ages = np.append(rows.age[members], rows.spouse_age[of_sex(rows.spouse_sex) & (rows.fraction > 0)])
+    low, high = band.ages or (0, np.inf)
+    return bool((ages <= high).any() and low < (book.table.last_age if book.table else LAST_AGE))
+
+
+def _has_scale(said: Mapping[str, Any]) -> bool:
+    return "improvement" in said or any(_has_scale(part) for part in said.values() if isinstance(part, Mapping))
