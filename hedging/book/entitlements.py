@@ -135,6 +135,8 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
     sex, age = rows.equal("sex", "female").astype(np.int64), rows.ages("", dead)
     dates = _payment_dates(rows, book, age)
     survivors = _survivors(rows, book, sex, age, dead)
+    on_table = book.table is not None and book.table.first_age >= first_age
+    remedy = "give a table that starts lower" if on_table else "give younger data (in Python, with extend_to)"
     for whose, ages, living in (
         ("", age, ~dead),
         ("the spouse's ", survivors["spouse_age"], survivors["fraction"] > 0),
@@ -142,8 +144,7 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
         rows.bad.add(
             living & (ages < first_age),
             lambda at, whose=whose, ages=ages: (  # type: ignore[misc]
-                f"{whose}age {ages[at]:.0f} is below the first age with mortality rates, {first_age}; "
-                "give data from that age (in Python, choose_window's extend_to carries a fit's rates down)"
+                f"{whose}age {ages[at]:.0f} is below the first age with mortality rates, {first_age}; {remedy}"
             ),
         )
     multiple = _multiples(rows, book, sex)

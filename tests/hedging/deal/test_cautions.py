@@ -36,6 +36,11 @@ def cautions(small_deal, pensioners):
     return said
 
 
+def test_a_life_below_a_tables_ages_is_told_to_change_the_table(cautions):
+    with pytest.raises(hg.InputError, match=r"age 45 is below .* 50; give a table that starts lower"):
+        cautions({"book.table": "table.csv"}, {"age": 45})
+
+
 def band(**terms):
     return {"book.bands": [{"multiple": 0.9, **terms}]}
 

@@ -66,7 +66,8 @@ def test_the_common_age_effect_is_chosen_and_recovered(made_up):
     transition, covariance = np.array([[0.7]]), np.array([[0.03**2]])
     index, by_age = made_up.series(rng, 60, transition, covariance), -0.2 + 0.1 * np.sin(made_up.ages / 3)
     book = made_up.experience(reference, 3e6, rng, log_m=by_age[:, None] + made_up.b[:, None] * index.T)
-    basis = fit_basis(book, reference)
+    with pytest.warns(LongevityWarning, match="prior multiple .* of 0.8 has no effect"):
+        basis = fit_basis(book, reference, prior=0.8)
     assert basis.model == "common-age-effect"
     check_recovery(basis, index - index.mean(), -index.mean(axis=0), transition, covariance)
     about, deaths = basis.assumptions()["by_sex"]["male"], book.to_frame().groupby("age")["deaths"].sum()

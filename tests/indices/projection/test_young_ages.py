@@ -46,8 +46,7 @@ def assert_same_at_shared_ages(wide, narrow):
     [
         ("lee-carter", {"long_term_rate": 0.015, "jump_off": "observed"}),
         ("lee-carter", {"bootstrap": 20}),
-        ("cbd", {}),
-        ("m7", {}),
+        ("m6", {}),
         ("dav-traditional", {}),
     ],
 )
@@ -94,8 +93,9 @@ def test_the_past_that_a_projection_continues_is_the_fit(name):
 
 
 def test_the_fan_is_drawn_at_its_own_age():
-    lines = [projected(age).plot(age=70, years=3).lines[-1].get_ydata() for age in (None, 30)]
-    np.testing.assert_allclose(*lines)
+    projection = projected(30)
+    median = projection.plot(age=70, years=1).lines[-1].get_ydata()
+    assert median == pytest.approx([1000 * projection.rates(2013).loc[70, 2013]], rel=0.01)
 
 
 def test_ages_without_data_are_refused():
