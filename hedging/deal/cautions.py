@@ -32,7 +32,8 @@ def _on_table(deal: Deal, book: Book | None) -> Iterator[str]:
     elif book.table_year is not None and _gives_trend(section.table, section.improvements is None):
         table, years = book.table, (book.table_year, book.table_year + 1)
         ages = np.arange(max(table.first_age, table.last_age - 60), table.last_age)
-        if not np.array_equal(*(table.q(table.sexes[0], ages, year) for year in years)):
+        now, later = (table.q(table.sexes[0], ages, year) for year in years)
+        if not np.array_equal(now, later):
             yield (
                 f"The trend of {table.name} has no effect after {book.table_year}, because the projection replaces "
                 'it from then on. To value on that trend, set improvements = "table".'

@@ -16,8 +16,8 @@ from indices.models.window import spans
 
 ANCHOR_AGES = 10
 POOLED_AGES = 5
-LEVEL_YEARS = 5
-LEVEL_DEATHS = 100
+# A level is taken from recent years, and from enough deaths to be good to about 10%.
+LEVEL_YEARS, LEVEL_DEATHS = 5, 100
 # An anchor whose standard deviation over the years is this small tells as much as the belief that all ages move alike.
 SHRINKAGE = 0.05
 
@@ -108,8 +108,8 @@ def _sensitivity(
 def _level(deaths: FloatArray, expected: FloatArray, enough: float) -> FloatArray:
     """The level that reproduces each age's deaths in its latest years: as many as it takes to have ``enough``."""
 
-    def later(cells: FloatArray) -> FloatArray:
+    def later(cells: np.ndarray) -> FloatArray:
         return np.asarray(np.cumsum(cells[:, ::-1], axis=1)[:, ::-1] - cells)
 
-    used = (later(1.0 * (expected > 0)) < LEVEL_YEARS) | (later(deaths) < enough)
+    used = (later((expected > 0).astype(float)) < LEVEL_YEARS) | (later(deaths) < enough)
     return np.asarray(np.log((deaths * used).sum(axis=1) / (expected * used).sum(axis=1)))

@@ -64,6 +64,12 @@ def test_rates_alone_are_extended_too():
     assert_same_at_shared_ages(far, some)
 
 
+def test_a_value_hedges_refit_extends_lee_carter_whatever_drives_the_scenarios():
+    paths = projected(30, "cbd").central(2020)
+    refitted = ContractualRefit(paths.sampling).project(paths, 2012, 2020)
+    np.testing.assert_allclose(refitted.force[MALE], projected(30).central(2020).force[MALE], rtol=1e-6)
+
+
 def test_a_known_line_is_recovered():
     """Made-up rates in which the young improve twice as fast as the old, so that the line has a closed form."""
     ages, years = np.arange(30, 91), np.arange(1985, 2013)
