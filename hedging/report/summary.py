@@ -85,6 +85,15 @@ def _panels(table: Table, money: Money, labels: Mapping[str, str]) -> list[Panel
     return [Panel(part.title, lines(part)[0], lines(part)[1:], part.notes, part.labels) for part in parts]
 
 
+def _sets_own_rates(result: DealResult) -> bool:
+    """Whether the book's mortality is more than the population's and a fitted basis, which the first line names."""
+    book, section = result.setup.book, result.deal.tables.book
+    assert book is not None
+    assert section is not None
+    multiples = book.mortality_multiple != 1 or book.bands or "mortality_multiple" in book.members.frame
+    return bool(book.table or section.basis or multiples)
+
+
 def _about(result: DealResult, money: Money) -> Panel:
     tables, window, book = result.deal.tables, result.setup.window.data, result.setup.book
     model = result.setup.market.scenarios.assumptions()
@@ -92,7 +101,8 @@ def _about(result: DealResult, money: Money) -> Panel:
     any_observed = not set(left_out).isdisjoint(result.setup.population.years.tolist())
     lines = [
         f"Mortality: {model['model']} ({model['method']}) on {window.name}"
-        + ", with what-ifs" * bool(tables.model.what_ifs),
+        + ", with what-ifs" * bool(tables.model.what_ifs)
+        + ", times a basis fitted to the book's experience" * bool(tables.book and tables.book.observed),
         f"Fitted: ages {spans(window.ages)}{' (chosen)' * (tables.population.ages is None)}, "
         f"years {spans(window.years)}{' (chosen)' * (tables.population.years is None)}"
         + (f"; {spans(left_out)} left out" if any_observed else "")
@@ -103,7 +113,7 @@ def _about(result: DealResult, money: Money) -> Panel:
         read, value = book.assumptions(), result.liability
         lines += [
             f"Book: {read['lives']:,} lives with pensions of {read['total_pension']:,.0f} a year, {read['increases']}",
-            f"Book's mortality: {read['mortality']}",
+            *[f"Book's mortality: {read['mortality']}"] * _sets_own_rates(result),
             f"Best estimate {money(value['best_estimate'])}, mean {money(value['mean'])}, "
             f"standard deviation {money(value['sd'])}",
         ]

@@ -10,6 +10,7 @@ from hedging.deal.setup import set_up
 from hedging.report.chapters import book, overview
 from hedging.report.figures import Money
 from hedging.report.summary import deal_summary
+from indices.errors import InputError
 
 DAV = "dav2004r-second-aggregate"
 SCALED = {"file": "table.csv", "improvement": "scale.csv", "base_year": 2010}
@@ -37,7 +38,7 @@ def cautions(small_deal, pensioners):
 
 
 def test_a_life_below_a_tables_ages_is_told_to_change_the_table(cautions):
-    with pytest.raises(hg.InputError, match=r"age 45 is below .* 50; give a table that starts lower"):
+    with pytest.raises(InputError, match=r"age 45 is below .* 50; give a table that starts lower"):
         cautions({"book.table": "table.csv"}, {"age": 45})
 
 

@@ -87,7 +87,6 @@ def test_a_deal_saved_by_notepad(small_deal, encoding, path):
         ("valuation.date=31.12.2012", ["a date such as"]),
         ("book.members=nowhere.csv", ["nowhere.csv", "Check the path"]),
         ("book=", ["[book]"]),
-        ("population.ages=[70, 95]", ["members.csv", "row", "below the first age"]),
         ("population.sample=danmark", ["Did you mean 'denmark'"]),
         ("population.deaths=members.csv", ["contradict"]),
         ("curve.flat=3", ["[curve]", "decimals"]),
@@ -132,8 +131,8 @@ def test_the_deal_file_reaches_every_option():
 
 def test_the_automatic_window_covers_the_book_and_the_contracts(small_deal):
     changes = {"population.ages": None, "hedges.q.ages": [45, 54], "valuation.date": date(2010, 12, 31)}
-    window = set_up(hg.read_deal(small_deal, changes)).window.data
-    assert (window.ages[0], window.years[-1]) == (45, 2010)
+    window = set_up(hg.read_deal(small_deal, changes)).window
+    assert (window.first_age, window.data.ages[0], window.data.years[-1]) == (45, 55, 2010)
 
 
 def test_a_file_for_each_sex(small_deal):

@@ -56,6 +56,13 @@ def test_the_chosen_ages_and_a_look_back_ignore_a_young_member(small_deal, with_
     assert (then.first_fitted_age, then.first_age) == (55, 21)
 
 
+def test_a_member_younger_than_all_the_data_is_reported_by_row(small_deal, with_young):
+    data = ix.sample("denmark").select(ages=(60, 95), years=(2003, 2012))
+    data.to_frame().drop(columns="rate").to_csv(small_deal.with_name("old.csv"), index=False)
+    with pytest.raises(ix.InputError, match="row 302: age 21 is below the first age with mortality rates, 60"):
+        set_up(hg.read_deal(small_deal, with_young | {"population": {"deaths": "old.csv"}}))
+
+
 def test_a_young_forward_settles_on_real_data_whatever_the_book_holds(small_deal, with_young):
     terms = YOUNG_FORWARD | {
         "valuation.date": "2002-12-31",
