@@ -21,8 +21,9 @@ _TOLERANCE = 1e-4
 _PHASE_IN = {2027: 0.20, 2028: 0.182, 2029: 0.164, 2030: 0.146, 2031: 0.128}
 ALPHA_2027 = 0.11
 _ADJUSTMENT_2027 = (
-    "The volatility adjustment is added to the rates up to the first smoothing point, and reaches the last liquid "
-    "forward rate only through them. This is our reading, not checked against a curve of EIOPA's."
+    "ln(1 + volatility adjustment) is added to the continuous forward rates up to the first smoothing point, and to "
+    "the last liquid forward rate by that point's weight. The rule is from a secondary source, and has not been "
+    "checked against a curve of EIOPA's."
 )
 
 
@@ -112,10 +113,7 @@ class Extrapolated2027(Shape):
     volatility_adjustment: float = 0.0
 
     def _liquid(self, years: FloatArray | float) -> FloatArray:
-        logs = self.market.at(years)
-        if not self.volatility_adjustment:
-            return logs
-        return np.asarray(-years * np.log(np.exp(-logs / np.maximum(years, 1e-300)) + self.volatility_adjustment))
+        return np.asarray(self.market.at(years) - math.log1p(self.volatility_adjustment) * years)
 
     @property
     def last_liquid_forward_rate(self) -> float:

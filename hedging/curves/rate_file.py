@@ -37,6 +37,7 @@ _A_YEAR = {
 }
 _CONTINUOUS = re.compile(r"continuous|stetig", re.I)
 _WITHIN_YEAR = re.compile(r"semi.?annual|half.?yearly|halbj..?hrlich|(quarterly|monthly).(compound|fixed)", re.I)
+_ADJUSTED = re.compile(r"(?<![a-z])(with|incl\.?|including|plus|mit|inkl\.?)[ _-]+(the )?(VA(?![a-z])|volatilit)", re.I)
 _PERCENT = re.compile(r"(?<![\d.,])(?<!\d )%|per ?cent|prozent", re.I)
 
 
@@ -44,7 +45,8 @@ _PERCENT = re.compile(r"(?<![\d.,])(?<!\d )%|per ?cent|prozent", re.I)
 class RateFile:
     """Par rates or annual effective zero rates by term in years, and what was inferred in reading them.
 
-    ``within_year`` is any line of the file that speaks of several payments or compoundings a year.
+    ``within_year`` is any line of the file that speaks of several payments or compoundings a year, and
+    ``adjusted`` any that says the rates hold a volatility adjustment.
     """
 
     name: str
@@ -53,6 +55,7 @@ class RateFile:
     currency: str | None
     notes: list[str]
     within_year: str | None
+    adjusted: str | None
 
 
 def read_rates(
@@ -75,7 +78,8 @@ def read_rates(
         table.notes.append("Continuously compounded rates were turned into annual effective ones.")
     by_term = dict(zip(years.tolist(), rates.tolist(), strict=True))
     within_year = None if column == "discount_factor" else _remark(table, column, _WITHIN_YEAR)
-    return RateFile(table.name, kind, by_term, currency, table.notes, within_year)
+    adjusted = next(filter(_ADJUSTED.search, (table.name, *table.titles, table.headers[column])), None)
+    return RateFile(table.name, kind, by_term, currency, table.notes, within_year, adjusted)
 
 
 def _rate_column(table: Table, kind: RateKind | None) -> tuple[str, RateKind]:

@@ -69,7 +69,7 @@ def read_curve(
         file = read_rates(grids, currency, kind, compounding, format)
         _check_yearly(file, frequency, compounding)
         curve = _built(file, 1 if frequency is None else frequency, extrapolation, terms)
-        about = {"name": file.currency, "file": file.name, "notes": file.notes}
+        about = {"name": file.currency, "file": file.name, "notes": file.notes, "already_adjusted": file.adjusted}
         curve = replace(curve, _terms={**curve._terms, **{name: fact for name, fact in about.items() if fact}})
     return curve if isinstance(volatility_adjustment, bool) else curve.with_volatility_adjustment(volatility_adjustment)
 

@@ -54,12 +54,16 @@ def test_the_phase_in_sets_the_speed_of_the_forward_rates(euro_swaps, year, alph
     assert (at - after) / 10 == pytest.approx(omega + (before - at - omega) * -math.expm1(-10 * alpha) / (10 * alpha))
 
 
-def test_the_2027_volatility_adjustment_moves_liquid_rates_and_fades(from_2027):
-    adjusted = from_2027.with_volatility_adjustment(0.002)
-    assert adjusted.spot([1, 7, 20]) - from_2027.spot([1, 7, 20]) == pytest.approx(0.002, abs=1e-14)
+def test_the_2027_volatility_adjustment_moves_liquid_forward_rates_and_fades(from_2027):
+    adjusted = from_2027.with_volatility_adjustment(0.0034)
+    assert (100 * adjusted.spot([1, 20, 150])).round(3).tolist() == [2.423, 3.560, 3.340]
+    liquid = [0.25, 1, 7, 13.5, 20]
+    assert (1 + adjusted.spot(liquid)) / (1 + from_2027.spot(liquid)) == pytest.approx(1.0034, abs=1e-14)
+    assert adjusted.assumptions()["last_liquid_forward_rate"] == pytest.approx(
+        0.0322488712783 + 0.33 * math.log(1.0034), abs=5e-14
+    )
     assert adjusted.to_frame()["forward"][150] == pytest.approx(0.033, abs=1e-8)
-    assert "our reading" in adjusted.assumptions()["volatility_adjustment_rule"]
-    assert adjusted.basic is from_2027
+    assert "secondary source" in adjusted.assumptions()["volatility_adjustment_rule"]
 
 
 @given(st.floats(-0.01, 0.06), st.floats(-0.005, 0.01), st.sampled_from([1, 2, 4]))
