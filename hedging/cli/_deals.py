@@ -25,10 +25,8 @@ def read(path: Path, settings: list[str] | None) -> Deal:
 
 
 @contextmanager
-def running(workers: int | None, scheduler: str | None, out: Path | None) -> Iterator[dict[str, Any]]:
+def running(workers: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
     """The arguments that say where a simulation runs and how it shows its progress."""
-    if out is not None and out.exists() and not out.is_dir():
-        raise InputError(f"--out {out} is a file. Give a folder.")
     if workers is not None and scheduler is not None:
         raise InputError("--workers sets local threads, but a cluster has its own. Give only one of the two.")
     with ExitStack() as stack:
@@ -69,7 +67,7 @@ def quote_deal(deal: Deal, json: bool, out: Path | None, workers: int | None, sc
     from hedging.report.files import deal_files
     from hedging.report.summary import deal_summary
 
-    with running(workers, scheduler, out) as where:
+    with running(workers, scheduler) as where:
         result = run_deal(deal, sensitivities=out is not None, **where)
     # The figures come first, so that a folder that cannot be written to does not lose them.
     if json:

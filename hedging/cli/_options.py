@@ -8,8 +8,19 @@ import typer
 
 from indices.errors import InputError
 
+
+def _writable(folder: Path | None) -> Path | None:
+    if folder is not None:
+        from indices.files.writing import check_folder
+
+        check_folder(folder)
+    return folder
+
+
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
-Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write files into this folder.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", callback=_writable, help="Write files into this folder.")
+]
 Exposures = Annotated[Path | None, typer.Option(metavar="FILE", help="Central exposures, if in a file of their own.")]
 SexOption = Annotated[str | None, typer.Option("--sex", metavar="SEX", help="male or female.")]
 Ages = Annotated[str | None, typer.Option(metavar="FROM-TO", help="Ages, such as 55-89.")]

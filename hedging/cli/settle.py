@@ -32,7 +32,7 @@ def settle(
 
     given = {"start": start, "end": end, "deaths": deaths and deaths.resolve(), "hedges": hedge}
     terms = read(deal, settings).changed({f"settlement.{key}": value for key, value in given.items() if value})
-    with running(workers, scheduler, out) as where:
+    with running(workers, scheduler) as where:
         result = settle_deal(terms, **where)
     if json:
         show_json(result)

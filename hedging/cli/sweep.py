@@ -30,7 +30,7 @@ def sweep(
     grid = {key: parse_values(values) for key, values in (parse_setting(text, "--vary") for text in vary)}
     if len(grid) < len(vary):
         raise InputError("--vary names a key twice. Give all of a key's values at once, between commas.")
-    with running(workers, scheduler, out) as where:
+    with running(workers, scheduler) as where:
         result = sweeps.sweep(read(deal, settings), grid, **where)
     if json:
         show_json(result)

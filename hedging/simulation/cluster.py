@@ -9,6 +9,7 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from hedging.book.schedule import Schedule
@@ -45,10 +46,40 @@ def on_cluster(client: Any, job: Callable[..., Any], blocks: Sequence[Block]) ->
         client.wait_for_workers(1, timeout=_PATIENCE)
     except TimeoutError:
         raise InputError("The Dask scheduler has no workers. Start at least one, or run on this machine.") from None
+    check_release = _release_check()
+    # A worker that is lost just now is no fault: its blocks run elsewhere.
+    for address, fault in client.run(check_release, on_error="ignore").items():
+        if fault is not None:
+            raise InputError(f"The Dask worker at {address} {fault}")
+
+    def run(*arguments: Any) -> Any:
+        if (fault := check_release()) is not None:
+            raise InputError(f"A Dask worker that joined during the run {fault}")
+        return _run(*arguments)
+
     packed, books = _pack(client, job)
     shared = _keep(client, bytes, packed)
-    futures = (client.submit(_run, shared, books, *block, pure=False) for block in blocks)
+    futures = (client.submit(run, shared, books, *block, pure=False) for block in blocks)
     yield from in_order(futures, 4 * sum(client.nthreads().values()) + 4)
+
+
+def _release_check() -> Callable[[], str | None]:
+    """What is wrong with a worker's release, if anything. A closure travels whole, so any worker can run it."""
+    ours = version("longevity-hedging")
+
+    def check() -> str | None:
+        try:
+            theirs = f"release {version('longevity-hedging')}"
+        except PackageNotFoundError:
+            theirs = "no release"
+        if theirs == f"release {ours}":
+            return None
+        return (
+            f"has {theirs} of longevity-hedging, and this is {ours}, so its scenarios could differ. "
+            f"Install {ours} on every worker, and restart them."
+        )
+
+    return check
 
 
 def _keep(client: Any, load: Callable[[bytes], Any], packed: bytes) -> Any:

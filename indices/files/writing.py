@@ -1,5 +1,6 @@
 """Output files, written whole or not at all."""
 
+import errno
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
@@ -22,11 +23,36 @@ def write_files(folder: FilePath, files: Mapping[str, bytes | str], *, overwrite
         _check_free(list(targets), overwrite)
         _write(targets)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {root}: {error.strerror}. Nothing was written. "
-            "Close any of its files that are open, or choose another folder."
-        ) from None
+        raise _cannot_write(root, error) from None
     return list(targets)
+
+
+def check_folder(folder: FilePath) -> None:
+    """Raise now the error that writing into ``folder`` would raise after a long run. Nothing is left behind."""
+    root = Path(folder)
+    probe, missing = root / f".{secrets.token_hex(4)}.new", []
+    try:
+        for path in (root, *root.parents):
+            if not (path.exists() or path.is_symlink()):
+                missing.append(path)
+            elif not path.is_dir():
+                raise InputError(f"Cannot write to {root}: {path} is a file. Give a folder.")
+        root.mkdir(parents=True, exist_ok=True)
+        probe.write_bytes(b"0")
+    except OSError as error:
+        raise _cannot_write(root, error) from None
+    finally:
+        for remove in (probe.unlink, *(path.rmdir for path in missing)):
+            with suppress(OSError):
+                remove()
+
+
+def _cannot_write(root: Path, error: OSError) -> InputError:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = "Make room on that disk" if full else "Check that you may write there and that none of its files is open"
+    return InputError(
+        f"Cannot write to {root}: {error.strerror}. Nothing was written. {remedy}, or choose another folder."
+    )
 
 
 def _target(root: Path, name: str) -> Path:

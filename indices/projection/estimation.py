@@ -20,6 +20,7 @@ from indices.projection.paths import Paths, stream
 from indices.projection.series import RANDOM_WALK, Series, fit_arima
 
 _BOOTSTRAP_SEED = 0
+_REFITS_AT_ONCE = 1000
 _COHORT_WORDS = {
     CohortSeries.TREND: "ARIMA(1,1,0) with drift",
     CohortSeries.REVERTING: "AR(1) around the mean",
@@ -74,13 +75,21 @@ class Estimator:
 
     def bootstrap(self, refits: int) -> Outlook:
         """One set of estimates for each of so many resamplings. They are the same in every run."""
-        seed, data = np.random.SeedSequence(_BOOTSTRAP_SEED), self.fit.data
-        batches = {}
-        for sex, part in self.fit.by_sex.items():
-            exposures = None if data.exposures is None else data.exposures[sex]
-            own = self._resample(sex, refits, stream(seed, f"bootstrap {sex}")).swapaxes(1, 2)
-            batches[sex] = Batch(part.grid, data.rates[sex][:, :0], own, exposures, self.fit.weights * part.cells.used)
-        return self._refit(batches, self._last_observed())
+        refitted = {sex: self._bootstrap(sex, refits) for sex in self.fit.sexes}
+        return self._from_refits(self.outlook.grid, refitted, self._last_observed())
+
+    def _bootstrap(self, sex: Sex, refits: int) -> tuple[Parameters, BoolArray]:
+        """The resampled deaths are far larger than their estimates, so only some are held at once."""
+        data, part = self.fit.data, self.fit.by_sex[sex]
+        rng = stream(np.random.SeedSequence(_BOOTSTRAP_SEED), f"bootstrap {sex}")
+        exposures = None if data.exposures is None else data.exposures[sex]
+        found = []
+        for done in range(0, refits, _REFITS_AT_ONCE):
+            own = self._resample(sex, min(_REFITS_AT_ONCE, refits - done), rng).swapaxes(1, 2)
+            batch = Batch(part.grid, data.rates[sex][:, :0], own, exposures, self.fit.weights * part.cells.used)
+            estimates, seen = self.fit.model.refit(batch, part)
+            found.append(estimates.arrays())
+        return Parameters(**{name: np.concatenate([each[name] for each in found]) for name in found[0]}), seen
 
     def extended(self, calm: Paths, shocked: Paths, year: int) -> Outlook:
         """Refitted in each scenario of ``shocked`` to its ``year``, and to the earlier years of ``calm``."""
@@ -95,13 +104,17 @@ class Estimator:
             if data.exposures is not None and (latest := shocked.exposures(sex, year)) is not None:
                 exposures = np.column_stack([data.exposures[sex], *[latest] * (len(earlier) + 1)])
             batches[sex] = Batch(grid, shared, shocked.crude(sex, year).reshape(size, 1, -1), exposures, weights)
-        return self._refit(batches, {sex: shocked.crude(sex, year) for sex in batches}, tuple(earlier))
+        refits = {sex: self.fit.model.refit(batch, self.fit.by_sex[sex]) for sex, batch in batches.items()}
+        return self._from_refits(grid, refits, {sex: shocked.crude(sex, year) for sex in batches}, tuple(earlier))
 
-    def _refit(
-        self, batches: Mapping[Sex, Batch], observed: Mapping[Sex, FloatArray], invented: tuple[int, ...] = ()
+    def _from_refits(
+        self,
+        grid: Grid,
+        refits: Mapping[Sex, tuple[Parameters, BoolArray]],
+        observed: Mapping[Sex, FloatArray],
+        invented: tuple[int, ...] = (),
     ) -> Outlook:
-        model, grid, period = self.fit.model, next(iter(batches.values())).grid, self.outlook.period
-        refits = {sex: model.refit(batch, self.fit.by_sex[sex]) for sex, batch in batches.items()}
+        model, period = self.fit.model, self.outlook.period
         estimates = {sex: model.to_project(grid, seen, own) for sex, (own, seen) in refits.items()}
         if model.structure.indices:
             period = replace(period_series(grid, estimates, period.dynamics), invented=invented)

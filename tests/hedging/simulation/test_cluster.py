@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import hedging as hg
 from hedging.deal.deal import DEMO
+from indices.errors import InputError
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,22 @@ def client():
 def test_a_deal_on_the_cluster_equals_the_local_one_bit_for_bit(client, longevity):
     settings = ["quote", DEMO, "--json", "--set", "simulation.scenarios=300", "--set", "book.frequency=annual"]
     assert longevity(*settings, "--scheduler", client.scheduler.address).json == longevity(*settings).json
+
+
+@pytest.mark.parametrize("joins_later", [False, True])
+def test_a_worker_of_another_release_is_refused(client, tmp_path, monkeypatch, joins_later):
+    (record := tmp_path / "longevity_hedging-0.0.1.dist-info").mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: longevity-hedging\nVersion: 0.0.1\n")
+    run, folder = client.run, str(tmp_path)
+    workers = list(client.nthreads())[: None if joins_later else 1]
+    run(lambda: __import__("sys").path.insert(0, folder), workers=workers)
+    if joins_later:
+        monkeypatch.setattr(client, "run", lambda *_, **__: {})
+    try:
+        with pytest.raises(InputError, match=r"has release 0\.0\.1 of longevity-hedging"):
+            list(hg.Simulation(250, client=client).run(lambda size, seed: size, "Sizes"))
+    finally:
+        run(lambda: __import__("sys").path.remove(folder), workers=workers)
 
 
 def test_the_book_is_sent_once_and_a_killed_worker_changes_nothing(client, danish_market, pensioner_book):
