@@ -64,13 +64,14 @@ class DealTables(Section):
 class Deal:
     """A deal file's ``tables``, checked. Paths in them are relative to ``folder``. Build one with ``read_deal``.
 
-    ``checksums`` are those of the inputs of an earlier run, if the deal came from its result.
+    ``checksums`` are those of the inputs of an earlier run, if the deal came from its ``result``.
     """
 
     name: str
     folder: Path
     written: Mapping[str, Any] = field(repr=False)
     checksums: Mapping[str, str] = field(default_factory=dict, repr=False)
+    result: Mapping[str, Any] | None = field(default=None, repr=False)
     tables: DealTables = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -106,10 +107,10 @@ def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     file = Path(path)
     text = decode(read_bytes(file, _MAX_BYTES), file.name)[0]
     if text.lstrip().startswith("{"):
-        tables, folder, checksums = _from_result(text, file)
+        tables, folder, checksums, result = _from_result(text, file)
     else:
-        tables, folder, checksums = _from_toml(text, file.name), file.parent, {}
-    return Deal(file.name, folder, with_changes(tables, changes or {}), checksums)
+        tables, folder, checksums, result = _from_toml(text, file.name), file.parent, {}, None
+    return Deal(file.name, folder, with_changes(tables, changes or {}), checksums, result)
 
 
 def _from_toml(text: str, name: str) -> dict[str, Any]:
@@ -126,7 +127,7 @@ def _from_toml(text: str, name: str) -> dict[str, Any]:
         ) from None
 
 
-def _from_result(text: str, file: Path) -> tuple[dict[str, Any], Path, dict[str, str]]:
+def _from_result(text: str, file: Path) -> tuple[dict[str, Any], Path, dict[str, str], dict[str, Any]]:
     try:
         result = json.loads(text)
         written_in, run = result["format_version"], result["run"]
@@ -140,7 +141,7 @@ def _from_result(text: str, file: Path) -> tuple[dict[str, Any], Path, dict[str,
     if (then := result.get("version")) != (now := version("longevity-hedging")):
         warn(f"{file.name} is from release {then}, and this is {now}, so its figures may not repeat exactly.")
     # A result that has been sent elsewhere finds its inputs beside it.
-    return tables, folder if folder.is_dir() else file.parent, checksums
+    return tables, folder if folder.is_dir() else file.parent, checksums, result
 
 
 def _as_json(value: object) -> object:

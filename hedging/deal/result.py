@@ -15,6 +15,7 @@ from hedging.deal.basis import BasisResult
 from hedging.deal.deal import FORMAT_VERSION, Deal
 from hedging.deal.notes import on_made_up
 from hedging.deal.setup import Setup
+from hedging.deal.stored import Stored
 from hedging.pricing.cash_flows import liability_by_year
 from hedging.pricing.collateral import Collateral
 from hedging.pricing.model_risk import ModelRisk
@@ -22,6 +23,8 @@ from hedging.pricing.principles import Principle
 from hedging.pricing.quote import Quote
 from hedging.pricing.sensitivity import Sensitivities
 from hedging.pricing.solving import Implied
+from hedging.settlement.agreed import Agreed
+from hedging.settlement.in_force import as_quoted
 from hedging.simulation.outcomes import Outcomes
 from indices.charts.style import chart, footnote, literal
 from indices.estimate import Estimate
@@ -100,9 +103,17 @@ class DealResult(Result):
             "warnings": list(self.warnings),
             "assumptions": self.assumptions(),
             "deal": self.deal.to_dict(),
-            "run": self.deal.record(self.setup.inputs.checksums),
+            "run": self.deal.record(self.setup.inputs.checksums) | {"struck": self._struck()},
         }
         return dict(plain(result))
+
+    def _struck(self) -> Stored:
+        """The terms that bind if the hedges are traded as quoted."""
+        setup, hedges = self.setup, {}
+        for name, quote in self.quotes.items():
+            price = quote.fair if quote.agreed is None else quote.agreed
+            hedges[name] = Agreed.of(as_quoted(setup.contracts[name], self.outcomes.hedge(name), price), setup.market)
+        return Stored.of(hedges, setup.window, self.principle, setup.market)
 
     def _liability(self) -> dict[str, Any]:
         assert self.setup.book is not None

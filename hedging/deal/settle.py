@@ -9,21 +9,25 @@ from typing import Any
 
 import pandas as pd
 
+from hedging.deal.amendments import amendments
 from hedging.deal.deal import FORMAT_VERSION, Deal
 from hedging.deal.notes import made_up_notes
+from hedging.deal.restoring import restored, set_up_as_stored
 from hedging.deal.run import kept_warnings, simulate_deal
 from hedging.deal.section import within
 from hedging.deal.settlement import MarkSection, SettlementSection, extended
 from hedging.deal.setup import Setup, set_up
+from hedging.deal.stored import Stored
 from hedging.market import Market
 from hedging.settlement.actuals import Actuals
-from hedging.settlement.correction import Correction, correct_members
+from hedging.settlement.agreed import Agreed
+from hedging.settlement.correction import Correction, correct_as_recorded
 from hedging.settlement.in_force import InForce
 from hedging.settlement.mark import Mark, mark_to_model
 from hedging.settlement.settling import settle
 from hedging.settlement.statement import Statement
 from hedging.simulation.blocks import Simulation
-from indices.errors import InputError, unknown
+from indices.errors import InputError, unknown, warn
 from indices.models.window import spans
 from indices.results import Result, plain
 
@@ -39,6 +43,7 @@ class DealSettlement(Result):
     checksums: Mapping[str, str]
     notes: Sequence[str]
     warnings: Sequence[str] = ()
+    _struck: Stored | None = None
 
     def _main(self) -> Result:
         main = self.statement or self.correction
@@ -61,7 +66,7 @@ class DealSettlement(Result):
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "deal": deal.to_dict(),
-            "run": deal.record(self.checksums),
+            "run": deal.record(self.checksums) | ({"struck": self._struck} if self._struck else {}),
         }
         return dict(plain(result))
 
@@ -81,17 +86,30 @@ def settle_deal(
 ) -> DealSettlement:
     """Settle, mark and correct a deal's hedges as its [settlement] table says.
 
-    The other arguments are those of ``Simulation``.
+    A deal that was read from a stored result is settled on the terms recorded there. The other arguments are those
+    of ``Simulation``.
     """
     asked = deal.tables.settlement
     if asked is None or (asked.end is None and asked.corrected_members is None):
         raise InputError(f"{deal.name} does not say what to settle. Give the period's end, as end in [settlement].")
     with kept_warnings() as said:
-        setup = set_up(deal)
+        stored, amended = _stored(deal)
+        setup = set_up(deal) if stored is None else set_up_as_stored(deal, stored)
         _check_unchanged(setup)
         with within(f"{deal.name}, [settlement]"):
-            result = _settle(setup, asked, {"workers": workers, "client": client, "progress": progress})
+            where = {"workers": workers, "client": client, "progress": progress}
+            result = _settle(setup, asked, stored, amended, where)
     return replace(result, warnings=said)
+
+
+def _stored(deal: Deal) -> tuple[Stored | None, Sequence[str]]:
+    """The recorded terms, if the deal came from a result, and the hedges for which it now states others."""
+    if deal.result is None:
+        return None, ()
+    amended = amendments(replace(deal, written=deal.result["run"]["written"]), deal)
+    for keys in amended.values():
+        warn(f"{', '.join(keys)}: settled as now given, and not as {deal.name} records.")
+    return Stored.read(deal.result, deal.name), list(amended)
 
 
 def _check_unchanged(setup: Setup) -> None:
@@ -103,7 +121,9 @@ def _check_unchanged(setup: Setup) -> None:
             )
 
 
-def _settle(setup: Setup, asked: SettlementSection, where: Mapping[str, Any]) -> DealSettlement:
+def _settle(
+    setup: Setup, asked: SettlementSection, stored: Stored | None, amended: Sequence[str], where: Mapping[str, Any]
+) -> DealSettlement:
     if asked.end is None:
         asked.refuse("start deaths previous_deaths interest population index fixings inflation mark", "without end")
     if asked.index is None:
@@ -113,14 +133,16 @@ def _settle(setup: Setup, asked: SettlementSection, where: Mapping[str, Any]) ->
     # The files are read first, so that a fault in one does not wait for the simulation.
     actuals = None if asked.end is None else asked.actuals(setup.inputs, setup.population)
     previous = asked.read(setup.inputs, asked.previous_deaths)
-    in_force = first = _in_force(setup, asked, where)
+    in_force = first = _in_force(setup, asked, stored, where)
     statement = mark = correction = None
     if asked.corrected_members is not None:
         if (section := setup.deal.tables.book) is None:
             raise InputError("corrected_members replaces the members of a [book], and the deal has none. Remove it.")
         corrected = section.model_copy(update={"members": asked.corrected_members})
         book = corrected.build(setup.inputs, setup.market.valuation_date, setup.deal.tables.population)
-        correction = correct_members(first, book)
+        same_file = setup.inputs.checksums[asked.corrected_members] == _corrected_checksum(setup.deal)
+        legs = stored.corrected if stored and same_file else {}
+        correction = correct_as_recorded(first, book, {name: legs[name] for name in legs if name not in amended})
         in_force = correction.in_force
     if actuals is not None:
         earlier = first if correction and _corrected_in_period(asked, setup) else None
@@ -131,24 +153,38 @@ def _settle(setup: Setup, asked: SettlementSection, where: Mapping[str, Any]) ->
             with within("mark"):
                 mark = _mark(setup, asked.mark, in_force, actuals)
     notes = [_struck_on(setup), *_made_up(setup, asked)]
-    return DealSettlement(setup.deal, statement, mark, correction, setup.inputs.checksums, notes)
+    hedges = {name: agreed for name, agreed in (stored.hedges if stored else {}).items() if name not in amended}
+    hedges |= {name: Agreed.of(hedge, setup.market) for name, hedge in first.hedges.items()}
+    struck = Stored.of(hedges, setup.window, first.principle, setup.market)
+    struck = replace(struck, curve=stored.curve) if stored else struck
+    return DealSettlement(setup.deal, statement, mark, correction, setup.inputs.checksums, notes, _struck=struck)
 
 
-def _in_force(setup: Setup, asked: SettlementSection, where: Mapping[str, Any]) -> InForce:
+def _corrected_checksum(deal: Deal) -> str | None:
+    """That of the corrected member file in the stored settlement, if there is one."""
+    written = deal.result["run"]["written"] if deal.result else {}
+    return deal.checksums.get(written.get("settlement", {}).get("corrected_members"))
+
+
+def _in_force(setup: Setup, asked: SettlementSection, stored: Stored | None, where: Mapping[str, Any]) -> InForce:
     tables, principle, outcomes = setup.deal.tables, setup.principle, None
     for name in asked.hedges or ():
         if name not in setup.contracts:
             raise unknown("hedge", name, setup.contracts)
+    traded = {name: each for name, each in setup.contracts.items() if asked.hedges is None or name in asked.hedges}
+    simulation = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
+    if stored is not None:
+        return replace(restored(setup, stored, traded, simulation), indexed_fixed_leg=asked.indexed_fixed_leg)
     if tables.pricing.solve_from is not None:
         outcomes = simulate_deal(setup, setup.contracts, **where)
         implied = tables.pricing.solved(principle, outcomes)
         principle = principle if implied is None else implied.principle
     return InForce.strike(
-        {name: contract for name, contract in setup.contracts.items() if asked.hedges is None or name in asked.hedges},
+        traded,
         setup.market,
         principle,
         book=setup.book,
-        simulation=Simulation(tables.simulation.scenarios, tables.simulation.seed, **where),
+        simulation=simulation,
         indexed_fixed_leg=asked.indexed_fixed_leg,
         outcomes=outcomes,
     )
@@ -192,10 +228,16 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
 
 def _struck_on(setup: Setup) -> str:
     fitted = setup.window.data
-    said = f"The terms are struck again on {fitted.name}, ages {spans(fitted.ages)}, {spans(fitted.years)}. "
-    if setup.deal.checksums:
-        return said + f"The inputs match the checksums in {setup.deal.name}."
-    return said + "The inputs must be those of inception: settle from the quote's result.json to have that checked."
+    data = f"{fitted.name}, ages {spans(fitted.ages)}, {spans(fitted.years)}"
+    if setup.deal.result is not None:
+        return (
+            f"The terms are those recorded in {setup.deal.name}, and none is simulated again. The model of inception "
+            f"is fitted to {data}. The inputs match the recorded checksums."
+        )
+    return (
+        f"The terms are struck again on {data}. The inputs must be those of inception: settle from the quote's "
+        "result.json to have that checked, and to keep its terms in a later release."
+    )
 
 
 def _made_up(setup: Setup, asked: SettlementSection) -> list[str]:

@@ -13,6 +13,7 @@ from hedging.book.book import Book
 from hedging.instruments.contract import Term
 from hedging.instruments.swap import LongevitySwap
 from hedging.market import Market
+from hedging.settlement.agreed import on_dates
 from hedging.settlement.changes import member_changes
 from hedging.settlement.in_force import InForce, Struck
 from hedging.settlement.increases import expected_pensions
@@ -77,6 +78,11 @@ def correct_members(in_force: InForce, corrected: Book) -> Correction:
 
     Only the members are taken from ``corrected``. Benefit rules, mortality, the fee and the share stay as they were.
     """
+    return correct_as_recorded(in_force, corrected, {})
+
+
+def correct_as_recorded(in_force: InForce, corrected: Book, recorded: Mapping[str, Mapping[str, float]]) -> Correction:
+    """The same, but a hedge keeps any fixed leg by date that is ``recorded`` for this very correction."""
     if not isinstance(corrected, Book):
         raise InputError(f"corrected is a {type(corrected).__name__}. Pass what read_book returns.")
     market, known = in_force.market, in_force.books()
@@ -94,6 +100,8 @@ def correct_members(in_force: InForce, corrected: Book) -> Correction:
     for name in covered:
         with about(name):
             hedges[name] = _struck_again(in_force.hedges[name], first, book, market)
+            if name in recorded:
+                hedges[name] = _paying(hedges[name], recorded[name], market)
         before, after = (_paid(hedge, market) for hedge in (in_force.hedges[name], hedges[name]))
         leg = pd.DataFrame({"before": before, "after": after}).fillna(0.0).sort_index().rename_axis("date")
         legs[name] = leg.assign(
@@ -123,6 +131,11 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
             for flows, own in ((then, hedge.payoff), (now, payoff))
         ]
         return Struck.at(contract, payoff, hedge.agreed[0] * asked[1] / asked[0], hedge.simulated)
+    if not _has_amounts(hedge):
+        # A recorded fixed leg need not be this release's best estimate, so it is moved in proportion.
+        today = pd.Series(np.ones(len(hedge.fixed)) * hedge.contract.strike(market).base, list(hedge.payoff.dates))
+        moved = (hedge.payoff.base / today.where(today > 0)).reindex(list(payoff.dates)).fillna(1.0).to_numpy()
+        payoff = replace(payoff, base=payoff.base * moved, unit=payoff.unit * moved)
     struck = Struck.at(contract, payoff, hedge.agreed[0] if payoff.agreed is None else payoff.agreed, hedge.simulated)
     if not _has_amounts(hedge):
         return struck
@@ -131,6 +144,13 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
     )
     terms = {**payoff.terms, "fixed_leg": "amounts given, adjusted in proportion"}
     return replace(struck, payoff=replace(payoff, terms=terms), fixed=np.nan_to_num(fixed.to_numpy()))
+
+
+def _paying(hedge: Struck, amounts: Mapping[str, float], market: Market) -> Struck:
+    if hedge.payoff.term != Term.PREMIUM:
+        return replace(hedge, fixed=on_dates(amounts, hedge.payoff.dates))
+    premium = on_dates(amounts, [market.valuation_date])[0]
+    return Struck.at(hedge.contract, hedge.payoff, premium / hedge.payoff.scale, hedge.simulated)
 
 
 def _paid(hedge: Struck, market: Market) -> pd.Series[float]:

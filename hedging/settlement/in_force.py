@@ -16,12 +16,15 @@ from hedging.market import Market
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import BestEstimate, Principle, chosen_principle
 from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes, simulate
 from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
 from indices.estimate import Estimate
 
-_SIZES = ("notional", "share", "coupon")
+SIZES = ("notional", "share", "coupon")
+PRICES = ("fee", "fixed", "premium", "price")
+STRIKES = ("attachment", "detachment")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,7 @@ class InForce:
     """Running hedges, with the ``market`` of their inception. Build it with ``strike``.
 
     Where pensions follow inflation, ``indexed_fixed_leg`` says whether a swap's fixed leg follows it too.
+    ``recorded`` says that the terms were read from a stored result.
     """
 
     market: Market
@@ -73,6 +77,7 @@ class InForce:
     principle: Principle = field(default_factory=BestEstimate)
     simulation: Simulation = field(default_factory=Simulation)
     indexed_fixed_leg: bool | None = None
+    recorded: bool = False
 
     @classmethod
     def strike(
@@ -117,12 +122,12 @@ class InForce:
         written = [
             f"  {name}: {', '.join(_written(key, term.value) for key, term in hedge.simulated.items())}"
             for name, hedge in self.hedges.items()
-            if hedge.simulated
+            if hedge.simulated and not self.recorded
         ]
         advice = (
             f"Some terms were left to the simulation. They are reproduced from it ({self.simulation.scenarios:,} "
             f"scenarios, seed {self.simulation.seed}) and taken as exact, but another seed or release would move "
-            "them. Write the agreed ones into the deal:"
+            "them. Settle from the stored result, or write the agreed ones into the deal:"
         )
         gone = [
             f"Under '{name}' the seller pays the members itself, so only the premium passes between the two sides."
@@ -143,23 +148,38 @@ class InForce:
 
 
 def _written(key: str, value: float) -> str:
-    return f"{key} = {{ amount = {value!r} }}" if key in ("attachment", "detachment") else f"{key} = {value!r}"
+    return f"{key} = {{ amount = {value!r} }}" if key in STRIKES else f"{key} = {value!r}"
 
 
 def _is_open(payoff: Payoff) -> bool:
     return payoff.agreed is None or callable(payoff.agreed) or payoff.optimal or payoff.calibrate is not None
 
 
-def _simulated(contract: Contract, legs: Legs) -> Struck:
-    outcome, payoff = legs.outcome, legs.outcome.payoff
+def size_key(contract: Contract) -> str:
+    """What the contract calls its size."""
+    return next((key for key in SIZES if hasattr(contract, key)), "notional")
+
+
+def price_key(contract: Contract, payoff: Payoff) -> str:
+    """What the contract calls its price."""
+    premium = "price" if hasattr(contract, "price") else "premium"
+    return {Term.FEE: "fee", Term.FIXED_RATE: "fixed", Term.PREMIUM: premium}[payoff.term]
+
+
+def as_quoted(contract: Contract, outcome: Outcome, price: Estimate | float) -> Struck:
+    """A hedge as a simulation sized and struck it. ``price`` is the fee, the fixed rate, or the premium in money."""
+    payoff = outcome.payoff
     simulated = {key: term for key, term in payoff.terms.items() if isinstance(term, Estimate)}
     if outcome.scale_error is not None:
-        key = next((key for key in _SIZES if hasattr(contract, key)), "notional")
-        simulated[key] = Estimate(payoff.scale, outcome.scale_error)
+        simulated[size_key(contract)] = Estimate(payoff.scale, outcome.scale_error)
     agreed = payoff.agreed
     if agreed is None or callable(agreed):
-        agreed = legs.traded[0]
-        premium = "price" if hasattr(contract, "price") else "premium"
-        key = {Term.FEE: "fee", Term.FIXED_RATE: "fixed", Term.PREMIUM: premium}[payoff.term]
-        simulated[key] = Priced.estimate(legs.traded * (payoff.scale if payoff.term == Term.PREMIUM else 1.0))
+        agreed = float(price) / (payoff.scale if payoff.term == Term.PREMIUM else 1.0)
+        simulated |= {price_key(contract, payoff): price} if isinstance(price, Estimate) else {}
     return Struck.at(contract, payoff, agreed, simulated)
+
+
+def _simulated(contract: Contract, legs: Legs) -> Struck:
+    payoff = legs.outcome.payoff
+    price = Priced.estimate(legs.traded * (payoff.scale if payoff.term == Term.PREMIUM else 1.0))
+    return as_quoted(contract, legs.outcome, price)

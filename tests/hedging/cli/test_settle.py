@@ -55,7 +55,8 @@ def test_it_settles_on_the_quotes_own_terms_and_checks_its_inputs(longevity, dea
     assert statement["hedges"]["q"]["due"] == pytest.approx(due)
 
     # Written down as advised, the terms give the same amounts on any seed.
-    advice, changes = statement["notes"][0].splitlines(), ["simulation.seed=9"]
+    advice = longevity("settle", deal, "--json").json["statement"]["notes"][0].splitlines()
+    changes = ["simulation.seed=9"]
     assert "100 scenarios, seed 4" in advice[0]
     for name, terms in (line.strip().split(": ") for line in advice[1:]):
         changes += [f"hedges.{list(quoted['hedges']).index(name) + 1}.{term}" for term in terms.split(", ")]
