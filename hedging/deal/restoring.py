@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -28,24 +27,26 @@ def set_up_as_stored(deal: Deal, stored: Stored) -> Setup:
         warn(f"{deal.name} does not record the fitted ages and years, so this release chooses them.")
         return replace(set_up(pinned), deal=deal)
     # Ages and years that are given have stricter checks than automatic ones, so they are given only if they must be.
-    found: Mapping[str, list[int]] = {}
-    with warnings.catch_warnings(record=True) as caught, suppress(InputError):
-        setup = set_up(pinned)
-        found = fitted(setup.window)
-    if found == stored.window:
-        for warning in caught:
-            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
-        return replace(setup, deal=deal)
-    keys = {"ages": "ages", "years": "years", "leave_out": "left_out"}
-    changes = {
-        f"population.{key}": stored.window[own] for key, own in keys.items() if found.get(own) != stored.window[own]
-    }
-    setup = set_up(pinned.changed(changes))
-    if fitted(setup.window) != stored.window:
-        raise InputError(
-            f"This release cannot fit the ages and years in {deal.name}. Settle with the release that wrote it."
-        )
-    return replace(setup, deal=deal)
+    ages = {"population.ages": stored.window["ages"]}
+    years = {"population.years": stored.window["years"], "population.leave_out": stored.window["left_out"]}
+    attempts, faults = [{}, ages, years, ages | years], []
+    for changes in attempts:
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                setup = set_up(pinned.changed(changes))
+            except InputError as error:
+                faults.append(error)
+                continue
+        if fitted(setup.window) == stored.window:
+            for warning in caught:
+                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+            return replace(setup, deal=deal)
+    if len(faults) == len(attempts):
+        raise faults[0]
+    raise InputError(
+        f"The ages and years that {deal.name} records cannot be fitted. Check that the population's files are those "
+        "of inception, or settle with the release that wrote it."
+    )
 
 
 def restored(setup: Setup, stored: Stored, contracts: Mapping[str, Contract], simulation: Simulation) -> InForce:

@@ -133,8 +133,10 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
         return Struck.at(contract, payoff, hedge.agreed[0] * asked[1] / asked[0], hedge.simulated)
     if not _has_amounts(hedge):
         # A recorded fixed leg need not be this release's best estimate, so it is moved in proportion.
-        today = pd.Series(np.ones(len(hedge.fixed)) * hedge.contract.strike(market).base, list(hedge.payoff.dates))
-        moved = (hedge.payoff.base / today.where(today > 0)).reindex(list(payoff.dates)).fillna(1.0).to_numpy()
+        bases = {"struck": hedge.payoff.base, "today": hedge.contract.strike(market).base}
+        legs = pd.DataFrame(bases, list(hedge.payoff.dates))
+        ratio = legs["struck"] / legs["today"].where(legs["today"] > 0)
+        moved = np.asarray(ratio.reindex(list(payoff.dates)).fillna(1.0), np.float64)
         payoff = replace(payoff, base=payoff.base * moved, unit=payoff.unit * moved)
     struck = Struck.at(contract, payoff, hedge.agreed[0] if payoff.agreed is None else payoff.agreed, hedge.simulated)
     if not _has_amounts(hedge):

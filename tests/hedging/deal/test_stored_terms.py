@@ -66,7 +66,7 @@ def other_best_estimate(monkeypatch):
 
 
 @pytest.mark.parametrize("file", ["result", "settlement", "corrected"])
-def test_a_later_release_owes_the_same(new, file, other_window, other_best_estimate, no_simulation):
+def test_a_later_release_owes_the_same(new, file, other_best_estimate, no_simulation):
     wanted = load(new / ("settlement.json" if file == "result" else f"{file}.json"))
     found = settled(new / f"{file}.json")
     assert dues(found) == pytest.approx(dues(wanted), rel=1e-11)
@@ -76,7 +76,9 @@ def test_a_later_release_owes_the_same(new, file, other_window, other_best_estim
 
 
 @pytest.mark.parametrize("file", ["result", "settlement", "corrected"])
-def test_files_of_0_1_0_settle_as_they_did_on_their_own_window(file, other_window, no_simulation):
+def test_files_of_0_1_0_settle_as_they_did_on_their_own_window(file, no_simulation, request):
+    if file == "result":
+        request.getfixturevalue("other_window")
     wanted = load(OLD / ("settlement.json" if file == "result" else f"{file}.json"))
     found = settled(OLD / f"{file}.json", {"settlement.mark": None} if file == "corrected" else None)
     assert dues(found) == pytest.approx(dues(wanted), rel=1e-6)
@@ -84,6 +86,17 @@ def test_files_of_0_1_0_settle_as_they_did_on_their_own_window(file, other_windo
     assert (inception["mortality"]["ages"], inception["mortality"]["years"]) == ([52, 95], [1974, 2002])
     assert inception["pricing"] == load(OLD / "result.json")["assumptions"]["pricing"]
     assert any("only 20 of the 24 fixed payments" in said for said in found["warnings"]) == (file == "settlement")
+
+
+def test_the_years_left_out_are_pinned_with_the_window(tmp_path, request):
+    forward = {"type": "q-forward", "sex": "male", "ages": 70, "reference_year": 2024, "notional": 1e6}
+    tables = {"valuation": {"date": "2023-12-31"}, "curve": {"flat": 0.03}, "population": {"sample": "usa"}}
+    tables |= {"simulation": {"scenarios": 20}, "hedges": [forward], "settlement": {"end": "2024-06-30"}}
+    first = settle_deal(hg.deal.Deal("deal.toml", tmp_path, tables)).to_dict()
+    (tmp_path / "settlement.json").write_text(json.dumps(first))
+    request.getfixturevalue("other_window")
+    assert first["run"]["struck"]["mortality"]["left_out"] == [2020, 2021, 2022]
+    assert settled(tmp_path / "settlement.json")["run"]["struck"] == first["run"]["struck"]
 
 
 def test_the_yearly_totals_of_0_1_0_bind_under_another_best_estimate(other_best_estimate, no_simulation):
