@@ -16,6 +16,7 @@ from hedging.instruments.forward import Side
 from hedging.instruments.q_forward import QForward
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
+from hedging.replicates import estimate
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
@@ -93,7 +94,7 @@ class KeyQDurations(Result):
     """The rise in present value for a 1% fall in the population's q at each key rate.
 
     ``values`` are by (sex, age, year), with a column for each of the outcomes' series. ``errors`` are their Monte
-    Carlo errors, which only an option has. A series' durations add up to the effect of a 1% fall in every q.
+    Carlo errors, from an option or an optimal size. A series' durations add up to the effect of a 1% fall in every q.
     """
 
     values: pd.DataFrame
@@ -113,9 +114,10 @@ class KeyQDurations(Result):
 
     def to_dict(self) -> dict[str, Any]:
         def rows(name: str) -> list[dict[str, Any]]:
-            simulated = self.errors[name].any()
+            simulated = name in self.assumptions.get("options", ()) and self.errors[name].any()
             return [
                 {"sex": sex, "age": age, "year": year, "duration": Estimate(value, se) if simulated else value}
+                | {"duration_se": se}
                 for (sex, age, year), value, se in zip(self.values.index, *self._columns(name), strict=True)
             ]
 
@@ -148,19 +150,22 @@ def key_q_durations(
     index = pd.MultiIndex.from_tuples([(sex.value, *rest) for sex, *rest in keys], names=["sex", "age", "year"])
     values, errors = (pd.DataFrame({name: found[name][row] for name in outcomes.series}, index) for row in (0, 1))
     shape = "relative; linear between key ages and years, and level beyond them"
-    return KeyQDurations(values, errors, {"fall_in_q": FALL, "shift": shape, "ages": keys.ages, "years": keys.years})
+    options = [name for name, outcome in outcomes.series.items() if outcome.payoff.option]
+    said = {"fall_in_q": FALL, "shift": shape, "ages": keys.ages, "years": keys.years, "options": options}
+    return KeyQDurations(values, errors, said)
 
 
 def _durations(outcome: Outcome, scenario: Scenario) -> FloatArray:
     """The durations, and their errors, by key rate."""
     payoff, underlying = outcome.payoff, outcome.underlying
     if not payoff.option:
-        return np.outer([1, 0], _slopes(payoff.leg_in(scenario) @ outcome.discount))
-    if underlying is None:
+        delta, slopes = estimate(outcome.resized), _slopes(payoff.leg_in(scenario) @ outcome.discount)
+    elif underlying is None:
         raise InputError("An option on several numbers has no key q-durations here. Leave it out.")
-    step = 1e-3 * (float(underlying.std()) or 1.0)
-    up, down = (payoff.leg((underlying + move)[:, None]) @ outcome.discount for move in (step, -step))
-    delta, slopes = Estimate.mean((up - down) / (2 * step)), _slopes(payoff.observed(scenario)[:, 0])
+    else:
+        step = 1e-3 * (float(underlying.std()) or 1.0)
+        up, down = (outcome.mean_leg((underlying + move)[:, None]) @ outcome.discount for move in (step, -step))
+        delta, slopes = estimate((up - down) / (2 * step) * outcome.resized), _slopes(payoff.observed(scenario)[:, 0])
     return np.array([delta.value * slopes, delta.se * np.abs(slopes)])
 
 

@@ -32,6 +32,12 @@ def on_book(
             "No other risks were given, so the SCR and the risk margin are for this book's longevity alone, with no "
             "diversification against other risks. Give a balance sheet for the insurer's own figures."
         )
+    if said := outcomes.market.curve.assumptions().get("already_adjusted"):
+        notes.append(
+            f"The curve's file says {said!r}, so the basic curve is not known. The risk margin is on the adjusted "
+            "rates, which understates it and what a hedge releases of it."
+        )
+        warn(f"{notes[-1]} Give the rates without the adjustment, and its amount as volatility_adjustment.")
     if sheet.own_funds is None:
         notes.append("No own funds were given, so there is no solvency ratio.")
     elif sheet.longevity_alone:

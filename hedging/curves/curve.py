@@ -137,8 +137,11 @@ class Curve(Result):
         Under the 2027 extrapolation, ln(1 + ``amount``) is added to the liquid continuous forward rates instead.
         """
         amount = check_number("The volatility adjustment", amount, -0.05, 0.05, hint="Write 0.0014 for 14 bp.")
-        if amount:
-            self._refuse_if_read_adjusted("another would count twice")
+        if amount and (said := self._terms.get("already_adjusted")):
+            raise InputError(
+                f"The curve's file says {said!r}, so its rates hold a volatility adjustment, and another would count "
+                "twice. Give the rates without it, or give EIOPA's workbook."
+            )
         if self._basic is not None:
             raise InputError("The curve already has a volatility adjustment. Start from its `basic` curve.")
         terms = {**self._terms, "volatility_adjustment": amount}
@@ -151,15 +154,7 @@ class Curve(Result):
     @property
     def basic(self) -> Curve:
         """The curve without its volatility adjustment, on which a risk margin is discounted."""
-        self._refuse_if_read_adjusted("the basic curve, which a risk margin needs, is not known")
         return self if self._basic is None else self._basic
-
-    def _refuse_if_read_adjusted(self, consequence: str) -> None:
-        if said := self._terms.get("already_adjusted"):
-            raise InputError(
-                f"The curve's file says {said!r}, so its rates hold a volatility adjustment, and {consequence}. "
-                "Give the rates without it and the amount as volatility_adjustment, or give EIOPA's workbook."
-            )
 
     def shifted(self, amount: float, key: float | None = None, keys: Sequence[float] = KEY_RATES) -> Curve:
         """``amount`` added to every annual effective zero rate, extrapolated ones too, or around one ``key`` term.

@@ -241,6 +241,11 @@ def _layer(unstruck: Payoff, strikes: Callable[[FloatArray], list[float | Estima
     def figures(priced: Priced) -> dict[str, Any]:
         assert priced.underlying is not None
         attaching, exhausting, loss, width = by_row(statistics, priced.underlying).T
+        # A strike at a quantile is passed equally often in every simulation.
+        attaching, exhausting = (
+            np.full_like(rows, rows[0]) if isinstance(strike, Estimate) else rows
+            for rows, strike in ((attaching, attachment), (exhausting, detachment))
+        )
         return {
             "probability_of_attaching": priced.estimate(attaching),
             "probability_of_exhausting": priced.estimate(exhausting),

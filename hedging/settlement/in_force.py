@@ -181,5 +181,5 @@ def as_quoted(contract: Contract, outcome: Outcome, price: Estimate | float) -> 
 
 def _simulated(contract: Contract, legs: Legs) -> Struck:
     payoff = legs.outcome.payoff
-    price = Priced.estimate(legs.traded * (payoff.scale if payoff.term == Term.PREMIUM else 1.0))
+    price = Priced.estimate(legs.traded * (payoff.scale * legs.outcome.resized if payoff.term == Term.PREMIUM else 1.0))
     return as_quoted(contract, legs.outcome, price)

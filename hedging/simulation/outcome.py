@@ -105,12 +105,13 @@ class Outcome:
         sample, centre = self.sample, self.central_observed
         positive = (sample > 0).all(axis=0) & (centre > 0)
         moves = np.where(positive, sample / np.where(positive, centre, 1.0), 1.0)
-        before, gains = self._mean_leg(sample), np.zeros((ROWS, len(observed), len(self.central)))
+        before, gains = self.mean_leg(sample), np.zeros((ROWS, len(observed), len(self.central)))
         for stress in np.flatnonzero((np.abs(observed - centre) > 1e-12 * np.abs(centre)).any(axis=1)):
-            gains[:, stress] = self._mean_leg(sample + moves * (observed[stress] - centre)) - before
+            gains[:, stress] = self.mean_leg(sample + moves * (observed[stress] - centre)) - before
         return gains
 
-    def _mean_leg(self, sample: FloatArray) -> FloatArray:
+    def mean_leg(self, sample: FloatArray) -> FloatArray:
+        """The mean payment by row and date, if the payoff observed this by scenario."""
         if self.restruck is None:
             return mean_rows(self.payoff.leg(sample))
         return np.array([leg.mean(axis=0) for leg in _legs(self.restruck, sample)])

@@ -236,6 +236,13 @@ def test_the_volatility_adjustment_does_not_move_the_risk_margin(market, book, m
         assert float(getattr(adjusted, when).risk_margin) == pytest.approx(float(getattr(basic, when).risk_margin))
 
 
+def test_rates_that_hold_a_volatility_adjustment_are_warned_of(market, book, tmp_path):
+    (tmp_path / "spot_with_VA.csv").write_text("term,spot rate\n1,0.02\n10,0.03\n")
+    adjusted = replace(market, curve=hg.read_curve(tmp_path / "spot_with_VA.csv"))
+    with pytest.warns(LongevityWarning, match="the basic curve is not known"):
+        capital_relief(hg.simulate({}, adjusted, book, hg.Simulation(20)), {}, rules=STANDARD)
+
+
 def test_a_hedge_without_credit_takes_none_from_a_good_one(market, book):
     good, junk = (hg.LongevitySwap(book, share=0.8, floating_leg=leg) for leg in ("book", "index"))
     outcomes = hg.simulate({"good": good, "junk": junk}, market, book, hg.Simulation(250))

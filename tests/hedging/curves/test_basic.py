@@ -63,14 +63,13 @@ def test_from_eiopas_workbook(workbook, adjustment):
         ("RFR_spot_no_VA.csv", "Euro curve without VA with values of December\n", False),
     ],
 )
-def test_a_file_of_adjusted_rates_has_no_basic_curve(tmp_path, name, title, adjusted):
+def test_a_file_of_adjusted_rates_says_so(tmp_path, name, title, adjusted):
     (tmp_path / name).write_text(f"{title}term,spot rate\n1,0.02\n10,0.03\n")
     curve = read_curve(tmp_path / name).shifted(0.001)
     assert curve.spot(10) == pytest.approx(0.031)
     if not adjusted:
         assert curve.basic is curve
         return
-    with pytest.raises(InputError, match="which a risk margin needs"):
-        _ = curve.basic
+    assert "already_adjusted" in curve.assumptions()
     with pytest.raises(InputError, match="count twice"):
         curve.with_volatility_adjustment(0.001)
