@@ -1,37 +1,38 @@
-"""Add a contract: a floor on the index death rate. Pricing and effectiveness need no change."""
+"""Add a contract: a layer on the gap between two populations' improvements. Nothing else needs to change."""
 
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 import hedging as hg
 import indices as ix
 
 
 @dataclass(frozen=True)
-class QFloor(hg.Contract):
-    """For a premium, the hedger receives notional × max(floor − q, 0), on the index q of men aged 75-84."""
+class Divergence(hg.Contract):
+    """Pays as old men's mortality falls faster, from ``start`` to ``end``, than that of younger men ``abroad``."""
 
-    year: int
-    floor: float
+    start: int
+    end: int
+    attachment: float
+    detachment: float
     notional: float
+    abroad: str | None = None
 
-    def strike(self, market: hg.Market) -> hg.Payoff:
-        return hg.Payoff(
-            dates=[date(self.year + 1, 12, 31)],
-            last_year=self.year,
-            observe=lambda scenario: scenario.index_q(ix.Sex.MALE, [self.year], range(75, 85)).mean(axis=(1, 2)),
-            floating=lambda q: np.maximum(self.floor - q, 0),
-            scale=self.notional,
-            option=True,
-        )
+    def resolve(self, market: hg.Market) -> hg.ResolvedContract:
+        def pays(q):
+            gap = (np.log(q[:, 0] / q[:, 1]) - np.log(q[:, 2] / q[:, 3])) / (self.end - self.start)
+            return np.clip((gap - self.attachment) / (self.detachment - self.attachment), 0, 1)
+
+        indices = [((75, 85), None), ((55, 65), self.abroad)]
+        rates = [hg.IndexRate("male", ages, year, where) for ages, where in indices for year in (self.start, self.end)]
+        paid = [date(self.end + 1, 12, 31)]
+        return hg.ResolvedContract(paid, rates, pays, size=hg.Notional(self.notional), bounds=(0, 1))
 
 
-usa = ix.sample("usa").select(ages=(55, 94), years=(1980, 2019))
-market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), ix.LeeCarter().fit(usa))
-book = hg.read_book(pd.DataFrame({"sex": ["m"], "age": [70], "pension": [10_000], "count": [20_000]}), made_up=True)
-
-floor = QFloor(year=2029, floor=0.05, notional=8e9)
-print(hg.price(floor, market, hg.MarketPriceOfRisk(0.25), book=book, scenarios=1000))
+if __name__ == "__main__":
+    dk, us = (ix.LeeCarter().fit(ix.sample(name).select((55, 94), (1980, 2012))) for name in ("denmark", "usa"))
+    market = hg.Market(date(2012, 12, 31), hg.Curve.flat(0.03), dk, populations={"us": us})
+    bond = Divergence(2013, 2021, attachment=0.0, detachment=0.02, notional=50e6, abroad="us")
+    print(hg.price(bond, market, hg.MarketPriceOfRisk(0.25), scenarios=1000))

@@ -25,10 +25,15 @@ from .instruments import Basket as Basket
 from .instruments import BuyIn as BuyIn
 from .instruments import BuyOut as BuyOut
 from .instruments import Contract as Contract
+from .instruments import IndexRate as IndexRate
+from .instruments import IndexSurvival as IndexSurvival
 from .instruments import LongevitySwap as LongevitySwap
+from .instruments import Notional as Notional
 from .instruments import Payoff as Payoff
+from .instruments import Premium as Premium
 from .instruments import QForward as QForward
 from .instruments import Quantile as Quantile
+from .instruments import ResolvedContract as ResolvedContract
 from .instruments import SForward as SForward
 from .instruments import SurvivorBond as SurvivorBond
 from .instruments import ValueHedge as ValueHedge
@@ -37,6 +42,7 @@ from .pricing import BestEstimate as BestEstimate
 from .pricing import CostOfCapital as CostOfCapital
 from .pricing import ImprovementSpread as ImprovementSpread
 from .pricing import MarketPriceOfRisk as MarketPriceOfRisk
+from .pricing import Principle as Principle
 from .pricing import Quote as Quote
 from .pricing import SharpeRatio as SharpeRatio
 from .pricing import compare_models as compare_models
@@ -48,3 +54,5 @@ from .pricing import swap_collateral as swap_collateral
 from .report import write_report as write_report
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate
+
+__version__: str

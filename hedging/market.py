@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -16,6 +17,7 @@ from indices.conventions import FloatArray
 from indices.errors import InputError
 from indices.llma.index import Index
 from indices.models.fit import Fit
+from indices.projection.joint import Joint
 from indices.projection.paths import Paths
 from indices.projection.projection import Projection
 from indices.projection.scenarios import Scenarios
@@ -25,12 +27,16 @@ from indices.tables.table import MortalityTable
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
-    """The market data of a valuation. ``mortality`` is a fitted model, projected by default rules, or any scenarios."""
+    """The market data of a valuation. ``mortality`` is a fitted model, projected by default rules, or any scenarios.
+
+    ``populations`` are further fitted populations by name, which contracts can observe. All are simulated together.
+    """
 
     valuation_date: date
     curve: Curve
     mortality: Fit | Scenarios
     index: Index = field(default_factory=Index)
+    populations: Mapping[str, Fit | Scenarios] = field(default_factory=dict)
     scenarios: Scenarios = field(init=False, repr=False)
     _schedules: dict[Book, Schedule] = field(default_factory=dict, init=False, repr=False)
 
@@ -38,16 +44,24 @@ class Market:
         object.__setattr__(self, "valuation_date", check_date("The valuation date", self.valuation_date))
         if not isinstance(self.curve, Curve):
             raise InputError("The curve must be a Curve. Use Curve.flat(rate) or Curve.from_quantlib(structure).")
-        if not isinstance(self.mortality, Fit | Scenarios):
+        if not isinstance(self.populations, Mapping) or not all(isinstance(n, str) and n for n in self.populations):
+            raise InputError('populations must name each further population, such as {"uk": fit}.')
+        own, others = (
+            self._projected(self.mortality),
+            {name: self._projected(x) for name, x in self.populations.items()},
+        )
+        object.__setattr__(self, "scenarios", Joint(own, others) if others else own)
+
+    def _projected(self, mortality: Fit | Scenarios) -> Scenarios:
+        if not isinstance(mortality, Fit | Scenarios):
             raise InputError("The mortality must be a fitted model or scenarios, such as LeeCarter().fit(data).")
-        scenarios = self.mortality if isinstance(self.mortality, Scenarios) else Projection(self.mortality)
-        object.__setattr__(self, "scenarios", scenarios)
-        projected = scenarios.central(self.first_year + 1).first_year
-        if projected > self.first_year:
+        scenarios = mortality if isinstance(mortality, Scenarios) else Projection(mortality)
+        if (projected := scenarios.central(self.first_year + 1).first_year) > self.first_year:
             raise InputError(
                 f"The mortality data run to {projected - 1}, which is not over on the valuation date "
                 f"{self.valuation_date}. Fit years up to {self.first_year - 1}, or value at a later date."
             )
+        return scenarios
 
     def __repr__(self) -> str:
         titles = (repr(part).partition("\n")[0] for part in (self.curve, self.mortality, self.index))
@@ -62,6 +76,12 @@ class Market:
         """Discount factors to the valuation date."""
         return self.curve.discount(self.valuation_date, dates)
 
+    def on_curve(self, curve: Curve) -> Market:
+        """The same scenarios with another curve."""
+        moved = copy.copy(self)
+        vars(moved).update(curve=curve, _schedules={})
+        return moved
+
     def central(self, last_year: int) -> Paths:
         """The central projection through a year."""
         return self.scenarios.central(last_year)
@@ -70,8 +90,11 @@ class Market:
         """A book's payments as seen from this market. Contracts on one book share them, and so its lifetimes."""
         check_book(book)
         if book not in self._schedules:
-            self._schedules[book] = build_schedule(book, self.valuation_date, self._unadjusted, self.discount)
+            self._schedules[book] = self._build(book)
         return self._schedules[book]
+
+    def _build(self, book: Book) -> Schedule:
+        return build_schedule(book, self.valuation_date, self._unadjusted, self.discount)
 
     def book_of(self, schedule: Schedule) -> Book | None:
         """The book behind one of this market's schedules."""
@@ -89,7 +112,8 @@ class Market:
 
     def _unadjusted(self, last_year: int) -> Paths:
         # A book's table is set against the projection before what-ifs. Set against the one after, it would cancel them.
-        return (self.scenarios.scenarios if isinstance(self.scenarios, Adjusted) else self.scenarios).central(last_year)
+        own = self.scenarios.parts[""] if isinstance(self.scenarios, Joint) else self.scenarios
+        return (own.scenarios if isinstance(own, Adjusted) else own).central(last_year)
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about this market."""

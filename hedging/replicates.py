@@ -70,3 +70,18 @@ def number(rows: FloatArray) -> float:
     """A plain number, which also carries an error if the rows differ."""
     found = figure(rows)
     return found.as_float() if isinstance(found, Estimate) else found
+
+
+def without_rounding(rows: FloatArray, size: float) -> FloatArray:
+    """Nil where amounts of some ``size`` cancel but for rounding, so that nothing is divided by what is left."""
+    return np.where(np.abs(rows) <= 1e-10 * abs(size), 0.0, rows)
+
+
+def quotient(above: FloatArray, below: FloatArray) -> FloatArray | None:
+    """The rows of a ratio, or None unless the divisor is positive in every row."""
+    return above / below if (below > 0).all() else None
+
+
+def share_of(part: FloatArray, whole: FloatArray, otherwise: FloatArray | float = 0.0) -> FloatArray:
+    """``part`` over ``whole`` wherever that is positive."""
+    return np.where(whole > 0, part / np.where(whole > 0, whole, 1.0), otherwise)

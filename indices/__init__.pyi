@@ -21,11 +21,16 @@ from .models import CBD as CBD
 from .models import M6 as M6
 from .models import M7 as M7
 from .models import LeeCarter as LeeCarter
+from .models import Model as Model
 from .models import RenshawHaberman as RenshawHaberman
+from .models import Structure as Structure
 from .projection import Adjusted as Adjusted
 from .projection import Paths as Paths
 from .projection import Projection as Projection
 from .projection import Scenarios as Scenarios
+from .projection import WhatIf as WhatIf
 from .projection import project as project
 from .projection import what_if as what_if
 from .tables import table as table
+
+__version__: str

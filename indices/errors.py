@@ -1,12 +1,13 @@
-"""The one error and the one warning that users see."""
+"""The one error and the one warning that users see, and the checks that raise them."""
 
 import difflib
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
@@ -16,12 +17,68 @@ class InputError(ValueError):
 
 
 class LongevityWarning(UserWarning):
-    """The result stands, but rests on something the user should know."""
+    """The result stands, but rests on something the user should know. ``args[0]`` is a ``Note``."""
 
 
-def warn(message: str) -> None:
-    """Issue a warning. A deal's result keeps every one issued while it runs."""
-    warnings.warn(message, LongevityWarning, stacklevel=3)
+class Severity(StrEnum):
+    """A note informs, a caution qualifies every figure, and a warning asks the user to check something."""
+
+    NOTE = "note"
+    CAUTION = "caution"
+    WARNING = "warning"
+
+
+class Code(StrEnum):
+    """What a note or a warning is about. Programs should test this, because the wording may change."""
+
+    ASSUMED = "assumed"
+    DOUBTFUL_DATA = "doubtful-data"
+    DOUBTFUL_MODEL = "doubtful-model"
+    DOUBTFUL_TERMS = "doubtful-terms"
+    FEW_SCENARIOS = "few-scenarios"
+    LEFT_OUT = "left-out"
+    MADE_UP = "made-up"
+    NO_BASIS_RISK = "no-basis-risk"
+    NO_EFFECT = "no-effect"
+    NOT_AS_RECORDED = "not-as-recorded"
+    NOT_READ = "not-read"
+    OTHER = "other"
+    TITLE = "title"
+
+    def warn(self, text: str) -> None:
+        """Issue a warning. A deal's result keeps every one issued while it runs."""
+        warnings.warn(LongevityWarning(Note(text, self, Severity.WARNING)), stacklevel=3)
+
+
+class Note(str):
+    """A sentence for the user, with a ``code`` and a ``severity`` for programs."""
+
+    code: Code
+    severity: Severity
+
+    def __new__(cls, text: str, code: Code = Code.ASSUMED, severity: Severity = Severity.NOTE) -> "Note":
+        note = super().__new__(cls, text)
+        note.code, note.severity = code, severity
+        return note
+
+
+def with_code(notes: Iterable[str], *codes: Code) -> list[str]:
+    return [note for note in notes if isinstance(note, Note) and note.code in codes]
+
+
+def as_records(notes: Iterable[str]) -> list[dict[str, str]]:
+    """Notes and warnings for a result's JSON."""
+    coded = (note if isinstance(note, Note) else Note(note) for note in notes)
+    return [{"code": note.code.value, "severity": note.severity.value, "text": str(note)} for note in coded]
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where any bad input lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def unknown(what: str, given: object, known: Iterable[str]) -> InputError:
@@ -68,3 +125,18 @@ def check_whole(name: str, value: object, low: float = -math.inf, high: float = 
 def check_rate(name: str, value: object, low: float = -0.5, high: float = 0.5) -> float:
     """A rate as a decimal. One outside the range is nearly always a percentage."""
     return check_number(name, value, low, high, hint="Rates are decimals: write 0.03 for 3%.")
+
+
+def check_kind(name: str, value: object, kind: Any, remedy: str) -> None:
+    """An argument must be an instance of ``kind``, a class or a union of them."""
+    if not isinstance(value, kind):
+        given = f"the class {value.__name__}" if isinstance(value, type) else f"of type {type(value).__name__}"
+        raise InputError(f"{name} is {given}. {remedy}")
+
+
+def check_ends(name: str, value: Any) -> tuple[Any, Any]:
+    """The two ends of a range. A longer list is refused, because its middle would be passed over."""
+    pair = isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1
+    if not pair or len(value) != 2:
+        raise InputError(f"{name} is {value!r}; give the two ends of a range, the lower first.")
+    return value[0], value[1]

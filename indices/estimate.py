@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from numbers import Real
+from typing import Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,12 @@ class Estimate:
 
     >>> print(Estimate(1234567.891, 2345.6))
     1,234,600 ± 2,300
+
+    It formats, compares and multiplies like its value. Arithmetic with a plain number carries the error along.
+
+    >>> fee = Estimate(0.0123, 0.0002)
+    >>> print(f"{fee:.2%} of 5,000 is {fee * 5000}")
+    1.23% of 5,000 is 61.5 ± 1.0
     """
 
     value: float
@@ -29,6 +36,50 @@ class Estimate:
 
     def __str__(self) -> str:
         return " ± ".join(self.rounded())
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __mul__(self, other: float) -> "Estimate":
+        return self.linear(_exact(other))
+
+    def __add__(self, other: float) -> "Estimate":
+        return self.linear(plus=_exact(other))
+
+    __rmul__, __radd__ = __mul__, __add__
+
+    def __truediv__(self, other: float) -> "Estimate":
+        return self.linear(1 / _exact(other))
+
+    def __rtruediv__(self, other: float) -> "Estimate":
+        return self.linear(_exact(other) / self.value**2)
+
+    def __sub__(self, other: float) -> "Estimate":
+        return self.linear(plus=-_exact(other))
+
+    def __rsub__(self, other: float) -> "Estimate":
+        return self.linear(-1, _exact(other))
+
+    def __neg__(self) -> "Estimate":
+        return self.linear(-1)
+
+    def __abs__(self) -> "Estimate":
+        return Estimate(abs(self.value), self.se)
+
+    def __round__(self, places: int | None = None) -> float:
+        return round(self.value, places)
+
+    def __lt__(self, other: SupportsFloat) -> bool:
+        return self.value < float(other)
+
+    def __le__(self, other: SupportsFloat) -> bool:
+        return self.value <= float(other)
+
+    def __gt__(self, other: SupportsFloat) -> bool:
+        return self.value > float(other)
+
+    def __ge__(self, other: SupportsFloat) -> bool:
+        return self.value >= float(other)
 
     def rounded(self, scale: float = 1.0) -> tuple[str, str]:
         """Value and error times ``scale``, as text, to the error's second digit."""
@@ -84,9 +135,8 @@ class Estimate:
         Not for quantiles, where the jackknife is unreliable: use ``bootstrap``.
         """
         size = len(samples[0])
-        groups = min(JACKKNIFE_GROUPS, size)
-        group = np.arange(size) % groups
-        left_out = [statistic(*(sample[group != g] for sample in samples)) for g in range(groups)]
+        group = np.arange(size) % JACKKNIFE_GROUPS
+        left_out = [statistic(*(sample[group != g] for sample in samples)) for g in np.unique(group)]
         return cls.from_left_out(statistic(*samples), left_out)
 
     @classmethod
@@ -105,6 +155,50 @@ class Estimate:
         return cls(float(statistic(*samples)), float(np.std(values, ddof=1)))
 
 
-class _FloatEstimate(float, Estimate):
+def _exact(number: float) -> float:
+    if not isinstance(number, Real):
+        raise TypeError(
+            "An Estimate combines only with a plain number, because the correlation of two errors is not known. "
+            "Use its value."
+        )
+    return float(number)
+
+
+class _FloatEstimate(float, Estimate):  # type: ignore[misc]
     def __new__(cls, value: float, se: float = 0.0) -> "_FloatEstimate":
         return super().__new__(cls, value)
+
+
+def supported(figure: Estimate | float, scale: float, places: int) -> int | None:
+    """The decimals down to the error's first digit, and at most ``places``. None for an exact figure."""
+    value, se = float(figure) * scale, getattr(figure, "se", 0.0) * scale
+    if not se > 1e-9 * max(abs(value), 10.0**-places):
+        return None
+    return min(-math.floor(math.log10(float(f"{se:.0e}"))), places)
+
+
+def formatted(figure: Estimate | float | None, scale: float = 1.0, places: int = 2, suffix: str = "") -> str:
+    """A figure times ``scale``. A simulated one stops at its error's first digit, or at ``places`` if that is sooner.
+
+    >>> formatted(Estimate(0.012628, 0.000098), 100, 3, "%"), formatted(Estimate(5.0772e9, 3.2e7), 1e-6)
+    ('1.26 ± 0.01%', '5,080 ± 30')
+    """
+    if figure is None or not math.isfinite(figure):
+        return "n/a"
+    value, se = float(figure) * scale, getattr(figure, "se", 0.0) * scale
+    if not math.isfinite(se):
+        return f"{value:z,.{places}f}{suffix} ± n/a"
+    if (digits := supported(figure, scale, places)) is None:
+        return f"{value:z,.{places}f}{suffix}"
+    # Rounded up to the last digit shown, so that a simulated figure never looks exact.
+    shown = [round(value, digits), max(round(se, digits), 10.0**-digits)]
+    return " ± ".join(f"{part:z,.{max(digits, 0)}f}" for part in shown) + suffix
+
+
+def percent(share: Estimate | float | None, places: int = 1) -> str:
+    return formatted(share, 100, places, "%")
+
+
+def amount(figure: Estimate | float | None) -> str:
+    """Money in whole units, or with cents if it is small."""
+    return formatted(figure, places=0 if figure is None or abs(float(figure)) >= 100 or not float(figure) else 2)

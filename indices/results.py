@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from enum import Enum
 from html import escape
@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from indices.estimate import Estimate, percent
 
 
 class Result(ABC):
@@ -35,6 +37,22 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(self._title())}</b></p>{self._display().to_html(max_rows=40, max_cols=12)}"
+
+
+def with_errors(rows: Mapping[Any, Mapping[str, Any]], name: str) -> pd.DataFrame:
+    """Figures by row and column. A simulated one has its Monte Carlo error in a further column that ends in ``_se``."""
+    return pd.DataFrame([Estimate.columns(row) for row in rows.values()], pd.Index(list(rows), name=name))
+
+
+def error_columns(figures: Mapping[str, Estimate | float | None]) -> dict[str, float]:
+    """Figures as a table's row. Each has an error's column, nil if exact, so that the columns never vary."""
+    cells = {name: Estimate(np.nan, np.nan) if given is None else given for name, given in figures.items()}
+    return Estimate.columns({name: Estimate(float(cell), getattr(cell, "se", 0.0)) for name, cell in cells.items()})
+
+
+def as_text(rows: Mapping[Any, Mapping[str, Any]], show: Callable[[Any], str] = percent) -> pd.DataFrame:
+    """Figures by row and column, for display; by default in percent."""
+    return pd.DataFrame([{f"{at}": show(cell) for at, cell in row.items()} for row in rows.values()], list(rows))
 
 
 def plain(value: object) -> Any:

@@ -36,6 +36,10 @@ def test_an_example_runs_and_prints_figures(example, tmp_path, monkeypatch, caps
     assert not re.search(r"\bnan\b", printed, re.IGNORECASE)
 
 
+def test_the_list_of_keys_is_that_of_the_code():
+    assert TEXT["deal-keys.md"] == runpy.run_path(str(ROOT / "docs/deal_keys.py"))["page"](), "Run docs/deal_keys.py"
+
+
 def test_every_public_name_is_in_the_manual():
     manual = "\n".join(TEXT.values())
     modules = [hedging, indices]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,17 +14,15 @@ from indices.charts.style import (
     ORANGE,
     PALETTE,
     PURPLE,
+    Axes,
     chart,
     legend,
     legend_below,
     literal,
-    percent,
+    percent_tick,
 )
 from indices.conventions import FloatArray
 from indices.estimate import Estimate
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MEANINGS = {
     "structure": ("Structure: the hedge misses the trend", BLUE),
@@ -36,7 +34,7 @@ _MEANINGS = {
 
 def as_percent(ax: Axes, axis: Literal["x", "y"]) -> None:
     """Label an axis of shares in percent."""
-    (ax.xaxis if axis == "x" else ax.yaxis).set_major_formatter(percent)
+    (ax.xaxis if axis == "x" else ax.yaxis).set_major_formatter(percent_tick)
 
 
 def plot_distributions(ax: Axes | None, title: str, owed: FloatArray, left: Mapping[str, FloatArray]) -> Axes:

@@ -1,30 +1,25 @@
-"""Hedge design: which hedges, and how much of each."""
+"""Hedge design: which hedges and how much of each, for one budget or along the frontier of cost against risk."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedging.basis.candidates import Candidates, Costs
-from hedging.basis.horizon import period, present_values
-from hedging.basis.measures import LEVEL, Measure, check_measures, measurable, removed, risk, unhedged_risk
-from hedging.basis.optimiser import Problem
-from hedging.basis.positions import assumptions_of, caveat
-from hedging.basis.reduction import Effectiveness, measured
+from hedging.basis.charts import as_percent
+from hedging.basis.measures import LEVEL, Measure, assumptions_of, caveat, check_measures, check_risky, measurable
+from hedging.basis.optimiser import Candidates, Costs, Problem
+from hedging.basis.reduction import Effectiveness, measured, period, present_values
 from hedging.basis.split import RiskSplit, split_of
-from hedging.basis.tables import percent
 from hedging.simulation.outcomes import LIABILITY, Outcomes
-from indices.errors import InputError, check_whole, choice
-from indices.estimate import Estimate
-from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from indices.charts.style import BLUE, GREY, Axes, chart
+from indices.errors import InputError, check_number, check_whole, choice
+from indices.estimate import Estimate, percent
+from indices.results import Result, plain, with_errors
 
 DESIGN = "design"
 
@@ -73,10 +68,11 @@ class Design(Result):
         return self.effectiveness.plot(ax)
 
     def _title(self) -> str:
-        said, cost = self.assumptions, "" if self.cost is None else f", at a cost of {self.cost}"
+        assumptions, cost = self.assumptions, "" if self.cost is None else f", at a cost of {self.cost}"
+        measure = Measure(assumptions["measure"]).label(assumptions["level"])
         return (
-            f"The design removes {percent(self.removed)} of the {Measure(said['measure']).label(said['level'])} "
-            f"{period(said['horizon'])} on unseen scenarios{cost}{caveat(said)}"
+            f"The design removes {percent(self.removed)} of the {measure} "
+            f"{period(assumptions['horizon'])} on unseen scenarios{cost}{caveat(assumptions)}"
         )
 
     def _display(self) -> pd.DataFrame:
@@ -107,7 +103,7 @@ def design_hedge(
     best, side = None if best is None else check_whole("best", best, 1), choice(Sides, side, "side")
     candidates, values = Candidates.of(outcomes, costs), present_values(outcomes, horizon)
     owed, paid = values[LIABILITY], candidates.per_unit(values)
-    unhedged = unhedged_risk(owed, minimised, level)
+    check_risky(owed, [minimised], level)
 
     # A hedge that pays the same in every scenario gets a unit of zero, and so no notional.
     varies = paid.std(axis=0) > 1e-12 * np.abs(paid.mean(axis=0))
@@ -124,24 +120,25 @@ def design_hedge(
 
     unseen = unseen_scenarios(outcomes)
     fresh = present_values(unseen, horizon)
-    said = assumptions_of(outcomes) | {
+    assumptions = assumptions_of(outcomes) | {
         "measure": minimised, "level": level, "horizon": horizon, "candidates": len(unit), "best": best,
         "search": search, "side": side, "limits": dict(limits or {}), "budget": budget,
         "unseen_seed": unseen.simulation.seed,
     }  # fmt: skip
     shown = [one for one in Measure if minimised.in_tail or not one.in_tail or measurable(level, len(owed))]
-    tested = measured(
-        fresh[LIABILITY], {DESIGN: fresh[LIABILITY] - candidates.per_unit(fresh) @ notionals}, shown, said
-    )
+    held = {DESIGN: {candidates.names[at]: notionals[at] / candidates.scale[at] for at in np.flatnonzero(sizes)}}
+    tested = measured(unseen, fresh, held, shown, assumptions)
     return Design(
         notionals={
             candidates.names[at]: Estimate(float(notionals[at]), float(errors[at])) for at in np.flatnonzero(sizes)
         },
         cost=candidates.total_cost(notionals),
         removed=tested.removed[DESIGN][minimised],
-        removed_in_sample=removed(risk(owed - paid @ notionals, minimised, level), unhedged),
+        removed_in_sample=measured(outcomes.as_agreed(), values, held, [minimised], assumptions).removed[DESIGN][
+            minimised
+        ],
         effectiveness=tested,
-        assumptions=said,
+        assumptions=assumptions,
         _unseen=unseen,
     )
 
@@ -151,9 +148,86 @@ def unseen_scenarios(outcomes: Outcomes) -> Outcomes:
 
     def simulate(whole: Outcomes) -> dict[str, tuple[Outcomes, str]]:
         simulation = replace(whole.simulation, seed=whole.simulation.seed + 1)
-        series = whole.under(whole.market.scenarios, "Unseen scenarios", simulation)
+        series = whole.as_agreed().under(whole.market.scenarios, "Unseen scenarios", simulation)
         fresh = Outcomes(whole.market, whole.book, simulation, series)
         return {name: (fresh, name) for name in series}
 
     found = outcomes.shared("unseen scenarios", simulate)
     return found[LIABILITY][0].only({name: found[name][1] for name in outcomes.hedges})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Result):
+    """The best of ``designs`` for each budget, rising."""
+
+    designs: Mapping[float, Design]
+    assumptions: Mapping[str, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        """By budget: the cost and the risk removed, with Monte Carlo errors, and the hedges held."""
+        rows = {budget: _figures(design) for budget, design in self.designs.items()}
+        return with_errors(rows, "budget").assign(hedges=[_held(design) for design in self.designs.values()])
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [{"budget": at, **_figures(one), "notionals": one.notionals} for at, one in self.designs.items()]
+        return dict(plain({"designs": rows, "assumptions": self.assumptions}))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Risk removed against cost, on the scenarios that the optimiser saw and on others."""
+        frame = self.to_frame()
+        ax = chart(ax, self._title(), "Cost (present value)", "Risk removed")
+        ax.plot(frame["cost"], frame["removed_in_sample"], color=GREY, linestyle=":", label="scenarios optimised on")
+        label, errors = "unseen scenarios, ± 2 standard errors", 2 * frame["removed_se"]
+        ax.errorbar(frame["cost"], frame["removed"], errors, color=BLUE, marker="o", markersize=4, label=label)
+        ax.xaxis.set_major_formatter("{x:,.10g}")
+        ax.update_datalim([(0, 0)])
+        ax.autoscale_view()
+        ax.locator_params(axis="x", nbins=6)
+        as_percent(ax, "y")
+        ax.legend(fontsize=8, frameon=False, loc="lower right")
+        return ax
+
+    def _title(self) -> str:
+        assumptions = self.assumptions
+        measure = Measure(assumptions["measure"]).label(assumptions["level"])
+        return f"Cost against {measure} removed {period(assumptions['horizon'])}{caveat(assumptions)}"
+
+    def _display(self) -> pd.DataFrame:
+        rows = [(str(one.cost), percent(one.removed), _held(one)) for one in self.designs.values()]
+        budgets = pd.Index([f"{float(f'{budget:.4g}'):,.10g}" for budget in self.designs], name="budget")
+        return pd.DataFrame(rows, budgets, ["cost", "removed, unseen", "hedges"])
+
+
+def _figures(design: Design) -> dict[str, Estimate]:
+    assert design.cost is not None
+    return {"cost": design.cost, "removed": design.removed, "removed_in_sample": design.removed_in_sample}
+
+
+def _held(design: Design) -> str:
+    return "; ".join(design.notionals)
+
+
+def cost_frontier(outcomes: Outcomes, costs: Costs, budgets: Sequence[float] | int = 6, **terms: Any) -> Frontier:
+    """The best design for each of ``budgets``, or for so many even steps up to the cost of the best of all.
+
+    ``terms`` are those of ``design_hedge``. With a menu of layers and ``best=1``, each budget gets its best layer.
+    """
+    if costs is None or "budget" in terms:
+        raise InputError("A frontier needs costs, and takes budgets in place of one budget.")
+    if isinstance(budgets, Sequence | np.ndarray):
+        amounts = sorted({check_number("A budget", budget, 0) for budget in budgets})
+        if not amounts:
+            raise InputError("budgets is empty. Give at least one amount, or a number of steps.")
+    else:
+        steps = check_whole("The number of budgets", budgets, 2, 100)
+        most = _figures(design_hedge(outcomes, costs=costs, **terms))["cost"].value
+        if most <= 1e-9 * outcomes.liability.values.std():
+            raise InputError(
+                "The best design costs nothing, so there is no frontier. Price the hedges under a principle that "
+                "loads for risk, or give their fees and fixed rates."
+            )
+        amounts = np.linspace(0, most, steps + 1)[1:].tolist()
+    designs = {budget: design_hedge(outcomes, costs=costs, budget=budget, **terms) for budget in amounts}
+    return Frontier(
+        designs, {key: remarks for key, remarks in designs[amounts[0]].assumptions.items() if key != "budget"}
+    )

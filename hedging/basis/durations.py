@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book
-from hedging.instruments.contract import Payoff
-from hedging.instruments.forward import Side
-from hedging.instruments.q_forward import QForward
+from hedging.instruments.forwards import QForward, Side
+from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
-from hedging.replicates import estimate
+from hedging.replicates import errors as row_errors
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
@@ -67,7 +66,12 @@ class _Keys:
             mine = np.concatenate([shifts * (sex == other) for other in self.sexes])
             factor = 1 + _STEP * np.concatenate([-mine, mine])
             force[sex] = np.where(factor == 1, own, to_force(scale_q(to_q(own), factor)))
-        paths = Paths(central.first_age, central.first_year, force, central.sampling, recorded=central.recorded)
+        size = len(next(iter(force.values())))
+        others = {
+            name: replace(each, force={sex: np.repeat(own, size, axis=0) for sex, own in each.force.items()})
+            for name, each in central.others.items()
+        }
+        paths = replace(central, force=force, others=others)
         return Scenario(paths, market.index, market.first_year)
 
 
@@ -151,22 +155,21 @@ def key_q_durations(
     values, errors = (pd.DataFrame({name: found[name][row] for name in outcomes.series}, index) for row in (0, 1))
     shape = "relative; linear between key ages and years, and level beyond them"
     options = [name for name, outcome in outcomes.series.items() if outcome.payoff.option]
-    said = {"fall_in_q": FALL, "shift": shape, "ages": keys.ages, "years": keys.years, "options": options}
-    return KeyQDurations(values, errors, said)
+    assumptions = {"fall_in_q": FALL, "shift": shape, "ages": keys.ages, "years": keys.years, "options": options}
+    return KeyQDurations(values, errors, assumptions)
 
 
 def _durations(outcome: Outcome, scenario: Scenario) -> FloatArray:
     """The durations, and their errors, by key rate."""
-    payoff, underlying = outcome.payoff, outcome.underlying
-    if not payoff.option:
-        delta, slopes = estimate(outcome.resized), _slopes(payoff.leg_in(scenario) @ outcome.discount)
-    elif underlying is None:
-        raise InputError("An option on several numbers has no key q-durations here. Leave it out.")
+    payoff, sample = outcome.payoff, outcome.sample
+    if not payoff.option or sample is None:
+        rows = np.outer(outcome.resized, _slopes(payoff.leg_in(scenario) @ outcome.discount))
     else:
-        step = 1e-3 * (float(underlying.std()) or 1.0)
-        up, down = (outcome.mean_leg((underlying + move)[:, None]) @ outcome.discount for move in (step, -step))
-        delta, slopes = estimate((up - down) / (2 * step) * outcome.resized), _slopes(payoff.observed(scenario)[:, 0])
-    return np.array([delta.value * slopes, delta.se * np.abs(slopes)])
+        steps = 1e-3 * np.where(sample.std(axis=0) > 0, sample.std(axis=0), 1.0)
+        rises = [outcome.mean_leg(sample + move) - outcome.mean_leg(sample - move) for move in np.diag(steps)]
+        deltas = np.array(rises) @ outcome.discount * outcome.resized / (2 * steps[:, None])
+        rows = deltas.T @ _slopes(payoff.observed(scenario)).T
+    return np.array([rows[0], row_errors(rows)])
 
 
 def match_key_q_durations(
@@ -187,11 +190,11 @@ def match_key_q_durations(
     if not forwards:
         raise InputError("The book's value does not depend on mortality, so there is nothing to match.")
 
-    def offered(payoff: Payoff) -> FloatArray:
+    def offered(payoff: ResolvedContract) -> FloatArray:
         return np.asarray(_slopes(payoff.leg_in(scenario) @ market.discount(payoff.dates))[kept])
 
     # A band also responds to the key rates beside its own, so the notionals are solved together.
-    notionals = np.linalg.solve(np.column_stack([offered(one.strike(market)) for one in forwards]), wanted[kept])
+    notionals = np.linalg.solve(np.column_stack([offered(one.resolve(market)) for one in forwards]), wanted[kept])
     return {
         f"{one.sex} {one.band[0]}-{one.band[1]} in {one.reference_year}": replace(
             one, notional=abs(notional), side=Side.HEDGER if notional > 0 else Side.TAKER

@@ -1,37 +1,131 @@
-"""What the hedges would have done over the book's real history."""
+"""What the hedges would have done over the book's real history.
+
+The history is moved forward, and not the contracts back. So any contract can be looked back on as it stands.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedging.basis.backdating import Backdating
-from hedging.basis.replay import Replayed, surprises
-from hedging.basis.tables import percent, with_errors
-from hedging.book.benefits import BOOK_SEXES
-from hedging.book.book import Book
+from hedging.basis.reduction import value_at
+from hedging.book.book import BOOK_SEXES, Book
+from hedging.book.schedule import Schedule
 from hedging.curves.curve import Curve
 from hedging.instruments.contract import Contract
+from hedging.instruments.scenario import Scenario
 from hedging.market import Market
+from hedging.replicates import estimate
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import LIABILITY, simulate
-from indices.charts.style import GREY, chart, legend_below, literal
+from indices.charts.style import GREY, Axes, chart, legend_below, literal
+from indices.conventions import LAST_AGE, FloatArray, Sex, to_force
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, check_whole
-from indices.estimate import Estimate
+from indices.errors import InputError, check_whole, within
+from indices.estimate import Estimate, percent
 from indices.experience.experience import Experience, checked
 from indices.models.fit import Fit
+from indices.projection.paths import Paths, Sampling
 from indices.projection.projection import Projection
 from indices.projection.scenarios import BookBasis, Scenarios
-from indices.results import Result, plain
+from indices.results import Result, plain, with_errors
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+
+@dataclass(frozen=True, eq=False)
+class Postdated(Scenarios):
+    """Past ``scenarios``, with every calendar year raised by ``years``."""
+
+    scenarios: Scenarios
+    years: int
+
+    def central(self, last_year: int) -> Paths:
+        return self.moved(self.scenarios.central(last_year - self.years))
+
+    def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
+        return self.moved(self.scenarios.simulate(size, last_year - self.years, seed))
+
+    def known_through(self, year: int, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
+        return self.moved(self.scenarios.known_through(year - self.years, size, last_year - self.years, seed))
+
+    def moved(self, paths: Paths) -> Paths:
+        later = {"first_year": paths.first_year + self.years, "recorded": self._data(paths.recorded)}
+        return replace(paths, sampling=self._sampling, postdated=self.years, **later)
+
+    @cached_property
+    def _sampling(self) -> Sampling | None:
+        if (own := self.scenarios.central(0).sampling) is None:
+            return None
+        left_out = tuple(year + self.years for year in own.left_out)
+        return replace(own, history=self._data(own.history), extended=self._data(own.extended), left_out=left_out)
+
+    def _data(self, data: MortalityData | None) -> Any:
+        return data and replace(data, years=data.years + self.years)
+
+
+@dataclass(frozen=True, eq=False)
+class _PostdatedBasis(BookBasis):
+    basis: BookBasis
+
+    def force(self, paths: Paths, *, known_through: int | None = None, **sources: bool) -> Mapping[Sex, FloatArray]:
+        real = Paths(paths.first_age, paths.first_year - paths.postdated, paths.force, seed=paths.seed)
+        return self.basis.force(real, known_through=known_through and known_through - paths.postdated, **sources)
+
+    def assumptions(self) -> dict[str, Any]:
+        return self.basis.assumptions()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PastMarket(Market):
+    """A market of ``Postdated`` scenarios, in which a book that has a basis takes the ``basis`` of that time."""
+
+    basis: BookBasis
+
+    def _build(self, book: Book) -> Schedule:
+        if book.table is not None:
+            raise InputError(
+                "A look-back takes mortality from the data of the time, but the book has a base table. Remove table."
+            )
+        return super()._build(replace(book, basis=book.basis and _PostdatedBasis(self.basis)))
+
+    def replayed(
+        self, end: int, population: MortalityData, history: pd.DataFrame, later: Paths, later_basis: BookBasis
+    ) -> Scenario:
+        """The recorded data through the year ``end``, and after it the projection and basis that were refitted then.
+
+        ``history`` is the book's rate by sex, age and year. Elsewhere the book follows the index by its first basis.
+        """
+        assert isinstance(self.scenarios, Postdated)
+        start, first = self.scenarios.scenarios.central(end), self.first_year - self.scenarios.years
+        if start.sampling is None or start.first_age != later.first_age or start.force.keys() != later.force.keys():
+            raise InputError("A look-back needs a model that is fitted to the same ages and sexes in every year.")
+        seen = replace(start, recorded=population.select(years=(int(population.years[0]), end)))
+        index = {sex: to_force(self.index.q(seen, sex, range(first, end + 1))) for sex in start.force}
+        past = Paths(start.first_age, first, index)
+
+        def joined(before: Mapping[Sex, FloatArray], after: Mapping[Sex, FloatArray]) -> Paths:
+            force = {sex: np.hstack([before[sex], after[sex][:, end + 1 - later.first_year :]]) for sex in before}
+            return self.scenarios.moved(replace(seen, first_year=first, force=force))  # type: ignore[attr-defined, no-any-return]
+
+        own = {sex: _with_history(assumed, past, history, sex) for sex, assumed in self.basis.force(past).items()}
+        of_book = joined(own, later_basis.force(later))
+
+        def force(schedule: Schedule, paths: Paths) -> FloatArray:
+            return schedule.cohorts.force(paths if schedule.basis is None else of_book)
+
+        return Scenario(joined(index, later.force), self.index, self.first_year, force=force)
+
+
+def _with_history(assumed: FloatArray, past: Paths, history: pd.DataFrame, sex: Sex) -> FloatArray:
+    known = history["age"].between(past.first_age, LAST_AGE - 1) & (history["sex"] == sex.value)
+    cells, force = history[known & history["year"].between(past.first_year, past.last_year)], assumed.copy()
+    force[0, cells["year"] - past.first_year, cells["age"] - past.first_age] = cells["rate"]
+    return force
+
 
 SCENARIOS = 2_000
 _YEARS_KNOWN = 8
@@ -122,20 +216,21 @@ def look_back(
     curve, basis, scenarios = _by_term(market), cache(fit_basis), cache(partial(_known_by, project))
     best_estimate, loss, left = {}, {}, {}
     for start in chosen:
-        try:
-            back, end = Backdating(market.first_year - 1 - start, basis(start)), start + years
-            then = Market(back.date(market.valuation_date), curve, scenarios(start), market.index)
-            struck = {name: back.of_contract(contract) for name, contract in hedges.items()}
-            outcomes = simulate(struck, then, back.of_book(book), simulation)
-            later = scenarios(end).central(max(outcomes.last_year, end + 1))
-            replayed = Replayed(then, end, population, history, later, (basis(start), basis(end)))
-            found = surprises(outcomes, replayed, years)
-        except InputError as error:
-            raise InputError(f"Looking back from {start}: {error}") from None
+        with within(f"Looking back from {start}"):
+            end, past = start + years, Postdated(scenarios(start), market.first_year - 1 - start)
+            then = PastMarket(market.valuation_date, curve, past, market.index, basis=basis(start))
+            outcomes = simulate(hedges, then, book, simulation)
+            later = scenarios(end).central(max(outcomes.last_year - past.years, end + 1))
+            known = outcomes.readers()(then.replayed(end, population, history, later, basis(end)))
+        surprises = {
+            name: (value_at(outcomes, name, years, known[name])[0] - each.best_estimate_payments @ each.discount)
+            * each.resized
+            for name, each in outcomes.series.items()
+        }
         best_estimate[start] = size = outcomes.liability.best_estimate
-        loss[start] = found[LIABILITY].value / size
-        left[start] = {name: found[name].linear(-1 / size, loss[start]) for name in hedges}
-    said = {
+        loss[start] = float(surprises[LIABILITY][0]) / size
+        left[start] = {name: estimate((surprises[LIABILITY] - surprises[name]) / size) for name in hedges}
+    assumptions = {
         "years": years,
         "scenarios": simulation.scenarios,
         "seed": simulation.seed,
@@ -146,7 +241,7 @@ def look_back(
         "first_projection": scenarios(chosen[0]).assumptions(),
         "first_basis": basis(chosen[0]).assumptions(),
     }
-    return LookBack(best_estimate, loss, left, said)
+    return LookBack(best_estimate, loss, left, assumptions)
 
 
 def _by_term(market: Market) -> Curve:

@@ -1,16 +1,18 @@
-"""Measures of risk, each with its Monte Carlo error."""
+"""Measures of risk, and the positions that they are taken of: each hedge alone, and those held together."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from hedging.replicates import estimate, halves, share_of
+from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes, positions
 from indices.conventions import FloatArray
-from indices.errors import InputError, check_number, choice, warn
+from indices.errors import Code, InputError, check_number, choice
 from indices.estimate import Estimate
 
 LEVEL = 0.995
@@ -35,75 +37,45 @@ class Measure(StrEnum):
         return f"{level * 100:g}% {words}" if self.in_tail else words
 
 
-@dataclass(frozen=True, eq=False)
-class Statistic:
-    """A figure, and what each scenario adds to its error. Figures of one simulation combine by the delta method."""
+def quantile_and_shortfall(sample: FloatArray, quantile: float, level: float) -> tuple[float, float]:
+    """``np.quantile``, and the mean beyond a ``level``, from one partial sort.
 
-    value: float
-    errors: FloatArray
-
-    @classmethod
-    def mean(cls, draws: FloatArray) -> Statistic:
-        return cls(float(draws.mean()), (draws - draws.mean()) / len(draws))
-
-    @classmethod
-    def covariance(cls, first: FloatArray, second: FloatArray) -> Statistic:
-        return cls.mean((first - first.mean()) * (second - second.mean()) * (len(first) / (len(first) - 1)))
-
-    def __add__(self, other: Statistic) -> Statistic:
-        return Statistic(self.value + other.value, self.errors + other.errors)
-
-    def __mul__(self, other: Statistic | float) -> Statistic:
-        if isinstance(other, Statistic):
-            return Statistic(self.value * other.value, self.errors * other.value + other.errors * self.value)
-        return Statistic(self.value * other, self.errors * other)
-
-    def __truediv__(self, other: Statistic) -> Statistic:
-        ratio = self.value / other.value
-        return Statistic(ratio, (self.errors - ratio * other.errors) / other.value)
-
-    def among(self, scenarios: int) -> Statistic:
-        """This figure, which the first scenarios gave, as one of a larger simulation."""
-        return Statistic(self.value, np.pad(self.errors, (0, scenarios - len(self.errors))))
-
-    @property
-    def estimate(self) -> Estimate:
-        return Estimate(self.value, float(np.linalg.norm(self.errors)))
-
-
-def risk(values: FloatArray, measure: Measure, level: float = LEVEL) -> Statistic:
-    """The risk in what is owed, by scenario.
-
-    >>> risk(np.arange(1.0, 101.0), Measure.EXPECTED_SHORTFALL, 0.9).value
-    45.0
+    >>> quantile_and_shortfall(np.arange(1.0, 101.0), 0.5, 0.75)
+    (50.5, 88.0)
     """
-    centred = values - values.mean()
-    if not measure.in_tail:
-        variance = Statistic.covariance(centred, centred)
-        if measure == Measure.VARIANCE or not variance.value:
-            return variance
-        return Statistic(math.sqrt(variance.value), variance.errors / (2 * math.sqrt(variance.value)))
-    if measure == Measure.EXPECTED_SHORTFALL:
-        cut = np.quantile(centred, level, method="inverted_cdf")
-        return Statistic.mean(cut + np.maximum(centred - cut, 0) / (1 - level) - centred)
-    quantile = Estimate.quantile(centred, level)
-    per_probability = quantile.se / math.sqrt(level * (1 - level) / len(values))
-    return Statistic(quantile.value, Statistic.mean((centred >= quantile.value) * per_probability - centred).errors)
+    below, share = divmod(quantile * (len(sample) - 1), 1)
+    whole, part = divmod((1 - level) * len(sample), 1)
+    first = min(int(below), len(sample) - int(whole) - 1)
+    tail = np.sort(np.partition(sample, first)[first:])
+    low, high = tail[int(below) - first], tail[int(below) - first + 1]
+    beyond = tail[len(tail) - int(whole) :].sum() + part * tail[-int(whole) - 1]
+    return float(low + share * (high - low)), float(beyond / (whole + part))
 
 
-def unhedged_risk(owed: FloatArray, measure: Measure, level: float = LEVEL) -> Statistic:
-    """The risk before hedging, which must not be nil."""
-    found = risk(owed, measure, level)
+def risk(values: FloatArray, measure: Measure, level: float = LEVEL) -> float:
+    """The risk in what is owed, by scenario."""
+    if measure.in_tail:
+        return quantile_and_shortfall(values - values.mean(), level, level)[measure == Measure.EXPECTED_SHORTFALL]
+    return float(values.var(ddof=1) if measure == Measure.VARIANCE else values.std(ddof=1))
+
+
+def risk_rows(values: Iterable[FloatArray], measures: Sequence[Measure], level: float = LEVEL) -> FloatArray:
+    """By measure and row, from the values in each row's scenarios."""
+    return np.array([[risk(row, measure, level) for measure in measures] for row in values]).T
+
+
+def check_risky(owed: FloatArray, measures: Iterable[Measure] = (), level: float = LEVEL) -> None:
+    """The risk before hedging must not be nil."""
     if not owed.std() > 1e-12 * abs(owed.mean()):
         raise InputError("The book's payments are certain, so there is no risk to hedge. Check its benefits.")
-    if found.value <= 0:
-        raise InputError(f"The book's {measure.label(level)} is not above its mean. Give a higher level.")
-    return found
+    for measure in measures:
+        if risk(owed, measure, level) <= 0:
+            raise InputError(f"The book's {measure.label(level)} is not above its mean. Give a higher level.")
 
 
-def removed(left: Statistic, unhedged: Statistic) -> Estimate:
+def removed(left: FloatArray, unhedged: FloatArray) -> Estimate:
     """Effectiveness: 1 − risk(hedged) / risk(unhedged)."""
-    return (left / unhedged).estimate.linear(-1, 1)
+    return estimate(1 - share_of(left, unhedged, 1.0))
 
 
 def check_measures(measures: Iterable[Measure | str] | str, level: float, scenarios: int) -> tuple[Measure, ...]:
@@ -114,7 +86,7 @@ def check_measures(measures: Iterable[Measure | str] | str, level: float, scenar
         raise InputError(f"No measure is named. Give one or more of: {', '.join(Measure)}.")
     check_number("level", level, 0.5, 0.99999, above=True, hint="Write 0.995 for 99.5%.")
     if not measurable(level, scenarios) and any(measure.in_tail for measure in chosen):
-        warn(
+        Code.FEW_SCENARIOS.warn(
             f"Fewer than {_FEW_IN_TAIL} of the {scenarios:,} scenarios lie beyond the level {level:g}, so hedge "
             f"effectiveness in the tail, and its error, are unreliable. Use at least {_needed(level):,} scenarios."
         )
@@ -128,3 +100,53 @@ def measurable(level: float, scenarios: int) -> bool:
 
 def _needed(level: float) -> int:
     return math.ceil(_FEW_IN_TAIL / (1 - level) - 1e-6)
+
+
+Held: TypeAlias = Mapping[str, float]
+"""Hedges by name, each as a multiple of its simulated size."""
+
+NO_POPULATION_RISK = (
+    "None is assumed: the book's mortality moves exactly with the population's, so an index hedge looks better than "
+    "it will be. Give the book's experience, or a basis, to measure it."
+)
+
+
+def holdings(outcomes: Outcomes, combinations: Combinations | None) -> dict[str, Held]:
+    """Each hedge alone and each combination, in the simulated sizes."""
+    return {name: dict.fromkeys(held, 1.0) for name, held in positions(outcomes, combinations).items()}
+
+
+def left_over(owed: FloatArray, paid: Mapping[str, FloatArray], held: Held) -> FloatArray:
+    """What is owed, less what some hedges pay."""
+    return np.asarray(owed - sum(paid[name] * multiple for name, multiple in held.items()))
+
+
+def left_rows(outcomes: Outcomes, values: Mapping[str, FloatArray], held: Held) -> Iterator[FloatArray]:
+    """The book's ``values`` less those of some hedges, in each row's scenarios and on that row's terms."""
+    for row, kept in enumerate(halves(len(values[LIABILITY]))):
+        left = values[LIABILITY][kept]
+        for name, multiple in held.items():
+            each = outcomes.series[name]
+            own = each.values_in(row, kept) if values[name] is each.values else values[name][kept] * each.resized[row]
+            left = left - own * multiple
+        yield left
+
+
+def assumptions_of(outcomes: Outcomes) -> dict[str, Any]:
+    """What every result on basis risk says of its simulation."""
+    basis = outcomes.book and outcomes.book.basis
+    return {
+        "scenarios": outcomes.simulation.scenarios,
+        "seed": outcomes.simulation.seed,
+        "made_up_book": bool(outcomes.book and outcomes.book.made_up),
+        "population_basis_risk": NO_POPULATION_RISK if basis is None else basis.assumptions(),
+    }
+
+
+def caveat(assumptions: Mapping[str, Any]) -> str:
+    """What a title must add, so that a table or chart does not mislead when it stands alone."""
+    notes = ["made-up book"] if assumptions["made_up_book"] else []
+    notes += (
+        ["no population basis risk assumed"] if assumptions.get("population_basis_risk") == NO_POPULATION_RISK else []
+    )
+    return f"\n({'; '.join(notes)})" if notes else ""

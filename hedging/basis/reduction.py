@@ -1,27 +1,102 @@
-"""How much of a book's risk its hedges remove."""
+"""How much of a book's risk its hedges remove, over the run-off or as known some years on."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hedging.basis.charts import plot_distributions
-from hedging.basis.horizon import period, present_values
-from hedging.basis.measures import LEVEL, Measure, check_measures, removed, risk, unhedged_risk
-from hedging.basis.positions import assumptions_of, caveat, holdings, left_over
-from hedging.basis.tables import in_percent, with_errors
-from hedging.simulation.combinations import Combinations
-from hedging.simulation.outcomes import LIABILITY, Outcomes
+from hedging.basis.measures import (
+    LEVEL,
+    Held,
+    Measure,
+    assumptions_of,
+    caveat,
+    check_measures,
+    check_risky,
+    holdings,
+    left_over,
+    left_rows,
+    removed,
+    risk_rows,
+)
+from hedging.book.reserves import paid_then_expected
+from hedging.book.schedule import Schedule
+from hedging.instruments.scenario import Scenario
+from hedging.replicates import estimate
+from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes
+from indices.charts.style import Axes
 from indices.conventions import FloatArray
-from indices.errors import unknown
+from indices.errors import check_whole, unknown
 from indices.estimate import Estimate
-from indices.results import Result, plain
+from indices.projection.paths import Paths
+from indices.results import Result, as_text, plain, with_errors
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_POINTS = 200
+"""The later news that an option is averaged over is reduced to this many equally likely values."""
+
+
+def at_horizon(scenario: Scenario, years: int) -> Scenario:
+    """What is known after some ``years`` of cover, and what is then expected. The paths must be known as far."""
+
+    def pensions(block: Scenario, schedule: Schedule, chance: bool) -> FloatArray:
+        force, when = block.book_force(schedule), min(years * schedule.per_year, len(schedule.dates) - 1)
+        if not chance or (rng := block.paths.rng("lifetimes")) is None:
+            return schedule.expected(force)
+        return block.once(("pensions", schedule), lambda: paid_then_expected(schedule, force, rng, when))
+
+    year, paths = scenario.first_year + years - 1, scenario.paths
+    others = {name: replace(each, noisy_through=year) for name, each in paths.others.items()}
+    known = replace(paths, noisy_through=year, others=others)
+    return scenario.varied(known, force=partial(Schedule.force, known_through=year), pensions=pensions)
+
+
+def present_values(outcomes: Outcomes, horizon: int | None = None) -> dict[str, FloatArray]:
+    """Each series' value by scenario, in today's money: over the run-off, or as known after ``horizon`` years."""
+    if horizon is None:
+        return {name: outcome.values for name, outcome in outcomes.series.items()}
+    return {name: value_at(outcomes, name, horizon, seen) for name, seen in _known(outcomes, horizon).items()}
+
+
+def value_at(outcomes: Outcomes, name: str, horizon: int, known: FloatArray) -> FloatArray:
+    """A series' value at the horizon, from what ``Outcomes.readers`` gives then.
+
+    An option keeps its time value. The news still to come is taken to be independent of the news so far.
+    """
+    outcome = outcomes.series[name]
+    if not outcome.payoff.option or outcome.sample is None:
+        return known
+    news = outcome.sample - _known(outcomes, horizon)[name][: len(outcome.sample)]
+    if news.shape[1] > 1:
+        return outcome.mean_value(known, news[: 5 * _POINTS])
+    groups = np.array_split(np.sort(news, axis=0), min(_POINTS, len(news)))
+    return outcome.mean_value(known, np.array([each.mean(axis=0) for each in groups]), list(map(len, groups)))
+
+
+def _known(outcomes: Outcomes, horizon: int) -> Mapping[str, FloatArray]:
+    years = check_whole("horizon", horizon, 1, 150)
+
+    def simulate(whole: Outcomes) -> dict[str, FloatArray]:
+        scenarios, last_year = whole.market.scenarios, whole.last_year
+        year, readers = min(whole.market.first_year + years - 1, last_year), whole.readers()
+
+        def draw(size: int, seed: np.random.SeedSequence) -> Paths:
+            paths = scenarios.known_through(year, size, last_year, seed)
+            return paths if paths.seed else replace(paths, seed=seed)
+
+        return whole.new_pass("Values at the horizon", draw).collect(lambda block: readers(at_horizon(block, years)))
+
+    return outcomes.shared(("horizon", years), simulate)
+
+
+def period(horizon: int | None) -> str:
+    """The time over which risk is measured, in words."""
+    return "over the run-off" if horizon is None else f"at a {horizon}-year horizon"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,12 +131,16 @@ class Effectiveness(Result):
         return plot_distributions(ax, title, self.owed, {name: self.left[name] for name in names})
 
     def _title(self) -> str:
-        said = self.assumptions
-        tails = f", tails at {said['level'] * 100:g}%" if any(Measure(name).in_tail for name in self.unhedged) else ""
-        return f"Risk removed {period(said['horizon'])}{tails}{caveat(said)}"
+        assumptions = self.assumptions
+        tails = (
+            f", tails at {assumptions['level'] * 100:g}%"
+            if any(Measure(name).in_tail for name in self.unhedged)
+            else ""
+        )
+        return f"Risk removed {period(assumptions['horizon'])}{tails}{caveat(assumptions)}"
 
     def _display(self) -> pd.DataFrame:
-        return in_percent(self.removed)
+        return as_text(self.removed)
 
 
 def effectiveness(
@@ -87,23 +166,35 @@ def effectiveness(
     """
     chosen = check_measures(measures, level, len(outcomes.liability.values))
     held, values = holdings(outcomes, combinations), present_values(outcomes, horizon)
-    left = {name: left_over(values[LIABILITY], values, members) for name, members in held.items()}
-    said = {**assumptions_of(outcomes), "level": level, "horizon": horizon, "combinations": dict(combinations or {})}
-    return measured(values[LIABILITY], left, chosen, said)
+    assumptions = {
+        **assumptions_of(outcomes),
+        "level": level,
+        "horizon": horizon,
+        "combinations": dict(combinations or {}),
+    }
+    return measured(outcomes, values, held, chosen, assumptions)
 
 
 def measured(
-    owed: FloatArray, left: Mapping[str, FloatArray], measures: Iterable[Measure], said: Mapping[str, Any]
+    outcomes: Outcomes,
+    values: Mapping[str, FloatArray],
+    held: Mapping[str, Held],
+    measures: Sequence[Measure],
+    assumptions: Mapping[str, Any],
 ) -> Effectiveness:
-    """The effectiveness that values by scenario show."""
-    level = said["level"]
-    before = {measure.value: unhedged_risk(owed, measure, level) for measure in measures}
-    after = {name: {at: risk(values, Measure(at), level) for at in before} for name, values in left.items()}
+    """The effectiveness that each series' ``values`` by scenario show."""
+
+    def risks(members: Held) -> dict[str, FloatArray]:
+        rows = risk_rows(left_rows(outcomes, values, members), measures, assumptions["level"])
+        return {measure.value: own for measure, own in zip(measures, rows, strict=True)}
+
+    check_risky(values[LIABILITY], measures, assumptions["level"])
+    before, after = risks({}), {name: risks(members) for name, members in held.items()}
     return Effectiveness(
         removed={name: {at: removed(row[at], before[at]) for at in row} for name, row in after.items()},
-        unhedged={at: found.estimate for at, found in before.items()},
-        hedged={name: {at: found.estimate for at, found in row.items()} for name, row in after.items()},
-        owed=owed,
-        left=left,
-        assumptions={**said, "risk_from": "the mean"},
+        unhedged={at: estimate(rows) for at, rows in before.items()},
+        hedged={name: {at: estimate(rows) for at, rows in row.items()} for name, row in after.items()},
+        owed=values[LIABILITY],
+        left={name: left_over(values[LIABILITY], values, members) for name, members in held.items()},
+        assumptions={**assumptions, "risk_from": "the mean"},
     )

@@ -1,26 +1,76 @@
-"""Why the rest of the risk stays."""
+"""The sources of the risk that stays, and how their weight changes with the size of the book."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from hedging.basis.charts import plot_split
-from hedging.basis.layers import PARTS, parts
-from hedging.basis.measures import Measure, Statistic, removed, risk, unhedged_risk
-from hedging.basis.positions import Held, assumptions_of, caveat, holdings, left_over
-from hedging.basis.tables import in_percent, with_errors
-from hedging.simulation.combinations import Combinations
-from hedging.simulation.outcomes import LIABILITY, Outcomes
+from hedging.basis.charts import plot_sizes, plot_split
+from hedging.basis.measures import (
+    Held,
+    Measure,
+    assumptions_of,
+    caveat,
+    check_risky,
+    holdings,
+    left_rows,
+    removed,
+    risk_rows,
+)
+from hedging.basis.reduction import present_values
+from hedging.book.schedule import Schedule
+from hedging.instruments.scenario import Scenario
+from hedging.replicates import estimate, share_of
+from hedging.simulation.blocks import BLOCK, MIN_SCENARIOS
+from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes
+from indices.charts.style import Axes
 from indices.conventions import FloatArray
+from indices.errors import InputError, check_whole
 from indices.estimate import Estimate
-from indices.results import Result, plain
+from indices.results import Result, as_text, plain, with_errors
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+PARTS = ("structure", "population", "level", "chance")
+SPLIT_SCENARIOS = 2_500
+
+_SWITCHES = ((False, False), (True, False), (True, True))
+
+
+def parts(outcomes: Outcomes, scenarios: int | None) -> Mapping[str, FloatArray]:
+    """Each series' value as the sum of ``PARTS``, by part and scenario, in at least the first ``scenarios``."""
+    size = outcomes.simulation.scenarios
+    if scenarios is not None:
+        # Whole blocks, because a block's random numbers depend on its size.
+        size = min(size, -(-check_whole("scenarios", scenarios, MIN_SCENARIOS) // BLOCK) * BLOCK)
+    return outcomes.shared(("parts", size), lambda whole: _simulate(whole, size))
+
+
+def _simulate(whole: Outcomes, size: int) -> dict[str, FloatArray]:
+    on_books = {name: (each.payoff, each.discount) for name, each in whole.series.items() if each.payoff.books}
+    drifts = any(book.basis is not None for payoff, _ in on_books.values() for book in payoff.books)
+
+    def read(scenario: Scenario) -> dict[str, FloatArray]:
+        forces = [partial(Schedule.force, population=population, level=level) for population, level in _SWITCHES]
+        layers = [scenario.varied(chance=False, force=force) for force in forces[: 3 if drifts else 1]]
+        return {
+            name: np.column_stack([payoff.leg_in(layer) @ discount for layer in layers])
+            for name, (payoff, discount) in on_books.items()
+        }
+
+    if not on_books:
+        raise InputError("These outcomes have no book. Pass book= to simulate.")
+    expected = whole.new_pass("Sources of risk", scenarios=size).collect(read)
+    found = {}
+    for name, outcome in whole.series.items():
+        full = outcome.values[:size]
+        layers = np.broadcast_to(expected[name].T if name in on_books else full, (3, size))
+        found[name] = np.diff(np.vstack([layers, full]), axis=0, prepend=0)
+    return found
+
 
 NO_HEDGE = "(no hedge)"
 
@@ -55,7 +105,7 @@ class RiskSplit(Result):
         return f"Shares of the book's variance over the run-off{caveat(self.assumptions)}"
 
     def _display(self) -> pd.DataFrame:
-        return in_percent(self._rows())
+        return as_text(self._rows())
 
 
 def split_risk(
@@ -70,22 +120,77 @@ def split_risk(
 
 def split_of(outcomes: Outcomes, held: Mapping[str, Held], scenarios: int | None) -> RiskSplit:
     """The split for any positions."""
-    owed = outcomes.liability.values
-    unhedged = unhedged_risk(owed, Measure.VARIANCE)
-    values, sources = {name: hedge.values for name, hedge in outcomes.hedges.items()}, parts(outcomes, scenarios)
+    check_risky(outcomes.liability.values)
+    values, sources = present_values(outcomes), parts(outcomes, scenarios)
+    (unhedged,) = risk_rows(outcomes.liability.value_rows(), [Measure.VARIANCE])
+    by_scenario = {name: each.T for name, each in sources.items()}
 
     def shares(members: Held) -> dict[str, Estimate]:
-        left = risk(left_over(owed, values, members), Measure.VARIANCE)
-        by_source = _proportions(left_over(sources[LIABILITY], sources, members))
-        found = {part: (share.among(len(owed)) * (left / unhedged)).estimate for part, share in by_source.items()}
-        return {"removed": removed(left, unhedged), **found}
+        (left,) = risk_rows(left_rows(outcomes, values, members), [Measure.VARIANCE])
+        with_total = np.array([np.cov(row.T).sum(axis=0) for row in left_rows(outcomes, by_scenario, members)]).T
+        rows = share_of(with_total, with_total.sum(axis=0)) * share_of(left, unhedged)
+        return {"removed": removed(left, unhedged), **dict(zip(PARTS, map(estimate, rows), strict=True))}
 
-    said = {**assumptions_of(outcomes), "split_on_scenarios": sources[LIABILITY].shape[1]}
-    return RiskSplit(shares({}), {name: shares(members) for name, members in held.items()}, said)
+    assumptions = {**assumptions_of(outcomes), "split_on_scenarios": sources[LIABILITY].shape[1]}
+    return RiskSplit(shares({}), {name: shares(members) for name, members in held.items()}, assumptions)
 
 
-def _proportions(sources: FloatArray) -> dict[str, Statistic]:
-    total = sources.sum(axis=0)
-    variance = Statistic.covariance(total, total)
-    covariances = {part: Statistic.covariance(source, total) for part, source in zip(PARTS, sources, strict=True)}
-    return {part: own / variance if variance.value else own for part, own in covariances.items()}
+SIZES = (100, 300, 1_000, 3_000, 10_000, 30_000, 100_000, 1_000_000)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizeEffect(Result):
+    """``removed`` is the share of variance removed over the run-off, by number of lives and hedge."""
+
+    removed: Mapping[int, Mapping[str, Estimate]]
+    assumptions: Mapping[str, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each size, with Monte Carlo errors."""
+        return with_errors(self.removed, "lives")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: plain(getattr(self, name)) for name in ("removed", "assumptions")}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """One line for each hedge."""
+        return plot_sizes(ax, self._title(), self.removed, self.assumptions["lives"])
+
+    def _title(self) -> str:
+        return f"Variance removed, by size of book{caveat(self.assumptions)}"
+
+    def _display(self) -> pd.DataFrame:
+        return as_text(self.removed)
+
+
+def by_book_size(
+    outcomes: Outcomes,
+    lives: Iterable[int] = SIZES,
+    *,
+    combinations: Combinations | None = None,
+    scenarios: int | None = None,
+) -> SizeEffect:
+    """The variance removed if the book had other numbers of ``lives``, with its mix and its hedges in proportion.
+
+    Only chance changes: its variance per life stays. ``scenarios`` limits the work to the first so many.
+    """
+    sizes = sorted({check_whole("A number of lives", size, 1) for size in lives})
+    if not sizes or outcomes.book is None:
+        raise InputError("Effectiveness by size needs a book and at least one number of lives. Give both.")
+    held, sources = holdings(outcomes, combinations), parts(outcomes, scenarios)
+    own = int(outcomes.book.to_frame()["lives"].sum())
+    check_risky(outcomes.liability.values)
+
+    weights = np.ones((len(PARTS), len(sizes)))
+    weights[-1] = np.sqrt(own / np.array(sizes))
+
+    def variances(members: Held) -> FloatArray:
+        rows = left_rows(outcomes, {name: each.T for name, each in sources.items()}, members)
+        return np.array([(row @ weights).var(axis=0) for row in rows]).T
+
+    unhedged, left = variances({}), {name: variances(members) for name, members in held.items()}
+    found = {
+        size: {name: removed(rows[at], unhedged[at]) for name, rows in left.items()} for at, size in enumerate(sizes)
+    }
+    assumptions = {"scenarios": sources[LIABILITY].shape[1], "lives": own, "drift_and_level": "as for the book itself"}
+    return SizeEffect(found, assumptions_of(outcomes) | assumptions)

@@ -9,18 +9,113 @@ from enum import StrEnum
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import BOOK_SEXES, Collective, Frequency, Inflation, Timing, check_both_sexes
-from hedging.book.description import increases, mortality
 from hedging.book.member_file import Members, read_members
-from hedging.checks import check_ends, check_kind
-from indices.conventions import Sex
-from indices.errors import InputError, check_number, check_rate, check_whole, choice, unknown
+from indices.conventions import FloatArray, IntArray, Sex
+from indices.errors import InputError, check_ends, check_kind, check_number, check_rate, check_whole, choice, unknown
 from indices.files import FileFormat
 from indices.projection.scenarios import BookBasis
 from indices.results import Result
 from indices.tables.table import MortalityTable
+
+BOOK_SEXES = (Sex.MALE, Sex.FEMALE)
+
+
+class Frequency(StrEnum):
+    """How often pensions are paid."""
+
+    ANNUAL = "annual"
+    QUARTERLY = "quarterly"
+    MONTHLY = "monthly"
+
+    @property
+    def per_year(self) -> int:
+        return {"annual": 1, "quarterly": 4, "monthly": 12}[self.value]
+
+
+class Timing(StrEnum):
+    """Whether a period's pension is paid at its start or its end. The member must be alive on that day."""
+
+    ADVANCE = "advance"
+    ARREARS = "arrears"
+
+
+@dataclass(frozen=True)
+class Inflation:
+    """Pension increases that follow an inflation curve, each year's held between ``floor`` and ``cap``.
+
+    ``rates`` are zero-coupon inflation rates by term in years. Forward rates are flat between terms and after the
+    last. The cap and floor act on those forwards, so they have no option value.
+
+    >>> Inflation({1: 0.06, 2: 0.04}, cap=0.05, floor=0.0).increases(3).round(4).tolist()
+    [0.05, 0.0204, 0.0204]
+    """
+
+    rates: Mapping[int, float]
+    cap: float | None = None
+    floor: float | None = None
+
+    def __post_init__(self) -> None:
+        check_kind("The inflation curve", self.rates, Mapping, "Give rates by term, such as {10: 0.025}.")
+        if not self.rates:
+            raise InputError("The inflation curve has no rates. Give at least one, such as {10: 0.025}.")
+        for term, rate in self.rates.items():
+            check_whole("An inflation term", term, 1)
+            check_rate(f"The inflation rate for {term} years", rate)
+        limits = [check_rate(name, rate) for name in ("floor", "cap") if (rate := getattr(self, name)) is not None]
+        if limits != sorted(limits):
+            raise InputError(f"The inflation cap {self.cap} is below the floor {self.floor}. Swap or correct them.")
+
+    def increases(self, years: int) -> FloatArray:
+        """The increase at each of the next anniversaries of the valuation date."""
+        terms = np.array([0, *sorted(self.rates)])
+        log_index = terms * np.log1p([0.0, *(self.rates[term] for term in terms[1:])])
+        forwards = np.expm1(np.diff(log_index) / np.diff(terms))
+        segment = np.minimum(np.searchsorted(terms[1:], np.arange(1, years + 1)), len(forwards) - 1)
+        floor, cap = -np.inf if self.floor is None else self.floor, np.inf if self.cap is None else self.cap
+        return np.asarray(np.clip(forwards[segment], floor, cap))
+
+
+@dataclass(frozen=True)
+class Collective:
+    """Survivors' pensions by the collective method, for members with no named spouse.
+
+    With the given ``probability``, a member who dies leaves a partner of the other sex, who receives ``fraction`` of
+    the pension for life. The man of a couple is ``age_difference`` years older. The probability is one number, or
+    one for each sex of member; that may in turn be a table by age at death, which is interpolated.
+    """
+
+    probability: float | Mapping[str, float | Mapping[int, float]]
+    fraction: float = 0.6
+    age_difference: int = 3
+
+    def __post_init__(self) -> None:
+        check_number("The survivors' fraction", self.fraction, 0, 1)
+        check_whole("The partners' age_difference", self.age_difference, -20, 20)
+        check_both_sexes("The probability of a partner", self.probability)
+        for sex in BOOK_SEXES:
+            if not self._by_age(sex):
+                raise InputError(f"The probability of a partner has no ages for sex '{sex}'. Give at least one.")
+            for probability in self._by_age(sex).values():
+                check_number("The probability of a partner", probability, 0, 1)
+
+    def _by_age(self, sex: Sex) -> Mapping[int, float]:
+        given = self.probability[sex] if isinstance(self.probability, Mapping) else self.probability
+        return given if isinstance(given, Mapping) else {0: given}
+
+    def partnered(self, sex: Sex, ages: IntArray) -> FloatArray:
+        """The probability that a member who dies at each age leaves a partner."""
+        known, probabilities = zip(*sorted(self._by_age(sex).items()), strict=True)
+        return np.asarray(np.interp(ages, known, probabilities))
+
+
+def check_both_sexes(name: str, given: object) -> None:
+    """A value given by sex must name exactly both."""
+    if isinstance(given, Mapping) and {choice(Sex, key, "sex") for key in given} != set(BOOK_SEXES):
+        raise InputError(f"{name} is given for {', '.join(given) or 'nobody'}; give it for both male and female.")
+
 
 MAX_MULTIPLE = 20.0
 
@@ -29,7 +124,7 @@ def check_multiple(name: str, value: object) -> float:
     return check_number(name, value, 0, MAX_MULTIPLE, above=True, hint="Multiples are decimals: write 0.9 for 90%.")
 
 
-class Improvements(StrEnum):
+class ImprovementSource(StrEnum):
     """Whose improvements a book's base table follows. Either way, scenarios move it as they move the population."""
 
     PROJECTION = "projection"
@@ -81,13 +176,13 @@ class Book(Result):
     mortality_multiple: float | Mapping[str, float] = 1.0
     bands: Sequence[Band] = ()
     table: MortalityTable | None = None
-    improvements: Improvements | str = Improvements.PROJECTION
+    improvements: ImprovementSource | str = ImprovementSource.PROJECTION
     table_year: int | None = None
     basis: BookBasis | None = None
     made_up: bool = False
 
     def __post_init__(self) -> None:
-        for name, kind in (("frequency", Frequency), ("timing", Timing), ("improvements", Improvements)):
+        for name, kind in (("frequency", Frequency), ("timing", Timing), ("improvements", ImprovementSource)):
             object.__setattr__(self, name, choice(kind, getattr(self, name), name))
         self._check_kinds()
         if not isinstance(self.escalation, Inflation):
@@ -110,13 +205,13 @@ class Book(Result):
         object.__setattr__(self, "bands", tuple(self.bands))
 
     def _check_table(self) -> None:
-        if self.table is None and (self.improvements == Improvements.TABLE or self.table_year is not None):
+        if self.table is None and (self.improvements == ImprovementSource.TABLE or self.table_year is not None):
             raise InputError("improvements and table_year describe a base table, but the book has none. Give table.")
         if self.table is not None and self.basis is not None:
             raise InputError("table and experience (basis) each set the book's level of mortality. Keep one of them.")
         if self.table_year is not None:
             check_whole("table_year", self.table_year)
-            if self.improvements == Improvements.TABLE:
+            if self.improvements == ImprovementSource.TABLE:
                 raise InputError("table_year has no effect when the improvements are the table's. Remove one of them.")
 
     def multiple(self, sex: Sex) -> float:
@@ -128,7 +223,7 @@ class Book(Result):
         """These benefits on a table and its own trend alone, with none of the book's multiples."""
         members = replace(self.members, frame=self.members.frame.drop(columns="mortality_multiple", errors="ignore"))
         plain: dict[str, Any] = {"mortality_multiple": 1.0, "bands": (), "basis": None, "table_year": None}
-        return replace(self, members=members, table=table, improvements=Improvements.TABLE, **plain)
+        return replace(self, members=members, table=table, improvements=ImprovementSource.TABLE, **plain)
 
     def to_frame(self) -> pd.DataFrame:
         """Lives and yearly pensions by sex, as read. It holds no member's own data."""
@@ -150,10 +245,10 @@ class Book(Result):
             "frequency": self.frequency,
             "timing": self.timing,
             "escalation": self.escalation,
-            "increases": increases(self),
+            "increases": increases_in_words(self),
             "spouse_fraction": self.spouse_fraction,
             "collective": self.collective,
-            "mortality": mortality(self),
+            "mortality": mortality_in_words(self),
             "mortality_multiple": self.mortality_multiple,
             "bands": list(self.bands),
             "table": table and {**table, "improvements": self.improvements, "year": self.table_year},
@@ -186,3 +281,65 @@ def read_book(source: str | PathLike[str] | pd.DataFrame, format: FileFormat | N
         if name not in known:
             raise unknown("term of a book", name, known)
     return Book(read_members(source, format), **terms)
+
+
+def mortality_in_words(book: Book) -> str:
+    """What the book's value rests on: the base, its improvements and every multiple."""
+    if book.table is None:
+        parts = ["the population's projected rates"]
+    elif book.improvements == "table":
+        parts = [f"{book.table.name}, with the table's own improvements"]
+    else:
+        year = book.table_year or "the first year of cover"
+        parts = [f"{book.table.name} in {year}, then the projection's improvements"]
+    male, female = (book.multiple(sex) for sex in BOOK_SEXES)
+    if (male, female) != (1, 1):
+        parts.append(f"times {male:g}" if male == female else f"times {male:g} (male) and {female:g} (female)")
+    if book.basis is not None:
+        parts.append(_basis(book.basis.assumptions()))
+    if book.bands:
+        parts.append(f"times the multiples of {len(book.bands)} band{'s' if len(book.bands) > 1 else ''}")
+    if (own := _column(book, "mortality_multiple")).size and (own != 1).any():
+        parts.append(f"times members' own multiples of {_range(own)}")
+    return ", ".join(parts)
+
+
+def increases_in_words(book: Book) -> str:
+    """How the pensions rise. Level pensions are the default, and a costly one to overlook."""
+    own, rows = _column(book, "escalation"), len(book.members.frame)
+    if not own.size:
+        return _shared(book.escalation)
+    text = f"rising by {_range(100 * own, '%')} a year" if own.any() else "with no increases"
+    text += " as the member file says"
+    return (
+        text
+        if len(own) == rows
+        else f"{text} in {len(own):,} of {rows:,} rows, and otherwise {_shared(book.escalation)}"
+    )
+
+
+def _shared(escalation: float | Inflation) -> str:
+    if not isinstance(escalation, Inflation):
+        return f"rising by {100 * escalation:g}% a year" if escalation else "with no increases"
+    limits = {"floor": escalation.floor, "cap": escalation.cap}
+    held = ", ".join(f"{name} {100 * rate:g}%" for name, rate in limits.items() if rate is not None)
+    return "rising with inflation" + (f" ({held})" if held else "")
+
+
+def _basis(assumptions: Mapping[str, object]) -> str:
+    source = " fitted to its experience" if "experience" in assumptions else ""
+    by_sex = assumptions.get("by_sex")
+    levels = by_sex.items() if isinstance(by_sex, Mapping) else ()
+    multiples = "".join(f", {sex} {own['multiple']:.3g}" for sex, own in levels if "multiple" in own)
+    return f"times a basis{source} ({assumptions.get('model', 'own')} model{multiples})"
+
+
+def _column(book: Book, name: str) -> FloatArray:
+    """The values that the member file gives."""
+    frame = book.members.frame
+    return frame[name].dropna().to_numpy(np.float64) if name in frame else np.empty(0)
+
+
+def _range(values: FloatArray, unit: str = "") -> str:
+    low, high = (f"{value:.4g}{unit}" for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"

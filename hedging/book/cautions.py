@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from hedging.book.benefits import BOOK_SEXES, Inflation
-from hedging.book.book import Band, Book, Improvements
+from hedging.book.book import BOOK_SEXES, Band, Book, ImprovementSource, Inflation
 from hedging.book.entitlements import LONG_AGO, Entitlements
 from indices.conventions import LAST_AGE, BoolArray
-from indices.errors import warn
+from indices.errors import Code
 
 
 def warn_of_terms(book: Book, rows: Entitlements) -> None:
     for caution in (*_on_benefits(book, rows), *_on_mortality(book, rows)):
-        warn(f"{book.members.name}: {caution}")
+        Code.ASSUMED.warn(f"{book.members.name}: {caution}")
 
 
 def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
@@ -48,7 +47,7 @@ def _on_mortality(book: Book, rows: Entitlements) -> Iterator[str]:
             terms = {"sex": band.sex, "ages": band.ages, "pensions": band.pensions}
             named = ", ".join(f"{name} {term}" for name, term in terms.items() if term is not None)
             yield f"band {number} ({named}) covers nobody, so it has no effect. Correct it, or remove it."
-    if book.table and book.improvements == Improvements.PROJECTION and _has_scale(book.table.assumptions()):
+    if book.table and book.improvements == ImprovementSource.PROJECTION and _has_scale(book.table.assumptions()):
         yield (
             f"the improvement scale of {book.table.name} has no effect after table_year, because the projection "
             'replaces it from then on. To value on the scale, set improvements = "table".'
@@ -68,5 +67,7 @@ def _covers_anyone(band: Band, book: Book, rows: Entitlements) -> bool:
     return bool((ages <= high).any() and low < (book.table.last_age if book.table else LAST_AGE))
 
 
-def _has_scale(said: Mapping[str, Any]) -> bool:
-    return "improvement" in said or any(_has_scale(part) for part in said.values() if isinstance(part, Mapping))
+def _has_scale(assumptions: Mapping[str, Any]) -> bool:
+    return "improvement" in assumptions or any(
+        _has_scale(part) for part in assumptions.values() if isinstance(part, Mapping)
+    )

@@ -8,8 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from hedging.book.benefits import BOOK_SEXES
-from hedging.book.book import Book, Improvements
+from hedging.book.book import BOOK_SEXES, Book, ImprovementSource
 from hedging.dates import first_year
 from indices.compiled import compiled
 from indices.conventions import LAST_AGE, FloatArray, IntArray, Sex, to_force
@@ -120,7 +119,7 @@ def _table_ratio(
 ) -> FloatArray:
     assert book.table is not None
     age = cohorts.age[slots]
-    if book.improvements == Improvements.TABLE:
+    if book.improvements == ImprovementSource.TABLE:
         year, share = cohorts.first_year + cohorts.year[slots], cohorts.next_year_share
         force = (1 - share) * to_force(book.table.q(sex, age, year, duration))
         if share:

@@ -8,12 +8,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import BOOK_SEXES, Frequency, Timing
-from hedging.book.book import MAX_MULTIPLE, Book
+from hedging.book.book import BOOK_SEXES, MAX_MULTIPLE, Book, Frequency, Inflation, Timing
 from hedging.dates import years_between
 from indices.conventions import LAST_AGE, BoolArray, FloatArray, IntArray, Sex
 from indices.errors import InputError
-from indices.files.bad_rows import BadRows
+from indices.files.columns import BadRows
 
 FOR_LIFE = 30_000
 """The stop date of a pension for life: beyond any payment date."""
@@ -26,8 +25,10 @@ LONG_AGO = 200
 class Entitlements:
     """One entry per row. Sexes are positions in ``BOOK_SEXES``, and dates positions among the payment dates.
 
-    The pension is paid from ``start`` to before ``stop``; before ``sure`` it is guaranteed, provided that the member
-    was alive on date ``tested``. ``escalation`` is NaN where the book's applies. ``fraction`` is 0 with no survivor.
+    The pension is paid from ``start`` to before ``stop``. Before ``guaranteed_to`` it is guaranteed, provided that
+    the member was alive on date ``tested``.
+
+    ``escalation`` is NaN where the book's applies. ``fraction`` is 0 with no survivor.
     """
 
     sex: IntArray
@@ -40,7 +41,7 @@ class Entitlements:
     since: IntArray
     start: IntArray
     stop: IntArray
-    sure: IntArray
+    guaranteed_to: IntArray
     tested: IntArray
     fraction: FloatArray
     collective: BoolArray
@@ -189,13 +190,13 @@ def _payment_dates(rows: _Rows, book: Book, age: FloatArray) -> dict[str, np.nda
     rows.bad.add(term <= wait, "end_age is not after the age at which payments start; correct it or remove the row")
     start = period(wait)
     stop = np.where(np.isnan(term), FOR_LIFE, period(np.nan_to_num(term)) + lag)
-    sure = np.clip(
+    guaranteed_to = np.clip(
         period(wait + rows.numbers("guarantee_years", 0.0)) + lag, start + lag, np.maximum(stop, start + lag)
     )
     # A member who has already died left a guarantee only if the pension had begun by then.
     begun = rows.past("death_date") & ((since == LONG_AGO) | (rows.years_to("death_date") >= wait))
-    tested = np.where(sure > start + lag, np.where(begun, -1, start), 0)
-    return {"since": since, "start": start + lag, "stop": stop, "sure": sure, "tested": tested}
+    tested = np.where(guaranteed_to > start + lag, np.where(begun, -1, start), 0)
+    return {"since": since, "start": start + lag, "stop": stop, "guaranteed_to": guaranteed_to, "tested": tested}
 
 
 def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: BoolArray) -> dict[str, np.ndarray]:
@@ -230,3 +231,19 @@ def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: Bo
         "spouse_sex": spouse_sex.astype(np.int64),
         "spouse_age": np.nan_to_num(spouse_age).astype(np.int64),
     }
+
+
+def increases_by(book: Book, position: IntArray | int) -> IntArray:
+    """How many increases the payment at a position among the dates has had."""
+    lag = int(book.timing == Timing.ARREARS)
+    return np.asarray(np.maximum(position - lag, 0) // Frequency(book.frequency).per_year)
+
+
+def escalated(book: Book, own: FloatArray, count: int) -> tuple[IntArray, FloatArray]:
+    """Each row's kind of escalation, and each kind's payment by date on a pension of 1 a year today."""
+    year = increases_by(book, np.arange(count))
+    kind, rates = pd.factorize(own, use_na_sentinel=False)
+    shared = book.escalation.increases(year[-1]) if isinstance(book.escalation, Inflation) else book.escalation
+    increases = np.where(np.isnan(rates)[:, None], np.broadcast_to(shared, year[-1]), rates[:, None])
+    levels = np.column_stack([np.ones(len(rates)), np.cumprod(1 + increases, axis=1)])
+    return kind, np.ascontiguousarray(levels[:, year] / Frequency(book.frequency).per_year)

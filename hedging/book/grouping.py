@@ -9,14 +9,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import BOOK_SEXES, Frequency, Timing
-from hedging.book.book import Book
+from hedging.book.book import BOOK_SEXES, Book, Frequency, Timing
 from hedging.book.cautions import warn_of_terms
 from hedging.book.cohorts import Cohorts, lay_out
-from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements
-from hedging.book.escalation import escalated
-from hedging.book.expected import COHORT
-from hedging.book.lifetimes import Lives, batches
+from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements, escalated
+from hedging.book.lifetimes import COHORT, Lives, batches
 from hedging.book.schedule import Schedule
 from hedging.dates import add_months, first_year
 from indices.conventions import LAST_AGE, FloatArray, IntArray
@@ -46,12 +43,12 @@ def build_schedule(
     cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
 
     per_year = Frequency(book.frequency).per_year
-    count = max(cohorts.years * per_year + 1, int(rows.sure.max()), 2)
+    count = max(cohorts.years * per_year + 1, int(rows.guaranteed_to.max()), 2)
     dates = tuple(add_months(valuation_date, period * 12 // per_year) for period in range(count))
     kind, growth = escalated(book, rows.escalation, count)
-    start_, stop, sure = (np.minimum(when, count) for when in (rows.start, rows.stop, rows.sure))
+    start_, stop, guaranteed_to = (np.minimum(when, count) for when in (rows.start, rows.stop, rows.guaranteed_to))
     nobody, zero = np.full(len(kind), -1), np.zeros(len(kind), np.int64)
-    own = [kind, start_, stop, sure, np.minimum(rows.tested, count - 1)]
+    own = [kind, start_, stop, guaranteed_to, np.minimum(rows.tested, count - 1)]
     survivors = [kind, zero + (book.timing == Timing.ARREARS), stop, zero, zero]
 
     # A row has an entry in one cell for each of its benefits and each node that its multiple is spread over.

@@ -13,9 +13,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hedging.book.expected import COHORT, COLLECTIVE, GROWTH, SPOUSE, START, STOP, SURE, TESTED
 from indices.compiled import compiled, inlined
 from indices.conventions import FloatArray, IntArray
+
+# The columns of a cell, which is one benefit on one cohort. It pays on the dates from START to before STOP. Before
+# GUARANTEED_TO it pays if the member was alive on date TESTED (-1: known to have been). With a SPOUSE cohort
+# (else -1) it is a survivor's pension, which may be COLLECTIVE.
+COHORT, GROWTH, START, STOP, GUARANTEED_TO, TESTED, SPOUSE, COLLECTIVE = range(8)
 
 Keys: TypeAlias = NDArray[np.uint64]
 Deaths: TypeAlias = NDArray[np.int16]
@@ -236,9 +240,14 @@ def _pay(
         died, widowed = members[scenario], spouses[scenario]
         for run in range(len(runs)):
             ends, total = ending[runs[run, GROWTH]], 0.0
-            start, stop, sure, tested = runs[run, START], runs[run, STOP], runs[run, SURE], runs[run, TESTED]
+            start, stop, guaranteed, tested = (
+                runs[run, START],
+                runs[run, STOP],
+                runs[run, GUARANTEED_TO],
+                runs[run, TESTED],
+            )
             for at in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
-                end = max(died[at], sure if died[at] > tested else start)
+                end = max(died[at], guaranteed if died[at] > tested else start)
                 ends[np.uint64(min(end, stop))] += pension[at]
                 total += pension[at]
             ends[start] -= total

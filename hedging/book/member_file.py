@@ -8,15 +8,139 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.book.member_headers import FIELDS, REQUIRED, STATUSES
-from hedging.book.member_pensions import yearly_pensions
-from indices.conventions import LAST_AGE
-from indices.errors import InputError, warn
+from indices.conventions import LAST_AGE, FloatArray
+from indices.errors import Code, InputError
+from indices.files.body import header_key
 from indices.files.cells import as_text, key, quoted
 from indices.files.columns import Table
-from indices.files.format import FileFormat
+from indices.files.format import FileFormat, setting
 from indices.files.sources import Source
 from indices.files.table import read_table
+
+
+def _joined(firsts: str, seconds: str) -> list[str]:
+    """Every pair of words, in both orders: "annual pension" and "pension annual"."""
+    return [pair for a in firsts.split() for b in seconds.split() for pair in (f"{a} {b}", f"{b} {a}")]
+
+
+_PENSION = "pension annuity benefit pension_amount amount Rente Rentenhöhe Rentenbetrag Betrag Leistung pensioen"
+YEARLY = _joined(_PENSION, "annual yearly p.a. per_year per_annum jährlich jährliche jährl. pro_Jahr Jahres jaar")
+_MONTHLY = _joined(_PENSION, "monthly p.m. pcm per_month monatlich monatliche mtl. monatl. pro_Monat Monats maand")
+_SEX = "sex gender Geschlecht Geschl. geslacht"
+_BIRTH = "birth_date date_of_birth dob birthday born Geburtsdatum Geb.-Datum Geb.-Dat. Geburtstag geboren geboortedatum"
+_DEATH = "death_date date_of_death dod died Todesdatum Sterbedatum Todestag verstorben_am overlijdensdatum"
+_SPOUSE = "spouse spouse's partner Ehegatte Ehegatten Ehepartner"
+_ID = "Nr. Nummer Personalnummer Pers.-Nr. Personalnr. Mitgliedsnummer Mitgliedsnr. Versichertennummer deelnemernummer"
+_REVERSION = "reversion Witwenrentensatz Hinterbliebenensatz Hinterbliebenenanteil"
+FIELDS = {
+    "id": [*_joined("member policy employee", "id no number ref"), *_ID.split()],
+    "sex": _SEX.split(),
+    "pension": [*_PENSION.split(), *YEARLY],
+    "monthly_pension": _MONTHLY,
+    "birth_date": _BIRTH.split(),
+    "age": ["Alter", "Lebensalter", "current age", "attained age", "age nearest", "leeftijd"],
+    "count": ["lives", "number of lives", "number of members", "headcount", "Anzahl", "Anzahl Personen", "aantal"],
+    "start_age": ["retirement age", "pension age", "NRA", "Rentenbeginnalter", "Rentenalter", "Pensionsalter"],
+    "end_age": ["ceasing age", "final age", "Endalter", "Schlussalter"],
+    "guarantee_years": ["guarantee", "guarantee period", "Garantiezeit", "Rentengarantiezeit", "Garantiejahre"],
+    "escalation": ["escalation rate", "indexation", "pension increase", "Dynamik", "Rentendynamik", "Rentenanpassung"],
+    "mortality_multiple": ["mortality multiplier", "mortality factor", "Sterblichkeitsfaktor"],
+    "pension_start": ["pension start date", "retirement date", "commencement date", "Rentenbeginn"],
+    "spouse_sex": _joined(_SPOUSE, _SEX),
+    "spouse_birth_date": _joined(_SPOUSE, _BIRTH),
+    "spouse_age": _joined(_SPOUSE, "age Alter"),
+    "spouse_fraction": [
+        *_joined(_SPOUSE, "fraction share proportion percentage Anteil Prozentsatz"),
+        *_joined("spouse_pension spouse's_pension partner_pension Witwenrente Hinterbliebenenrente", "percentage"),
+        *_REVERSION.split(),
+    ],
+    "death_date": _DEATH.split(),
+    "spouse_death_date": _joined(_SPOUSE, _DEATH),
+    "status": ["member status", "Zustand", "Versorgungsstatus"],
+}
+STATUSES = {
+    "active": ["aktiv", "Aktiver", "Aktive"],
+    "deferred": ["deferred pensioner", "unverfallbar"],
+    "disabled": ["invalid", "Invalide", "Invalider", "Invalidenrentner", "berufsunfähig"],
+    "retired": ["pensioner", "Rentner", "Rentnerin", "Altersrentner", "Pensionär", "Pensionist"],
+    "widowed": ["widow", "widower", "Witwe", "Witwer", "Hinterbliebene", "Hinterbliebener"],
+}
+REQUIRED = ("sex", ("pension", "monthly_pension"), ("birth_date", "age"))
+
+
+_PERIOD_WORD = (
+    r"((month|quarter|week|fortnight|half-year)ly|(per|a) (month|quarter|week)"
+    r"|(monat|viertelj..?hr|halbj..?hr|w..?chent)lich\w*|mtl\b|pro (monat|quartal|woche))"
+)
+_AMOUNT_WORD = r"(pensions?|amounts?|renten?|betr[aä]ge?|eur|gbp|€|£)(?!\w)"
+_SAYS_NOT_YEARLY = re.compile(
+    rf"{_PERIOD_WORD}\W+{_AMOUNT_WORD}|{_AMOUNT_WORD}\W+(\w+\W+){{0,2}}{_PERIOD_WORD}|monatsrente|^{_PERIOD_WORD}$",
+    re.I,
+)
+_SAYS_THOUSANDS = re.compile(
+    r"\b[tk](eur|gbp|chf|usd|€)|\bin (thousand|tausend|tsd|1[.,]?000\b)|[£€$ (]['’]?000s?\b(?<!\d 000)", re.I
+)
+_FREQUENCIES = re.compile(r"(month|quarter|week|fortnight|halfyear)ly|(monat|vierteljaehr|halbjaehr|woechent)lich")
+_FREQUENCY_HEADER = re.compile(r"freq|zahl(ungs)?weise")
+_FREQUENCY_CODES = ("m", "q", "w", "h", "2", "4", "12", "52")
+# German and Dutch pensions are usually quoted by the month.
+_OFTEN_MONTHLY = ("rente", "rentenhoehe", "rentenbetrag", "betrag", "leistung", "pensioen")
+
+
+def yearly_pensions(table: Table) -> FloatArray:
+    """Yearly pensions. Wherever the file hints at another unit, it is converted openly or refused."""
+    unit = table.format.units.get("pension")
+    if unit not in (None, "year", "month"):
+        raise InputError(f'{setting("units.pension").capitalize()} is "{unit}"; give "year" or "month".')
+    column = "pension" if "pension" in table else "monthly_pension"
+    header = table.headers[column]
+    if unit is None:
+        _check_unit(table, column)
+    amounts = table.numbers(column, 0, money=True)
+    if unit == "month" or column == "monthly_pension":
+        table.notes.append(f"{quoted(header)} was read as a monthly pension, and multiplied by 12.")
+        if unit is None and column not in table.format.columns:
+            Code.ASSUMED.warn(f"{quoted(header)} in {table.name} is a monthly pension, so it was multiplied by 12.")
+        return np.round(12 * amounts, 8)
+    if "monthly_pension" in table:
+        monthly = table.numbers("monthly_pension", 0, blank=True, money=True)
+        if column not in table.format.columns and np.any(np.abs(12 * monthly - amounts) > 6):
+            raise InputError(
+                f"In {table.name}, {quoted(header)} is not 12 times {quoted(table.headers['monthly_pension'])}, and "
+                f"""each could be the pension. Name the yearly one in {setting("columns.pension")}."""
+            )
+        table.notes.append(f"The pension is {quoted(header)}, not {quoted(table.headers['monthly_pension'])}.")
+    return amounts
+
+
+def _check_unit(table: Table, column: str) -> None:
+    header, lines = table.headers[column], table.titles + table.footers
+    remedy = setting('units = {pension = "year"} or {pension = "month"}')
+    for line in filter(_SAYS_THOUSANDS.search, lines):
+        raise InputError(
+            f"{table.name} says {quoted(line)}, so its pensions may be in thousands. Write them in full, "
+            f"and then remove that line or give {remedy}."
+        )
+    if column == "monthly_pension" or header_key(header) in map(key, YEARLY):
+        return
+    hints = [header] if re.search(r"month|monat|mtl|maand|quart|viertelj|week|w..?ch", header, re.I) else []
+    hints += filter(_SAYS_NOT_YEARLY.search, lines)
+    hints += [
+        f"{text}: {cell}"
+        for text, cells in table.others
+        for cell in set(cells[:1000])
+        if _FREQUENCIES.fullmatch(key(cell)) or (key(cell) in _FREQUENCY_CODES and _FREQUENCY_HEADER.search(key(text)))
+    ]
+    if hints:
+        raise InputError(
+            f"{table.name} says {quoted(hints[0])}, so {quoted(header)} may not be yearly. Give {remedy}; "
+            "turn any other amounts into yearly ones first."
+        )
+    if header_key(header) in _OFTEN_MONTHLY and "monthly_pension" not in table:
+        Code.ASSUMED.warn(
+            f"{quoted(header)} in {table.name} was read as a yearly pension. To confirm or change that, give {remedy}."
+        )
+
 
 _FIRST_BIRTH = date(1870, 1, 1)
 # Stands in for a valuation date that was not given, only to tell the century of a two-digit year.
@@ -146,7 +270,7 @@ def _note_defaults(table: Table, frame: pd.DataFrame) -> None:
         years = frame["birth_date"].dt.year + frame["age"]
         years = years.where(frame["death_date"].isna()) if "death_date" in table else years
         if years.notna().any() and len(rows := frame["row"][(years - years.median()).abs() > 2]):
-            warn(
+            Code.DOUBTFUL_DATA.warn(
                 f"In {len(rows):,} row(s) of {table.name}, first row {rows.iloc[0]}, the age does not fit the date of "
                 "birth. The date of birth was used: check it."
             )
@@ -168,13 +292,13 @@ def _check_unread_columns(table: Table) -> None:
                 f"{table.name} has pensions in {', '.join(sorted(signs)[:5])}. Convert them to one currency."
             )
         if key(header) in ("deceased", "dead", "verstorben", "overleden") and "death_date" not in table:
-            warn(
+            Code.NOT_READ.warn(
                 f"The column {quoted(header)} of {table.name} was not read, so every member counts as alive. "
                 "Remove the dead, or give their dates of death in a column death_date."
             )
         amounts = re.search("(spouse|partner|widow|witwe|hinterblieb).*(pension|rente)", key(header))
         if amounts and "spouse_fraction" not in table and "spouse_fraction" not in table.format.columns:
-            warn(
+            Code.NOT_READ.warn(
                 f"The column {quoted(header)} of {table.name} was not read. Give a spouse's pension as a share of "
                 "the member's, in a column spouse_fraction."
             )
@@ -185,7 +309,7 @@ def _warn_of_twins(table: Table, frame: pd.DataFrame) -> None:
     if "birth_date" in frame:
         twins = frame["row"][frame.drop(columns=["row", "id"]).duplicated() & frame["birth_date"].notna()]
         if len(twins):
-            warn(
+            Code.DOUBTFUL_DATA.warn(
                 f"{table.name} has {len(twins):,} row(s) that duplicate an earlier one, first row {twins.iloc[0]}. "
                 "Each was read as another member. Remove any duplicate, or add an id column."
             )

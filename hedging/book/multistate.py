@@ -5,27 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import BOOK_SEXES, Collective, Frequency, Inflation, Timing
-from hedging.book.book import Book, read_book
+from hedging.book.book import BOOK_SEXES, Book, Collective, Frequency, Inflation, Timing, read_book
 from hedging.book.entitlements import FOR_LIFE, Entitlements, entitlements
 from hedging.curves.curve import Curve
 from hedging.dates import add_months, check_date, first_year
-from indices.charts.style import chart, legend
+from indices.charts.style import Axes, chart, legend
 from indices.conventions import FloatArray, IntArray
-from indices.errors import InputError, check_number, choice, warn
-from indices.files.bad_rows import BadRows
+from indices.errors import Code, InputError, check_number, choice
+from indices.files.columns import BadRows
 from indices.files.sources import Source
 from indices.results import Result
 from indices.tables.chain import ACTIVE, DISABLED, RETIRED, WIDOWED, Chain
 from indices.tables.pension import PensionTable, State
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 BENEFITS = ("old_age", "disability", "survivor")
 
@@ -148,7 +144,7 @@ def _with_notes(book: Book, table: PensionTable) -> Book:
     }
     notes = [f"Members valued on {table.name} follow it, not the book's {term}." for term in unused if unused[term]]
     for note in notes:
-        warn(note)
+        Code.DOUBTFUL_DATA.warn(note)
     return replace(book, members=replace(book.members, notes=(*book.members.notes, *notes)))
 
 
@@ -166,7 +162,7 @@ def _checked_rows(book: Book, state: IntArray, valuation_date: date) -> Entitlem
     rows, bad = entitlements(book, valuation_date), BadRows(book.members.name, book.members.frame["row"])
     remedy = "a multi-state table values pensions for life only; remove it, or leave this status out of states"
     bad.add(rows.stop != FOR_LIFE, f"end_age is set, but {remedy}")
-    bad.add(rows.sure > rows.start, f"a guarantee is running, but {remedy}")
+    bad.add(rows.guaranteed_to > rows.start, f"a guarantee is running, but {remedy}")
     bad.add((state == WIDOWED) & (rows.fraction > 0), "a widowed member has a spouse; remove one or the other")
     bad.check()
     return rows

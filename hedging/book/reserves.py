@@ -1,52 +1,71 @@
-"""The value of what is still to be paid to those who have survived in each scenario."""
+"""A book at a later date: what is still to be paid to those who have survived in each scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from hedging.book.expected import COLLECTIVE, SPOUSE, TESTED
+from hedging.book.lifetimes import COLLECTIVE, SPOUSE, TESTED, Deaths, Lives
 from hedging.book.schedule import Schedule
 from indices.conventions import FloatArray
+
+
+def _in_force(
+    schedule: Schedule, lives: Lives, member: Deaths, spouse: Deaths, dates: Sequence[int]
+) -> Iterator[FloatArray]:
+    """The yearly amounts in force after each date, by whether the member is dead, scenario and cell."""
+    own, terms = schedule.cells[:, SPOUSE] < 0, np.repeat(lives.runs, np.diff(lives.edges), axis=0)
+    mix = schedule.mix[lives.row].multiply((lives.weight / schedule.count[lives.row])[:, None]).tocsr()
+    for when in dates:
+        living, dead = amounts = np.zeros((2, len(member), len(schedule.cells)))
+        alive, partner = member > when, spouse > when
+        living += (alive @ mix) * own
+        if (schedule.cells[:, TESTED] != 0).any():
+            dead += ((~alive & (member > terms[:, TESTED])) @ mix) * own
+        if not own.all():
+            living += ((alive & (partner | (terms[:, COLLECTIVE] != 0))) @ mix) * ~own
+            dead += ((~alive & partner) @ mix) * ~own
+        yield amounts
 
 
 def survivors_reserves(
     schedule: Schedule,
     force: FloatArray,
     rng: np.random.Generator,
-    basis: FloatArray,
+    assumed: FloatArray,
     dates: Sequence[int],
     covered: FloatArray | float = 1.0,
 ) -> FloatArray:
     """By scenario and date, today's value of the later payments to the lives that have reached that date.
 
     Lives die as in ``schedule.simulated(force, rng)``, and the survivors are valued on the one scenario of forces
-    ``basis``. ``dates`` are positions among the schedule's, each a whole number of years from the first.
+    ``assumed``. ``dates`` are positions among the schedule's, each a whole number of years from the first.
     ``covered`` is the share of each date's payments that counts.
     """
     reserves = np.zeros((len(force), len(dates)))
     later = [schedule.discount * covered * (np.arange(len(schedule.dates)) > when) for when in dates]
-    values = [_row_values(schedule, basis, weights, when) for weights, when in zip(later, dates, strict=True)]
-    for lives, member, spouse in schedule.deaths(force, rng):
-        begun = member > np.repeat(lives.runs[:, TESTED], np.diff(lives.edges))
-        named = np.repeat(lives.runs[:, COLLECTIVE] == 0, np.diff(lives.edges))
-        for column, when in enumerate(dates):
-            own, guarantee, reversion, widow = values[column][:, lives.row] * lives.weight
-            alive, partner = member > when, spouse > when
-            reserves[:, column] += alive @ (own + reversion * ~named)
-            if guarantee.any():
-                reserves[:, column] += (~alive & begun) @ guarantee
-            if widow.any():
-                reserves[:, column] += (alive & partner) @ (reversion * named) + (~alive & partner) @ widow
+    values = [
+        [schedule.cell_values(assumed, *at, dead) for dead in (False, True)] for at in zip(later, dates, strict=True)
+    ]
+    for batch in schedule.deaths(force, rng):
+        for column, amounts in enumerate(_in_force(schedule, *batch, dates)):
+            reserves[:, column] += np.einsum("dsc,dc->s", amounts, values[column])
     if schedule.unsimulated.any():
         for column, when in enumerate(dates):
-            joined = np.where(schedule.cohorts.year < when // schedule.per_year, force, basis)
+            joined = np.where(schedule.cohorts.year < when // schedule.per_year, force, assumed)
             reserves[:, column] += schedule.expected(joined, schedule.unsimulated) @ later[column]
     return reserves
 
 
-def _row_values(schedule: Schedule, basis: FloatArray, weights: FloatArray, when: int) -> FloatArray:
-    """For one life of each row: the own pension if alive and if dead, then the survivor's likewise."""
-    survivors = schedule.cells[:, SPOUSE] >= 0
-    alive, dead = (schedule.cell_values(basis, weights, when, dead) for dead in (False, True))
-    parts = np.column_stack([alive * ~survivors, dead * ~survivors, alive * survivors, dead * survivors])
-    return np.asarray((schedule.mix @ parts).T / schedule.count)
+def paid_then_expected(schedule: Schedule, force: FloatArray, rng: np.random.Generator, when: int) -> FloatArray:
+    """By scenario and date: the pensions paid up to date ``when``, and then those expected for its survivors."""
+    flows, later = np.zeros((2, len(force), len(schedule.dates)))
+    in_force = np.zeros((2, len(force), len(schedule.cells)))
+    for lives, member, spouse in schedule.deaths(force, rng):
+        lives.pay(flows, member, spouse, schedule.growth)
+        in_force += next(_in_force(schedule, lives, member, spouse, [when]))
+    for paying, amounts in zip((schedule, replace(schedule, cells=schedule.once_dead())), in_force, strict=True):
+        for scenario in np.flatnonzero(amounts.any(axis=1)):
+            later[scenario] += paying.expected(force[scenario : scenario + 1], amounts[scenario], when)[0]
+    flows[:, when + 1 :] = later[:, when + 1 :]
+    return flows + schedule.expected(force, schedule.unsimulated) if schedule.unsimulated.any() else flows

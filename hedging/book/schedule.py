@@ -10,14 +10,86 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hedging.book.cohorts import Cohorts
-from hedging.book.expected import COHORT, COLLECTIVE, SPOUSE, START, SURE, TESTED, add_expected
-from hedging.book.lifetimes import Deaths, Lives, accumulate
+from hedging.book.lifetimes import (
+    COHORT,
+    COLLECTIVE,
+    GROWTH,
+    GUARANTEED_TO,
+    SPOUSE,
+    START,
+    STOP,
+    TESTED,
+    Deaths,
+    Lives,
+    accumulate,
+)
+from indices.compiled import compiled
 from indices.conventions import FloatArray, IntArray
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+@compiled
+def add_expected(
+    flows: FloatArray,
+    step: FloatArray,
+    offset: IntArray,
+    per_year: int,
+    known: int,
+    cells: IntArray,
+    amounts: FloatArray,
+    growth: FloatArray,
+    partnered: FloatArray,
+    alive: FloatArray,
+) -> None:
+    """Add each cell's expected payments to ``flows``, by scenario, cell (or one total) and date.
+
+    ``step`` is the chance of surviving from one date to the next, by scenario and slot. Nobody dies up to date
+    ``known``. ``alive`` is zeroed working space by cohort and date; its last cohort stays zero.
+    """
+    for scenario in range(step.shape[0]):
+        for cohort in range(len(offset) - 2):
+            survival, when = 1.0, 0
+            alive[cohort, 0] = 1.0
+            for slot in range(offset[cohort], offset[cohort + 1] - 2):
+                # Each year's powers start afresh, so that the processor can work on several years at once.
+                in_year, chance = 1.0, step[scenario, slot]
+                for _ in range(per_year):
+                    when += 1
+                    in_year *= chance if when > known else 1.0
+                    alive[cohort, np.uint64(when)] = survival * in_year
+                survival *= in_year
+        for cell in range(len(cells)):
+            cohort, spouse, amount = cells[cell, COHORT], cells[cell, SPOUSE], amounts[cell]
+            paid = flows[scenario, cell if flows.shape[1] > 1 else 0]
+            grown, member = growth[cells[cell, GROWTH]], alive[cohort]
+            payee = cohort if spouse < 0 else spouse
+            stop = min(cells[cell, STOP], (offset[payee + 1] - offset[payee] - 2) * per_year + 1)
+            if spouse < 0:
+                guaranteed = amount if cells[cell, TESTED] < 0 else amount * member[cells[cell, TESTED]]
+                for when in range(cells[cell, START], cells[cell, GUARANTEED_TO]):
+                    paid[when] += guaranteed * grown[when]
+                # Unsigned indices spare the check for negative ones, and so let the loop vectorise.
+                for at in range(np.uint64(cells[cell, GUARANTEED_TO]), np.uint64(stop)):
+                    paid[at] += amount * grown[at] * member[at]
+            elif cells[cell, COLLECTIVE] == 0:
+                partner = alive[spouse]
+                for at in range(np.uint64(cells[cell, START]), np.uint64(stop)):
+                    paid[at] += amount * grown[at] * (1.0 - member[at]) * partner[at]
+            else:
+                widowed = 0.0
+                for when in range(1, stop):
+                    year = (when - 1) // per_year
+                    chance, deaths = step[scenario, offset[spouse] + year], member[when - 1] - member[when]
+                    widowed *= chance
+                    if deaths > 0:
+                        # The member dies mid-period on average, and the partner must live from then.
+                        widowed += deaths * partnered[offset[cohort] + year] * np.sqrt(chance)
+                    paid[when] += amount * grown[when] * widowed
+
 
 _CELLS_AT_ONCE = 4096
 
@@ -26,10 +98,11 @@ _CELLS_AT_ONCE = 4096
 class Schedule:
     """A book at a valuation date, reduced to arrays. ``Market.schedule`` builds it.
 
-    Payments fall on ``dates``, of which the first is the valuation date; ``discount`` is the market's factor for each.
-    Benefits with the same terms share one of the ``cells``. ``mix`` holds each row's yearly amount in each cell, and
-    ``amounts`` its sums. ``unsimulated`` is the part of the amounts that large groups leave at its expectation.
-    ``last_year`` is the last calendar year of mortality that the payments depend on.
+    Attributes:
+        dates, discount: The payment dates, from the valuation date on, and the market's discount factor for each.
+        cells: One row for each distinct benefit on each cohort.
+        mix, amounts: Each member's yearly amount in each cell, and each cell's total.
+        unsimulated: The part of the totals that large groups leave at its expected value.
     """
 
     dates: tuple[date, ...]
@@ -120,7 +193,7 @@ class Schedule:
         """The cells as they pay after the member's death, given that the pension had begun and a partner lives."""
         cells = self.cells.copy()
         cells[:, COHORT], cells[:, COLLECTIVE] = self.cohorts.dead, 0
-        cells[cells[:, SURE] > cells[:, START], TESTED] = -1
+        cells[cells[:, GUARANTEED_TO] > cells[:, START], TESTED] = -1
         return cells
 
     def member_values(self, force: FloatArray) -> FloatArray:

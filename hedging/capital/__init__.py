@@ -3,8 +3,7 @@
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.by_age import capital_by_age
 from hedging.capital.counterparty import Counterparty
-from hedging.capital.margin import risk_margin
-from hedging.capital.regulation import Regime
+from hedging.capital.regulation import Regime, risk_margin
 from hedging.capital.result import CapitalResult
 from hedging.capital.rules import CapitalRules
 from hedging.capital.what_if import capital_relief

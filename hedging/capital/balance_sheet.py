@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hedging.capital.regulation import LIFE_CORRELATION, LIFE_RISKS, MODULE_CORRELATION, MODULES
-from hedging.capital.resampling import share_of
+from hedging.replicates import share_of
 from indices.conventions import FloatArray
 from indices.errors import check_number, check_rate
 

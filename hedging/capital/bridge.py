@@ -2,40 +2,157 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedging.capital.margin import margin_weights, year_end_discount
-from hedging.capital.position import Exposure, Position
-from hedging.capital.regulation import Regime
-from hedging.capital.resampling import columns, quotient
-from hedging.capital.solvency import BreakEven, Solvency, Standing, Step
-from hedging.replicates import ROWS, Figure, figure
+from hedging.capital.position import CounterpartyExposure, Position
+from hedging.capital.regulation import Regime, margin_weights, year_end_discount
+from hedging.replicates import ROWS, Figure, figure, quotient
+from indices.charts.style import Axes
 from indices.conventions import FloatArray
 from indices.errors import InputError
+from indices.estimate import amount, percent
+from indices.results import Result, error_columns, plain
+
+
+@dataclass(frozen=True)
+class SolvencyPosition:
+    """The insurer at one time. ``longevity`` and ``mortality`` are the book's, and ``counterparty`` the hedges'.
+
+    ``own_funds`` and ``ratio`` are None without own funds, and the ratio also if no SCR is left.
+    """
+
+    longevity: Figure
+    mortality: Figure
+    life: Figure
+    counterparty: Figure
+    scr: Figure
+    risk_margin: Figure
+    own_funds: Figure | None
+    ratio: Figure | None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step's change in own funds, in the SCR, in their difference and in the solvency ratio."""
+
+    own_funds: Figure
+    scr: Figure
+    surplus: Figure
+    ratio: Figure | None
+
+
+@dataclass(frozen=True)
+class BreakEven:
+    """The prices that leave own funds, own funds less the SCR, and the ratio as they were, beside that ``traded``.
+
+    ``term`` is what they are quoted in: for several hedges, the present value of all fees, with any more paid at once.
+    """
+
+    term: str
+    traded: Figure
+    own_funds: Figure | None
+    surplus: Figure | None
+    ratio: Figure | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solvency(Result):
+    """The balance sheet ``before`` and ``after`` a hedge, and the ``bridge`` between them.
+
+    ``cost`` is the fall in own funds before the risk margin. ``cost_per_unit_released`` divides it by the SCR and
+    risk margin released, and ``implied_cost_of_capital`` by the discounted SCR released in all years. Each is None if
+    nothing is released. ``credit`` is the share of each hedge's relief that its term and counterparty let count.
+    ``reference_scr`` is the SCR behind the risk margin, by year. ``scr_without_haircut`` and ``scr_without_set_off``
+    are the SCR after the hedge with no haircut for basis risk, and with no fee owed set off against a default.
+    Art. 38 does not say whether derivatives lower the risk margin, so the ratio after the hedge is given both ways.
+    """
+
+    name: str
+    before: SolvencyPosition
+    after: SolvencyPosition
+    bridge: Mapping[str, Step]
+    cost: Figure
+    surplus_gained: Figure
+    scr_released: Figure
+    risk_margin_released: Figure
+    cost_per_unit_released: Figure | None
+    implied_cost_of_capital: Figure | None
+    break_even: BreakEven
+    counterparties: Mapping[str, Mapping[str, Any]]
+    credit: Mapping[str, Figure]
+    reference_scr: pd.DataFrame
+    scr_without_haircut: Figure
+    scr_without_set_off: Figure
+    ratio_with_derivatives_in_risk_margin: Figure | None
+    ratio_without_derivatives_in_risk_margin: Figure | None
+
+    def to_frame(self) -> pd.DataFrame:
+        """The bridge, from the row ``before`` through each step's change to the row ``after``."""
+        rows = {step: error_columns(row) for step, row in self._rows().items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("step")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {field.name: plain(getattr(self, field.name)) for field in fields(self) if field.name != "name"}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The bridge as a waterfall: of the solvency ratio or, without one, of own funds less the SCR."""
+        from hedging.capital.charts import plot_bridge
+
+        steps = {name: step for name, step in self.bridge.items() if name != "mortality_scr" or float(step.scr)}
+        if self.before.ratio is None or self.after.ratio is None:
+            return plot_bridge(
+                self.name, {name: each.surplus for name, each in steps.items()}, None, self.surplus_gained, ax
+            )
+        ratios = {name: each.ratio or 0.0 for name, each in steps.items()}
+        return plot_bridge(self.name, ratios, self.before.ratio, self.after.ratio, ax)
+
+    def _rows(self) -> dict[str, dict[str, Figure | None]]:
+        rows: dict[str, SolvencyPosition | Step] = {"before": self.before, **self.bridge, "after": self.after}
+        return {name: {"own_funds": row.own_funds, "scr": row.scr, "ratio": row.ratio} for name, row in rows.items()}
+
+    def _title(self) -> str:
+        return f"{self.name}: from the balance sheet before the hedge to that after it"
+
+    def _display(self) -> pd.DataFrame:
+        rows = {
+            step: {
+                "own funds": amount(row["own_funds"]),
+                "SCR": amount(row["scr"]),
+                "ratio": percent(row["ratio"], 1),
+            }
+            for step, row in self._rows().items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
 
 _SECANT_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Books:
+class PostHedgeBalanceSheet:
     """A position's figures at one price, in rows. ``own_funds`` is the change from the unhedged book's."""
 
     bridge: Bridge
-    dearer: FloatArray
+    extra_cost: FloatArray
 
     @cached_property
     def raised(self) -> FloatArray | float:
         """The rise in a single hedge's quoted term. Several hedges pay any more at once."""
         position = self.bridge.position
-        return self.dearer / position.future.trades[position.hedges[0]].annuity if len(position.hedges) == 1 else 0.0
+        return (
+            self.extra_cost / position.projection.trades[position.hedges[0]].annuity
+            if len(position.hedges) == 1
+            else 0.0
+        )
 
     @cached_property
-    def exposures(self) -> list[Exposure]:
+    def exposures(self) -> list[CounterpartyExposure]:
         return self.bridge.position.exposures(self.raised)
 
     @cached_property
@@ -48,7 +165,7 @@ class Books:
 
     @cached_property
     def reference_scr(self) -> FloatArray:
-        return self.bridge.taken_over(self.bridge.position.future.rules.derivatives_in_risk_margin).reference_scr(
+        return self.bridge.taken_over(self.bridge.position.projection.rules.derivatives_in_risk_margin).reference_scr(
             self.raised
         )
 
@@ -60,7 +177,7 @@ class Books:
     def own_funds(self) -> FloatArray:
         bridge = self.bridge
         margin = bridge.margin_before - self.risk_margin
-        return bridge.best_estimate - bridge.fee - self.dearer + margin + self.adjustment
+        return bridge.best_estimate - bridge.fee - self.extra_cost + margin + self.adjustment
 
     @property
     def scr(self) -> FloatArray:
@@ -71,9 +188,9 @@ class Bridge:
     """Works out a position's ``Solvency``. ``basic`` is the same position without the volatility adjustment."""
 
     def __init__(self, position: Position, basic: Position, regime: Regime) -> None:
-        self.position, self.basic, future = position, basic, position.future
-        market, trades = future.outcomes.market, [future.trades[name] for name in position.hedges]
-        self.year_end = year_end_discount(market.curve, market.valuation_date, len(future.years))
+        self.position, self.basic, projection = position, basic, position.projection
+        market, trades = projection.outcomes.market, [projection.trades[name] for name in position.hedges]
+        self.year_end = year_end_discount(market.curve, market.valuation_date, len(projection.years))
         self.weights = margin_weights(regime, self.year_end)
         self.best_estimate = sum((trade.best_estimate for trade in trades), np.zeros(ROWS))
         self.fee = sum((trade.fee for trade in trades), np.zeros(ROWS))
@@ -81,7 +198,7 @@ class Bridge:
         self.reference_before = replace(basic, writers={}).reference_scr()
         self.margin_before = self.reference_before @ self.weights
         self.scr_before = self.unhedged.scr()
-        self.after = Books(self, np.zeros(ROWS))
+        self.after = PostHedgeBalanceSheet(self, np.zeros(ROWS))
         for when, scr in (("before", self.scr_before), ("after", self.after.scr)):
             if scr[0] < 0 and position.sheet.absorbed_by_provisions + position.sheet.absorbed_by_taxes:
                 raise InputError(
@@ -96,7 +213,7 @@ class Bridge:
         """The position of the undertaking behind the risk margin."""
         return self.basic if derivatives else self.basic.without_derivatives
 
-    def before(self) -> Standing:
+    def before(self) -> SolvencyPosition:
         return self._standing(self.unhedged, np.zeros(ROWS), self.margin_before, np.zeros(ROWS))
 
     def solvency(self, name: str) -> Solvency:
@@ -105,10 +222,10 @@ class Bridge:
         scr, margin = self.scr_before - after.scr, self.margin_before - after.risk_margin
         # Capital is freed in every year, whether or not the risk margin may count the hedge.
         freed = (self.reference_before - self.basic.reference_scr()) @ self.year_end
-        noise = 1e-12 * position.future.outcomes.liability.best_estimate
+        noise = 1e-12 * position.projection.outcomes.liability.best_estimate
         by_year = {"before": self.reference_before, "after": after.reference_scr}
         years = range(len(self.weights))
-        rows = [columns({when: figure(scr[:, year]) for when, scr in by_year.items()}) for year in years]
+        rows = [error_columns({when: figure(scr[:, year]) for when, scr in by_year.items()}) for year in years]
         gross = {hedge: replace(party, set_off=False) for hedge, party in position.writers.items()}
         return Solvency(
             name=name,
@@ -142,10 +259,10 @@ class Bridge:
 
     def _standing(
         self, position: Position, counterparty: FloatArray, margin: FloatArray, change: FloatArray
-    ) -> Standing:
+    ) -> SolvencyPosition:
         scr, funds = position.scr(counterparty), None if self.funds is None else self.funds + change
         longevity, mortality = position.risks(position.hedges)
-        return Standing(
+        return SolvencyPosition(
             longevity=figure(longevity[:, 0]),
             mortality=figure(mortality[:, 0]),
             life=figure(position.life(position.hedges)[:, 0]),
@@ -181,21 +298,21 @@ class Bridge:
         }
 
     def _break_even(self) -> BreakEven:
-        trades = [self.position.future.trades[name] for name in self.position.hedges]
+        trades = [self.position.projection.trades[name] for name in self.position.hedges]
 
         def price(ratio: FloatArray | float) -> Figure | None:
             """The price at which own funds less ``ratio`` times the SCR are as before."""
 
-            def gain(dearer: FloatArray) -> FloatArray:
-                books = Books(self, dearer)
+            def gain(extra_cost: FloatArray) -> FloatArray:
+                books = PostHedgeBalanceSheet(self, extra_cost)
                 return books.own_funds - ratio * (books.scr - self.scr_before)
 
-            dearer = _root(gain, 1e-11 * self.position.future.outcomes.liability.best_estimate)
-            if dearer is None:
+            extra_cost = _root(gain, 1e-11 * self.position.projection.outcomes.liability.best_estimate)
+            if extra_cost is None:
                 return None
             if len(trades) == 1:
-                return figure(trades[0].term + dearer / trades[0].annuity)
-            return figure(self.fee + dearer)
+                return figure(trades[0].term + extra_cost / trades[0].annuity)
+            return figure(self.fee + extra_cost)
 
         quoted_in = trades[0].quoted_in.value if len(trades) == 1 else "total_fee"
         traded = trades[0].term if len(trades) == 1 else self.fee
@@ -203,10 +320,10 @@ class Bridge:
         return BreakEven(quoted_in, figure(traded), price(0.0), price(1.0), ratio)
 
 
-def _described(exposures: Sequence[Exposure]) -> dict[str, object]:
+def _described(exposures: Sequence[CounterpartyExposure]) -> dict[str, object]:
     """One counterparty's contracts, together and each alone."""
 
-    def amounts(some: Sequence[Exposure]) -> dict[str, object]:
+    def amounts(some: Sequence[CounterpartyExposure]) -> dict[str, object]:
         rows = [(each.value[:, 0], each.mitigation[:, 0], each.loss[:, 0], each.adjustment) for each in some]
         names = ("value", "risk_mitigation", "loss_given_default", "adjustment")
         return {

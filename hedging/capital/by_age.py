@@ -4,29 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from hedging.book.benefits import BOOK_SEXES, Timing
-from hedging.book.book import read_book
-from hedging.book.schedule import Schedule
-from hedging.capital.methods import Method, measure
-from hedging.capital.resampling import columns, shown
+from hedging.book.book import BOOK_SEXES, Timing, read_book
+from hedging.capital.methods import CapitalMethod, Stress, measure
 from hedging.capital.rules import MIN_INNER_SCENARIOS, chosen_methods
-from hedging.capital.stress import Stress
-from hedging.instruments.contract import Payoff
+from hedging.instruments.resolved import ResolvedContract
 from hedging.market import Market
 from hedging.replicates import Figure
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import one_pass
-from hedging.simulation.outcomes import LIABILITY, Outcomes
+from hedging.simulation.outcomes import LIABILITY, Outcomes, pensions_of
+from indices.charts.style import Axes
 from indices.conventions import LAST_AGE, Sex
 from indices.errors import InputError, check_whole, unknown
-from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from indices.estimate import percent
+from indices.results import Result, as_text, error_columns, plain
 
 AGES = (60, 65, 70, 75, 80, 85, 90)
 
@@ -41,7 +36,7 @@ class CapitalByAge(Result):
     assumptions: Mapping[str, Any]
 
     def to_frame(self) -> pd.DataFrame:
-        rows = {age: {"annuity": self.annuities[age], **columns(row)} for age, row in self.capital.items()}
+        rows = {age: {"annuity": self.annuities[age], **error_columns(row)} for age, row in self.capital.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("age")
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,16 +47,13 @@ class CapitalByAge(Result):
         """One line for each method."""
         from hedging.capital.charts import plot_by_age
 
-        return plot_by_age(self, ax)
+        return plot_by_age(self.sex, self.capital, ax)
 
     def _title(self) -> str:
         return f"Longevity capital in % of an annuity's best estimate ({self.sex})"
 
     def _display(self) -> pd.DataFrame:
-        rows = {
-            age: {method: shown(given, 100, 2) for method, given in row.items()} for age, row in self.capital.items()
-        }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("age")
+        return as_text(self.capital, lambda share: percent(share, 2)).rename_axis("age")
 
 
 def capital_by_age(
@@ -69,7 +61,7 @@ def capital_by_age(
     sex: Sex | str = Sex.MALE,
     ages: Iterable[int] = AGES,
     *,
-    methods: Sequence[Method | str] = tuple(Method),
+    methods: Sequence[CapitalMethod | str] = tuple(CapitalMethod),
     simulation: Simulation | None = None,
 ) -> CapitalByAge:
     """Each method's capital for so many annuitants of one age that chance plays no part.
@@ -91,7 +83,7 @@ def capital_by_age(
         raise InputError("ages is empty. Give at least one age.")
     payoffs = {str(age): _annuity(market, sex, age) for age in listed}
     # Only the run-off VaR reads the scenarios of this pass.
-    needed = simulation if Method.RUN_OFF_VAR in chosen else replace(simulation, scenarios=MIN_INNER_SCENARIOS)
+    needed = simulation if CapitalMethod.RUN_OFF_VAR in chosen else replace(simulation, scenarios=MIN_INNER_SCENARIOS)
     series = one_pass(payoffs, market, market.scenarios, needed, "Annuities by age", chance=False)
     outcomes = Outcomes(market, None, simulation, series)
     annuities = {age: series[str(age)].best_estimate for age in listed}
@@ -101,11 +93,10 @@ def capital_by_age(
         for age in listed:
             stress = Stress({LIABILITY: movements[str(age)]})
             capital[age][method.value] = stress.figure(stress.capital() / annuities[age])
-    said = {**market.assumptions(), "scenarios": simulation.scenarios, "seed": simulation.seed}
-    return CapitalByAge(sex, annuities, capital, said)
+    assumptions = {**market.assumptions(), "scenarios": simulation.scenarios, "seed": simulation.seed}
+    return CapitalByAge(sex, annuities, capital, assumptions)
 
 
-def _annuity(market: Market, sex: Sex, age: int) -> Payoff:
+def _annuity(market: Market, sex: Sex, age: int) -> ResolvedContract:
     book = read_book(pd.DataFrame({"sex": [sex.value], "age": [age], "pension": [1.0]}), timing=Timing.ADVANCE)
-    schedule: Schedule = market.schedule(book)
-    return Payoff(schedule.dates, schedule.last_year, lambda scenario: scenario.expected_pensions(schedule))
+    return pensions_of(market.schedule(book))

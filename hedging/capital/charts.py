@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from hedging.replicates import Figure
-from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, legend_below, literal, percent
-
-if TYPE_CHECKING:
-    from hedging.capital.by_age import CapitalByAge
-    from hedging.capital.solvency import Solvency
+from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, legend_below, literal, money_ticks, percent_tick
 
 METHODS = {
     "standard_formula": "Standard formula",
@@ -49,30 +44,29 @@ def plot_methods(capital: Sequence[tuple[str, Mapping[str, Figure]]], ax: Axes |
     ax.set_xticks(at, [literal(name) for name, _ in capital])
     if sum(len(name) for name, _ in capital) > 60:
         ax.tick_params(axis="x", labelrotation=30)
-    ax.yaxis.set_major_formatter(EngFormatter())
+    money_ticks(ax.yaxis)
     ax.grid(False, axis="x")
     legend(ax)
     return ax
 
 
-def plot_bridge(solvency: Solvency, ax: Axes | None) -> Axes:
-    before, after = solvency.before.ratio, solvency.after.ratio
-    steps = {name: step for name, step in solvency.bridge.items() if name != "mortality_scr" or float(step.scr)}
-    labels = [_STEPS[name] for name in steps]
-    if before is not None and after is not None:
-        ax = chart(ax, f"{solvency.name}: solvency ratio", "", f"Own funds / SCR\n({_ERRORS})")
-        figures = [before, *(step.ratio or 0.0 for step in steps.values()), after]
+def plot_bridge(name: str, steps: Mapping[str, Figure], before: Figure | None, after: Figure, ax: Axes | None) -> Axes:
+    """From the solvency ratio ``before`` to that ``after``; without the first, steps in surplus and their total."""
+    labels = [_STEPS[step] for step in steps]
+    if before is not None:
+        ax = chart(ax, f"{name}: solvency ratio", "", f"Own funds / SCR\n({_ERRORS})")
+        figures = [before, *steps.values(), after]
         texts = [f"{_points(before)}%", *(_points(each, "+") for each in figures[1:-1]), f"{_points(after)}%"]
         labels = ["Before", *labels, "After"]
-        ax.yaxis.set_major_formatter(percent)
+        ax.yaxis.set_major_formatter(percent_tick)
         start = float(before)
     else:
-        ax = chart(ax, f"{solvency.name}: change in own funds less the SCR", "", f"Change\n({_ERRORS})")
-        figures = [*(step.surplus for step in steps.values()), solvency.surplus_gained]
+        ax = chart(ax, f"{name}: change in own funds less the SCR", "", f"Change\n({_ERRORS})")
+        figures = [*steps.values(), after]
         money = EngFormatter(places=1)
         texts = [("+" if float(each) >= 0.05 else "") + money(round(float(each), 1) + 0.0) for each in figures]
         labels, start = [*labels, "Total"], None
-        ax.yaxis.set_major_formatter(EngFormatter())
+        money_ticks(ax.yaxis)
     _waterfall(ax, labels, figures, texts, start)
     return ax
 
@@ -102,17 +96,17 @@ def _waterfall(ax: Axes, labels: list[str], figures: list[Figure], texts: list[s
     ax.grid(False, axis="x")
 
 
-def plot_by_age(result: CapitalByAge, ax: Axes | None) -> Axes:
-    title = f"Longevity capital of an annuity by age ({result.sex})"
+def plot_by_age(sex: str, capital: Mapping[int, Mapping[str, Figure]], ax: Axes | None) -> Axes:
+    title = f"Longevity capital of an annuity by age ({sex})"
     ax = chart(ax, title, "Age", f"Share of best estimate\n({_ERRORS})")
-    ages = list(result.capital)
-    for method in result.capital[ages[0]]:
-        figures = [result.capital[age][method] for age in ages]
+    ages = list(capital)
+    for method in capital[ages[0]]:
+        figures = [capital[age][method] for age in ages]
         shares = [float(each) for each in figures]
         ax.plot(ages, shares, marker="o", markersize=3.5, label=METHODS[method])
         _whiskers(ax, ages, shares, figures)
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter(percent)
+    ax.yaxis.set_major_formatter(percent_tick)
     legend_below(ax)
     return ax
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from hedging.capital import regulation as law
 from hedging.capital.balance_sheet import Amounts
-from hedging.simulation.combinations import hedge_names
+from hedging.simulation.outcomes import hedge_names
 from indices.conventions import FloatArray
-from indices.errors import InputError, check_number, check_whole, choice, unknown, warn
+from indices.errors import Code, InputError, check_number, check_whole, choice, unknown
 
 
 class Kind(StrEnum):
@@ -92,12 +92,12 @@ class Counterparty:
     def check_writes(self, hedges: Mapping[str, bool]) -> None:
         """Refuse terms that do not suit its hedges, each of which covers actual pensions or does not."""
         kinds = {self.kind_of(covers) for covers in hedges.values()}
-        said = f"Counterparty '{self.name}' writes {', '.join(hedges)} as {' and '.join(sorted(kinds))}"
+        text = f"Counterparty '{self.name}' writes {', '.join(hedges)} as {' and '.join(sorted(kinds))}"
         if self.kind == Kind.TRANSFER and not all(hedges.values()):
-            raise InputError(f"{said}, but only cover of the book's own pensions can discharge them. Change kind.")
+            raise InputError(f"{text}, but only cover of the book's own pensions can discharge them. Change kind.")
         for key, serves in (("emir", Kind.DERIVATIVE), ("assets_pledged", Kind.REINSURANCE)):
             if getattr(self, key) and serves not in kinds:
-                raise InputError(f"{said}, on which {key} has no effect. Remove it, or set kind.")
+                raise InputError(f"{text}, on which {key} has no effect. Remove it, or set kind.")
 
     def loss_given_default(
         self, kind: Kind, value: Amounts, mitigation: Amounts, collateral_left: Amounts = 1.0
@@ -149,7 +149,9 @@ def assign(
             writers[hedge] = party
     writers = dict.fromkeys(bought_out, DISCHARGED) | writers
     if rest and hedges and all(hedge in writers for hedge in hedges):
-        warn(f"Counterparty '{rest[0].name}' has no effect: no hedge is left for it. List its hedges, or remove it.")
+        Code.NO_EFFECT.warn(
+            f"Counterparty '{rest[0].name}' has no effect: no hedge is left for it. List its hedges, or remove it."
+        )
     return {hedge: writers.get(hedge, rest[0] if rest else ASSUMED) for hedge in hedges}
 
 

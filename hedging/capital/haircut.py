@@ -12,11 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hedging.basis.layers import PARTS, SPLIT_SCENARIOS, parts
-from hedging.capital.methods import covering, run_off
-from hedging.capital.resampling import quotient, share_of
-from hedging.capital.stress import Movement, Stress
-from hedging.replicates import ROWS, Figure, by_row, estimate, figure
+from hedging.basis.split import PARTS, SPLIT_SCENARIOS, parts
+from hedging.capital.methods import Movement, Stress, covering, run_off
+from hedging.instruments.scenario import Scenario
+from hedging.replicates import ROWS, Figure, by_row, estimate, figure, quotient, share_of
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray
 from indices.estimate import Estimate
@@ -142,22 +141,12 @@ def _correlation(pairs: Sequence[tuple[FloatArray, FloatArray]]) -> Estimate | N
 
 def _on_population(whole: Outcomes) -> dict[str, FloatArray]:
     """The values of the book and of its covers in the same scenarios, with no drift, level error or chance."""
-    market, last_year = whole.market, whole.last_year
-    assert whole.book is not None
-    scenarios, central = market.scenarios, market.central(last_year)
-    book = market.schedule(whole.book)
-    weights = {LIABILITY: (book, book.discount)}
-    for name, hedge in whole.hedges.items():
-        if hedge.payoff.covers is not None:
-            schedule, covered = hedge.payoff.covers
-            weights[name] = (schedule, schedule.discount * covered * hedge.payoff.scale)
-    synthetic = {id(schedule): schedule.frozen(central) for schedule, _ in weights.values()}
-    read = {name: (id(schedule), by_date) for name, (schedule, by_date) in weights.items()}
+    central, own = whole.market.central(whole.last_year), [LIABILITY, *covering(whole, whole.hedges)]
+    series = {name: (whole.series[name].payoff, whole.series[name].discount) for name in own}
+    frozen = {book: book.frozen(central) for payoff, _ in series.values() for book in payoff.books}
 
-    def value(size: int, seed: np.random.SeedSequence) -> dict[str, FloatArray]:
-        paths = scenarios.simulate(size, last_year, seed)
-        pensions = {key: schedule.expected(schedule.force(paths)) for key, schedule in synthetic.items()}
-        return {name: pensions[key] @ by_date for name, (key, by_date) in read.items()}
+    def values(scenario: Scenario) -> dict[str, FloatArray]:
+        ideal = scenario.without_chance().with_books(frozen)
+        return {name: payoff.leg_in(ideal) @ discount for name, (payoff, discount) in series.items()}
 
-    blocks = list(whole.simulation.run(value, "Without basis risk"))
-    return {name: np.concatenate([block[name] for block in blocks]) for name in read}
+    return whole.new_pass("Without basis risk").collect(values)

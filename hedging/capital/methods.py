@@ -1,27 +1,202 @@
-"""The four ways to measure longevity capital, and the standard formula's other figures."""
+"""The four ways to measure longevity capital: how the book and each hedge move under each."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from enum import StrEnum
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from hedging.book.expected import COHORT, SPOUSE
-from hedging.capital.one_year import one_year_movements
+from hedging.basis.measures import quantile_and_shortfall
+from hedging.book.lifetimes import COHORT, SPOUSE
 from hedging.capital.regulation import CONFIDENCE, LONGEVITY_SHOCK, MORTALITY_SHOCK, SIMPLIFIED_GROWTH
-from hedging.capital.stress import Movement, Stress, best_estimate_rows
 from hedging.dates import years_between
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
+from hedging.replicates import ROWS, Figure, estimate, halves, number, without_rounding
 from hedging.simulation.outcome import Outcome
-from hedging.simulation.outcomes import Outcomes
-from indices.conventions import FloatArray, to_q
+from hedging.simulation.outcomes import LIABILITY, Outcomes
+from indices.conventions import BoolArray, FloatArray, to_q
+from indices.projection.paths import Paths
+
+TAIL_LEVEL = 0.99
+"""Tail risk is the expected shortfall beyond this level, which for a normal risk is close to the 99.5% VaR."""
 
 
-class Method(StrEnum):
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """One series' present ``values`` by scenario, and the ``base`` that they are measured from, in rows.
+
+    Where the values rest on simulated terms, ``values_in`` gives them for a row and its scenarios.
+    """
+
+    values: FloatArray
+    base: FloatArray | float
+    values_in: Callable[[int, BoolArray], FloatArray] | None = None
+    about: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def certain(cls, gain: FloatArray) -> Movement:
+        """The movement under a deterministic stress, from its gain in rows."""
+        return cls(np.zeros(1), -gain)
+
+    @classmethod
+    def of(cls, outcome: Outcome, values: FloatArray) -> Movement:
+        """Further values of an outcome's payoff, measured from its best estimate."""
+        resized = outcome.resized
+        return cls(values, best_estimate_rows(outcome), lambda row, kept: values[kept] * resized[row])
+
+    def in_row(self, row: int, kept: BoolArray) -> FloatArray:
+        return self.values[kept] if self.values_in is None else self.values_in(row, kept)
+
+
+def best_estimate_rows(outcome: Outcome) -> FloatArray:
+    """The value at which own funds hold the floating leg."""
+    return np.asarray(outcome.best_estimate_payments @ outcome.discount * outcome.resized)
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """The movements of all series in the same scenarios; a deterministic method has one. Figures come in rows."""
+
+    movements: Mapping[str, Movement]
+    _tails: dict[frozenset[str], FloatArray] = field(default_factory=dict, init=False)
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.movements[LIABILITY].values)
+
+    def loss(self, hedges: Iterable[str] = ()) -> FloatArray:
+        """The 99.5% loss of the book with these hedges. It is negative if the hedges gain more than the book loses."""
+        return np.asarray(self._tail(frozenset(hedges))[0])
+
+    def tail_risk(self, hedges: Iterable[str] = ()) -> FloatArray:
+        """The expected shortfall of the book with these hedges, from the mean."""
+        return np.asarray(self._tail(frozenset(hedges))[1])
+
+    def capital(self, hedges: Iterable[str] = ()) -> FloatArray:
+        return np.maximum(self.loss(hedges), 0)
+
+    def relief(self, hedges: Iterable[str]) -> FloatArray:
+        return self.capital() - self.capital(hedges)
+
+    def figure(self, rows: FloatArray) -> Figure:
+        """Rows as a figure: an estimate under a simulated method, even if its error is nil, and else a number."""
+        return estimate(rows) if self.scenarios > 1 else number(rows)
+
+    def net_values(self, hedges: Iterable[str]) -> Iterator[FloatArray]:
+        """The book less the hedges, in each row's scenarios."""
+        book, held = self.movements[LIABILITY], [self.movements[name] for name in sorted(hedges)]
+        for row, kept in enumerate(halves(self.scenarios)):
+            yield book.in_row(row, kept) - sum(hedge.in_row(row, kept) for hedge in held)
+
+    def _tail(self, held: frozenset[str]) -> FloatArray:
+        if held not in self._tails:
+            book, hedges = self.movements[LIABILITY], [self.movements[name] for name in sorted(held)]
+            found = np.zeros((2, ROWS))
+            if self.scenarios > 1:
+                found = np.array([_tail(net) for net in self.net_values(held)]).T
+            found[0] -= book.base - sum(hedge.base for hedge in hedges)
+            self._tails[held] = without_rounding(found, self.loss()[0]) if held else found
+        return self._tails[held]
+
+
+def _tail(net: FloatArray) -> tuple[float, float]:
+    quantile, shortfall = quantile_and_shortfall(net, CONFIDENCE, TAIL_LEVEL)
+    return quantile, shortfall - float(net.mean())
+
+
+_GRID = 50
+_STATE = "\0state"  # no hedge has this name
+_AGE_BANDS, _YEARS_AHEAD = 4, 15
+_TOP_AGE = 100
+
+
+def one_year_movements(outcomes: Outcomes, scenarios: int | None, inner_scenarios: int) -> Mapping[str, Movement]:
+    """Each series' value after one year: that year's payments and the rest on the refitted model, as of today."""
+    outer = scenarios or outcomes.simulation.scenarios
+    inner = min(inner_scenarios, outer)
+    return outcomes.shared(("one year", outer, inner), lambda whole: _movements(whole, outer, inner))
+
+
+def _movements(whole: Outcomes, outer: int, inner: int) -> dict[str, Movement]:
+    scenarios, year, last_year = whole.market.scenarios, whole.market.first_year, whole.last_year
+    options = [name for name, each in whole.series.items() if each.payoff.option]
+    linear = whole.readers(whole.series.keys() - options)
+
+    def central(size: int, seed: np.random.SeedSequence) -> Paths:
+        return scenarios.revised(year, size, seed).central(last_year)
+
+    found = whole.new_pass("One-year refits", central, outer).collect(
+        lambda block: {_STATE: _state(block), **linear(block)}
+    )
+    states = found.pop(_STATE)
+    movements = {name: Movement.of(whole.series[name], values) for name, values in found.items()}
+    if options:
+        # The first scenarios are continued twice: centrally, and along one random path.
+        last_year = max(year, *(whole.series[name].payoff.last_year for name in options))
+        draws = (
+            lambda size, seed: scenarios.revised(year, size, seed).central(last_year),
+            lambda size, seed: scenarios.revised(year, size, seed).simulate(last_year, seed),
+        )
+        seen = [whole.new_pass("Options after one year", draw, inner).collect(whole.readers(options)) for draw in draws]
+        movements |= {name: _option(whole.series[name], states, seen[0][name], seen[1][name]) for name in options}
+    return movements
+
+
+def _state(scenario: Scenario) -> FloatArray:
+    return np.hstack(
+        [_state_of(paths, scenario.first_year) for paths in (scenario.paths, *scenario.paths.others.values())]
+    )
+
+
+def _state_of(paths: Paths, year: int) -> FloatArray:
+    """What the year has changed: each sex's mean log force in some bands of age, in that year and further on."""
+    years = [year - paths.first_year, min(year + _YEARS_AHEAD, paths.last_year) - paths.first_year]
+    first = paths.first_fitted_age
+    ages = slice(first - paths.first_age, max(_TOP_AGE, first + _AGE_BANDS) - paths.first_age)
+    logs = [np.log(np.maximum(force[:, years, ages], 1e-300)) for force in paths.force.values()]
+    return np.hstack([band.mean(axis=2) for each in logs for band in np.array_split(each, _AGE_BANDS, axis=2)])
+
+
+def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: FloatArray) -> Movement:
+    """An option's value in each state, from a regression of what it observes and the scatter around that.
+
+    The central continuation has no noise, so a few hundred scenarios fix the regression. Averaging the payoff itself
+    over the scatter keeps the value within the payoff's bounds, which a polynomial would leave in the tail.
+    """
+    inner = len(central)
+    design = np.column_stack([np.ones(len(state)), state - state.mean(axis=0)])
+    expected = design @ np.linalg.lstsq(design[:inner], central, rcond=1e-9)[0]
+    spread = central.var(axis=0).sum()
+    explained = 1 - (central - expected[:inner]).var(axis=0).sum() / spread if spread > 0 else 1.0
+    scatters = random - expected[:inner]
+
+    values = outcome.mean_value(expected, scatters)
+    # A row has its own scatter and perhaps its own strikes. What they change is smooth, so a few states show it.
+    axis = values if expected.shape[1] > 1 else expected[:, 0]
+    ranks = (len(axis) - 1) * np.sin(np.linspace(0, np.pi / 2, _GRID)) ** 2  # denser in the tails
+    grid = np.argsort(axis)[np.unique(np.round(ranks).astype(int))]
+    moves = [
+        outcome.mean_value(expected[grid], scatters[kept], row=row) - values[grid]
+        for row, kept in enumerate(halves(inner))
+    ]
+
+    def values_in(row: int, kept: BoolArray) -> FloatArray:
+        return np.asarray((values[kept] + np.interp(axis[kept], axis[grid], moves[row])) * outcome.resized[row])
+
+    today = best_estimate_rows(outcome)
+    year_end = np.array([values_in(row, kept).mean() for row, kept in enumerate(halves(len(values)))])
+    about = {"inner_scenarios": inner, "r_squared": float(explained), "mean_change": estimate(year_end - today)}
+    # The refit moves the trend, so year-end values spread more than today's scenarios imply. That gain is no relief.
+    return Movement(values, np.maximum(today, year_end), values_in, about)
+
+
+class CapitalMethod(StrEnum):
     """A way to measure longevity capital."""
 
     STANDARD_FORMULA = "standard_formula"
@@ -30,16 +205,16 @@ class Method(StrEnum):
     RUN_OFF_VAR = "run_off_var"
 
 
-def measure(outcomes: Outcomes, method: Method, one_year_scenarios: int | None, inner_scenarios: int) -> Stress:
+def measure(outcomes: Outcomes, method: CapitalMethod, one_year_scenarios: int | None, inner_scenarios: int) -> Stress:
     """How the book and each hedge move under a method."""
     match method:
-        case Method.STANDARD_FORMULA:
+        case CapitalMethod.STANDARD_FORMULA:
             return _shocked(outcomes, Shock(LONGEVITY_SHOCK, adverse_only=True))
-        case Method.PATH:
+        case CapitalMethod.PATH:
             return _on_path(outcomes)
-        case Method.ONE_YEAR_VAR:
+        case CapitalMethod.ONE_YEAR_VAR:
             return Stress(one_year_movements(outcomes, one_year_scenarios, inner_scenarios))
-        case Method.RUN_OFF_VAR:
+        case CapitalMethod.RUN_OFF_VAR:
             return run_off(outcomes)
 
 
@@ -58,7 +233,7 @@ def _on_path(outcomes: Outcomes) -> Stress:
         return {name: each.payoff.observed(scenario) for name, each in whole.series.items()}
 
     movements = {}
-    for name, seen in outcomes.shared(Method.PATH, observe).items():
+    for name, seen in outcomes.shared(CapitalMethod.PATH, observe).items():
         each = outcomes.series[name]
         paid = np.array([payoff.leg(seen)[0] for payoff in each.restruck or [each.payoff]])
         movements[name] = Movement.certain((paid - each.best_estimate_payments) @ each.discount * each.resized)

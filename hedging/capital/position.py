@@ -10,17 +10,16 @@ import numpy as np
 
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import Counterparty, Kind, default_charge, recoverables_adjustment
-from hedging.capital.future import Future, in_part
 from hedging.capital.haircut import Haircut
 from hedging.capital.methods import covering
+from hedging.capital.projection import CapitalProjection, in_part
 from hedging.capital.regulation import FULL_CREDIT_YEARS
-from hedging.capital.resampling import share_of, without_rounding
-from hedging.replicates import ROWS
+from hedging.replicates import ROWS, share_of, without_rounding
 from indices.conventions import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class Exposure:
+class CounterpartyExposure:
     """What rides on one contract. Amounts are by row and year; the adjustment is today's."""
 
     counterparty: Counterparty
@@ -36,7 +35,7 @@ class Exposure:
 class Position:
     """The book with the hedges that are the keys of ``writers``. Amounts are by row and year."""
 
-    future: Future
+    projection: CapitalProjection
     sheet: BalanceSheet
     writers: Mapping[str, Counterparty]
     haircut: Haircut
@@ -48,7 +47,7 @@ class Position:
         return tuple(self.writers)
 
     def kind(self, hedge: str) -> Kind:
-        return self.writers[hedge].kind_of(bool(covering(self.future.outcomes, [hedge])))
+        return self.writers[hedge].kind_of(bool(covering(self.projection.outcomes, [hedge])))
 
     @cached_property
     def without_derivatives(self) -> Position:
@@ -73,45 +72,47 @@ class Position:
             backed = share_of(np.minimum(party.collateral, relief), relief, float(party.collateral > 0))
             for name in written:
                 most = backed if name in weak else np.ones(ROWS)
-                credit[name] = np.minimum(most, self.future.trades[name].maturity / FULL_CREDIT_YEARS)
+                credit[name] = np.minimum(most, self.projection.trades[name].maturity / FULL_CREDIT_YEARS)
         return credit
 
     def risks(self, hedges: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
         """The longevity and the mortality capital, with as much credit for some of the hedges as is recognised."""
-        future = self.future
+        projection = self.projection
 
         def recognising(some: tuple[str, ...]) -> FloatArray:
             # A hedge that is not recognised relieves nothing, but any risk that it adds still counts.
             losses = [np.minimum(self._relief((name,), (name,)), 0) for name in hedges if name not in some]
-            longevity = future.longevity() - self._relief(some, hedges) - sum(losses)
-            return np.array([longevity, np.maximum(future.mortality(some), future.mortality(hedges))])
+            longevity = projection.longevity() - self._relief(some, hedges) - sum(losses)
+            return np.array([longevity, np.maximum(projection.mortality(some), projection.mortality(hedges))])
 
         if hedges not in self._risks:
             risks = in_part(recognising, {name: self.credit[name][:, None] for name in hedges})
-            longevity, mortality = without_rounding(risks, future.outcomes.liability.best_estimate)
+            longevity, mortality = without_rounding(risks, projection.outcomes.liability.best_estimate)
             self._risks[hedges] = longevity, mortality
         return self._risks[hedges]
 
     def life(self, hedges: tuple[str, ...]) -> FloatArray:
         """The life module. Mortality risk that index hedges add never lowers it, despite its negative correlation."""
         if hedges not in self._life:
-            (longevity, mortality), remaining = self.risks(hedges), self.future.remaining
-            without = self.risks(tuple(covering(self.future.outcomes, hedges)))[1]
+            (longevity, mortality), remaining = self.risks(hedges), self.projection.remaining
+            without = self.risks(tuple(covering(self.projection.outcomes, hedges)))[1]
             self._life[hedges] = np.maximum(
                 *(self.sheet.life(longevity, each, remaining) for each in (mortality, without))
             )
         return self._life[hedges]
 
-    def exposures(self, raised: FloatArray | float = 0.0) -> list[Exposure]:
+    def exposures(self, raised: FloatArray | float = 0.0) -> list[CounterpartyExposure]:
         """One for each contract (Art. 192), optionally with the quoted term ``raised`` by some amount."""
         return [each for party, written in self.parties for each in self._exposures(party, written, raised)]
 
-    def _exposures(self, party: Counterparty, written: Sequence[str], raised: FloatArray | float) -> list[Exposure]:
-        future, found = self.future, []
-        trades = [future.trades[name] for name in written]
+    def _exposures(
+        self, party: Counterparty, written: Sequence[str], raised: FloatArray | float
+    ) -> list[CounterpartyExposure]:
+        projection, found = self.projection, []
+        trades = [projection.trades[name] for name in written]
         nets = [trade.net - np.reshape(raised, (-1, 1)) * trade.unit for trade in trades]
         values = [
-            future.to_come(net, trade.times) * future.running(trade.maturity)
+            projection.to_come(net, trade.times) * projection.running(trade.maturity)
             for trade, net in zip(trades, nets, strict=True)
         ]
         others = [tuple(other for other in self.hedges if other != name) for name in written]
@@ -120,14 +121,14 @@ class Position:
         # The counterparty's collateral backs its contracts in proportion to their losses without it.
         bare = [party.loss_given_default(*each, 0.0) for each in zip(kinds, values, mitigations, strict=True)]
         for at, (name, trade) in enumerate(zip(written, trades, strict=True)):
-            backing = future.remaining * share_of(bare[at], np.sum(bare, axis=0))
+            backing = projection.remaining * share_of(bare[at], np.sum(bare, axis=0))
             loss = party.loss_given_default(kinds[at], values[at], mitigations[at], backing)
             adjustment, today = np.zeros(ROWS), values[at][:, 0]
             if kinds[at] == Kind.REINSURANCE:
                 duration = np.clip(share_of(nets[at] @ trade.modified, today), 0, trade.modified.max())
                 unsecured = today - party.collateral * backing[:, 0]
                 adjustment = recoverables_adjustment(party.default_probability, duration, unsecured)
-            found.append(Exposure(party, kinds[at], name, values[at], mitigations[at], loss, adjustment))
+            found.append(CounterpartyExposure(party, kinds[at], name, values[at], mitigations[at], loss, adjustment))
         return found
 
     def scr(self, counterparty: FloatArray | None = None) -> FloatArray:
@@ -138,17 +139,19 @@ class Position:
     def reference_scr(self, raised: FloatArray | float = 0.0) -> FloatArray:
         """The SCR behind the risk margin, with all these hedges taken over."""
         charge = self.charge(self.exposures(raised))
-        return self.sheet.reference_scr(self.life(self.hedges), charge, self.future.remaining, self.life(())[:, 0])
+        return self.sheet.reference_scr(self.life(self.hedges), charge, self.projection.remaining, self.life(())[:, 0])
 
-    def charge(self, exposures: Sequence[Exposure]) -> FloatArray:
+    def charge(self, exposures: Sequence[CounterpartyExposure]) -> FloatArray:
         losses = [
             (party.default_probability, sum(each.loss for each in exposures if each.hedge in written))
             for party, written in self.parties
         ]
-        return default_charge(losses) + np.zeros((ROWS, len(self.future.years)))
+        return default_charge(losses) + np.zeros((ROWS, len(self.projection.years)))
 
     def _relief(self, hedges: Sequence[str], held: Sequence[str]) -> FloatArray:
         """That of some of the hedges that are held, after the haircut."""
-        future, unhedged = self.future, self.future.longevity()
-        relief, of_covers = (unhedged - future.longevity(some) for some in (hedges, covering(future.outcomes, hedges)))
+        projection, unhedged = self.projection, self.projection.longevity()
+        relief, of_covers = (
+            unhedged - projection.longevity(some) for some in (hedges, covering(projection.outcomes, hedges))
+        )
         return self.haircut.after(hedges, held, unhedged, relief, of_covers)

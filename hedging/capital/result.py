@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hedging.capital.resampling import columns, shown
-from hedging.capital.solvency import Solvency, Standing
+from hedging.capital.bridge import Solvency, SolvencyPosition
 from hedging.replicates import Figure
+from indices.charts.style import Axes
 from indices.errors import unknown
-from indices.results import Result, plain
+from indices.estimate import amount, percent
+from indices.results import Result, error_columns, plain
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from hedging.capital.by_age import CapitalByAge
 
 UNHEDGED = "unhedged"
@@ -44,7 +43,7 @@ class HedgeCapital(Result):
     def to_frame(self) -> pd.DataFrame:
         """The hedged capital and the relief by method, with their Monte Carlo errors."""
         figures = self._by_method().items()
-        rows = {method: columns({name: by[method] for name, by in figures}) for method in self.capital}
+        rows = {method: error_columns({name: by[method] for name, by in figures}) for method in self.capital}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
     def to_dict(self) -> dict[str, Any]:
@@ -71,10 +70,10 @@ class HedgeCapital(Result):
         return {"capital": self.capital, "relief": self.relief, "relief_after_haircut": self.relief_after_haircut}
 
     def _title(self) -> str:
-        return f"{self.name}: longevity capital; haircut for basis risk {shown(self.haircut, 100, 1)} (%)"
+        return f"{self.name}: longevity capital; haircut for basis risk {percent(self.haircut)}"
 
     def _display(self) -> pd.DataFrame:
-        return pd.DataFrame(self._by_method(), dtype=object).map(shown)
+        return pd.DataFrame(self._by_method(), dtype=object).map(amount)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +84,7 @@ class CapitalResult(Result):
     """
 
     unhedged: Mapping[str, Figure]
-    standing: Standing
+    standing: SolvencyPosition
     simplification: Mapping[str, float]
     hedges: Mapping[str, HedgeCapital]
     combinations: Mapping[str, HedgeCapital]
@@ -120,7 +119,7 @@ class CapitalResult(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """The capital and the relief by hedge and method, after the unhedged book's."""
-        alone = [columns({"capital": given}) for given in self.unhedged.values()]
+        alone = [error_columns({"capital": given}) for given in self.unhedged.values()]
         frames = {name: each.to_frame() for name, each in {**self.hedges, **self.combinations}.items()}
         first = pd.DataFrame(alone, pd.Index(list(self.unhedged), name="method"))
         return pd.concat([first, *frames.values()], keys=[UNHEDGED, *frames], names=["hedge"])
@@ -154,4 +153,4 @@ class CapitalResult(Result):
 
     def _display(self) -> pd.DataFrame:
         names, rows = zip(*self._capital(), strict=True)
-        return pd.DataFrame([{method: shown(given) for method, given in row.items()} for row in rows], list(names))
+        return pd.DataFrame([{method: amount(given) for method, given in row.items()} for row in rows], list(names))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from hedging.capital.methods import Method
+from hedging.capital.methods import CapitalMethod
 from hedging.capital.regulation import Regime
 from hedging.simulation.blocks import MAX_SCENARIOS, MIN_SCENARIOS
 from indices.errors import InputError, check_number, check_whole, choice
@@ -35,8 +35,8 @@ class CapitalRules:
     'proportional'
     """
 
-    methods: Sequence[Method | str] | None = None
-    scr_method: Method | str = Method.STANDARD_FORMULA
+    methods: Sequence[CapitalMethod | str] | None = None
+    scr_method: CapitalMethod | str = CapitalMethod.STANDARD_FORMULA
     regime: Regime | str | None = None
     projection: ScrProjection | str | None = None
     haircut: float | None = None
@@ -49,14 +49,14 @@ class CapitalRules:
         def keep(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        keep("scr_method", choice(Method, self.scr_method, "scr_method"))
+        keep("scr_method", choice(CapitalMethod, self.scr_method, "scr_method"))
         if self.methods is not None:
             keep("methods", chosen_methods(self.methods))
             if self.scr_method not in self.methods:
                 raise InputError(f"scr_method '{self.scr_method}' is not among methods. Add it, or name one of them.")
         if self.regime is not None and not isinstance(self.regime, Regime):
             keep("regime", Regime.named(self.regime))
-        standard = self.scr_method == Method.STANDARD_FORMULA
+        standard = self.scr_method == CapitalMethod.STANDARD_FORMULA
         default = ScrProjection.FULL if standard else ScrProjection.PROPORTIONAL
         keep("projection", choice(ScrProjection, default if self.projection is None else self.projection, "projection"))
         if self.projection == ScrProjection.FULL and not standard:
@@ -71,8 +71,8 @@ class CapitalRules:
         keep("inner_scenarios", check_whole("inner_scenarios", self.inner_scenarios, MIN_INNER_SCENARIOS, 100_000))
 
 
-def chosen_methods(methods: Sequence[Method | str]) -> tuple[Method, ...]:
+def chosen_methods(methods: Sequence[CapitalMethod | str]) -> tuple[CapitalMethod, ...]:
     if isinstance(methods, str) or not len(methods):
-        raise InputError(f"methods is {methods!r}; give a list of one or more of: {', '.join(Method)}.")
-    named = {choice(Method, each, "capital method") for each in methods}
-    return tuple(method for method in Method if method in named)
+        raise InputError(f"methods is {methods!r}; give a list of one or more of: {', '.join(CapitalMethod)}.")
+    named = {choice(CapitalMethod, each, "capital method") for each in methods}
+    return tuple(method for method in CapitalMethod if method in named)

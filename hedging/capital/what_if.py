@@ -1,7 +1,8 @@
-"""From one simulation to the capital of the book with each hedge."""
+"""From one simulation to the capital of the book with each hedge, and what its reader must be told."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -9,25 +10,163 @@ from typing import Any
 
 import numpy as np
 
-from hedging.capital import notes
 from hedging.capital.balance_sheet import BalanceSheet
-from hedging.capital.bridge import Bridge
-from hedging.capital.counterparty import Counterparty, assign
-from hedging.capital.future import Future
+from hedging.capital.bridge import Bridge, Solvency
+from hedging.capital.counterparty import ASSUMED, Counterparty, Kind, assign
 from hedging.capital.haircut import BasisRisk, Haircut
-from hedging.capital.margin import chosen_regime
-from hedging.capital.methods import Method, covering, measure, simplification
+from hedging.capital.methods import TAIL_LEVEL, CapitalMethod, Stress, covering, measure, simplification
 from hedging.capital.position import Position
-from hedging.capital.regulation import CONFIDENCE, Regime
+from hedging.capital.projection import CapitalProjection, Price, Trade
+from hedging.capital.regulation import CONFIDENCE, Regime, chosen_regime
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
-from hedging.capital.stress import TAIL_LEVEL, Stress
-from hedging.capital.trade import Price, Trade
+from hedging.instruments.resolved import Term
 from hedging.replicates import ROWS, Figure, estimate, figure
-from hedging.simulation.combinations import Combinations, positions
-from hedging.simulation.outcomes import Outcomes
-from indices.errors import InputError, warn
+from hedging.simulation.outcomes import Combinations, Outcomes, positions
+from indices.errors import Code, InputError
+from indices.estimate import amount, percent
 from indices.results import plain
+
+_TAIL_SCENARIOS = 10
+_GOOD_FIT = 0.98
+
+
+def _notes_on_book(
+    outcomes: Outcomes, sheet: BalanceSheet, stresses: Mapping[CapitalMethod, Stress], rules: CapitalRules
+) -> list[str]:
+    notes = []
+    if sheet.longevity_alone:
+        notes.append(
+            "No other risks were given, so the SCR and the risk margin are for this book's longevity alone, with no "
+            "diversification against other risks. Give a balance sheet for the insurer's own figures."
+        )
+    if label := outcomes.market.curve.assumptions().get("already_adjusted"):
+        notes.append(
+            f"The curve's file says {label!r}, so the basic curve is not known. The risk margin is on the adjusted "
+            "rates, which understates it and what a hedge releases of it."
+        )
+        Code.ASSUMED.warn(
+            f"{notes[-1]} Give the rates without the adjustment, and its amount as volatility_adjustment."
+        )
+    if sheet.own_funds is None:
+        notes.append("No own funds were given, so there is no solvency ratio.")
+    elif sheet.longevity_alone:
+        notes.append("Own funds were given but no other risks, so the solvency ratio overstates what a hedge does.")
+        Code.ASSUMED.warn(f"{notes[-1]} Give the other modules too, market risk above all.")
+    if len(covering(outcomes, outcomes.hedges)) < len(outcomes.hedges):
+        notes.append("The standard formula moves the book and the index alike, which flatters an index hedge.")
+        if rules.haircut is None and outcomes.book is not None and outcomes.book.basis is None:
+            notes.append(
+                "The book has no experience, so the haircut assumes no population basis risk: it covers only "
+                "idiosyncratic risk, and is too low for a book whose mortality can drift from the index."
+            )
+        elif rules.haircut is None:
+            notes.append(
+                "The haircut covers all that parts the book from the index: population basis risk, base-table risk "
+                "and idiosyncratic risk. For a small book the last two can be most of it."
+            )
+    if outcomes.hedges:
+        notes.append("Whether a hedge is recognised, and how far, is the supervisor's decision.")
+    fewest = min([outcomes.simulation.scenarios, *(each.scenarios for each in stresses.values() if each.scenarios > 1)])
+    if fewest < (enough := round(_TAIL_SCENARIOS / (1 - CONFIDENCE))):
+        notes.append(
+            f"With {fewest:,} scenarios, fewer than {_TAIL_SCENARIOS} lie beyond the {CONFIDENCE:.1%} quantile, so a "
+            f"VaR, a haircut and their errors are rough and a VaR tends to be low. Run at least {enough:,}."
+        )
+    for stress in stresses.values():
+        for name, movement in stress.movements.items():
+            if (fit := movement.about.get("r_squared", 1.0)) < _GOOD_FIT:
+                notes.append(
+                    f"The year's state explains only {fit:.0%} of the change in what '{name}' observes, so its "
+                    "relief under the one-year VaR is likely too low."
+                )
+                Code.DOUBTFUL_MODEL.warn(notes[-1])
+            if (change := movement.about.get("mean_change")) and change.value < -3 * change.se:
+                notes.append(
+                    f"In the one-year view the value of '{name}' changes by {change} on average, which lowers its "
+                    "relief. That view takes unobserved past years as central and re-estimates the trend, so its "
+                    "spread is not that of the scenarios behind the best estimate."
+                )
+    return notes
+
+
+def _notes_on_hedges(
+    outcomes: Outcomes, hedges: Sequence[str], stresses: Mapping[CapitalMethod, Stress], solvency: Solvency
+) -> list[str]:
+    notes = []
+    if over := [method for method, stress in stresses.items() if stress.loss(hedges)[0] < 0]:
+        notes.append(f"The hedge gains more than the book loses under {', '.join(over)}, where capital stops at nil.")
+    if _differs(solvency.scr_without_haircut, solvency.after.scr):
+        notes.append(
+            f"The SCR, the risk margin and the ratio are after the haircut. Without it (haircut = 0) the SCR would be "
+            f"{amount(solvency.scr_without_haircut)}, not {amount(solvency.after.scr)}."
+        )
+    counted, left_out = (
+        solvency.ratio_with_derivatives_in_risk_margin,
+        solvency.ratio_without_derivatives_in_risk_margin,
+    )
+    if counted is not None and left_out is not None and _differs(counted, left_out):
+        notes.append(
+            f"The solvency ratio is {percent(counted)} if derivatives lower the risk margin, and "
+            f"{percent(left_out)} if they do not. Art. 38 names only reinsurance."
+        )
+    assert outcomes.book is not None
+    own = outcomes.market.schedule(outcomes.book)
+    for name in hedges:
+        if (covers := outcomes.series[name].payoff.covers) is not None and covers[0] is not own:
+            notes.append(
+                f"'{name}' pays another book's pensions. It takes no haircut, as if they were part of this one."
+            )
+            Code.DOUBTFUL_TERMS.warn(notes[-1])
+    for name, party in solvency.counterparties.items():
+        notes += _on_counterparty(outcomes, name, party)
+    for name, share in solvency.credit.items():
+        if float(share) < 1:
+            notes.append(f"Given its term and its counterparty, {float(share):.0%} of the relief of '{name}' counts.")
+    return notes + _on_set_off(solvency)
+
+
+def _differs(first: Figure, second: Figure) -> bool:
+    return not math.isclose(first, second)
+
+
+def _on_counterparty(outcomes: Outcomes, name: str, party: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if name == ASSUMED.name:
+        notes.append(
+            f"No counterparty was given for {', '.join(party['hedges'])}, so one of credit step "
+            f"{ASSUMED.credit_step} with no collateral is assumed."
+        )
+    payoffs = {hedge: outcomes.series[hedge].payoff for hedge in party["hedges"]}
+    if bought := [hedge for hedge, payoff in payoffs.items() if payoff.term == Term.PREMIUM and not payoff.option]:
+        exposure = "no claim on the insurer" if party["kind"] == Kind.TRANSFER else "its whole value open to default"
+        kinds = " and ".join(sorted({party["contracts"][hedge]["kind"] for hedge in bought}))
+        notes.append(
+            f"{', '.join(bought)} counts as {kinds}, with {exposure}. Market risk is left as given, "
+            "although assets are paid away."
+        )
+    for hedge, contract in party["contracts"].items():
+        if not contract["qualifies"]:
+            notes.append(
+                f"Counterparty '{name}' is too weak for full credit, so relief from {hedge} stops at its collateral."
+            )
+            if contract["kind"] == Kind.REINSURANCE:
+                notes[-1] += " A reinsurer that meets its SCR earns it whatever its rating: give its solvency_ratio."
+    return notes
+
+
+def _on_set_off(solvency: Solvency) -> list[str]:
+    if not _differs(solvency.scr_without_set_off, solvency.after.scr):
+        return []
+    effect = "lowers the counterparty charge" if float(solvency.after.counterparty) else "leaves no counterparty charge"
+    note = (
+        f"What the hedger owes on '{solvency.name}' is set off against a default, which {effect}. Without that right "
+        f"(set_off = false for its counterparty) the SCR would be {amount(solvency.scr_without_set_off)}, "
+        f"not {amount(solvency.after.scr)}."
+    )
+    if not float(solvency.after.counterparty):
+        Code.ASSUMED.warn(note)
+    return [note]
 
 
 def capital_relief(
@@ -76,29 +215,31 @@ def capital_relief(
         hedges={name: study.of(name, (name,)) for name in outcomes.hedges},
         combinations={name: study.of(name, hedges) for name, hedges in held.items() if name not in outcomes.hedges},
         assumptions=study.assumptions(),
-        notes=[*notes.on_book(outcomes, sheet, stresses, rules), *left_out],
+        notes=[*_notes_on_book(outcomes, sheet, stresses, rules), *left_out],
     )
 
 
-def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[Method, Stress], list[str]]:
+def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[CapitalMethod, Stress], list[str]]:
     """Each method's stress, and a note for each default one that the scenarios cannot serve."""
     stresses, left_out = {}, []
-    for method in map(Method, rules.methods or Method):
+    for method in map(CapitalMethod, rules.methods or CapitalMethod):
         try:
             sizes = rules.one_year_scenarios, rules.inner_scenarios
-            stresses[method] = basis.real if method == Method.RUN_OFF_VAR else measure(basis.outcomes, method, *sizes)
+            stresses[method] = (
+                basis.real if method == CapitalMethod.RUN_OFF_VAR else measure(basis.outcomes, method, *sizes)
+            )
         except InputError as error:
-            if rules.methods is not None or method in (rules.scr_method, Method.STANDARD_FORMULA):
+            if rules.methods is not None or method in (rules.scr_method, CapitalMethod.STANDARD_FORMULA):
                 raise
             left_out.append(f"The capital method {method} is left out. {error}")
-            warn(left_out[-1])
+            Code.LEFT_OUT.warn(left_out[-1])
     return stresses, left_out
 
 
 @dataclass(frozen=True, eq=False)
 class _Study:
     basis: BasisRisk
-    stresses: Mapping[Method, Stress]
+    stresses: Mapping[CapitalMethod, Stress]
     quotes: Mapping[str, Price]
     rules: CapitalRules
     sheet: BalanceSheet
@@ -108,13 +249,13 @@ class _Study:
     @cached_property
     def _unhedged(self) -> tuple[Position, Position]:
         """On the market's curve, and on the basic one that the risk margin needs."""
-        rules, method, outcomes = self.rules, Method(self.rules.scr_method), self.basis.outcomes
+        rules, method, outcomes = self.rules, CapitalMethod(self.rules.scr_method), self.basis.outcomes
 
         def position(basis: BasisRisk, stress: Stress) -> Position:
             on = basis.outcomes
             trades = {name: Trade.of(each, self.quotes[name], on.market) for name, each in on.hedges.items()}
-            haircut = Haircut(on, basis.real, 0.0 if method == Method.RUN_OFF_VAR else rules.haircut)
-            return Position(Future(on, stress, trades, rules), self.sheet, {}, haircut)
+            haircut = Haircut(on, basis.real, 0.0 if method == CapitalMethod.RUN_OFF_VAR else rules.haircut)
+            return Position(CapitalProjection(on, stress, trades, rules), self.sheet, {}, haircut)
 
         own = position(self.basis, self.stresses[method])
         if (basic := outcomes.on_basic_curve()) is outcomes:
@@ -129,16 +270,22 @@ class _Study:
     def of(self, name: str, hedges: tuple[str, ...]) -> HedgeCapital:
         outcomes, rules, stresses = self.basis.outcomes, self.rules, self.stresses.items()
         solvency, haircut = self.bridge(hedges).solvency(name), Haircut(outcomes, self.basis.real, rules.haircut)
-        standard = measure(outcomes, Method.STANDARD_FORMULA, None, rules.inner_scenarios)
-        cut = standard if rules.scr_method == Method.RUN_OFF_VAR else self.stresses[Method(rules.scr_method)]
+        standard = measure(outcomes, CapitalMethod.STANDARD_FORMULA, None, rules.inner_scenarios)
+        cut = (
+            standard
+            if rules.scr_method == CapitalMethod.RUN_OFF_VAR
+            else self.stresses[CapitalMethod(rules.scr_method)]
+        )
         evidence, parts = self.basis.evidence(hedges, standard), {}
         simulated = rules.haircut is None and len(covering(outcomes, hedges)) < len(hedges)
         rate = (estimate if simulated else figure)(haircut.rate_under(cut, hedges))
         if simulated:
             evidence["measured_haircut"], parts = rate, self.basis.haircut_parts(cut, hedges)
 
-        def after_haircut(method: Method, stress: Stress) -> Figure:
-            left = stress.relief(hedges) if method == Method.RUN_OFF_VAR else haircut.relief_under(stress, hedges)
+        def after_haircut(method: CapitalMethod, stress: Stress) -> Figure:
+            left = (
+                stress.relief(hedges) if method == CapitalMethod.RUN_OFF_VAR else haircut.relief_under(stress, hedges)
+            )
             return estimate(left) if simulated else stress.figure(left)
 
         return HedgeCapital(
@@ -151,13 +298,13 @@ class _Study:
             relief_after_haircut={method.value: after_haircut(method, stress) for method, stress in stresses},
             evidence=evidence,
             solvency=solvency,
-            notes=notes.on_hedges(outcomes, hedges, self.stresses, solvency),
+            notes=_notes_on_hedges(outcomes, hedges, self.stresses, solvency),
         )
 
     def assumptions(self) -> dict[str, Any]:
-        outcomes, one_year = self.basis.outcomes, self.stresses.get(Method.ONE_YEAR_VAR)
+        outcomes, one_year = self.basis.outcomes, self.stresses.get(CapitalMethod.ONE_YEAR_VAR)
         parties = {party.name: party for party in self.writers.values()}
-        said = {
+        assumptions = {
             **asdict(self.rules),
             "methods": list(self.stresses),
             "regime": self.regime,
@@ -176,4 +323,4 @@ class _Study:
                 for name, party in parties.items()
             ],
         }
-        return {name: plain(value) for name, value in said.items()}
+        return {name: plain(value) for name, value in assumptions.items()}

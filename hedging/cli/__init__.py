@@ -11,8 +11,8 @@ from typing import Annotated
 
 import typer
 
-from hedging.cli._output import complain
-from hedging.cli._streams import Guarded
+import indices
+from hedging.cli._output import Guarded, complain
 from indices.errors import InputError, LongevityWarning
 
 __all__: list[str] = []
@@ -20,9 +20,7 @@ __all__: list[str] = []
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(version("longevity-hedging"))
+        print(indices.__version__)
         raise typer.Exit
 
 

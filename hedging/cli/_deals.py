@@ -32,7 +32,7 @@ def running(workers: int | None, scheduler: str | None) -> Iterator[dict[str, An
     with ExitStack() as stack:
         client = None
         if scheduler is not None:
-            from hedging.simulation.cluster import connected
+            from hedging.simulation.workers import connected
 
             client = stack.enter_context(connected(scheduler))
         progress = stack.enter_context(_progress_bar()) if sys.stderr.isatty() else None

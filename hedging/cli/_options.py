@@ -1,12 +1,18 @@
-"""Options that several commands share."""
+"""Options that several commands share, and what they name."""
+
+from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from indices.errors import InputError
+from indices.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from indices.data.mortality import MortalityData
+    from indices.files.format import FileFormat
 
 
 def _writable(folder: Path | None) -> Path | None:
@@ -46,3 +52,41 @@ def span(text: str | None, flag: str) -> tuple[int, int] | None:
     if not found:
         raise InputError(f"{flag} is '{text}'; write a range as two whole numbers with a hyphen, such as 55-89.")
     return int(found[1]), int(found[2] or found[1])
+
+
+Format = Annotated[
+    list[str] | None,
+    typer.Option("--format", metavar="KEY=VALUE", help="A format setting, such as decimal=, or units.rate=percent."),
+]
+_TABLES = ("columns", "units", "sex_codes")
+_NUMBERS = ("century", "header_row")
+
+
+def file_format(settings: list[str] | None) -> FileFormat:
+    """A table's entry is written with a dot: ``columns.term=Laufzeit``."""
+    from indices.files.format import FileFormat
+
+    given: dict[str, Any] = {}
+    for text in settings or ():
+        path, equals, value = text.partition("=")
+        name, _, entry = path.strip().partition(".")
+        if name not in vars(FileFormat()):
+            raise unknown("format setting", name, vars(FileFormat()))
+        if not equals or bool(entry) != (name in _TABLES):
+            raise InputError(f"--format is '{text}'; write {name}{'.NAME' if name in _TABLES else ''}=VALUE.")
+        place, key = (given.setdefault(name, {}), entry) if entry else (given, name)
+        if key in place:
+            raise InputError(f"--format gives {path} twice. Keep one.")
+        place[key] = int(value) if name in _NUMBERS and value.isdecimal() else value
+    return FileFormat(**given)
+
+
+def read_population(data: str, exposures: Path | None, sex: str | None, settings: list[str] | None) -> MortalityData:
+    """A file, or a bundled sample by its name."""
+    from indices.data import read_mortality, sample
+
+    if not data.startswith("sample:") and (data not in ("usa", "denmark") or Path(data).exists()):
+        return read_mortality(data, exposures, sex=sex, format=file_format(settings))
+    if exposures is not None or settings:
+        raise InputError("--exposures and --format are for files, not for a sample. Leave them out.")
+    return sample(data.removeprefix("sample:")).select(sex=sex)

@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from hedging.deal.notes import on_made_up
 from hedging.deal.settle import DealSettlement
-from hedging.report.figures import number
 from hedging.report.summary import Panel
 from hedging.settlement.correction import Correction
 from hedging.settlement.mark import Mark
-from hedging.settlement.statement import Account, Statement
+from hedging.settlement.settling import Account, Statement
 from indices.charts.style import footnote, render
+from indices.errors import Code, with_code
+from indices.estimate import formatted
 from indices.files.writing import csv_text
 from indices.models.window import spans
 
@@ -53,15 +53,17 @@ def settlement_files(result: DealSettlement) -> dict[str, bytes | str]:
             lines = {"payments": account.payments, "true_up": account.true_up, **account.workings}
             tables |= {f"{stems[name]}-{key.replace('_', '-')}": table for key, table in lines.items() if len(table)}
             if len(account.payments) + len(account.true_up) > 1:
-                files[f"{stems[name]}.png"] = render(footnote(statement.plot(hedge=name), on_made_up(result.notes)))
+                files[f"{stems[name]}.png"] = render(
+                    footnote(statement.plot(hedge=name), with_code(result.notes, Code.MADE_UP))
+                )
     if correction := result.correction:
         tables["correction"] = correction.changes
         tables |= {f"{stems[name]}-fixed-leg": leg for name, leg in correction.fixed_legs.items()}
-        files["correction.png"] = render(footnote(correction.plot(), on_made_up(result.notes)))
+        files["correction.png"] = render(footnote(correction.plot(), with_code(result.notes, Code.MADE_UP)))
     if result.mark:
         tables["mark"], files["mark.png"] = (
             result.mark.to_frame(),
-            render(footnote(result.mark.plot(), on_made_up(result.notes))),
+            render(footnote(result.mark.plot(), with_code(result.notes, Code.MADE_UP))),
         )
     return files | {f"{name}.csv": csv_text(table) for name, table in tables.items()}
 
@@ -73,7 +75,7 @@ def _table(title: str, frame: pd.DataFrame, notes: list[str] | None = None, text
         return "" if pd.isna(value) else f"{value:.8f}" if column in (*_RATES, "index") else f"{value:z,.2f}"
 
     rows = [[cell(str(key), value) for key, value in row.items()] for row in frame.tail(_LINES).to_dict("records")]
-    cut = [f"These are the last {_LINES} of {len(frame):,} lines; --out writes all."] * (len(frame) > _LINES)
+    cut = [f"These are the last {_LINES} of {len(frame):,} lines; --out writes all."] if len(frame) > _LINES else []
     return Panel(
         title,
         [_HEADERS.get(name, name.replace("_", " ")) for name in frame.columns],
@@ -140,10 +142,12 @@ def _correction(correction: Correction) -> list[Panel]:
 
 
 def _mark(mark: Mark) -> Panel:
-    said = mark.assumptions
-    rows = [[name, *(number(figure, places=0) for figure in figures.values())] for name, figures in mark.hedges.items()]
-    model, run = said["mortality"], said["simulation"]
-    pricing = " ".join(str(part).replace("-", " ") for part in said["pricing"].values())
+    assumptions = mark.assumptions
+    rows = [
+        [name, *(formatted(figure, places=0) for figure in figures.values())] for name, figures in mark.hedges.items()
+    ]
+    model, run = assumptions["mortality"], assumptions["simulation"]
+    pricing = " ".join(str(part).replace("-", " ") for part in assumptions["pricing"].values())
     notes = [
         f"Mortality: {model['model']} refitted to {spans(range(model['years'][0], model['years'][-1] + 1))}"
         + (f", without {spans(model['left_out'])}." if model["left_out"] else "."),

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hedging.cli._file_format import Format, file_format
-from hedging.cli._options import Json, Out, flag
+from hedging.cli._options import Format, Json, Out, file_format, flag
 from hedging.cli._output import say, show_json, show_table, write_result
-from indices.errors import InputError, warn
+from indices.errors import Code, InputError
 
 if TYPE_CHECKING:
     from indices.tables.annuities import Annuity
@@ -54,7 +53,9 @@ def annuity(
         basis, sex, age, year, rate, **terms, arrears=arrears, escalation=escalation, refund=refund, select=not ultimate
     )
     if refund and result.terms.start_age <= age:
-        warn("--refund changes nothing, because it covers death before the start. For after it, give --guarantee.")
+        Code.NO_EFFECT.warn(
+            "--refund changes nothing, because it covers death before the start. For after it, give --guarantee."
+        )
     if out is not None:
         _write(result, out)
     if json:
@@ -82,17 +83,20 @@ def _show(result: Annuity) -> None:
     rows += [(f"Net premium, yearly for {years} years", f"{result.premium:.6f}")] if years > 0 else []
     show_table(("Life annuity", ""), [*rows, ("Life expectancy, years", f"{result.life_expectancy:.2f}")])
     paid = "yearly" if terms.frequency == 1 else f"{terms.frequency} times a year"
-    said = [f"Paid {paid} in {'arrears' if terms.arrears else 'advance'} from age {terms.start_age}"]
-    said += [f"for at most {terms.term} years"] * (terms.term is not None)
-    said += [f"guaranteed for {terms.guarantee} years"] * (terms.guarantee > 0)
-    said += [f"rising {terms.escalation:.2%} a year"] * (terms.escalation != 0)
-    said += ["with premiums refunded on earlier death"] * (result.refund and years > 0)
+    remarks = [f"Paid {paid} in {'arrears' if terms.arrears else 'advance'} from age {terms.start_age}"]
+    remarks += [f"for at most {terms.term} years"] if terms.term is not None else []
+    remarks += [f"guaranteed for {terms.guarantee} years"] if terms.guarantee > 0 else []
+    remarks += [f"rising {terms.escalation:.2%} a year"] if terms.escalation != 0 else []
+    remarks += ["with premiums refunded on earlier death"] if result.refund and years > 0 else []
     options = [
         f"{name.replace('_', ' ')} {about[name]}" for name in ("base_year", "damping", "improvement") if name in about
     ]
     say()
-    say(f"{result.sex.capitalize()}, aged {result.age} in {result.year}, at {100 * result.rate:g}%. {', '.join(said)}.")
-    say(f"Table: {', '.join([result.table.name, *options, *['ultimate rates'] * (not result.select)])}.")
+    say(
+        f"{result.sex.capitalize()}, aged {result.age} in {result.year}, at {100 * result.rate:g}%. "
+        f"{', '.join(remarks)}."
+    )
+    say(f"Table: {', '.join([result.table.name, *options, *(['ultimate rates'] if not result.select else [])])}.")
     say(f"Source: {result.table.source}")
 
 

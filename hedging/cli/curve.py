@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hedging.cli._file_format import Format, file_format
-from hedging.cli._options import Json, Out, flag
+from hedging.cli._options import Format, Json, Out, file_format, flag
 from hedging.cli._output import say, show_json, show_table, write_result
 from indices.errors import InputError
 

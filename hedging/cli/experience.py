@@ -8,18 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hedging.cli._file_format import Format, file_format
-from hedging.cli._options import Ages, Json, Out, Years, flag, span
+from hedging.cli._options import Ages, Format, Json, Out, Years, file_format, flag, read_population, span
 from hedging.cli._output import say, show_json, show_table, write_result
-from hedging.cli._population import read_population
 from indices.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from indices.experience.book_basis import Basis
-    from indices.experience.comparison import ActualToExpected
-    from indices.experience.expected import Reference
+    from indices.experience.comparison import ActualToExpected, Reference
 
 
 def experience(
@@ -105,7 +102,7 @@ def _show(result: ActualToExpected, credibility: pd.DataFrame, basis: Basis | No
                 ratio, low, high = (_percent(row[kind + name]) for name in ("ratio", "low", "high"))
                 line += [ratio, f"{low} to {high}"]
             rows.append(line)
-    show_table(header + ["By amounts", "95% interval"] * book.has_amounts, rows)
+    show_table(header + (["By amounts", "95% interval"] if book.has_amounts else []), rows)
     say()
     say(str(result.trend or "There are too few years or deaths to test the trend."))
     say()

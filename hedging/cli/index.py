@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hedging.cli._file_format import Format
-from hedging.cli._options import Ages, Exposures, Json, Out, SexOption, Years, flag, span
+from hedging.cli._options import Ages, Exposures, Format, Json, Out, SexOption, Years, flag, read_population, span
 from hedging.cli._output import say, show_json, show_table, write_result
-from hedging.cli._population import read_population
 from indices.errors import InputError
 
 if TYPE_CHECKING:
@@ -109,7 +107,7 @@ def _show(history: IndexHistory, summary: pd.DataFrame, shown: list[int]) -> Non
     say("A band's q is the simple average over its ages. e is the period life expectancy, in years.")
     if len(shown) < len(years):
         say(f"These are the last {len(shown)} years. For others, give --years, --json or --out.")
-    extras = [", with half a death added to each cell"] * about["continuity_correction"]
+    extras = [", with half a death added to each cell"] if about["continuity_correction"] else []
     say(f"Graduation: {about['graduation']}{''.join(extras)}. q = {about['q']}.")
     since = f", as of {about['base_year']} in later years" if about["base_year"] else ""
     say(f"Ages above {about['ages'][1]} are extrapolated{since}.")

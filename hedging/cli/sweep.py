@@ -25,7 +25,7 @@ def sweep(
     from hedging.deal import sweeps
     from hedging.deal.overrides import parse_setting, parse_values
     from hedging.report.files import sweep_files
-    from hedging.report.sweep_summary import sweep_summary
+    from hedging.report.summary import sweep_summary
 
     grid = {key: parse_values(values) for key, values in (parse_setting(text, "--vary") for text in vary)}
     if len(grid) < len(vary):

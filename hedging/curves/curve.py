@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,12 @@ from numpy.typing import ArrayLike
 
 from hedging.curves import extrapolation, quantlib
 from hedging.curves.quotes import Quotes, RateKind, check_plausible
-from hedging.curves.shapes import LAST_FORWARD_RULE, Flat, Shape
-from hedging.curves.shifts import KEY_RATES, Shift
+from hedging.curves.shapes import KEY_RATES, LAST_FORWARD_RULE, Flat, Shape, Shift
 from hedging.dates import check_date, years_between
-from indices.charts.style import chart, legend
+from indices.charts.style import Axes, chart, legend
 from indices.conventions import FloatArray
-from indices.errors import InputError, check_number, check_rate, warn
+from indices.errors import Code, InputError, check_number, check_rate
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 SHOWN_YEARS = (1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 150)
 _PIECEWISE = {"interpolation": "constant forward rates", "extension": LAST_FORWARD_RULE}
@@ -137,9 +133,9 @@ class Curve(Result):
         Under the 2027 extrapolation, ln(1 + ``amount``) is added to the liquid continuous forward rates instead.
         """
         amount = check_number("The volatility adjustment", amount, -0.05, 0.05, hint="Write 0.0014 for 14 bp.")
-        if amount and (said := self._terms.get("already_adjusted")):
+        if amount and (text := self._terms.get("already_adjusted")):
             raise InputError(
-                f"The curve's file says {said!r}, so its rates hold a volatility adjustment, and another would count "
+                f"The curve's file says {text!r}, so its rates hold a volatility adjustment, and another would count "
                 "twice. Give the rates without it, or give EIOPA's workbook."
             )
         if self._basic is not None:
@@ -182,7 +178,7 @@ class Curve(Result):
         start, terms = check_date("The valuation date", valuation_date), _checked_years(years)
         factors = np.exp(self._log_discount(start, terms))
         for caveat in self._shape.caveats(start, float(terms.max(initial=0.0))):
-            warn(caveat)
+            Code.ASSUMED.warn(caveat)
         return factors
 
     def spot(self, years: ArrayLike, valuation_date: date | None = None) -> FloatArray:

@@ -16,8 +16,8 @@ from hedging.curves.extrapolation import SmithWilson
 from hedging.curves.quotes import CURRENCIES, Quotes, RateKind
 from hedging.curves.shapes import Pillars
 from indices.conventions import FloatArray
-from indices.errors import InputError, unknown, warn
-from indices.files.cells import Grid, as_text, column_letter, key, quoted
+from indices.errors import Code, InputError, unknown
+from indices.files.cells import CellGrid, as_text, column_letter, key, quoted
 
 MEMBER = "Term_Structures"
 """Tells the workbook from the others in EIOPA's zip."""
@@ -74,19 +74,19 @@ def is_wanted(sheet: str) -> bool:
     return not _SHOCKED.match(sheet)
 
 
-def is_workbook(grids: Sequence[Grid]) -> bool:
+def is_workbook(grids: Sequence[CellGrid]) -> bool:
     """Whether any of these sheets is one of EIOPA's curves."""
     return any(grid.sheet in (_BASIC, _ADJUSTED) or not is_wanted(grid.sheet or "") for grid in grids)
 
 
-def published_curve(grids: Sequence[Grid], currency: str | None, adjusted: bool) -> Curve:
+def published_curve(grids: Sequence[CellGrid], currency: str | None, adjusted: bool) -> Curve:
     """One currency's or country's curve, as printed."""
     basic = _Column.of(grids, _BASIC, currency).curve()
     if not adjusted:
         return basic
     column = _Column.of(grids, _ADJUSTED, currency)
     if (points := column.parameter("VA")) is None:
-        warn(f"EIOPA gives no volatility adjustment for {column.name}, so its basic curve is used.")
+        Code.ASSUMED.warn(f"EIOPA gives no volatility adjustment for {column.name}, so its basic curve is used.")
         return basic
     return column.curve(basic, round(points / 1e4, 10))
 
@@ -95,13 +95,13 @@ def published_curve(grids: Sequence[Grid], currency: str | None, adjusted: bool)
 class _Column:
     """A curve's column: its name, an identifier, some labelled parameters, then the rates by term."""
 
-    grid: Grid
+    grid: CellGrid
     row: int
     position: int
     labels: list[str]
 
     @classmethod
-    def of(cls, grids: Sequence[Grid], sheet: str, currency: str | None) -> _Column:
+    def of(cls, grids: Sequence[CellGrid], sheet: str, currency: str | None) -> _Column:
         grid = next((grid for grid in grids if grid.sheet == sheet), None)
         if grid is None:
             raise InputError(f"{grids[0].file} has no sheet {sheet}. {_AGAIN}")

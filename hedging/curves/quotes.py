@@ -9,7 +9,7 @@ from enum import StrEnum
 import numpy as np
 
 from indices.conventions import FloatArray
-from indices.errors import InputError, check_number, check_rate, choice, warn
+from indices.errors import Code, InputError, check_number, check_rate, choice
 
 CURRENCIES = (
     "EUR", "AUD", "BGN", "BRL", "CAD", "CHF", "CLP", "CNY", "COP", "CZK", "DKK", "GBP", "HKD", "HUF", "INR", "ISK",
@@ -97,7 +97,9 @@ def check_plausible(rates: FloatArray) -> None:
     """Percentages under 0.5 pass for decimals, so they can only be warned of."""
     odd = rates[(rates < PLAUSIBLE[0]) | (rates > PLAUSIBLE[1])]
     if odd.size:
-        warn(f"The curve holds an interest rate of {odd[0]:.0%}. If {odd[0]:g}% was meant, write {odd[0] / 100:g}.")
+        Code.DOUBTFUL_DATA.warn(
+            f"The curve holds an interest rate of {odd[0]:.0%}. If {odd[0]:g}% was meant, write {odd[0] / 100:g}."
+        )
 
 
 def _number(key: object) -> object:

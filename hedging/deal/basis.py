@@ -1,33 +1,41 @@
-"""The deal's [basis] table."""
+"""The deal's [basis] table and its [[combinations]]."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from hedging.basis.candidates import menu
-from hedging.basis.design import Design, design_hedge
+from hedging.basis.design import Design, Frontier, cost_frontier, design_hedge
 from hedging.basis.durations import match_key_q_durations
-from hedging.basis.frontier import Frontier, cost_frontier
 from hedging.basis.hindsight import SCENARIOS, LookBack, look_back
-from hedging.basis.layers import SPLIT_SCENARIOS
 from hedging.basis.measures import LEVEL, Measure
+from hedging.basis.optimiser import menu
 from hedging.basis.reduction import Effectiveness, effectiveness
-from hedging.basis.size import SizeEffect, by_book_size
-from hedging.basis.split import RiskSplit, split_risk
-from hedging.deal.section import Section, within
+from hedging.basis.split import SPLIT_SCENARIOS, RiskSplit, SizeEffect, by_book_size, split_risk
+from hedging.deal.section import Section
 from hedging.instruments.contract import Contract
 from hedging.pricing.principles import Principle
 from hedging.pricing.quote import Quote
 from hedging.pricing.quote import quotes as quote_all
-from hedging.simulation.combinations import Combinations
-from hedging.simulation.outcomes import LIABILITY, Outcomes, simulate
+from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes, check_combinations, simulate
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, unknown
+from indices.errors import InputError, unknown, within
 from indices.experience.experience import Experience
 from indices.projection.scenarios import BookBasis, Scenarios
 from indices.results import plain
+
+
+class CombinationSection(Section):
+    name: str
+    hedges: list[str]
+
+
+def named_combinations(listed: Sequence[CombinationSection], hedges: Sequence[str]) -> Combinations:
+    names = [each.name for each in listed]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two combinations are named '{repeated[0]}'. Give each its own name.")
+    return check_combinations({each.name: each.hedges for each in listed}, hedges)
 
 
 @dataclass(frozen=True)

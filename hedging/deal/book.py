@@ -1,40 +1,138 @@
-"""The deal's [book] table."""
+"""The deal's [book] table, with its mortality table, experience and basis."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Annotated
 
 from pydantic import Field
 
-from hedging.book.benefits import Collective, Inflation
-from hedging.book.book import Band, Book, Improvements
+from hedging.book.book import Band, Book, Collective, ImprovementSource, Inflation
 from hedging.book.member_file import Members, read_members
 from hedging.book.multistate import MemberValues, value_members
 from hedging.curves.curve import Curve
 from hedging.dates import first_year
-from hedging.deal.experience import BookBasisSection, ExperienceSection
-from hedging.deal.mortality import PopulationSection
-from hedging.deal.section import Format, Inputs, Section, Span, file_format, span
-from hedging.deal.table import TableSection, build_table
-from indices.errors import InputError, warn
-from indices.tables.pension_file import read_pension_table
+from hedging.deal.market import PopulationSection
+from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
+from indices.data.mortality import MortalityData
+from indices.errors import Code, InputError, within
+from indices.experience.basis import fit_basis
+from indices.experience.book_basis import Basis, assumed_basis
+from indices.experience.experience import Experience
+from indices.experience.reading import read_experience
+from indices.tables.blend import unisex
+from indices.tables.pension import read_pension_table
+from indices.tables.published import table
+from indices.tables.reading import read_table
+from indices.tables.table import MortalityTable
+
+_OF_PUBLISHED = "t1 t2 damping"
+_OF_FILE = "improvement base_year across part format"
+
+
+class TableSection(Section):
+    name: str | None = None
+    t1: int | None = None
+    t2: int | None = None
+    damping: bool | None = None
+    file: str | dict[str, str] | None = None
+    improvement: str | dict[str, str] | None = None
+    base_year: int | None = None
+    across: str | None = None
+    part: int | None = None
+    format: Format | None = None
+    male_share: float | None = None
+
+    def _build(self, inputs: Inputs) -> MortalityTable:
+        self.one_of("name file")
+        if self.name is not None:
+            self.refuse(_OF_FILE, "on a published table")
+            built = table(self.name, **self.given("name", "male_share"))
+        else:
+            self.refuse(_OF_PUBLISHED, "on a table from a file")
+            paths = {
+                key: inputs.path(files) if isinstance(files, str) else {s: inputs.path(f) for s, f in files.items()}
+                for key, files in (("source", self.file), ("improvement", self.improvement))
+                if files is not None
+            }
+            terms = self.given("file", "improvement", "format", "male_share")
+            built = read_table(**paths, **terms, format=file_format(self.format))  # type: ignore[arg-type]
+        return built if self.male_share is None else unisex(built, self.male_share)
+
+
+def build_table(given: str | TableSection, inputs: Inputs) -> MortalityTable:
+    """The table that a deal describes. Plain text is a published table's name, or a path if it has a dot."""
+    if isinstance(given, str):
+        given = TableSection(file=given) if "." in given else TableSection(name=given)
+    return inputs.once(lambda: given._build(inputs), given)
+
+
+_READING = ("sex", "start", "end", "amount_spread")
+_FITTING = ("model", "drift", "prior_sd", "by")
+
+
+class ExperienceSection(Section):
+    file: str
+    format: Format | None = None
+    made_up: bool = False
+    sex: str | None = None
+    start: date | None = None
+    end: date | None = None
+    amount_spread: float | None = None
+    ages: Span | None = None
+    years: Span | None = None
+    model: str | None = None
+    drift: float | None = None
+    prior_sd: float | None = None
+    by: str | None = None
+
+    def read(self, inputs: Inputs) -> Experience:
+        terms = {key: value for key, value in self.given().items() if key in _READING}
+
+        def read() -> Experience:
+            return read_experience(inputs.path(self.file), file_format(self.format), **terms)
+
+        return inputs.once(read, Experience, self.file, self.format, terms)
+
+    def fit(self, inputs: Inputs, population: MortalityData, prior: float | Mapping[str, float], on: date) -> Basis:
+        """The basis, from the experience in its ``years``."""
+        terms = {key: value for key, value in self.given().items() if key in _FITTING}
+        with within("experience"):
+            experience = self.read(inputs)
+            if (last := int(experience.select(years=span(self.years)).years[-1])) > on.year:
+                Code.DOUBTFUL_MODEL.warn(
+                    f"The experience runs to {last}, after the valuation date, so the basis has hindsight. Give years."
+                )
+            return fit_basis(experience, population, prior=prior, ages=span(self.ages), years=span(self.years), **terms)
+
+    def through(self, inputs: Inputs, year: int) -> ExperienceSection:
+        """The experience as it stood at the end of a year."""
+        first, last = self.years or self.read(inputs).years[[0, -1]].tolist()
+        return self.model_copy(update={"years": [first, min(last, year)]})
+
+
+class BookBasisSection(Section):
+    drift: float
+    level_sd: float = 0.0
+
+    def build(self, multiple: float | Mapping[str, float], on: date) -> Basis:
+        return assumed_basis(multiple, self.level_sd, self.drift, from_year=first_year(on)[0] - 1)
+
 
 _WORKING = ("active", "disabled")
 
 
+@terms_of(Inflation)
 class InflationSection(Section):
-    rates: dict[int, float]
-    cap: float | None = None
-    floor: float | None = None
+    pass
 
 
+@terms_of(Collective)
 class CollectiveSection(Section):
-    probability: float | dict[str, float | dict[int, float]]
-    fraction: float = Collective.fraction
-    age_difference: int = Collective.age_difference
+    pass
 
 
 class BandSection(Section):
@@ -61,15 +159,13 @@ class MultiStateSection(Section):
         return value_members(book, table, valuation_date, curve, states=_WORKING, **terms)
 
 
+@terms_of(Book)
 class BookSection(Section):
     members: str
     format: Format | None = None
     made_up: bool = False
-    frequency: str = "annual"
-    timing: str = "arrears"
     escalation: float | None = None
     inflation: InflationSection | None = None
-    spouse_fraction: float | None = None
     collective: CollectiveSection | None = None
     mortality_multiple: float | dict[str, float] = 1.0
     bands: list[BandSection] = []
@@ -112,7 +208,7 @@ class BookSection(Section):
             terms["collective"] = Collective(**self.collective.given())
         if self.table is not None:
             terms["table"] = build_table(self.table, inputs)
-            if self.improvements in (None, Improvements.PROJECTION):
+            if self.improvements in (None, ImprovementSource.PROJECTION):
                 # Spelt out, so that the result names the year.
                 terms.setdefault("table_year", first_year(valuation_date)[0])
         return Book(inputs.once(read, Members, self.members, self.format, valuation_date), **terms)
@@ -120,7 +216,7 @@ class BookSection(Section):
     def _with_basis(self, book: Book, inputs: Inputs, valuation_date: date, population: PopulationSection) -> Book:
         if self.observed is not None:
             if book.bands or "mortality_multiple" in book.members.frame:
-                warn(
+                Code.DOUBTFUL_TERMS.warn(
                     "Bands and members' own multiples apply on top of the basis fitted to the experience, which "
                     "already holds their average effect. Scale them to average 1, or they count twice."
                 )

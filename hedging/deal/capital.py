@@ -10,73 +10,37 @@ from pydantic import Field
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.by_age import AGES, CapitalByAge, capital_by_age
 from hedging.capital.counterparty import Counterparty, assign
-from hedging.capital.margin import chosen_regime
+from hedging.capital.regulation import chosen_regime
 from hedging.capital.result import CapitalResult
 from hedging.capital.rules import CapitalRules
 from hedging.capital.what_if import capital_relief
-from hedging.deal.section import Section
+from hedging.deal.section import Section, terms_of
 from hedging.pricing.quote import Quote
-from hedging.simulation.combinations import Combinations
-from hedging.simulation.outcomes import LIABILITY, Outcomes
+from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes
 
 _REGIME_KEYS = ("cost_of_capital", "taper", "floor")
 
 
+@terms_of(BalanceSheet)
 class BalanceSheetSection(Section):
-    """[capital.balance_sheet]. The keys are those of ``BalanceSheet``."""
-
     made_up: bool = False
-    own_funds: float | None = None
-    mortality: float | None = None
-    longevity: float | None = None
-    disability: float | None = None
-    expense: float | None = None
-    revision: float | None = None
-    lapse: float | None = None
-    catastrophe: float | None = None
-    market: float | None = None
-    default: float | None = None
-    health: float | None = None
-    non_life: float | None = None
-    operational: float | None = None
-    absorbed_by_provisions: float | None = None
-    absorbed_by_taxes: float | None = None
-    tax_rate: float | None = None
 
 
+@terms_of(Counterparty)
 class CounterpartySection(Section):
-    """One of [[capital.counterparties]]. The keys are those of ``Counterparty``."""
-
-    name: str
-    hedges: list[str] | None = None
-    kind: str | None = None
-    credit_step: int | None = None
-    solvency_ratio: float | None = None
-    collateral: float | None = None
-    collateral_in_full: bool | None = None
-    assets_pledged: bool | None = None
-    emir: bool | None = None
-    set_off: bool | None = None
+    pass
 
 
+@terms_of(CapitalRules)
 class CapitalSection(Section):
-    """[capital]. Besides the keys of ``CapitalRules``, three replace single terms of the regime's risk margin.
+    """The terms of ``CapitalRules``. ``cost_of_capital``, ``taper`` and ``floor`` replace those of the regime.
 
     ``by_age`` names a sex for which to compare the methods by age, which takes a simulation of its own.
     """
 
-    methods: list[str] | None = None
-    scr_method: str | None = None
-    regime: str | None = None
     cost_of_capital: float | None = None
     taper: float | None = None
     floor: float | None = None
-    projection: str | None = None
-    haircut: float | None = None
-    derivatives_in_risk_margin: bool | None = None
-    credit_after_maturity: bool | None = None
-    one_year_scenarios: int | None = None
-    inner_scenarios: int | None = None
     by_age: str | None = None
     balance_sheet: BalanceSheetSection = Field(default_factory=BalanceSheetSection)
     counterparties: list[CounterpartySection] = Field(default_factory=list)

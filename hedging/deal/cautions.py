@@ -1,29 +1,96 @@
-"""Warnings for a deal's settings that have no effect, or less than they seem to have."""
+"""What a result should say about a deal's inputs: made-up parts, and settings that have no effect."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import filecmp
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from hedging.book.book import Book, Improvements
-from hedging.deal.deal import Deal
-from hedging.deal.mortality import IndexSection
-from hedging.deal.table import TableSection
-from indices.errors import warn
+from hedging.book.book import Book, ImprovementSource
+from hedging.deal.book import TableSection
+from hedging.deal.deal import DEMO, Deal
+from hedging.deal.market import IndexSection
+from hedging.instruments.observations import IndexYear
+from indices.errors import Code, Note, Severity
 from indices.models.window import Window, spans
 
 
-def warn_of_settings(deal: Deal, window: Window, book: Book | None) -> None:
-    for caution in (*_on_table(deal, book), *_on_population(deal, window), *_on_hedges(deal, window)):
-        warn(caution)
+def made_up_notes(parts: Mapping[str, object]) -> list[str]:
+    """A note that names each of the ``parts`` that is made up, if any is."""
+    made_up = [part for part, is_made_up in parts.items() if is_made_up]
+    return (
+        [Note(f"Made up, for illustration only: {', '.join(made_up)}.", Code.MADE_UP, Severity.CAUTION)]
+        if made_up
+        else []
+    )
+
+
+def deaths_notes(book: Book, valuation_date: date) -> list[str]:
+    """What a quote makes of the dates of death in the member file."""
+    frame, day, notes = book.members.frame, pd.Timestamp(valuation_date), []
+    if "death_date" in frame and (dead := int((frame["death_date"] <= day).sum())):
+        notes.append(
+            f"{dead:,} row(s) are of members who had died by {valuation_date}. The lives and pensions shown include "
+            "them, but only their guarantees and survivors' pensions are valued."
+        )
+    if later := sum(int((frame[name] > day).sum()) for name in ("death_date", "spouse_death_date") if name in frame):
+        notes.append(f"{later:,} date(s) of death are after {valuation_date}, so those lives are valued as alive.")
+    return notes
+
+
+def warn_of_leftovers(deal: Deal) -> None:
+    """Name each made-up input behind a real book's value, and what it moves."""
+    tables = deal.tables
+    if tables.book is None or tables.book.made_up:
+        return
+    observed = tables.book.observed
+    if observed is not None and (observed.made_up or _is_demo_experience(deal.folder / observed.file)):
+        Code.MADE_UP.warn(
+            f"The members are real, but {observed.file} is made up. It sets their mortality, so the best estimate "
+            "and every price and capital figure are wrong for them. Give the book's own experience, or remove "
+            "[book.experience]."
+        )
+    if tables.curve.made_up:
+        Code.MADE_UP.warn(
+            "The members are real, but the curve is made up, and every present value rests on it. "
+            "Give your own in [curve], and remove made_up there."
+        )
+    if "made-up" in (tables.valuation.title or ""):
+        Code.MADE_UP.warn("The title calls the book made up, but its members are real. Change title in [valuation].")
+
+
+def warn_of_made_up_balance_sheet(deal: Deal) -> None:
+    """Apart from the others, because a settlement does not use the balance sheet."""
+    tables = deal.tables
+    if tables.book is not None and not tables.book.made_up and tables.capital.balance_sheet.made_up:
+        Code.MADE_UP.warn(
+            "The members are real, but the balance sheet is made up, and so are the solvency ratio and the SCR and "
+            "risk margin released. Give your own figures in [capital.balance_sheet], or remove that table."
+        )
+
+
+def _is_demo_experience(path: Path) -> bool:
+    """Removing the label does not make the file real."""
+    try:
+        return filecmp.cmp(path, DEMO.parent / "experience.csv", shallow=False)
+    except (OSError, ValueError):
+        return False  # Its reader says what is wrong with the path.
+
+
+def warn_of_settings(deal: Deal, window: Window, book: Book | None, needs: Mapping[str, Sequence[IndexYear]]) -> None:
+    for caution in (*_on_table(deal, book), *_on_population(deal, window), *_on_hedges(deal, window, needs)):
+        Code.NO_EFFECT.warn(caution)
 
 
 def _on_table(deal: Deal, book: Book | None) -> Iterator[str]:
     section, model = deal.tables.book, deal.tables.model
     if section is None or book is None or book.table is None:
         return
-    if book.improvements == Improvements.TABLE:
+    if book.improvements == ImprovementSource.TABLE:
         if model.long_term_rate is not None:
             yield (
                 "long_term_rate has no effect on the book's value, because its improvements are the table's. It moves "
@@ -63,13 +130,15 @@ def _on_population(deal: Deal, window: Window) -> Iterator[str]:
         yield f"leave_out has no effect for {spans(earlier)}, because the fitted years start in {fitted[0]}."
 
 
-def _on_hedges(deal: Deal, window: Window) -> Iterator[str]:
+def _on_hedges(deal: Deal, window: Window, needs: Mapping[str, Sequence[IndexYear]]) -> Iterator[str]:
     tables, first = deal.tables, int(window.data.ages[0])
-    reads_index = tables.basis.design is not None
+    reads_index = tables.basis.design is not None or any(needs.values())
+    for name in sorted(tables.populations.keys() - {each.population for own in needs.values() for each in own}):
+        yield f"[populations.{name}] has no effect, because no hedge reads it."
     for hedge in tables.hedges:
         on_synthetic = hedge.type == "value-hedge" or getattr(hedge, "floating_leg", None) == "index"
-        reads_index |= on_synthetic or bool(hedge.cohorts())
-        if any(age < first for _, age in hedge.cohorts()):
+        ages = [min(each.ages) for each in needs[hedge.label] if each.ages and each.population is None]
+        if not on_synthetic and min(ages, default=first) < first:
             yield (
                 f"Hedge '{hedge.label}' reads the index below age {first}, where the rates are extended and not "
                 "fitted. Their trend moves only with that of the lowest fitted ages, so its risk there is "

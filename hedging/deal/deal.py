@@ -8,28 +8,33 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, time
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, create_model
 
-from hedging.deal.basis import BasisSection
-from hedging.deal.book import BookSection
+from hedging.deal.basis import BasisSection, CombinationSection
+from hedging.deal.book import BookSection, TableSection
 from hedging.deal.capital import CapitalSection
-from hedging.deal.combinations import CombinationSection
-from hedging.deal.curve import CurveSection, ValuationSection
 from hedging.deal.faults import describe
-from hedging.deal.hedges import AnyHedge
-from hedging.deal.mortality import IndexSection, ModelSection, PopulationSection
+from hedging.deal.hedges import SECTIONS, HedgeSection, hedge_tables
+from hedging.deal.market import (
+    CurveSection,
+    IndexSection,
+    ModelSection,
+    NamedPopulationSection,
+    PopulationSection,
+    ValuationSection,
+)
 from hedging.deal.overrides import with_changes
 from hedging.deal.pricing import ModelRiskSection, PricingSection, SensitivitiesSection, SimulationSection
 from hedging.deal.section import Section
 from hedging.deal.settlement import SettlementSection
-from hedging.deal.table import TableSection
-from indices.errors import InputError, warn
+from indices import __version__
+from indices.errors import Code, InputError, within
+from indices.extensions import installed
 from indices.files.sources import decode, read_bytes
 
 FORMAT_VERSION = 1
@@ -41,16 +46,23 @@ _MAX_BYTES = 100_000_000
 _WINDOWS_PATH = re.compile(r'"([^"\n\']*\\[^"\n\']*\.[A-Za-z]\w{1,6})"')
 
 
+if TYPE_CHECKING:
+    _Hedges = list[HedgeSection]
+else:
+    _Hedges = hedge_tables()
+
+
 class DealTables(Section):
     valuation: ValuationSection
     curve: CurveSection
     population: PopulationSection
+    populations: dict[str, NamedPopulationSection] = {}
     model: ModelSection = Field(default_factory=ModelSection)
     index: IndexSection = Field(default_factory=IndexSection)
     book: BookSection | None = None
     simulation: SimulationSection = Field(default_factory=SimulationSection)
     pricing: PricingSection = Field(default_factory=PricingSection)
-    hedges: list[AnyHedge] = Field([], max_length=MAX_HEDGES)
+    hedges: _Hedges = Field([], max_length=MAX_HEDGES)
     combinations: list[CombinationSection] = []
     basis: BasisSection = Field(default_factory=BasisSection)
     capital: CapitalSection = Field(default_factory=CapitalSection)
@@ -78,10 +90,12 @@ class Deal:
         # As JSON, so that a deal from TOML, from a result and from Python is checked by one set of rules.
         text = json.dumps(self.written, default=_as_json)
         object.__setattr__(self, "written", json.loads(text))
-        try:
-            object.__setattr__(self, "tables", DealTables.model_validate_json(text))
-        except ValidationError as error:
-            raise InputError(f"{self.name}: {describe(error, DealTables, self.written)}") from None
+        with within(self.name):
+            kind = _tables_for(self.written.get("hedges"))
+            try:
+                object.__setattr__(self, "tables", kind.model_validate_json(text))
+            except ValidationError as error:
+                raise InputError(describe(error, kind, self.written)) from None
         names = [hedge.label for hedge in self.tables.hedges]
         for name in names:
             if names.count(name) > 1 or not name.strip():
@@ -100,6 +114,17 @@ class Deal:
     def record(self, checksums: Mapping[str, str]) -> dict[str, Any]:
         """What ``read_deal`` needs to repeat a run whose inputs had these ``checksums``."""
         return {"file": self.name, "folder": self.folder.resolve(), "written": self.written, "checksums": checksums}
+
+
+def _tables_for(hedges: object) -> type[DealTables]:
+    """A deal's tables, with those of the installed contracts that it names."""
+    types = [each.get("type") for each in hedges if isinstance(each, dict)] if isinstance(hedges, list) else []
+    others = {name for name in types if isinstance(name, str) and name not in SECTIONS}
+    if not (more := sorted(others and others.intersection(installed("contracts")))):
+        return DealTables
+    return create_model(
+        "DealTables", __base__=DealTables, hedges=(hedge_tables(more), Field([], max_length=MAX_HEDGES))
+    )
 
 
 def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Deal:
@@ -138,8 +163,10 @@ def _from_result(text: str, file: Path) -> tuple[dict[str, Any], Path, dict[str,
         tables, folder, checksums = dict(run["written"]), Path(run["folder"]), dict(run["checksums"])
     except (json.JSONDecodeError, RecursionError, KeyError, TypeError):
         raise InputError(f"{file.name} is neither a deal file nor a quote's result.json. Give one of those.") from None
-    if (then := result.get("version")) != (now := version("longevity-hedging")):
-        warn(f"{file.name} is from release {then}, and this is {now}, so its figures may not repeat exactly.")
+    if (then := result.get("version")) != __version__:
+        Code.NOT_AS_RECORDED.warn(
+            f"{file.name} is from release {then}, and this is {__version__}, so its figures may not repeat exactly."
+        )
     # A result that has been sent elsewhere finds its inputs beside it.
     return tables, folder if folder.is_dir() else file.parent, checksums, result
 

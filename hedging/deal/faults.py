@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 from hedging.deal.overrides import entry_name
 from hedging.deal.section import Section
 from indices.errors import unknown
+from indices.extensions import installed
 
 _SHOWN = 20
 _WANTED = {
@@ -37,7 +38,7 @@ def describe(error: ValidationError, root: type[Section], tables: Any) -> str:
     deepest = [key for key in by_key if not any(other != key and other[: len(key)] == key for other in by_key)]
     lines = [_line(key, by_key[key], root) for key in deepest]
     more = [f"... and {len(lines) - _SHOWN} more."] if len(lines) > _SHOWN else []
-    return "\n  ".join([""] * (len(lines) > 1) + lines[:_SHOWN] + more)
+    return "\n  ".join(([""] if len(lines) > 1 else []) + lines[:_SHOWN] + more)
 
 
 def _key(fault: ErrorDetails, value: Any) -> tuple[str, ...]:
@@ -65,7 +66,9 @@ def _line(key: tuple[str, ...], faults: Sequence[ErrorDetails], root: type[Secti
             return f'{name} has no type. Add one, such as type = "q-forward".'
         case "union_tag_invalid":
             tags = fault["ctx"]["expected_tags"].replace("'", "").split(", ")
-            return str(unknown(f"type of {name}:", fault["ctx"]["tag"], tags))
+            return str(
+                unknown(f"type of {name}:", fault["ctx"]["tag"], dict.fromkeys([*tags, *installed("contracts")]))
+            )
     wanted = ", or ".join(dict.fromkeys(_wanted(fault) for fault in faults))
     if fault["loc"][-1] == "[key]":
         return f"{name}: the key must be a number, and in quotes if it has a decimal point."

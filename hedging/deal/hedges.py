@@ -1,34 +1,33 @@
-"""The deal's [[hedges]] tables: one class for each type of contract."""
+"""The deal's [[hedges]] tables: each takes its keys from the contract that it builds."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+from functools import reduce
+from inspect import signature
+from operator import or_
+from types import GenericAlias
+from typing import Annotated, Any, ClassVar, Literal, cast
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from hedging.book.book import Book
-from hedging.deal.book import BookSection
-from hedging.deal.section import Inputs, Section, Span
-from hedging.deal.table import TableSection, build_table
-from hedging.instruments.basket import Basket
+from hedging.deal.book import BookSection, TableSection, build_table
+from hedging.deal.section import Inputs, Section, terms_of
 from hedging.instruments.bulk_annuity import BuyIn, BuyOut
 from hedging.instruments.contract import Contract
-from hedging.instruments.forward import Forward
-from hedging.instruments.q_forward import QForward
-from hedging.instruments.s_forward import SForward
+from hedging.instruments.forwards import Basket, Forward, QForward, SForward
+from hedging.instruments.resolved import Size
 from hedging.instruments.survivor_bond import SurvivorBond
 from hedging.instruments.swap import LongevitySwap
 from hedging.instruments.value_hedge import Amount, Quantile, Strike, ValueHedge
 from indices.errors import InputError
-
-Size: TypeAlias = float | Literal["optimal"]
+from indices.extensions import named
 
 
 @dataclass(frozen=True)
-class Books:
+class DealBooks:
     """The deal's own book, if it has one, and the way to build any other."""
 
     inputs: Inputs
@@ -47,6 +46,8 @@ class HedgeSection(Section):
     name: str | None = None
     type: str
 
+    contract: ClassVar[Callable[..., Contract]]
+
     @property
     def label(self) -> str:
         """What results call the hedge: its name, or else its type."""
@@ -55,26 +56,28 @@ class HedgeSection(Section):
     def terms(self, *leave_out: str) -> dict[str, Any]:
         return self.given("name", "type", *leave_out)
 
-    def build(self, books: Books) -> Contract:
-        raise NotImplementedError
-
-    def cohorts(self) -> list[tuple[str, int]]:
-        """The sex and youngest age of each index value that the contract reads, other than a book's."""
-        return []
+    def build(self, books: DealBooks) -> Contract:
+        own = {"book": books.pick()} if "book" in signature(type(self).contract).parameters else {}
+        return type(self).contract(**own, **self.terms())
 
 
+def section_of(name: str, contract: type[Contract]) -> type[HedgeSection]:
+    """The table of a contract that needs no more than its own terms and the deal's book."""
+    tag: Any = Literal[name]
+    table = create_model(f"{contract.__name__}Section", __base__=HedgeSection, type=(tag, ...))
+    table.contract = contract
+    return terms_of(contract, "book")(table)
+
+
+@terms_of(LongevitySwap, "book")
 class SwapSection(HedgeSection):
     type: Literal["longevity-swap"]
-    fee: float | list[float] | None = None
-    share: Size = 1.0
-    start: date | None = None
-    maturity: date | None = None
     fixed_leg: list[float] | str | TableSection | None = None
     floating_leg: str = "book"
     synthetic_book: BookSection | None = None
     collateral_quantile: float | None = None
 
-    def build(self, books: Books) -> Contract:
+    def build(self, books: DealBooks) -> Contract:
         if self.floating_leg == "book":
             self.refuse("synthetic_book", 'unless floating_leg = "index"')
         else:
@@ -86,21 +89,16 @@ class SwapSection(HedgeSection):
 
 
 class _ForwardSection(HedgeSection):
-    sex: str
     reference_year: int
     last_reference_year: int | None = None
-    maturity: date | None = None
     notional: Size
-    multiplier: float = 1.0
     fixed: float | list[float] | None = None
-    side: str = "hedger"
-
-    _contract: ClassVar[Callable[..., Forward]]
 
     def _forward(self, **terms: Any) -> Forward:
-        return type(self)._contract(**self.terms("last_reference_year", "notional", "fixed"), **terms)
+        forward: Any = type(self).contract(**self.terms("last_reference_year", "notional", "fixed"), **terms)
+        return cast(Forward, forward)
 
-    def build(self, books: Books) -> Contract:
+    def build(self, books: DealBooks) -> Contract:
         if self.last_reference_year is None:
             if isinstance(self.fixed, list):
                 raise InputError("fixed is a list, which only a strip has. Give one rate, or last_reference_year.")
@@ -116,24 +114,16 @@ class _ForwardSection(HedgeSection):
         return replace(strip, legs=[replace(leg, fixed=rate) for leg, rate in zip(strip.legs, self.fixed, strict=True)])
 
 
+@terms_of(QForward)
 class QForwardSection(_ForwardSection):
     type: Literal["q-forward"]
-    ages: int | Span
-
-    _contract = QForward
-
-    def cohorts(self) -> list[tuple[str, int]]:
-        return [(self.sex, min(self.ages) if isinstance(self.ages, list) else self.ages)]
+    contract = QForward
 
 
+@terms_of(SForward)
 class SForwardSection(_ForwardSection):
     type: Literal["s-forward"]
-    age: int
-
-    _contract = SForward
-
-    def cohorts(self) -> list[tuple[str, int]]:
-        return [(self.sex, self.age)]
+    contract = SForward
 
 
 class BasketSection(HedgeSection):
@@ -141,16 +131,13 @@ class BasketSection(HedgeSection):
     legs: list[Annotated[QForwardSection | SForwardSection, Field(discriminator="type")]]
     notional: Size = 1.0
 
-    def build(self, books: Books) -> Contract:
+    def build(self, books: DealBooks) -> Contract:
         legs: list[Any] = []
         for section in self.legs:
             section.refuse("name", "on a leg of a basket")
             leg = section.build(books)
             legs += [replace(each, notional=leg.notional) for each in leg.legs] if isinstance(leg, Basket) else [leg]
         return Basket(legs, self.notional)
-
-    def cohorts(self) -> list[tuple[str, int]]:
-        return [cohort for leg in self.legs for cohort in leg.cohorts()]
 
 
 class StrikeSection(Section):
@@ -164,72 +151,39 @@ class StrikeSection(Section):
         return Amount(value) if kind == "amount" else Quantile(value) if kind == "quantile" else value
 
 
+@terms_of(ValueHedge, "book")
 class ValueHedgeSection(HedgeSection):
     type: Literal["value-hedge"]
-    maturity: date
     attachment: float | StrikeSection
     detachment: float | StrikeSection
-    premium: float | None = None
-    share: Size = 1.0
-    past_payments: bool = True
-    refit_years: int | None = None
-    data_lag: int = 0
     synthetic_book: BookSection | None = None
 
-    def build(self, books: Books) -> Contract:
+    def build(self, books: DealBooks) -> Contract:
         terms = self.terms("synthetic_book")
         terms |= {key: value.build() for key, value in terms.items() if isinstance(value, StrikeSection)}
         return ValueHedge(books.pick(self.synthetic_book), **terms)
 
 
+@terms_of(SurvivorBond)
 class SurvivorBondSection(HedgeSection):
     type: Literal["survivor-bond"]
-    sex: str
-    age: int
     coupon: Size
-    years: int = SurvivorBond.years
-    lag_years: int = 0
-    price: float | None = None
-    spread: float | None = None
-
-    def build(self, books: Books) -> Contract:
-        return SurvivorBond(**self.terms())
-
-    def cohorts(self) -> list[tuple[str, int]]:
-        return [(self.sex, self.age)]
+    contract = SurvivorBond
 
 
-class _BulkAnnuitySection(HedgeSection):
-    share: float = 1.0
-    expenses: float = 0.0
-    spread: float = 0.0
-    premium: float | None = None
+SECTIONS: Mapping[str, type[HedgeSection]] = {
+    "longevity-swap": SwapSection,
+    "q-forward": QForwardSection,
+    "s-forward": SForwardSection,
+    "basket": BasketSection,
+    "value-hedge": ValueHedgeSection,
+    "survivor-bond": SurvivorBondSection,
+    "buy-in": section_of("buy-in", BuyIn),
+    "buy-out": section_of("buy-out", BuyOut),
+}
 
 
-class BuyInSection(_BulkAnnuitySection):
-    type: Literal["buy-in"]
-
-    def build(self, books: Books) -> Contract:
-        return BuyIn(books.pick(), **self.terms())
-
-
-class BuyOutSection(_BulkAnnuitySection):
-    type: Literal["buy-out"]
-    administration: float = 0.0
-    wind_up: float = 0.0
-
-    def build(self, books: Books) -> Contract:
-        return BuyOut(books.pick(), **self.terms())
-
-
-AnyHedge: TypeAlias = Annotated[
-    SwapSection
-    | QForwardSection
-    | SForwardSection
-    | BasketSection
-    | ValueHedgeSection
-    | SurvivorBondSection
-    | BuyInSection
-    | BuyOutSection,
-    Field(discriminator="type"),
-]
+def hedge_tables(installed: Sequence[str] = ()) -> Any:
+    """The type of a deal's hedges: those that are built in, and some ``installed`` ones."""
+    more = [section_of(name, named("contracts", "type of hedge", name, {}, Contract)) for name in installed]
+    return GenericAlias(list, Annotated[reduce(or_, [*SECTIONS.values(), *more]), Field(discriminator="type")])

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
+from typing import Any
+
 from pydantic import Field
 
 from hedging.deal.section import Section, Span
@@ -13,12 +16,13 @@ from hedging.pricing.principles import (
     MarketPriceOfRisk,
     Principle,
     SharpeRatio,
+    principle_named,
 )
 from hedging.pricing.sensitivity import SCENARIOS
 from hedging.pricing.solving import Implied, solve
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes
-from indices.errors import InputError, unknown, warn
+from indices.errors import Code, InputError
 
 _PARAMETERS = {
     MarketPriceOfRisk.name: "lambda",
@@ -40,6 +44,7 @@ class PricingSection(Section):
     improvement_spread: float | None = None
     cost_of_capital: float | None = None
     solve_from: list[str] | None = None
+    parameters: dict[str, Any] | None = None
 
     def stated(self) -> Principle:
         """The principle as written, before any solving. A lone parameter names its principle."""
@@ -48,13 +53,14 @@ class PricingSection(Section):
         if self.principle is None and (len(given) > 1 or self.solve_from is not None):
             raise InputError(f"Say which principle applies: one of {', '.join(PRINCIPLES)}.")
         name = self.principle or next(iter(given), BestEstimate.name)
-        if name not in PRINCIPLES:
-            raise unknown("principle", name, PRINCIPLES)
         if name in given and self.solve_from is not None:
             raise InputError(f"{_PARAMETERS[name]} and solve_from each set the parameter. Keep one of them.")
         for other in sorted(given.keys() - {name}):
-            warn(f"pricing.{_PARAMETERS[other]} is not used, because the principle is {name}.")
-        return PRINCIPLES[name](*[given[name]] if name in given else [])
+            Code.NO_EFFECT.warn(f"pricing.{_PARAMETERS[other]} is not used, because the principle is {name}.")
+        if name not in given:
+            return principle_named(name, self.parameters or {})
+        self.refuse("parameters", f"beside {_PARAMETERS[name]}")
+        return principle_named(name, {fields(PRINCIPLES[name])[0].name: given[name]})
 
     def solved(self, stated: Principle, outcomes: Outcomes) -> Implied | None:
         return None if self.solve_from is None else solve(type(stated), outcomes, self.solve_from)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -13,11 +12,10 @@ from hedging.book.multistate import MemberValues
 from hedging.capital.result import CapitalResult
 from hedging.deal.basis import BasisResult
 from hedging.deal.deal import FORMAT_VERSION, Deal
-from hedging.deal.notes import on_made_up
 from hedging.deal.setup import Setup
 from hedging.deal.stored import Stored
-from hedging.pricing.cash_flows import liability_by_year
 from hedging.pricing.collateral import Collateral
+from hedging.pricing.legs import liability_by_year
 from hedging.pricing.model_risk import ModelRisk
 from hedging.pricing.principles import Principle
 from hedging.pricing.quote import Quote
@@ -26,12 +24,11 @@ from hedging.pricing.solving import Implied
 from hedging.settlement.agreed import Agreed
 from hedging.settlement.in_force import as_quoted
 from hedging.simulation.outcomes import Outcomes
-from indices.charts.style import chart, footnote, literal
+from indices import __version__
+from indices.charts.style import Axes, chart, footnote, literal, money_ticks
+from indices.errors import Code, as_records, with_code
 from indices.estimate import Estimate
-from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from indices.results import Result, plain, with_errors
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,13 +62,13 @@ class DealResult(Result):
     def liability(self) -> dict[str, Estimate | float]:
         """The book's present value: its ``best_estimate``, and the scenarios' ``mean`` and ``sd``."""
         book = self.outcomes.liability
-        return {"best_estimate": book.best_estimate, "mean": book.mean, "sd": Estimate.sd(book.values)}
+        return {"best_estimate": book.best_estimate, "mean": book.mean, "sd": book.sd}
 
     def assumptions(self) -> dict[str, Any]:
         """Everything that the figures rest on."""
         book, tables = self.setup.book, self.deal.tables
         market = self.setup.market.assumptions()
-        said = {
+        assumptions = {
             **market,
             "currency": tables.valuation.currency,
             "curve": {**market["curve"], "made_up": tables.curve.made_up},
@@ -79,7 +76,7 @@ class DealResult(Result):
             "pricing": self.principle.assumptions(),
             "simulation": tables.simulation.given(),
         }
-        return dict(plain(said))
+        return dict(plain(assumptions))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON that ``longevity quote`` prints. ``read_deal`` can repeat the run from it."""
@@ -96,11 +93,12 @@ class DealResult(Result):
         }
         result = {
             "format_version": FORMAT_VERSION,
-            "version": version("longevity-hedging"),
+            "version": __version__,
             "seed": self.outcomes.simulation.seed,
             **{name: part for name, part in optional.items() if part is not None},
             "notes": list(self.notes),
             "warnings": list(self.warnings),
+            "messages": as_records([*self.notes, *self.warnings]),
             "assumptions": self.assumptions(),
             "deal": self.deal.to_dict(),
             "run": self.deal.record(self.setup.inputs.checksums) | {"struck": self._struck()},
@@ -136,13 +134,10 @@ class DealResult(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Each hedge's main figures; a simulated figure's error is in a column that ends in ``_se``."""
-        rows = {name: Estimate.columns(self.headline(name)) for name in self.quotes}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("hedge")
+        return with_errors({name: self.headline(name) for name in self.quotes}, "hedge")
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each hedge's cost against the variance that it removes."""
-        from matplotlib.ticker import EngFormatter
-
         currency = self.deal.tables.valuation.currency or "money"
         ax = chart(ax, "Cost against risk removed", "Variance removed (%)", f"Expected cost ({currency} today)")
         for name, quote in self.quotes.items():
@@ -151,8 +146,8 @@ class DealResult(Result):
             ax.annotate(literal(name), point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=9)
         ax.update_datalim([(0, 0), (100, 0)])
         ax.margins(0.1)
-        ax.yaxis.set_major_formatter(EngFormatter())
-        return footnote(ax, on_made_up(self.notes))
+        money_ticks(ax.yaxis)
+        return footnote(ax, with_code(self.notes, Code.MADE_UP))
 
     def _title(self) -> str:
         return f"{self.deal.tables.valuation.title or self.deal.name}: {self.principle}"

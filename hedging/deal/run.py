@@ -8,16 +8,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from hedging.deal.combinations import named_combinations
-from hedging.deal.comparisons import on_tables, under_other_models
+from hedging.deal.basis import named_combinations
+from hedging.deal.cautions import deaths_notes, made_up_notes, warn_of_made_up_balance_sheet
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import SwapSection
-from hedging.deal.history import basis_context
-from hedging.deal.leftovers import warn_of_made_up_balance_sheet
-from hedging.deal.notes import deaths_notes, made_up_notes
 from hedging.deal.pricing import SensitivitiesSection
+from hedging.deal.refits import basis_context, on_tables, under_other_models
 from hedging.deal.result import DealResult
-from hedging.deal.section import within
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
 from hedging.pricing.collateral import swap_collateral
@@ -25,12 +22,14 @@ from hedging.pricing.quote import quotes
 from hedging.pricing.sensitivity import sensitivities as bump
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
-from indices.errors import LongevityWarning, warn
+from indices.errors import Code, LongevityWarning, Note, Severity, within
 from indices.models.window import spans
 
-NO_BASIS_RISK = (
+NO_BASIS_RISK = Note(
     "The book has no experience, so this quote assumes no population basis risk: the book's mortality moves exactly "
-    "with the population's. That flatters every index hedge."
+    "with the population's. That flatters every index hedge.",
+    Code.NO_BASIS_RISK,
+    Severity.CAUTION,
 )
 
 
@@ -46,27 +45,28 @@ def run_deal(
 
     ``sensitivities`` adds them even if the deal has no such table. The other arguments are those of ``Simulation``.
     """
-    with kept_warnings() as said:
+    with kept_warnings() as remarks:
         setup = set_up(deal)
         outcomes = simulate_deal(setup, setup.contracts, workers=workers, client=client, progress=progress)
         result = read_outcomes(setup, outcomes, sensitivities)
-    return replace(result, warnings=said)
+    return replace(result, warnings=remarks)
 
 
 @contextmanager
 def kept_warnings() -> Iterator[list[str]]:
     """A list that holds, once the block ends, each distinct warning from it. Each is then issued once."""
-    said: list[str] = []
+    remarks: list[str] = []
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", LongevityWarning)
-            yield said
+            yield remarks
     finally:
         for text, warning in {str(warning.message): warning for warning in caught}.items():
             # A library's notice to its programmers says nothing about the deal.
             if not issubclass(warning.category, DeprecationWarning | PendingDeprecationWarning | FutureWarning):
-                said.append(text)
+                note = warning.message.args[0] if isinstance(warning.message, LongevityWarning) else text
+                remarks.append(note if isinstance(note, Note) else Note(text, Code.OTHER, Severity.WARNING))
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
@@ -119,7 +119,9 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
         )
     for name, checksum in deal.checksums.items():
         if setup.inputs.checksums.get(name, checksum) != checksum:
-            warn(f"{name} has changed since {deal.name} was written, so this run does not repeat that one.")
+            Code.NOT_AS_RECORDED.warn(
+                f"{name} has changed since {deal.name} was written, so this run does not repeat that one."
+            )
     return result
 
 
@@ -135,6 +137,6 @@ def _notes(setup: Setup) -> list[str]:
         young = spans(range(setup.window.first_age, int(setup.window.data.ages[0])))
         notes.append(f"The rates at ages {young} are extended from the lowest fitted ages, and do not move the fit.")
     if book is not None:
-        notes += [NO_BASIS_RISK] * (book.basis is None) + list(book.members.notes)
+        notes += ([NO_BASIS_RISK] if book.basis is None else []) + list(book.members.notes)
         notes += deaths_notes(book, tables.valuation.date)
     return notes

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from enum import Enum
+from functools import reduce
+from inspect import getdoc, signature
+from operator import or_
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from types import GenericAlias, UnionType
+from typing import Annotated, Any, TypeAlias, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from indices.errors import InputError
 from indices.files.format import FileFormat
 from indices.files.sources import checksum, resolve_path
+from indices.results import plain
 
 _T = TypeVar("_T")
+_S = TypeVar("_S", bound="Section")
 
 Span: TypeAlias = Annotated[list[int], Field(min_length=2, max_length=2)]
 """The two ends of a range, both included."""
@@ -50,22 +56,45 @@ class Section(BaseModel):
         return given[0]
 
 
-class Format(Section):
-    """How to read a file, where it leaves that open. The keys are those of ``FileFormat``."""
+def terms_of(source: Callable[..., Any], *leave_out: str) -> Callable[[type[_S]], type[_S]]:
+    """Give a table one key for each argument of the class or function that it builds, with its type and default.
 
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    century: int | None = None
-    sex_codes: dict[str, str] | None = None
-    sheet: str | int | None = None
-    member: str | None = None
-    header_row: int | None = None
-    columns: dict[str, str] | None = None
-    units: dict[str, str] | None = None
-    measure: str | None = None
-    exposure_kind: str | None = None
+    A key that the table declares itself stays as it is.
+    """
+
+    def extend(table: type[_S]) -> type[_S]:
+        hints, keys = get_type_hints(source), dict[str, Any]()
+        declared = fields(source) if is_dataclass(source) else ()
+        factories = {each.name: each.default_factory for each in declared if each.default_factory is not MISSING}
+        for name, argument in signature(source).parameters.items():
+            if name not in (*leave_out, *table.model_fields):
+                default = factories[name]() if name in factories else argument.default
+                default = ... if default is argument.empty else plain(default)
+                keys[name] = _in_a_file(hints[name]), default
+        doc = table.__doc__ or getdoc(source)
+        return create_model(table.__name__, __base__=table, __module__=table.__module__, __doc__=doc, **keys)
+
+    return extend
+
+
+def _in_a_file(kind: Any) -> Any:
+    """The form that a Python type takes in a deal file."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        forms = [_in_a_file(part) for part in parts if not (is_dataclass(part) and str in parts)]
+        return reduce(or_, forms)
+    if origin is tuple and Ellipsis not in parts:
+        return Annotated[list[parts[0]], Field(min_length=len(parts), max_length=len(parts))]  # type: ignore[valid-type]
+    if origin in (list, tuple, Sequence):
+        return GenericAlias(list, _in_a_file(parts[0]))
+    if origin in (dict, Mapping):
+        return GenericAlias(dict, tuple(map(_in_a_file, parts)))
+    return str if isinstance(kind, type) and issubclass(kind, Enum) else kind
+
+
+@terms_of(FileFormat)
+class Format(Section):
+    """How to read a file, where it leaves that open."""
 
 
 def file_format(given: Format | None) -> FileFormat | None:
@@ -97,12 +126,3 @@ class Inputs:
             self._built[key] = build()
         built: _T = self._built[key]
         return built
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    """Say where in the deal any bad input lies."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

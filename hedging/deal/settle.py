@@ -4,30 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 
-from hedging.deal.amendments import amendments
+from hedging.deal.cautions import made_up_notes
 from hedging.deal.deal import FORMAT_VERSION, Deal
-from hedging.deal.notes import made_up_notes
-from hedging.deal.restoring import restored, set_up_as_stored
 from hedging.deal.run import kept_warnings, simulate_deal
-from hedging.deal.section import within
 from hedging.deal.settlement import MarkSection, SettlementSection, extended
 from hedging.deal.setup import Setup, set_up
-from hedging.deal.stored import Stored
+from hedging.deal.stored import Stored, amendments, restored, set_up_as_stored
 from hedging.market import Market
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.agreed import Agreed
 from hedging.settlement.correction import Correction, correct_as_recorded
 from hedging.settlement.in_force import InForce
 from hedging.settlement.mark import Mark, mark_to_model
-from hedging.settlement.settling import settle
-from hedging.settlement.statement import Statement
+from hedging.settlement.settling import Statement, settle
 from hedging.simulation.blocks import Simulation
-from indices.errors import InputError, unknown, warn
+from indices import __version__
+from indices.errors import Code, InputError, as_records, unknown, within
 from indices.models.window import spans
 from indices.results import Result, plain
 
@@ -60,11 +56,12 @@ class DealSettlement(Result):
         parts = {name: getattr(self, name) for name in ("statement", "mark", "correction")}
         result = {
             "format_version": FORMAT_VERSION,
-            "version": version("longevity-hedging"),
+            "version": __version__,
             "seed": deal.tables.simulation.seed,
             **{name: part for name, part in parts.items() if part is not None},
             "notes": list(self.notes),
             "warnings": list(self.warnings),
+            "messages": as_records([*self.notes, *self.warnings]),
             "deal": deal.to_dict(),
             "run": deal.record(self.checksums) | ({"struck": self._struck} if self._struck else {}),
         }
@@ -92,14 +89,14 @@ def settle_deal(
     asked = deal.tables.settlement
     if asked is None or (asked.end is None and asked.corrected_members is None):
         raise InputError(f"{deal.name} does not say what to settle. Give the period's end, as end in [settlement].")
-    with kept_warnings() as said:
+    with kept_warnings() as remarks:
         stored, amended = _stored(deal)
         setup = set_up(deal) if stored is None else set_up_as_stored(deal, stored)
         _check_unchanged(setup)
         with within(f"{deal.name}, [settlement]"):
             where = {"workers": workers, "client": client, "progress": progress}
             result = _settle(setup, asked, stored, amended, where)
-    return replace(result, warnings=said)
+    return replace(result, warnings=remarks)
 
 
 def _stored(deal: Deal) -> tuple[Stored | None, Sequence[str]]:
@@ -108,7 +105,7 @@ def _stored(deal: Deal) -> tuple[Stored | None, Sequence[str]]:
         return None, ()
     amended = amendments(replace(deal, written=deal.result["run"]["written"]), deal)
     for keys in amended.values():
-        warn(f"{', '.join(keys)}: settled as now given, and not as {deal.name} records.")
+        Code.NOT_AS_RECORDED.warn(f"{', '.join(keys)}: settled as now given, and not as {deal.name} records.")
     return Stored.read(deal.result, deal.name), list(amended)
 
 
@@ -131,7 +128,7 @@ def _settle(
     if asked.corrected_members is None:
         asked.refuse("corrected_on", "without corrected_members")
     # The files are read first, so that a fault in one does not wait for the simulation.
-    actuals = None if asked.end is None else asked.actuals(setup.inputs, setup.population)
+    actuals = None if asked.end is None else asked.actuals(setup.inputs, setup.population, setup.populations)
     previous = asked.read(setup.inputs, asked.previous_deaths)
     in_force = first = _in_force(setup, asked, stored, where)
     statement = mark = correction = None

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
 from hedging.dates import first_year
-from hedging.deal.curve import CurveSection
-from hedging.deal.mortality import ModelSection, PopulationSection
+from hedging.deal.market import CurveSection, ModelSection, PopulationSection
 from hedging.deal.pricing import PricingSection
-from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, within
-from hedging.settlement.actuals import Actuals
+from hedging.deal.section import Format, Inputs, Section, Span, file_format, span
+from hedging.settlement.actuals import Actuals, read_index
 from hedging.settlement.deaths import Deaths, read_deaths
-from hedging.settlement.published import read_index
 from indices.conventions import PANDEMIC_YEARS, FloatArray, Sex
 from indices.data.mortality import MortalityData
-from indices.errors import InputError
+from indices.errors import InputError, within
 from indices.models.window import Window, choose_window
 
 
@@ -61,6 +60,7 @@ class SettlementSection(Section):
     inflation: list[float] = []
     indexed_fixed_leg: bool | None = None
     population: PopulationSection | None = None
+    populations: dict[str, PopulationSection] = {}
     index: str | None = None
     index_format: Format | None = None
     fixings: dict[str, float | list[float]] = {}
@@ -69,19 +69,28 @@ class SettlementSection(Section):
     mark: MarkSection | None = None
     made_up: bool = False
 
-    def actuals(self, inputs: Inputs, population: MortalityData) -> Actuals:
+    def actuals(self, inputs: Inputs, population: MortalityData, others: Mapping[str, MortalityData]) -> Actuals:
         """The facts at the period's end. Without a population of its own, the deal's is read for its later years."""
         assert self.end is not None
-        if self.population is not None:
-            with within("population"):
-                if self.population.ages or self.population.years or self.population.leave_out:
-                    raise InputError("the contract fixes the ages and years. Remove ages, years and leave_out.")
-                population = self.population.read(inputs)
+        population = population if self.population is None else _later(self.population, inputs, "population")
+        others = {
+            **others,
+            **{name: _later(each, inputs, f"populations.{name}") for name, each in self.populations.items()},
+        }
         index = None if self.index is None else read_index(inputs.path(self.index), file_format(self.index_format))
-        return Actuals(self.end, self.read(inputs, self.deaths), population, index, self.fixings, self.inflation)
+        return Actuals(
+            self.end, self.read(inputs, self.deaths), population, index, self.fixings, self.inflation, others
+        )
 
     def read(self, inputs: Inputs, deaths: str | None) -> Deaths | None:
         return None if deaths is None else read_deaths(inputs.path(deaths), file_format(self.format))
+
+
+def _later(section: PopulationSection, inputs: Inputs, place: str) -> MortalityData:
+    with within(place):
+        if section.ages or section.years or section.leave_out:
+            raise InputError("the contract fixes the ages and years. Remove ages, years and leave_out.")
+        return section.read(inputs)
 
 
 def extended(first: MortalityData, later: MortalityData, ages: tuple[int, int]) -> MortalityData:

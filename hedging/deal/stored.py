@@ -1,17 +1,24 @@
-"""The terms that a result.json or a settlement.json records."""
+"""The terms that a stored result records, the changes that they allow, and the hedges restored from them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hedging.deal.deal import Deal
+from hedging.deal.setup import Setup, set_up
+from hedging.instruments.contract import Contract
 from hedging.market import Market
-from hedging.pricing.principles import PRINCIPLES, Principle
+from hedging.pricing.principles import Principle, principle_named
 from hedging.settlement.agreed import Agreed, FixedLeg
-from hedging.settlement.in_force import PRICES, SIZES, STRIKES
-from indices.errors import InputError, check_number, check_whole
+from hedging.settlement.in_force import PRICES, SIZES, STRIKES, InForce
+from hedging.simulation.blocks import Simulation
+from indices.errors import Code, InputError, check_number, check_whole, within
 from indices.estimate import Estimate
+from indices.files.sources import checksum, resolve_path
 from indices.models.window import Window
 from indices.results import plain
 
@@ -73,7 +80,7 @@ class Stored:
                 key: [check_whole(key, n) for n in about["mortality"][key]] for key in ("ages", "years", "left_out")
             }
             pricing = dict(about["pricing"])
-            principle = PRINCIPLES[pricing.pop("principle")](**pricing)
+            principle = principle_named(pricing.pop("principle"), pricing)
         corrected = {name: _amounts(rows, "date", "after") for name, rows in legs.items()}
         return cls(hedges, window, principle, about.get("curve", {}), corrected)
 
@@ -146,3 +153,119 @@ def _settled(
     return replace(
         agreed, fixed_leg=FixedLeg(amounts, float(share), fee if isinstance(fee, list) else float(fee), bool(leg))
     )
+
+
+_BINDING = ("valuation", "curve", "population", "populations", "model", "index", "book", "pricing")
+_LABELS = ("title", "made_up", "collateral_quantile")
+
+
+def amendments(first: Deal, deal: Deal) -> dict[str, list[str]]:
+    """By hedge, the prices, sizes and strikes that ``deal`` states in place of those in the stored ``first``.
+
+    Any other change to what was struck is an error, because the recorded terms would no longer belong to it.
+    """
+    then, now = first.to_dict(), deal.to_dict()
+    for table in _BINDING:
+        for key, _ in _changes(then.get(table), now.get(table), table, deal):
+            raise _struck(key, deal)
+    before = {hedge.label: dumped for hedge, dumped in zip(first.tables.hedges, then["hedges"], strict=True)}
+    amended = {}
+    for hedge, dumped in zip(deal.tables.hedges, now["hedges"], strict=True):
+        path = f"hedges.{hedge.label}"
+        if hedge.label not in before:
+            raise _struck(path, deal)
+        if not (changed := dict(_changes(before[hedge.label], dumped, path, deal))):
+            continue
+        priced = any(key in dumped for key in PRICES)
+        for key, value in changed.items():
+            own = key.removeprefix(f"{path}.")
+            sized = (own in SIZES and isinstance(value, float)) or (own in STRIKES and _is_amount(value))
+            if sized and not priced and hedge.type in ("value-hedge", "survivor-bond", "buy-in", "buy-out"):
+                raise InputError(
+                    f"{key} is changed, so the premium that {deal.name} records is for another contract. "
+                    f"Give the agreed {'price' if hedge.type == 'survivor-bond' else 'premium'} too."
+                )
+            repriced = own.rpartition(".")[2] in PRICES and value is not None
+            if not (sized or repriced or (own == "spread" and "price" in dumped)):
+                raise _struck(key, deal)
+        amended[hedge.label] = list(changed)
+    return amended
+
+
+def _is_amount(strike: Any) -> bool:
+    return isinstance(strike, dict) and "amount" in strike
+
+
+def _changes(then: Any, now: Any, path: str, deal: Deal) -> Iterator[tuple[str, Any]]:
+    """Each dotted key that differs, with its new value. A file that has only moved does not differ."""
+    if isinstance(then, dict) and isinstance(now, dict) and path.rpartition(".")[2] not in STRIKES:
+        for key in (key for key in {**then, **now} if key not in _LABELS):
+            yield from _changes(then.get(key), now.get(key), f"{path}.{key}", deal)
+    elif path.endswith(".legs") and isinstance(now, list) and len(then or ()) == len(now):
+        for at, legs in enumerate(zip(then, now, strict=True), 1):
+            yield from _changes(*legs, f"{path}.{at}", deal)
+    elif then != now:
+        is_file = isinstance(then, str) and isinstance(now, str) and then in deal.checksums
+        if not (is_file and checksum(resolve_path(now, deal.folder)) == deal.checksums[then]):
+            yield path, now
+
+
+def _struck(key: str, deal: Deal) -> InputError:
+    return InputError(
+        f"{key} is changed, but {deal.name} records terms that were struck without that change. Only an agreed fee, "
+        "rate, premium, size or strike amount can replace a recorded one, and a mark's own assumptions belong in "
+        "[settlement.mark]. For any other change, quote again and settle from the new result."
+    )
+
+
+def set_up_as_stored(deal: Deal, stored: Stored) -> Setup:
+    """The deal on the recorded ages, years and index rules, whatever this release would choose."""
+    assert deal.result is not None
+    pinned = deal.changed({"index": deal.result.get("deal", {}).get("index", deal.written.get("index", {}))})
+    if stored.window is None:
+        Code.NOT_AS_RECORDED.warn(
+            f"{deal.name} does not record the fitted ages and years, so this release chooses them."
+        )
+        return replace(set_up(pinned), deal=deal)
+    # Ages and years that are given have stricter checks than automatic ones, so they are given only if they must be.
+    ages = {"population.ages": stored.window["ages"]}
+    years = {"population.years": stored.window["years"], "population.leave_out": stored.window["left_out"]}
+    attempts, faults = [{}, ages, years, ages | years], []
+    for changes in attempts:
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                setup = set_up(pinned.changed(changes))
+            except InputError as error:
+                faults.append(error)
+                continue
+        if fitted(setup.window) == stored.window:
+            for warning in caught:
+                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+            return replace(setup, deal=deal)
+    if len(faults) == len(attempts):
+        raise faults[0]
+    raise InputError(
+        f"The ages and years that {deal.name} records cannot be fitted. Check that the population's files are those "
+        "of inception, or settle with the release that wrote it."
+    )
+
+
+def restored(setup: Setup, stored: Stored, contracts: Mapping[str, Contract], simulation: Simulation) -> InForce:
+    """The hedges on their recorded terms. The ``simulation`` serves only a mark."""
+    if not contracts:
+        raise InputError("There is no hedge to settle. Give at least one.")
+    if stored.principle is None and setup.deal.tables.pricing.solve_from is not None:
+        raise InputError(
+            "The file does not record the principle that was solved for. Settle from the quote's result.json."
+        )
+    hedges, same_curve = {}, _same_numbers(stored.curve, setup.market.curve.assumptions())
+    for name, contract in contracts.items():
+        with within(f"Hedge '{name}'"):
+            hedges[name] = stored.hedges.get(name, Agreed()).restore(name, contract, setup.market, same_curve)
+    book = setup.book or next(filter(None, (getattr(each, "book", None) for each in contracts.values())), None)
+    return InForce(setup.market, hedges, book, stored.principle or setup.principle, simulation, recorded=True)
+
+
+def _same_numbers(then: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    numbers = {key: value for key, value in then.items() if isinstance(value, float)}
+    return all(math.isclose(value, now.get(key, math.nan), rel_tol=1e-9) for key, value in numbers.items())

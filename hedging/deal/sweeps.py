@@ -7,23 +7,19 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from hedging.deal.deal import Deal
-from hedging.deal.notes import on_made_up
 from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
-from hedging.deal.section import Inputs, within
+from hedging.deal.section import Inputs
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
-from indices.charts.style import chart, footnote, legend, literal
-from indices.errors import InputError, unknown
+from indices.charts.style import Axes, chart, footnote, legend, literal
+from indices.errors import Code, InputError, unknown, with_code, within
 from indices.estimate import Estimate
 from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_CASES = 1000
 _READ_FROM_OUTCOMES = {
@@ -117,7 +113,7 @@ class Sweep(Result):
             places = [case.settings[first] if numeric else literal(case.shown(first)) for case in line]
             errors = [2 * getattr(value, "se", 0.0) for value in values]
             # Hollow markers of different shapes stay visible where lines coincide.
-            marks = "osD^v<>p"[at % 8] + "-" * numeric
+            marks = "osD^v<>p"[at % 8] + ("-" if numeric else "")
             ax.errorbar(places, list(map(float, values)), errors, fmt=marks, fillstyle="none", label=literal(name))
         ax.yaxis.set_major_formatter(lambda value, _: f"{round(value * (100 if share else 1), 9):z,.10g}")
         if numeric:
@@ -125,7 +121,7 @@ class Sweep(Result):
             ax.locator_params(axis="x", nbins=5, integer=all(type(setting) is int for setting in self.grid[first]))
         if others:
             legend(ax)
-        return footnote(ax, on_made_up(cases[0].figures["notes"]))
+        return footnote(ax, with_code(cases[0].figures["notes"], Code.MADE_UP))
 
     def _title(self) -> str:
         return f"{self.deal.name} over {', '.join(self.grid)}"
@@ -152,7 +148,7 @@ def sweep(
         groups.setdefault(case.tables.model_dump_json(exclude=_READ_FROM_OUTCOMES), {})[at] = case
     cases: dict[int, Case] = {}
     simulations = 0
-    with kept_warnings() as said:
+    with kept_warnings() as remarks:
         for group in groups.values():
             inputs, markets = Inputs(deal.folder), dict[object, dict[int, Setup]]()
             for at, case in group.items():
@@ -163,7 +159,7 @@ def sweep(
             for setups in markets.values():
                 cases |= _run_together(setups, settings, workers=workers, client=client, progress=progress)
             simulations += len(markets)
-    return Sweep(deal, grid, [cases[at] for at in range(len(settings))], simulations, said)
+    return Sweep(deal, grid, [cases[at] for at in range(len(settings))], simulations, remarks)
 
 
 def _checked(grid: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:

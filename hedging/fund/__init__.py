@@ -1,6 +1,6 @@
 """The self-insured pension fund, which keeps its longevity risk and adjusts its pensions."""
 
 from hedging.fund.fund import SelfInsuredFund
-from hedging.fund.mortality import FundMortality
+from hedging.fund.futures import FundMortality
 
 __all__ = ["FundMortality", "SelfInsuredFund"]

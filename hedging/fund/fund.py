@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.fund.futures import Futures, Membership
-from hedging.fund.mortality import FundMortality
+from hedging.fund.futures import FundMortality, Futures, Membership
 from hedging.fund.reserves import Policy, RequiredReserves
-from hedging.fund.rule import Accounts, Rule
-from hedging.fund.runs import FundRuns
+from hedging.fund.runs import Accounts, FundRuns, Rule
 from indices.conventions import FloatArray
-from indices.errors import InputError, check_number, check_rate, check_whole, warn
+from indices.errors import Code, InputError, check_number, check_rate, check_whole
 from indices.estimate import Estimate
 
 _LEAST_TAIL = 10
@@ -96,12 +94,14 @@ class SelfInsuredFund:
         size = _checked_size(runs, years, seed)
         accounts = self._accounts(Futures.simulated(self._members(), **size))
         if (ruined := int(accounts.ruined[-1].sum())) < _LEAST_TAIL:
-            warn(
+            Code.FEW_SCENARIOS.warn(
                 f"{ruined} of {size['runs']:,} runs were ruined, too few for the Monte Carlo error to be reliable. The "
                 f"probability of ruin is below {_upper_bound(ruined, size['runs']):.2g}, with 95% confidence."
             )
         if collapsed := int(accounts.collapsed.sum()):
-            warn(f"The fund collapses in {collapsed:,} runs. The adjustments' mean and volatility leave those out.")
+            Code.DOUBTFUL_MODEL.warn(
+                f"The fund collapses in {collapsed:,} runs. The adjustments' mean and volatility leave those out."
+            )
         return FundRuns(accounts, self.assumptions() | size)
 
     def required_reserves(
@@ -136,7 +136,9 @@ class SelfInsuredFund:
                 accounts = rule.accounts(futures, reserve.value, reserve.value)
                 volatilities[policy], collapses = accounts.volatility(), collapses or bool(accounts.collapsed.any())
         if collapses:
-            warn("At some points of the grid the fund collapses in some runs. The volatility leaves those out.")
+            Code.DOUBTFUL_MODEL.warn(
+                "At some points of the grid the fund collapses in some runs. The volatility leaves those out."
+            )
         terms = self.assumptions() | size | {"initial_reserve": "the target"}
         terms |= {"entry_factor": self.entry_factor or "exp(target reserve)"}
         terms = {name: term for name, term in terms.items() if name not in ("target_reserve", *Policy._fields)}

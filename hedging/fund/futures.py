@@ -1,14 +1,109 @@
-"""What happens to the fund's members and to the market. No decision of the fund changes it."""
+"""The fund's scenarios: its mortality, its members and the market. No decision of the fund changes them."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
 
-from hedging.fund.mortality import FINAL_AGE, FundMortality, annuities
-from indices.conventions import FloatArray
+from indices.conventions import FloatArray, Sex
+from indices.errors import InputError, check_number, check_rate, unknown
 from indices.projection.paths import stream
+
+if TYPE_CHECKING:
+    from indices.models.fit import Fit
+
+
+CENTRE_AGE = 65
+FINAL_AGE = 115
+_PUBLISHED = {
+    "male": (-4.0547, -0.023129, 0.10737, 0.00037387),
+    "female": (-4.8885, -0.024149, 0.13291, 0.00035482),
+    "mixed": (-4.4716, -0.023639, 0.12014, 0.00036435),
+}
+_SOURCE = "O. Goecke in Management des Langlebigkeitsrisikos (TH Köln, 2015), fitted to Heubeck 2005 G; year 0 is 2005"
+
+
+@dataclass(frozen=True)
+class FundMortality:
+    """logit q(x, t) = level + level_trend·t + volatility·W(t+1) + (slope + slope_trend·t)·(x - 65), and q(115) = 1.
+
+    W is a standard random walk from W(0) = 0. A valuation takes it to stay where it is.
+
+    >>> print(f"{FundMortality.published('male').q(65, 0):.5f}")
+    0.01705
+    """
+
+    level: float
+    level_trend: float
+    slope: float
+    slope_trend: float
+    volatility: float
+    source: str = "given by the user"
+
+    def __post_init__(self) -> None:
+        check_number("level", self.level, -10, -1, hint="It is the logit of q at age 65, such as -4.5.")
+        check_rate("level_trend", self.level_trend, -0.1, 0.1)
+        check_rate("slope", self.slope, 0, 0.3)
+        check_rate("slope_trend", self.slope_trend, -0.005, 0.005)
+        check_rate("The volatility of mortality", self.volatility, 0, 0.2)
+
+    @classmethod
+    def published(cls, population: str = "mixed", volatility: float = 0.04) -> FundMortality:
+        """Goecke's calibration for "male", "female" or "mixed" German pensioners, from 2005."""
+        if population not in _PUBLISHED:
+            raise unknown("population", population, _PUBLISHED)
+        return cls(*_PUBLISHED[population], volatility, f"{_SOURCE}; {population}")
+
+    @classmethod
+    def from_fit(cls, fit: Fit, sex: Sex | str | None = None) -> FundMortality:
+        """From a fitted ``CBD`` model. Year 0 follows the last fitted year, and only the level index is random."""
+        if getattr(getattr(fit, "model", None), "name", None) != "cbd":
+            raise InputError("The fund's mortality needs a fitted CBD model. Give CBD().fit(data).")
+        if fit.failure:
+            raise InputError(fit.failure)
+        chosen = fit.named(sex)
+        ages, years, logits = fit.data.ages, fit.data.years, fit.by_sex[chosen].predictor
+        slopes, levels = np.polyfit(ages - CENTRE_AGE, logits, 1)
+        middle, gaps, span = logits.mean(axis=0), np.diff(years), years[-1] - years[0]
+        shocks = (np.diff(middle) - gaps * (middle[-1] - middle[0]) / span) / np.sqrt(gaps)
+        level_trend, slope_trend = float(levels[-1] - levels[0]) / int(span), float(slopes[-1] - slopes[0]) / int(span)
+        source = (
+            f"CBD fitted to {fit.data.name} ({chosen}), ages {ages[0]}-{ages[-1]}, {years[0]}-{years[-1]}; "
+            f"year 0 is {years[-1] + 1}"
+        )
+        volatility = math.sqrt(shocks @ shocks / (len(shocks) - 1))
+        level, slope = float(levels[-1]) + level_trend, float(slopes[-1]) + slope_trend
+        return cls(level, level_trend, slope, slope_trend, volatility, source)
+
+    def q(self, age: ArrayLike, year: ArrayLike, walk: ArrayLike = 0.0) -> FloatArray:
+        """The probability of dying in ``year``, counted from 0, when W ends that year at ``walk``."""
+        age, year = np.asarray(age), np.asarray(year)
+        logit = self.level + self.level_trend * year + (self.slope + self.slope_trend * year) * (age - CENTRE_AGE)
+        odds = np.exp(logit) * np.exp(self.volatility * np.asarray(walk))
+        return np.where(age >= FINAL_AGE, 1.0, odds / (1 + odds))
+
+
+def annuities(mortality: FundMortality, entry_age: int, year: int, walk: FloatArray, force: float) -> FloatArray:
+    """Annuities-due by run and age from ``entry_age``, then one more column: that of next year's entrants.
+
+    They are smooth in the one number that differs between runs, so a few are valued and the rest interpolated,
+    to rounding error.
+    """
+    middle, half = (walk.max() + walk.min()) / 2, max(float(np.ptp(walk)) / 2, 1.0)
+    nodes = chebyshev.chebpts1(14 + math.ceil(14 * half * mortality.volatility))
+    ages = np.append(np.arange(entry_age, FINAL_AGE + 1), entry_age)[:, None]
+    starts = np.where(np.arange(len(ages)) < len(ages) - 1, year, year + 1)[:, None]
+    ahead = np.arange(FINAL_AGE - entry_age)
+    q = mortality.q(ages + ahead, starts + ahead, (middle + half * nodes)[:, None, None])
+    exact = 1 + np.cumprod((1 - q) * math.exp(-force), axis=2).sum(axis=2)
+    weights = np.linalg.solve(chebyshev.chebvander(nodes, len(nodes) - 1), exact)
+    return np.asarray(chebyshev.chebvander((walk - middle) / half, len(nodes) - 1) @ weights)
+
 
 BLOCK = 2_000
 

@@ -5,17 +5,14 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from indices.charts.style import PALETTE, chart, legend
+from indices.charts.style import PALETTE, Axes, chart, legend
 from indices.errors import InputError
 from indices.estimate import Estimate
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LINES = ("-", "--", ":", "-.")
 

@@ -1,10 +1,11 @@
 """One file per contract: its terms and its payoff, nothing else."""
 
-from hedging.instruments.basket import Basket
 from hedging.instruments.bulk_annuity import BuyIn, BuyOut
-from hedging.instruments.contract import Contract, Payoff, Term
-from hedging.instruments.q_forward import QForward
-from hedging.instruments.s_forward import SForward
+from hedging.instruments.contract import Contract
+from hedging.instruments.forwards import Basket, QForward, SForward
+from hedging.instruments.observations import IndexRate, IndexSurvival, Pensions
+from hedging.instruments.released import Payoff
+from hedging.instruments.resolved import Fee, FixedRate, Linear, Notional, Premium, ResolvedContract, Share, Term
 from hedging.instruments.scenario import Scenario
 from hedging.instruments.survivor_bond import SurvivorBond
 from hedging.instruments.swap import LongevitySwap
@@ -16,12 +17,22 @@ __all__ = [
     "BuyIn",
     "BuyOut",
     "Contract",
+    "Fee",
+    "FixedRate",
+    "IndexRate",
+    "IndexSurvival",
+    "Linear",
     "LongevitySwap",
+    "Notional",
     "Payoff",
+    "Pensions",
+    "Premium",
     "QForward",
     "Quantile",
+    "ResolvedContract",
     "SForward",
     "Scenario",
+    "Share",
     "SurvivorBond",
     "Term",
     "ValueHedge",

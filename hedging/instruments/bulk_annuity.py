@@ -3,10 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from hedging.book.book import Book, check_book
-from hedging.instruments.contract import Contract, Payoff, Priced
+from hedging.instruments.contract import Contract
+from hedging.instruments.observations import (
+    Pensions,
+)
+from hedging.instruments.resolved import (
+    Premium,
+    Priced,
+    ResolvedContract,
+    Share,
+)
 from hedging.market import Market
 from indices.errors import check_number, check_rate
 
@@ -39,7 +46,7 @@ class BuyIn(Contract):
         """The running and the one-off costs, and the terms behind them."""
         return self.expenses, 0.0, {"type": "buy-in"}
 
-    def strike(self, market: Market) -> Payoff:
+    def resolve(self, market: Market) -> ResolvedContract:
         schedule = market.schedule(self.book)
         running, once, terms = self._costs()
         at_spread = market.curve.shifted(self.spread).discount(market.valuation_date, schedule.dates)
@@ -47,15 +54,12 @@ class BuyIn(Contract):
         def figures(priced: Priced) -> dict[str, Any]:
             return {"premium_over_best_estimate": priced.estimate(priced.traded / priced.best_estimate - 1)}
 
-        return Payoff(
-            dates=schedule.dates,
-            last_year=schedule.last_year,
-            observe=lambda scenario: scenario.pensions(schedule),
+        return ResolvedContract(
+            schedule.dates,
+            [Pensions(schedule)],
+            quoted_as=Premium(markup=(1 + running) * at_spread / schedule.discount, charge=once / self.share),
+            size=Share(self.share),
             agreed=None if self.premium is None else self.premium / self.share,
-            scale=self.share,
-            markup=(1 + running) * at_spread / schedule.discount,
-            charge=once / self.share,
-            covers=(schedule, np.ones(len(schedule.dates))),
             discharges=self._discharges,
             terms=terms | {"expenses": self.expenses, "spread": self.spread},
             figures=figures,

@@ -1,4 +1,4 @@
-"""What a payoff may read in a block of scenarios. Every reader of a block sees the same values."""
+"""The one source that answers observations: from simulated, shocked, horizon or real data."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from hedging.book.schedule import Schedule
 from indices.conventions import FloatArray, Sex, to_force, to_q
-from indices.errors import InputError
 from indices.llma.index import Index
 from indices.projection.paths import Paths, scale_q
 
@@ -38,24 +37,36 @@ class Shock:
         return np.asarray(share * self.factor + (1 - share))
 
 
-def check_sex(paths: Paths, sex: Sex) -> None:
-    if sex not in paths.force:
-        raise InputError(f"The population has no rates for sex '{sex}'. Use one of: {', '.join(paths.force)}.")
-
-
 class Scenario:
-    """A block of scenarios. Arrays are by scenario first.
+    """A block of scenarios, in which every reader sees the same values. Arrays are by scenario first.
 
-    Without ``chance``, and on deterministic paths, a book pays its expected pensions.
+    Args:
+        first_year: The calendar year in which cover starts.
+        chance: Whether each member has a random lifetime. If not, and on deterministic paths, a book pays its
+            expected pensions.
+        force: A book's force of mortality on the paths, if it is not to follow its own basis.
+        pensions: A book's pensions in a scenario, with or without random lifetimes, if they are not to be simulated.
+        published: Index values that replace the paths' own, by sex and year. NaN marks an age with none.
+        real_only: Whether the index is NaN wherever it is neither recorded nor published.
     """
 
     def __init__(
-        self, paths: Paths, index: Index, first_year: int, shock: Shock | None = None, *, chance: bool = True
+        self,
+        paths: Paths,
+        index: Index,
+        first_year: int,
+        shock: Shock | None = None,
+        *,
+        chance: bool = True,
+        force: Callable[[Schedule, Paths], FloatArray] = Schedule.force,
+        pensions: Callable[[Scenario, Schedule, bool], FloatArray] | None = None,
+        published: Mapping[tuple[Sex, int], FloatArray] | None = None,
+        real_only: bool = False,
     ) -> None:
-        self._unshocked, self._shock, self._chance = paths, shock, chance
+        self.unshocked, self.index, self.first_year, self.shock = paths, index, first_year, shock
+        self.chance, self.real_only = chance, real_only
+        self._force, self._pensions, self._published = force, pensions, published or {}
         self._known: dict[Hashable, Any] = {}
-        self._books: Mapping[Schedule, Schedule] = {}
-        self.index = index
         years = np.arange(paths.first_year, paths.last_year + 1) - first_year
         self.paths = paths if shock is None else paths.with_q_scaled(shock.factors(years - shock.elapsed))
 
@@ -64,21 +75,28 @@ class Scenario:
         """The number of scenarios."""
         return self.paths.size
 
-    @property
-    def source(self) -> tuple[Paths, Shock | None, bool]:
-        """What this block was built from: the paths before any shock, the shock, and whether chance acts."""
-        return self._unshocked, self._shock, self._chance
+    def varied(self, paths: Paths | None = None, **changes: Any) -> Scenario:
+        """A new block with other paths, or with some keywords changed."""
+        kept: dict[str, Any] = {"chance": self.chance, "real_only": self.real_only, "force": self._force}
+        kept |= {"pensions": self._pensions, "published": self._published}
+        return Scenario(paths or self.unshocked, self.index, self.first_year, self.shock, **kept | changes)
+
+    def of(self, population: str | None) -> Scenario:
+        """The same block for a further population, or this one if none is named."""
+        if not population:
+            return self
+        return self.once(("population", population), lambda: self.varied(self.unshocked.of(population), published={}))
 
     def without_chance(self) -> Scenario:
         """The same block, in which a book pays its expected pensions."""
         smooth = copy.copy(self)
-        smooth._chance = False
+        smooth.chance = False
         return smooth
 
     def with_books(self, books: Mapping[Schedule, Schedule]) -> Scenario:
         """The same block, in which each of some books pays the pensions of the one that stands for it."""
         moved = copy.copy(self)
-        moved._books = books
+        moved._pensions = lambda _, book, chance: self._paid(books.get(book, book), chance)
         return moved
 
     def once(self, key: Hashable, compute: Callable[[], _T]) -> _T:
@@ -90,10 +108,14 @@ class Scenario:
 
     def index_q(self, sex: Sex, years: Sequence[int], ages: Sequence[int] | None = None) -> FloatArray:
         """The published index q by scenario, year and age; by default all ages of the paths."""
-        check_sex(self.paths, sex)
+        self.paths.check_sex(sex)
         if missing := [year for year in years if ("index", sex, year) not in self._known]:
-            rates = self.index.q(self.paths, sex, missing)
-            self._known |= {("index", sex, year): rates[:, at] for at, year in enumerate(missing)}
+            for year, q in zip(missing, self.index.q(self.paths, sex, missing).swapaxes(0, 1), strict=True):
+                if self.real_only and not self.paths.is_recorded(year):
+                    q[:] = np.nan
+                if (given := self._published.get((sex, year))) is not None:
+                    np.copyto(q, given, where=~np.isnan(given))
+                self._known["index", sex, year] = q
         chosen = slice(None) if ages is None else np.asarray(ages) - self.paths.first_age
         return np.stack([self._known["index", sex, year][:, chosen] for year in years], axis=1)
 
@@ -105,28 +127,30 @@ class Scenario:
 
     def book_force(self, schedule: Schedule) -> FloatArray:
         """A book's force of mortality by scenario and slot, before any shock."""
-        return self.once(("force", schedule), lambda: schedule.force(self._unshocked))
+        return self.once(("force", schedule), lambda: self._force(schedule, self.unshocked))
 
     def pensions(self, schedule: Schedule) -> FloatArray:
         """The pensions that a book pays, by scenario and date."""
-        schedule = self._books.get(schedule, schedule)
-        rng = self.paths.rng("lifetimes") if self._chance else None
-        if rng is None:
-            return self.expected_pensions(schedule)
-        return self.once(("pensions", schedule), lambda: schedule.simulated(self.book_force(schedule), rng))
+        return self._paid(schedule, self.chance)
 
     def expected_pensions(self, schedule: Schedule) -> FloatArray:
-        """A book's pensions given each scenario's mortality, without the chance in who dies when."""
-        schedule = self._books.get(schedule, schedule)
-        return self.once(("expected", schedule), lambda: self._expected(schedule))
+        """A book's pensions given each scenario's mortality, with no idiosyncratic risk."""
+        return self._paid(schedule, False)
+
+    def _paid(self, schedule: Schedule, chance: bool) -> FloatArray:
+        if self._pensions is not None:
+            return self._pensions(self, schedule, chance)
+        if not chance or (rng := self.paths.rng("lifetimes")) is None:
+            return self.once(("expected", schedule), lambda: self._expected(schedule))
+        return self.once(("pensions", schedule), lambda: schedule.simulated(self.book_force(schedule), rng))
 
     def _expected(self, schedule: Schedule) -> FloatArray:
         force = self.book_force(schedule)
-        if self._shock is None:
+        if self.shock is None:
             return schedule.expected(force)
-        factors = self._shock.factors(schedule.cohorts.year)
+        factors = self.shock.factors(schedule.cohorts.year)
         shocked = np.where(factors == 1, force, to_force(scale_q(to_q(force), factors)))
         spared = np.zeros_like(schedule.amounts)
-        if self._shock.adverse_only:
+        if self.shock.adverse_only:
             spared = (schedule.member_values(shocked[:1]) < schedule.member_values(force)) @ schedule.mix
         return schedule.expected(shocked, schedule.amounts - spared) + schedule.expected(force, spared)

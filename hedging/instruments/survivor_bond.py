@@ -6,8 +6,17 @@ from typing import Any
 import numpy as np
 
 from hedging.dates import add_months
-from hedging.instruments.contract import Contract, Notional, Payoff, Priced, check_notional, sized
-from hedging.instruments.s_forward import index_survival, survival_workings
+from hedging.instruments.contract import Contract, check_size
+from hedging.instruments.observations import (
+    IndexSurvival,
+)
+from hedging.instruments.resolved import (
+    Notional,
+    Premium,
+    Priced,
+    ResolvedContract,
+    Size,
+)
 from hedging.market import Market
 from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_number, check_rate, check_whole, choice
@@ -25,16 +34,17 @@ class SurvivorBond(Contract):
     sex: Sex | str
     age: int
     years: int = 25
-    coupon: Notional = 1.0
+    coupon: Size = 1.0
     lag_years: int = 0
     price: float | None = None
     spread: float | None = None
+    population: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sex", choice(Sex, self.sex, "sex"))
         for name, low, high in (("age", 0, 119), ("years", 1, 119), ("lag_years", 0, 10)):
             object.__setattr__(self, name, check_whole(name, getattr(self, name), low, high))
-        check_notional("coupon", self.coupon)
+        check_size("coupon", self.coupon)
         if self.price is not None and self.spread is not None:
             raise InputError("price and spread each set what the bond costs. Give one of them.")
         if self.spread is not None:
@@ -44,11 +54,10 @@ class SurvivorBond(Contract):
             if self.coupon == "optimal":
                 raise InputError('A price needs a known coupon. With coupon = "optimal", give a spread instead.')
 
-    def strike(self, market: Market) -> Payoff:
+    def resolve(self, market: Market) -> ResolvedContract:
         times = np.arange(1, self.years + 1) + self.lag_years
         dates = [add_months(market.valuation_date, 12 * time) for time in times.tolist()]
-        discount, last_year = market.discount(dates), market.first_year + self.years - 1
-        size = sized(self.coupon)
+        discount, first = market.discount(dates), market.first_year
         loaded = discount * np.exp((self.spread or 0.0) * times)
 
         def figures(priced: Priced) -> dict[str, Any]:
@@ -56,18 +65,17 @@ class SurvivorBond(Contract):
             coupons = priced.expected * discount
             return {name: priced.estimate(_spread(coupons, times, price)) for name, price in prices.items()}
 
-        price = None if self.price is None else self.price / size["scale"]
-        return Payoff(
-            dates=dates,
-            last_year=last_year,
-            observe=index_survival(market, Sex(self.sex), self.age, last_year),
+        price = None if self.price is None else self.price / float(self.coupon)
+        return ResolvedContract(
+            dates,
+            [IndexSurvival(self.sex, self.age, first, first + year, self.population) for year in range(self.years)],
+            quoted_as=Premium(key="price"),
+            size=Notional(self.coupon, "coupon"),
             agreed=price if self.spread is None else lambda expected: expected @ loaded,
             terms={"type": "survivor-bond", "sex": self.sex, "age": self.age, "years": self.years}
             | {"lag_years": self.lag_years, "last_payment": dates[-1]},
             figures=figures,
             bounds=(0.0, 1.0),
-            workings=survival_workings(market, Sex(self.sex), self.age, last_year),
-            **size,
         )
 
 

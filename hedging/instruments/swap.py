@@ -10,24 +10,24 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import Timing
-from hedging.book.book import Book, check_book
+from hedging.book.book import Book, Timing, check_book
 from hedging.book.schedule import Schedule
-from hedging.checks import check_kind
-from hedging.instruments.contract import (
-    Contract,
-    Notional,
-    Payoff,
-    Term,
-    check_dates,
-    check_future,
-    check_notional,
-    sized,
+from hedging.instruments.contract import Contract, check_dates, check_future, check_size
+from hedging.instruments.observations import (
+    IndexPensions,
+    Observation,
+    Pensions,
+)
+from hedging.instruments.resolved import (
+    Fee,
+    ResolvedContract,
+    Share,
+    Size,
 )
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from indices.conventions import BoolArray, FloatArray, IntArray
-from indices.errors import InputError, check_number, check_rate, choice
+from indices.errors import InputError, check_kind, check_number, check_rate, choice
 from indices.tables.table import MortalityTable
 
 
@@ -50,7 +50,7 @@ class LongevitySwap(Contract):
 
     book: Book
     fee: float | Sequence[float] | None = None
-    share: Notional = 1.0
+    share: Size = 1.0
     start: date | None = None
     maturity: date | None = None
     fixed_leg: MortalityTable | Sequence[float] | None = None
@@ -60,7 +60,7 @@ class LongevitySwap(Contract):
         object.__setattr__(self, "floating_leg", choice(FloatingLeg, self.floating_leg, "floating_leg"))
         check_book(self.book)
         check_dates(self, "start", "maturity")
-        check_notional("share", self.share)
+        check_size("share", self.share)
         if self.floating_leg == FloatingLeg.BOOK and self.share != "optimal":
             check_number("share", self.share, 0, 1, above=True, hint="Write 0.5 for a 50% quota share.")
         if self.fee is not None:
@@ -76,7 +76,7 @@ class LongevitySwap(Contract):
             for amount in self.fixed_leg:
                 check_number("An amount of fixed_leg", amount, 0)
 
-    def strike(self, market: Market) -> Payoff:
+    def resolve(self, market: Market) -> ResolvedContract:
         schedule = market.schedule(self.book)
         covered = self._covered(market, schedule)
         paid = np.flatnonzero(covered)
@@ -84,33 +84,20 @@ class LongevitySwap(Contract):
         lag = int(self.book.timing == Timing.ARREARS)
         year = (paid - lag) // schedule.per_year
         central = market.central(schedule.last_year)
-        synthetic, first_year = schedule.frozen(central), market.first_year
-
-        def on_book(scenario: Scenario) -> FloatArray:
-            return scenario.pensions(schedule)[:, window]
-
-        def on_index(scenario: Scenario) -> FloatArray:
-            def pensions() -> FloatArray:
-                return synthetic.expected(synthetic.force(scenario.index_paths(first_year, synthetic.last_year)))
-
-            return scenario.once(("index swap", key), pensions)[:, window]
-
-        key, indexed = id(schedule), self.floating_leg == FloatingLeg.INDEX
-        observe = on_index if indexed else on_book
-        best_estimate = observe(Scenario(central, market.index, first_year))[0]
+        floating: Observation = Pensions(schedule, window)
+        if self.floating_leg == FloatingLeg.INDEX:
+            floating = IndexPensions(schedule.frozen(central), window, ("index swap", id(schedule)))
+        best_estimate = floating.read(Scenario(central, market.index, market.first_year))[0]
         fixed = self._fixed(market, best_estimate, paid, year)
         if not fixed.any():
             raise InputError("The swap's fixed leg is zero throughout its term. Check start, maturity and fixed_leg.")
-        return Payoff(
-            dates=schedule.dates[window],
-            last_year=schedule.last_year,
-            observe=observe,
-            term=Term.FEE,
-            base=fixed,
-            unit=fixed,
+        return ResolvedContract(
+            schedule.dates[window],
+            [floating],
+            quoted_as=Fee(base=fixed, unit=fixed),
+            size=Share(self.share),
             bounds=(0.0, schedule.most_payable()[window]),
             agreed=None if self.fee is None else self._fees(year, schedule.dates[-1]),
-            covers=None if indexed else (schedule, covered.astype(float)),
             terms={
                 "type": "longevity-swap",
                 "floating_leg": self.floating_leg,
@@ -118,7 +105,6 @@ class LongevitySwap(Contract):
                 "first_payment": schedule.dates[paid[0]],
                 "last_payment": schedule.dates[paid[-1]],
             },
-            **sized(self.share),
         )
 
     def _covered(self, market: Market, schedule: Schedule) -> BoolArray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, TypeAlias
@@ -11,24 +11,22 @@ import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book, check_book
-from hedging.book.schedule import Schedule
 from hedging.dates import check_date, first_year
-from hedging.instruments.contract import (
-    Contract,
-    Notional,
-    Payoff,
+from hedging.instruments.contract import Contract, check_future, check_size
+from hedging.instruments.observations import (
+    RefittedValue,
+)
+from hedging.instruments.resolved import (
     Priced,
-    check_future,
-    check_notional,
-    sized,
+    ResolvedContract,
+    Share,
+    Size,
 )
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import by_row
-from indices.conventions import LAST_AGE, FloatArray, to_q
-from indices.errors import InputError, check_number, check_whole, warn
-from indices.estimate import Estimate
-from indices.projection.paths import Paths
+from indices.conventions import FloatArray
+from indices.errors import Code, InputError, check_number, check_whole
 from indices.projection.refit import ContractualRefit
 
 _LARGEST_MULTIPLE = 10.0
@@ -51,60 +49,6 @@ class Quantile:
 Strike: TypeAlias = float | Amount | Quantile
 
 
-@dataclass(frozen=True, eq=False)
-class SyntheticValue:
-    """A frozen book's value at maturity: on the index through ``data_year``, and on the refitted model after it.
-
-    ``weights`` move each payment to maturity on the frozen curve. ``key`` is the same for equal definitions.
-    """
-
-    schedule: Schedule
-    weights: FloatArray
-    refit: ContractualRefit
-    data_year: int
-    key: Hashable
-
-    @property
-    def window(self) -> str:
-        """The years that are refitted, in words."""
-        years, first = self.refit.window, int(self.refit.sampling.history.years[0])
-        if years is None:
-            return "expanding"
-        return f"last {years} years" + f", but the data start in {first}" * (years > self.data_year - first + 1)
-
-    def payments(self, scenario: Scenario) -> FloatArray:
-        """The synthetic book's payments by scenario and date."""
-        return scenario.once(
-            self.key, lambda: self.schedule.expected(self.schedule.cohorts.force(*self._paths(scenario)))
-        )
-
-    def __call__(self, scenario: Scenario) -> FloatArray:
-        return (self.payments(scenario) @ self.weights)[:, None]
-
-    def workings(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
-        """The first scenario's payments with their values at maturity, its refit and the rates that both give."""
-        payments, (realised, refitted) = self.payments(scenario)[0], self._paths(scenario)
-        flows = {"date": self.schedule.dates, "payment": payments, "factor": self.weights}
-        return {
-            "synthetic_book": pd.DataFrame(flows | {"value": payments * self.weights}),
-            "refit": self.refit.statement(scenario.paths, self.data_year).to_frame(),
-            "index": _rates(realised),
-            "refitted_rates": _rates(refitted),
-        }
-
-    def _paths(self, scenario: Scenario) -> tuple[Paths, Paths]:
-        realised = scenario.index_paths(self.schedule.cohorts.first_year, self.data_year)
-        refitted = self.refit.project(scenario.paths, self.data_year, max(self.schedule.last_year, self.data_year + 1))
-        return realised, refitted
-
-
-def _rates(paths: Paths) -> pd.DataFrame:
-    """The first scenario's q."""
-    years, ages = range(paths.first_year, paths.last_year + 1), range(paths.first_age, LAST_AGE)
-    cells = pd.MultiIndex.from_product([[sex.value for sex in paths.force], years, ages], names=["sex", "year", "age"])
-    return pd.DataFrame({"q": np.ravel([to_q(force[0]) for force in paths.force.values()])}, cells).reset_index()
-
-
 @dataclass(frozen=True)
 class ValueHedge(Contract):
     """For a premium, the hedger receives ``share`` × max(0, min(value − attachment, detachment − attachment)).
@@ -121,7 +65,7 @@ class ValueHedge(Contract):
     attachment: Strike
     detachment: Strike
     premium: float | None = None
-    share: Notional = 1.0
+    share: Size = 1.0
     past_payments: bool = True
     refit_years: int | None = None
     data_lag: int = 0
@@ -129,7 +73,7 @@ class ValueHedge(Contract):
     def __post_init__(self) -> None:
         check_book(self.book)
         object.__setattr__(self, "maturity", check_date("maturity", self.maturity))
-        check_notional("share", self.share)
+        check_size("share", self.share)
         low, high = _checked("attachment", self.attachment), _checked("detachment", self.detachment)
         if _kind(self.attachment) is _kind(self.detachment):
             _check_order(low, high)
@@ -141,39 +85,37 @@ class ValueHedge(Contract):
             check_whole("refit_years", self.refit_years, 5)
         check_whole("data_lag", self.data_lag, 0, 10)
 
-    def strike(self, market: Market) -> Payoff:
+    def resolve(self, market: Market) -> ResolvedContract:
         check_future("maturity", self.maturity, market)
         value = self._synthetic_value(market)
         best_estimate = float(market.best_estimate_pensions(self.book) @ value.weights)
         if best_estimate <= 0:
             raise InputError(f"The synthetic book has run off by maturity {self.maturity}. Give an earlier maturity.")
-        size, strikes = sized(self.share), (self.attachment, self.detachment)
-        unstruck = Payoff(
-            dates=[self.maturity],
-            last_year=value.data_year,
-            observe=value,
-            option=True,
-            workings=value.workings,
-            agreed=None if self.premium is None else self.premium / size["scale"],
+        strikes = (self.attachment, self.detachment)
+        unstruck = ResolvedContract(
+            [self.maturity],
+            [value],
+            size=Share(self.share),
+            linear=False,
+            agreed=None if self.premium is None else self.premium / float(self.share),
             terms={
                 "type": "value-hedge",
                 "maturity": self.maturity,
                 "synthetic_best_estimate": best_estimate,
                 "past_payments": self.past_payments,
-                "data_year": value.data_year,
-                "refit_window": value.window,
+                "data_year": value.last_year,
+                "refit_window": _window(value),
             },
-            **size,
         )
 
-        def struck(values: FloatArray) -> Payoff:
-            return _layer(unstruck, lambda sample: [_in_money(each, best_estimate, sample) for each in strikes], values)
+        def struck(values: FloatArray) -> ResolvedContract:
+            return _layer(unstruck, strikes, best_estimate, values)
 
         if any(isinstance(strike, Quantile) for strike in strikes):
             return replace(unstruck, calibrate=struck)
         return struck(np.empty(0))
 
-    def _synthetic_value(self, market: Market) -> SyntheticValue:
+    def _synthetic_value(self, market: Market) -> RefittedValue:
         schedule = market.schedule(self.book)
         central = market.central(schedule.last_year)
         if central.sampling is None:
@@ -192,12 +134,20 @@ class ValueHedge(Contract):
         refit = ContractualRefit(central.sampling, window=self.refit_years)
         first = int(central.sampling.history.years[0])
         if self.refit_years is not None and self.refit_years > data_year - first + 1:
-            warn(
+            Code.NO_EFFECT.warn(
                 f"refit_years = {self.refit_years} has no effect: the fitted years start in {first}, so the refit "
                 f"uses the {data_year - first + 1} years to {data_year}. Shorten it, or start the years earlier."
             )
         key = ("synthetic book", id(schedule), data_year, self.refit_years)
-        return SyntheticValue(schedule.frozen(central), weights, refit, data_year, key)
+        return RefittedValue(schedule.frozen(central), weights, refit, data_year, key)
+
+
+def _window(value: RefittedValue) -> str:
+    """The years that are refitted, in words."""
+    years, first = value.refit.window, int(value.refit.sampling.history.years[0])
+    if years is None:
+        return "expanding"
+    return f"last {years} years" + (f", but the data start in {first}" if years > value.last_year - first + 1 else "")
 
 
 def _kind(strike: Strike) -> type:
@@ -222,19 +172,20 @@ def _check_order(attachment: float, detachment: float) -> None:
         )
 
 
-def _in_money(strike: Strike, best_estimate: float, values: FloatArray) -> float | Estimate:
+def _in_money(strike: Strike, best_estimate: float, values: FloatArray) -> float:
     if isinstance(strike, Quantile):
-        return Estimate.quantile(values, strike.value)
+        return float(np.quantile(values, strike.value))
     return strike.value if isinstance(strike, Amount) else strike * best_estimate
 
 
-def _layer(unstruck: Payoff, strikes: Callable[[FloatArray], list[float | Estimate]], values: FloatArray) -> Payoff:
-    attachment, detachment = strikes(values)
-    low, high = float(attachment), float(detachment)
+def _layer(
+    unstruck: ResolvedContract, strikes: Sequence[Strike], best_estimate: float, values: FloatArray
+) -> ResolvedContract:
+    low, high = (_in_money(strike, best_estimate, values) for strike in strikes)
     _check_order(low, high)
 
     def statistics(sample: FloatArray) -> list[Any]:
-        start, end = map(float, strikes(sample))
+        start, end = (_in_money(strike, best_estimate, sample) for strike in strikes)
         width = end - start if end > start else high - low
         return [np.mean(sample > start), np.mean(sample >= end), np.clip((sample - start) / width, 0, 1).mean(), width]
 
@@ -243,8 +194,8 @@ def _layer(unstruck: Payoff, strikes: Callable[[FloatArray], list[float | Estima
         attaching, exhausting, loss, width = by_row(statistics, priced.underlying).T
         # A strike at a quantile is passed equally often in every simulation.
         attaching, exhausting = (
-            np.full_like(rows, rows[0]) if isinstance(strike, Estimate) else rows
-            for rows, strike in ((attaching, attachment), (exhausting, detachment))
+            np.full_like(rows, rows[0]) if isinstance(strike, Quantile) else rows
+            for rows, strike in zip((attaching, exhausting), strikes, strict=True)
         )
         return {
             "probability_of_attaching": priced.estimate(attaching),
@@ -254,8 +205,7 @@ def _layer(unstruck: Payoff, strikes: Callable[[FloatArray], list[float | Estima
         }
 
     def workings(scenario: Scenario) -> dict[str, pd.DataFrame]:
-        assert unstruck.workings is not None
-        tables = unstruck.workings(scenario)
+        tables = unstruck.observes[0].workings(scenario)
         flows = tables["synthetic_book"]
         past, value = flows["date"] <= unstruck.dates[0], flows["value"].sum()
         lines = {
@@ -271,8 +221,8 @@ def _layer(unstruck: Payoff, strikes: Callable[[FloatArray], list[float | Estima
     return replace(
         unstruck,
         workings=workings,
-        floating=lambda values: np.clip(values - low, 0, high - low),
-        terms={**unstruck.terms, "attachment": attachment, "detachment": detachment},
+        pays=lambda values: np.clip(values - low, 0, high - low),
+        terms={**unstruck.terms, "attachment": low, "detachment": high},
         figures=figures,
         bounds=(0.0, high - low),
     )

@@ -2,7 +2,14 @@
 
 from hedging.pricing.collateral import swap_collateral
 from hedging.pricing.model_risk import compare_models
-from hedging.pricing.principles import BestEstimate, CostOfCapital, ImprovementSpread, MarketPriceOfRisk, SharpeRatio
+from hedging.pricing.principles import (
+    BestEstimate,
+    CostOfCapital,
+    ImprovementSpread,
+    MarketPriceOfRisk,
+    Principle,
+    SharpeRatio,
+)
 from hedging.pricing.quote import Quote, price, quotes
 from hedging.pricing.sensitivity import sensitivities
 from hedging.pricing.solving import solve
@@ -12,6 +19,7 @@ __all__ = [
     "CostOfCapital",
     "ImprovementSpread",
     "MarketPriceOfRisk",
+    "Principle",
     "Quote",
     "SharpeRatio",
     "compare_models",

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hedging.book.reserves import survivors_reserves
 from hedging.dates import years_between
-from hedging.instruments.contract import Term
+from hedging.instruments.resolved import Term
+from hedging.instruments.scenario import Scenario
 from hedging.pricing.quote import Quote
+from hedging.replicates import by_row, errors, mean_rows
 from hedging.simulation.outcomes import Outcomes
-from indices.charts.style import chart, legend
+from indices.charts.style import Axes, chart, legend, money_ticks
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_number
 from indices.estimate import Estimate
-from indices.projection.paths import stream
 from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SCENARIOS = 2000
 _RUN_OFF = 1e-4
@@ -59,15 +57,13 @@ class Collateral(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The experience collateral's band and the fee collateral, over time."""
-        from matplotlib.ticker import EngFormatter
-
         ax = chart(ax, f"{self.name}: collateral", "Calendar year", "Held by the hedger (money of that date)")
         years, table = [day.year for day in self.table.index], self.table
         band = f"Experience, {1 - self.level:.1%} to {self.level:.1%}"
         ax.fill_between(years, table["experience_low"], table["experience_high"], alpha=0.25, label=band)
         ax.plot(years, table["experience_mean"], label="Experience, mean")
         ax.plot(years, -table["fee"], label="Fee (posted by the hedger)")
-        ax.yaxis.set_major_formatter(EngFormatter())
+        money_ticks(ax.yaxis)
         legend(ax)
         return ax
 
@@ -79,32 +75,34 @@ def swap_collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Co
     """The collateral of a quoted swap on a book's own pensions, from the simulation's first 2,000 scenarios."""
     check_number("The collateral's quantile", level, 0.5, 0.9999, hint="Write 0.99 for 99%.")
     outcome, market = outcomes.hedge(quote.name), outcomes.market
-    payoff, scenarios = outcome.payoff, market.scenarios
+    payoff = outcome.payoff
     if payoff.covers is None or payoff.term != Term.FEE:
         raise InputError(f"Collateral is projected for swaps on a book's own pensions, which '{quote.name}' is not.")
     schedule, covered = payoff.covers
     times = np.array([years_between(market.valuation_date, day) for day in payoff.dates])
     to_come = (times > np.arange(int(times[-1]) + 1)[:, None]) * outcome.discount
-    base = np.asarray(payoff.base) * payoff.scale
+    base = np.asarray(payoff.quoted_as.base) * payoff.scale
     to_come = to_come[: 1 + np.count_nonzero(np.abs(to_come @ base) > _RUN_OFF * abs(to_come[0] @ base))]
     dates = [year * schedule.per_year for year in range(len(to_come))]
-    basis = schedule.force(market.central(schedule.last_year))
+    assumed = schedule.force(market.central(schedule.last_year))
 
-    def reserves(size: int, seed: np.random.SeedSequence) -> FloatArray:
-        force = schedule.force(replace(scenarios.simulate(size, schedule.last_year, seed), seed=seed))
-        return survivors_reserves(schedule, force, stream(seed, "lifetimes"), basis, dates, covered)
+    def reserves(scenario: Scenario) -> dict[str, FloatArray]:
+        rng = scenario.paths.rng("lifetimes")
+        assert rng is not None
+        return {"": survivors_reserves(schedule, scenario.book_force(schedule), rng, assumed, dates, covered)}
 
-    simulation = replace(outcomes.simulation, scenarios=min(outcomes.simulation.scenarios, _SCENARIOS))
-    held = np.concatenate(list(simulation.run(reserves, "Collateral"))) * payoff.scale - to_come @ base
+    size = min(outcomes.simulation.scenarios, _SCENARIOS)
+    held = outcomes.new_pass("Collateral", scenarios=size).collect(reserves)[""] * payoff.scale - to_come @ base
     held /= schedule.discount[dates]
-    columns: dict[str, Any] = {}
-    for name, estimates in (
-        ("experience_mean", [Estimate.mean(column) for column in held.T]),
-        ("experience_low", [Estimate.quantile(column, 1 - level) for column in held.T]),
-        ("experience_high", [Estimate.quantile(column, level) for column in held.T]),
-    ):
-        columns |= {name: [each.value for each in estimates], f"{name}_se": [each.se for each in estimates]}
-    columns["fee"] = to_come @ (quote.payments["fixed"].to_numpy() - base) / schedule.discount[dates]
-    columns["fee_se"] = to_come @ quote.payments["fixed_se"].to_numpy() / schedule.discount[dates]
+    low, high = by_row(lambda sample: np.quantile(sample, [1 - level, level], axis=0), held).swapaxes(0, 1)
+    fees = (quote.fixed_rows()[1] - base) @ to_come.T / schedule.discount[dates]
+    columns: dict[str, FloatArray] = {}
+    for name, rows in {
+        "experience_mean": mean_rows(held),
+        "experience_low": low,
+        "experience_high": high,
+        "fee": fees,
+    }.items():
+        columns |= {name: rows[0], f"{name}_se": errors(rows * outcome.resized[:, None])}
     index = pd.Index([schedule.dates[when] for when in dates], name="date")
-    return Collateral(quote.name, level, simulation.scenarios, pd.DataFrame(columns, index))
+    return Collateral(quote.name, level, size, pd.DataFrame(columns, index))

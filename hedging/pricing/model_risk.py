@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from hedging.instruments.contract import Payoff
+from hedging.instruments.resolved import ResolvedContract
 from hedging.market import Market
 from hedging.pricing.principles import Principle
 from hedging.pricing.quote import quotes
 from hedging.simulation.outcome import one_pass
 from hedging.simulation.outcomes import Outcomes
-from indices.charts.style import BLUE, chart, literal
+from indices.charts.style import BLUE, Axes, chart, literal
 from indices.errors import InputError, unknown
 from indices.estimate import Estimate
 from indices.models.fit import Fit
 from indices.projection.scenarios import Scenarios
-from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from indices.results import Result, plain, with_errors
 
 OWN = "as quoted"
 
@@ -43,8 +40,7 @@ class ModelRisk(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each model; a simulated figure has its error in a column that ends in ``_se``."""
-        rows = {model: Estimate.columns(row) for model, row in self.figures.items()}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        return with_errors(self.figures, "model")
 
     def to_dict(self) -> dict[str, Any]:
         result: dict[str, Any] = plain({"models": self.figures, "spread": self.spread, "refused": self.refused})
@@ -89,7 +85,7 @@ def compare_models(
     return ModelRisk(figures, {name: run.market.scenarios.assumptions() for name, run in runs.items()}, {})
 
 
-def _payoffs_in(market: Market, outcomes: Outcomes) -> dict[str, Payoff]:
+def _payoffs_in(market: Market, outcomes: Outcomes) -> dict[str, ResolvedContract]:
     """The payoffs as struck. A book on a table keeps that table's level, so its ratio to the population is set anew."""
     payoffs = {name: outcome.payoff for name, outcome in outcomes.series.items()}
     covered = [outcomes.market.book_of(payoff.covers[0]) for payoff in payoffs.values() if payoff.covers]
@@ -99,17 +95,14 @@ def _payoffs_in(market: Market, outcomes: Outcomes) -> dict[str, Payoff]:
         if book is not None and book.table is not None
     }
 
-    def moved(payoff: Payoff) -> Payoff:
-        return replace(payoff, observe=lambda scenario: payoff.observe(scenario.with_books(books)))
-
-    return {name: moved(payoff) for name, payoff in payoffs.items()}
+    return {name: each.seen_through(lambda scenario: scenario.with_books(books)) for name, each in payoffs.items()}
 
 
 def _figures(outcomes: Outcomes, principle: Principle | None) -> dict[str, Estimate | float]:
     figures: dict[str, Estimate | float] = {}
     if outcomes.book is not None:
         liability = outcomes.liability
-        figures |= {"liability.best_estimate": liability.best_estimate, "liability.sd": Estimate.sd(liability.values)}
+        figures |= {"liability.best_estimate": liability.best_estimate, "liability.sd": liability.sd}
     for name, quote in quotes(outcomes, principle).items():
         figures[f"hedges.{name}.fair"] = quote.fair
         if quote.variance_reduction is not None:

@@ -8,39 +8,79 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import MISSING, asdict, dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
 from hedging.capital.regulation import LONGEVITY_SHOCK
-from hedging.checks import check_kind
-from hedging.dates import years_between
+from hedging.dates import first_year, years_between
 from hedging.instruments.scenario import Shock
-from hedging.pricing.shifts import faster_improvement
+from hedging.market import Market
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
-from indices.errors import check_number, check_rate, warn
+from indices.errors import Code, InputError, check_kind, check_number, check_rate, unknown
+from indices.extensions import named
 from indices.projection.scenarios import Scenarios
+from indices.projection.whatifs import Adjusted, Central, LevelShift, TrendShift
+
+
+@dataclass(frozen=True)
+class _Faster(TrendShift):
+    elapsed: float = 0.0
+
+    def multiplier(self, central: Central) -> FloatArray:
+        return np.exp(-self.spread * np.maximum(central.elapsed(self.from_year) - self.elapsed, 0))
+
+
+@dataclass(frozen=True)
+class _Scaled(LevelShift):
+    elapsed: float = 0.0
+
+    def multiplier(self, central: Central) -> FloatArray:
+        return np.asarray(1 + (self.factor - 1) * np.clip(central.elapsed(self.from_year) - self.elapsed, 0, 1))
+
+
+def faster_improvement(market: Market, spread: float) -> Adjusted:
+    """The market's scenarios, improving faster by ``spread`` a year."""
+    return Adjusted(market.scenarios, _Faster(spread, *first_year(market.valuation_date)))
+
+
+def scaled_mortality(market: Market, factor: float, *, of_book: bool) -> Adjusted:
+    """The market's scenarios, with the force of mortality times ``factor``.
+
+    A book lives only through the rest of the first calendar year, so it meets the whole factor. An index covers all
+    of that year.
+    """
+    year, elapsed = first_year(market.valuation_date)
+    return Adjusted(market.scenarios, _Scaled(factor, year, 0.0 if of_book else elapsed))
 
 
 @dataclass(frozen=True)
 class Principle(ABC):
-    """A premium principle. One with a parameter has it as its only field, and can be solved from quotes."""
+    """A premium principle. To add one, subclass it with a ``name`` and ``payments``; its fields are its parameters.
+
+    One with a single parameter, which has a default, can be solved from quotes.
+    """
 
     name: ClassVar[str]
 
     @abstractmethod
     def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
-        """Each hedge's floating leg as priced, shaped like ``Outcome.expected``."""
+        """Each hedge's floating leg as priced, by row and date like its ``expected`` in ``outcomes.hedges``."""
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about this principle."""
         return {"principle": self.name, **asdict(self)}
 
     def __str__(self) -> str:
-        return " ".join([self.name.replace("-", " "), *(f"{value:.4g}" for value in asdict(self).values())])
+        return " ".join(
+            [
+                self.name.replace("-", " "),
+                *(f"{x:.4g}" if isinstance(x, float) else str(x) for x in asdict(self).values()),
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -119,7 +159,7 @@ class SharpeRatio(Principle):
             wanted = direction * self.ratio * np.sqrt(years) * outcome.moments.sd
             loading = _within_bounds(wanted, outcome, outcome.expected)
             if np.abs(wanted - loading)[0] @ outcome.discount > 1e-3 * np.abs(wanted[0]) @ outcome.discount:
-                warn(
+                Code.DOUBTFUL_TERMS.warn(
                     f"The Sharpe ratio would price payments of hedge '{name}' beyond the most that they can be, so "
                     "they are priced at that limit. Use a lower ratio or another principle."
                 )
@@ -175,3 +215,14 @@ def chosen_principle(principle: Principle | None) -> Principle:
 PRINCIPLES: Mapping[str, type[Principle]] = {
     kind.name: kind for kind in (BestEstimate, MarketPriceOfRisk, SharpeRatio, ImprovementSpread, CostOfCapital)
 }
+
+
+def principle_named(name: str, parameters: Mapping[str, Any]) -> Principle:
+    """The principle that a deal file or a stored result names."""
+    kind: type[Principle] = named("principles", "principle", name, PRINCIPLES, Principle)
+    known = {field.name: field.default for field in fields(kind)}
+    for key in parameters.keys() - known.keys():
+        raise unknown(f"parameter of {name}", key, known)
+    if missing := [key for key, default in known.items() if default is MISSING and key not in parameters]:
+        raise InputError(f"The principle {name} needs {' and '.join(missing)}. Add that to its parameters.")
+    return kind(**parameters)

@@ -4,28 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book
-from hedging.instruments.contract import Contract, Priced, Term
+from hedging.instruments.contract import Contract
+from hedging.instruments.resolved import Priced, Term
 from hedging.market import Market
-from hedging.pricing.cash_flows import by_date, by_year, plot_legs
-from hedging.pricing.legs import Legs
+from hedging.pricing.legs import Legs, by_date, by_year, plot_legs
 from hedging.pricing.principles import Principle, chosen_principle
 from hedging.pricing.solving import Implied
 from hedging.replicates import estimate, number
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
+from indices.charts.style import Axes
 from indices.conventions import FloatArray
-from indices.errors import InputError, warn
+from indices.errors import Code, InputError
 from indices.estimate import Estimate
 from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FIGURES = (
     "notional", "expected", "fair", "fair_best_estimate", "agreed", "floating_leg", "fixed_leg", "best_estimate",
@@ -161,14 +159,13 @@ def price(
 def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, Any]) -> Quote:
     outcome, payoff = legs.outcome, legs.outcome.payoff
     if not outcome.values.any():
-        warn(
+        Code.FEW_SCENARIOS.warn(
             f"Hedge '{name}' pays nothing in any of the {outcomes.simulation.scenarios:,} scenarios, so its price and "
             "error miss whatever it pays more rarely. Check its terms, or use more scenarios."
         )
     expected = outcome.expected
     floating = expected @ outcome.discount
     size = outcome.resized
-    in_money = payoff.scale * size if payoff.term == Term.PREMIUM else 1.0
     exact = payoff.agreed is not None and not callable(payoff.agreed)
 
     def figure(rows: FloatArray) -> Estimate | float:
@@ -186,14 +183,14 @@ def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, 
         name=name,
         term=payoff.term,
         notional=payoff.scale if outcome.scale_error is None else Estimate(payoff.scale, outcome.scale_error),
-        expected=estimate(legs.term_for(floating) if payoff.term == Term.FIXED_RATE else floating * size),
-        fair=estimate(legs.fair * in_money),
-        fair_best_estimate=estimate(legs.term_for(legs.price(expected)) * in_money),
-        agreed=None if payoff.agreed is None else figure(legs.traded * in_money),
+        expected=estimate(payoff.quoted_as.expected(floating / payoff.scale, outcome.discount, payoff.scale * size)),
+        fair=estimate(legs.quoted(legs.fair)),
+        fair_best_estimate=estimate(legs.quoted(legs.price_for(legs.asked(expected)))),
+        agreed=None if payoff.agreed is None else figure(legs.quoted(legs.traded)),
         floating_leg=estimate(floating * size),
         fixed_leg=figure(legs.fixed * size),
         best_estimate=estimate(floating * size) if payoff.option else number(outcome.best_estimate * size),
-        value=estimate(np.zeros(2) if payoff.agreed is None else (legs.price(legs.priced) - legs.fixed) * size),
+        value=estimate(np.zeros(2) if payoff.agreed is None else (legs.asked(legs.priced) - legs.fixed) * size),
         cost=estimate((legs.fixed - floating) * size),
         variance_reduction=None if outcomes.book is None else outcomes.variance_reduction(name),
         terms=payoff.terms,

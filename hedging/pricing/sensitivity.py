@@ -4,28 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hedging.basis.durations import KeyQDurations, key_q_durations
 from hedging.curves.curve import Curve
-from hedging.curves.shifts import KEY_RATES
+from hedging.curves.shapes import KEY_RATES
 from hedging.instruments.scenario import Scenario
 from hedging.pricing.legs import Legs
-from hedging.pricing.principles import Principle, chosen_principle
-from hedging.pricing.shifts import faster_improvement, scaled_mortality
+from hedging.pricing.principles import Principle, chosen_principle, faster_improvement, scaled_mortality
 from hedging.replicates import estimate, number
 from hedging.simulation.outcomes import LIABILITY, Outcomes
-from indices.charts.style import chart, legend, literal
-from indices.errors import warn
-from indices.estimate import Estimate
+from indices.charts.style import Axes, chart, legend, literal, money_ticks
+from indices.errors import Code
+from indices.estimate import Estimate, amount
 from indices.projection.scenarios import Scenarios
-from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from indices.results import Result, as_text, plain
 
 SCENARIOS = 1000
 BASIS_POINT, MORTALITY, IMPROVEMENT = 1e-4, 0.01, 0.0025
@@ -65,8 +61,6 @@ class Sensitivities(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The changes under the three bumps to mortality."""
-        from matplotlib.ticker import EngFormatter
-
         rows = self._rows()
         bumps = [bump for bump in LABELS if bump != "pv01" and bump in rows[0][1]]
         ax = chart(ax, "Sensitivity to mortality", "Rise in present value (money today)", "")
@@ -75,7 +69,7 @@ class Sensitivities(Result):
             ax.barh(places, [float(row[bump]) for bump in bumps], 0.8 / len(rows), label=literal(name))
         ax.set_yticks(range(len(bumps)), [LABELS[bump] for bump in bumps])
         ax.invert_yaxis()
-        ax.xaxis.set_major_formatter(EngFormatter())
+        money_ticks(ax.xaxis)
         legend(ax)
         return ax
 
@@ -83,9 +77,7 @@ class Sensitivities(Result):
         return "Sensitivities: the change in best-estimate value"
 
     def _display(self) -> pd.DataFrame:
-        names, rows = zip(*self._rows(), strict=True)
-        shown = [{bump: str(x) if isinstance(x, Estimate) else f"{x:z,.0f}" for bump, x in row.items()} for row in rows]
-        return pd.DataFrame(shown, list(names)).T
+        return as_text(dict(self._rows()), amount).T
 
 
 def sensitivities(
@@ -109,18 +101,21 @@ def sensitivities(
 
     faster = faster_improvement(market, IMPROVEMENT)
     bumped = {"mortality": level(1 - MORTALITY), "improvement": (faster, faster)}
-    said: dict[str, Any] = {"option_scenarios": min(scenarios, outcomes.simulation.scenarios), "key_rates": key_rates}
+    assumptions: dict[str, Any] = {
+        "option_scenarios": min(scenarios, outcomes.simulation.scenarios),
+        "key_rates": key_rates,
+    }
     if outcomes.book is not None and (longer := _one_more_year(outcomes)) is not None:
-        said["life_expectancy"], said["life_expectancy_factor"] = longer
-        bumped["life_expectancy"] = level(said["life_expectancy_factor"])
+        assumptions["life_expectancy"], assumptions["life_expectancy_factor"] = longer
+        bumped["life_expectancy"] = level(assumptions["life_expectancy_factor"])
     by_rates = _to_rates(outcomes, chosen_principle(principle), curves)
-    by_mortality = _to_mortality(outcomes, bumped, said["option_scenarios"])
+    by_mortality = _to_mortality(outcomes, bumped, assumptions["option_scenarios"])
     changes = {name: by_rates[name] | by_mortality[name] for name in outcomes.series}
     liability, durations = changes.pop(LIABILITY, None), None
     if liability is not None:
         per_year = -BASIS_POINT * outcomes.liability.best_estimate
         durations = {bump.replace("pv01", "duration"): float(liability[bump]) / per_year for bump in curves}
-    return Sensitivities(liability, changes, durations, key_q_durations(outcomes), said)
+    return Sensitivities(liability, changes, durations, key_q_durations(outcomes), assumptions)
 
 
 def _to_rates(
@@ -176,6 +171,8 @@ def _one_more_year(outcomes: Outcomes) -> tuple[float, float] | None:
 
     now = expectancy(1.0)
     if not expectancy(0.01) > now + 1:
-        warn("The members are too near the last age to live a year longer, so that sensitivity is left out.")
+        Code.LEFT_OUT.warn(
+            "The members are too near the last age to live a year longer, so that sensitivity is left out."
+        )
         return None
     return now, float(brentq(lambda factor: expectancy(factor) - now - 1, 0.01, 1.0, xtol=1e-10))

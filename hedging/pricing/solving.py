@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.instruments.contract import Term
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle
 from hedging.replicates import estimate
@@ -71,7 +70,7 @@ def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | Non
 
     def misses(parameter: float) -> FloatArray:
         return np.column_stack(
-            [(leg.fair - leg.traded) * leg.annuity / leg.outcome.values.std() for leg in legs(parameter)]
+            [(leg.asked(leg.priced) - leg.fixed) / leg.outcome.values.std() for leg in legs(parameter)]
         )
 
     try:
@@ -82,8 +81,7 @@ def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | Non
     implied = Implied(make(parameter), Estimate(parameter, estimate(rows).se), fit, rows)
     for name, priced in implied.payments(market).items():
         leg = Legs(market.hedge(name), priced)
-        in_money = leg.outcome.payoff.scale * leg.outcome.resized if leg.outcome.payoff.term == Term.PREMIUM else 1.0
-        fit[name] = {"quoted": float((leg.traded * in_money)[0]), "fitted": estimate(leg.fair * in_money)}
+        fit[name] = {"quoted": float(leg.quoted(leg.traded)[0]), "fitted": estimate(leg.quoted(leg.fair))}
     return implied
 
 

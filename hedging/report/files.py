@@ -8,8 +8,8 @@ from typing import Any
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Sweep
 from hedging.report.chapters import chapters
-from hedging.report.figures import Money
-from hedging.report.images import own_style, short_names, shorten
+from hedging.report.charts import own_style, short_names, shorten
+from hedging.report.document import Money
 from hedging.report.page import page
 from hedging.report.privacy import without_cells
 from hedging.report.workbook import workbook

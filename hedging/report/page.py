@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
-from importlib.metadata import version
 from itertools import groupby
 
 from hedging.deal.result import DealResult
-from hedging.report.document import Block, Chapter, Chart, Table, shown
-from hedging.report.figures import Money
-from hedging.report.images import own_style, short_names, svg
+from hedging.report.charts import own_style, short_names, svg
+from hedging.report.document import Block, Chapter, Chart, Money, ReportTable, shown
 from hedging.report.privacy import without_folders
+from indices import __version__
 
 _PAGE_CHARACTERS = 108
 
@@ -48,11 +47,11 @@ def page(result: DealResult, chapters: Sequence[Chapter], money: Money) -> str:
     }
     with own_style():
         return templates.get_template("report.html").render(
-            title=title_of(result), result=result, chapters=chapters, money=money, version=version("longevity-hedging")
+            title=title_of(result), result=result, chapters=chapters, money=money, version=__version__
         )
 
 
-def _fitted(table: Table, money: Money) -> list[Table]:
+def _fitted(table: ReportTable, money: Money) -> list[ReportTable]:
     """A table in parts that fit a printed page. Labels can wrap, but figures cannot."""
     if table.groups or not table.header:
         return [table]

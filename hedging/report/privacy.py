@@ -15,19 +15,19 @@ _QUOTED = re.compile(r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""
 _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
-def without_cells(said: Any, is_note: bool = False) -> Any:
+def without_cells(remarks: Any, is_note: bool = False) -> Any:
     """JSON values whose notes and warnings no longer quote a row, which may be a member's.
 
     >>> without_cells({"notes": ["Row 9 was passed over as a note: 'A. Example 1950-02-03'."]})
     {'notes': ['Row 9 was passed over as a note: (contents withheld).']}
     """
-    if isinstance(said, dict):
-        return {key: without_cells(part, key in ("notes", "warnings")) for key, part in said.items()}
-    if isinstance(said, list | tuple):
-        return [without_cells(part, is_note) for part in said]
-    if is_note and isinstance(said, str) and _ABOUT_A_ROW.search(said):
-        return _QUOTED.sub(WITHHELD, said)
-    return said
+    if isinstance(remarks, dict):
+        return {key: without_cells(part, key in ("notes", "warnings", "text")) for key, part in remarks.items()}
+    if isinstance(remarks, list | tuple):
+        return [without_cells(part, is_note) for part in remarks]
+    if is_note and isinstance(remarks, str) and _ABOUT_A_ROW.search(remarks):
+        return _QUOTED.sub(WITHHELD, remarks)
+    return remarks
 
 
 def showable(text: str) -> str:

@@ -1,18 +1,30 @@
-"""A deal's results as a few small tables of text, for the terminal."""
+"""A deal's or a sweep's results as a few small tables of text, for the terminal."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
+from hedging.deal.sweeps import Case, Sweep
 from hedging.report.chapters import book, capital, contracts, risk, sensitivities
 from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, SOURCES
-from hedging.report.document import Entry, Table, shown
-from hedging.report.figures import Money, as_quoted, as_size, in_money, in_percent
-from hedging.report.images import short_names
+from hedging.report.charts import short_names
+from hedging.report.document import (
+    Cell,
+    Entry,
+    Figure,
+    Money,
+    ReportTable,
+    as_quoted,
+    as_size,
+    in_money,
+    in_percent,
+    shown,
+)
 from indices.models.window import spans
 
 COLUMNS = 100
@@ -57,7 +69,7 @@ def _on_capital(result: DealResult) -> list[str]:
     return notes
 
 
-def _asked(result: DealResult) -> list[Table]:
+def _asked(result: DealResult) -> list[ReportTable]:
     tables = [
         contracts.implied(result),
         book.on_tables(result),
@@ -66,17 +78,19 @@ def _asked(result: DealResult) -> list[Table]:
         sensitivities.bumps(result) if result.deal.tables.sensitivities else None,
     ]
     if (basis := result.basis) is not None:
-        tables += [risk.removed(basis.effectiveness)] * bool(result.deal.tables.combinations) + risk.analyses(basis)
+        tables += ([risk.removed(basis.effectiveness)] if result.deal.tables.combinations else []) + risk.analyses(
+            basis
+        )
     if (held := result.capital) is not None:
         tables += [capital.relief(held.combinations) if held.combinations else None]
         tables += [capital.by_age(held.by_age) if held.by_age else None]
     return [table for table in tables if table]
 
 
-def _panels(table: Table, money: Money, labels: Mapping[str, str]) -> list[Panel]:
+def _panels(table: ReportTable, money: Money, labels: Mapping[str, str]) -> list[Panel]:
     """A table as text, in as many parts as it takes to fit the screen."""
 
-    def lines(part: Table) -> list[list[str]]:
+    def lines(part: ReportTable) -> list[list[str]]:
         rows = [part.header or [""] * len(part.rows[0]), *part.rows]
         return [[labels.get(text := shown(entry, money), text) for entry in row] for row in rows]
 
@@ -101,19 +115,23 @@ def _about(result: DealResult, money: Money) -> Panel:
     any_observed = not set(left_out).isdisjoint(result.setup.population.years.tolist())
     lines = [
         f"Mortality: {model['model']} ({model['method']}) on {window.name}"
-        + ", with what-ifs" * bool(tables.model.what_ifs)
-        + ", times a basis fitted to the book's experience" * bool(tables.book and tables.book.observed),
-        f"Fitted: ages {spans(window.ages)}{' (chosen)' * (tables.population.ages is None)}, "
-        f"years {spans(window.years)}{' (chosen)' * (tables.population.years is None)}"
+        + (", with what-ifs" if tables.model.what_ifs else "")
+        + (", times a basis fitted to the book's experience" if tables.book and tables.book.observed else ""),
+        f"Fitted: ages {spans(window.ages)}{' (chosen)' if tables.population.ages is None else ''}, "
+        f"years {spans(window.years)}{' (chosen)' if tables.population.years is None else ''}"
         + (f"; {spans(left_out)} left out" if any_observed else "")
-        + f"; extended down to age {result.setup.window.first_age}" * (result.setup.window.extended is not None),
+        + (
+            f"; extended down to age {result.setup.window.first_age}"
+            if result.setup.window.extended is not None
+            else ""
+        ),
         f"Pricing: {result.principle}; {tables.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
     ]
     if book is not None:
         read, value = book.assumptions(), result.liability
         lines += [
             f"Book: {read['lives']:,} lives with pensions of {read['total_pension']:,.0f} a year, {read['increases']}",
-            *[f"Book's mortality: {read['mortality']}"] * _sets_own_rates(result),
+            *([f"Book's mortality: {read['mortality']}"] if _sets_own_rates(result) else []),
             f"Best estimate {money(value['best_estimate'])}, mean {money(value['mean'])}, "
             f"standard deviation {money(value['sd'])}",
         ]
@@ -123,12 +141,12 @@ def _about(result: DealResult, money: Money) -> Panel:
     return Panel(f"{tables.valuation.title or result.deal.name}, valued on {tables.valuation.date}", notes=lines)
 
 
-def _hedges(result: DealResult) -> Table:
+def _hedges(result: DealResult) -> ReportTable:
     quotes, book = list(result.quotes.values()), result.setup.book is not None
     rows: list[list[Entry]] = []
 
     def row(label: str, cells: Sequence[Entry] = (), unhedged: Entry = "") -> None:
-        rows.append([label, *[unhedged] * book, *(cells or [""] * len(quotes))])
+        rows.append([label, *([unhedged] if book else []), *(cells or [""] * len(quotes))])
 
     if quotes:
         row("Price, quoted as", [quote.term.replace("_", " ") for quote in quotes])
@@ -174,4 +192,52 @@ def _hedges(result: DealResult) -> Table:
             ]
             if any("derivative" in party["kind"] for each in held for party in each.solvency.counterparties.values()):
                 row(f"  derivatives {'not in' if counted else 'in'} margin", [in_percent(ratio) for ratio in other])
-    return Table("", ["", *["no hedge"] * book, *result.quotes], rows)
+    return ReportTable("", ["", *(["no hedge"] if book else []), *result.quotes], rows)
+
+
+_COLUMNS: Mapping[str, tuple[str, Callable[[Figure], Cell]]] = {
+    "best_estimate": ("best\nestimate", in_money),
+    "cost": ("cost", in_money),
+    "variance_reduction": ("variance\nremoved", in_percent),
+    "relief_standard_formula": ("relief, std\nformula", in_money),
+    "scr_released": ("SCR\nreleased", in_money),
+    "risk_margin_released": ("risk margin\nreleased", in_money),
+    "solvency_ratio": ("solvency\nratio", in_percent),
+}
+
+
+def sweep_summary(result: Sweep) -> list[Panel]:
+    """What ``longevity sweep`` prints: the cases of each hedge that the grid moves."""
+    first, keys, labels = result.cases[0], list(result.grid), short_names(result.hedges)
+    sizes = [first.book["best_estimate"]] if first.book else [abs(own["cost"].value) for own in first.hedges.values()]
+    money = Money.suited_to(max(map(float, sizes)), result.deal.tables.valuation.currency)
+    lines = [(name, *line) for name in result.hedges or [""] for line in _lines(result.cases, keys, name)]
+    columns = {key: how for key, how in _COLUMNS.items() if any(row.get(key) is not None for *_, row in lines)}
+    if result.hedges and len({case.book.get("best_estimate") for case in result.cases}) == 1:
+        columns.pop("best_estimate", None)
+    rows = [
+        [labels.get(name, name), *settings, shown(as_quoted(row.get("fair"), row.get("term", "")), money)]
+        + [shown(show(row.get(key)), money) for key, (_, show) in columns.items()]
+        for name, settings, row in lines
+    ]
+    notes = [
+        f"Amounts are present values in {money.label}; ± is the Monte Carlo standard error.",
+        f"{len(result.cases)} cases took {result.simulations} simulation{'s' if result.simulations > 1 else ''}.",
+        *dict.fromkeys(note for case in result.cases for note in case.figures["notes"]),
+    ]
+    header = ["hedge", *("\n".join(key.split(".")[-2:]) for key in keys), "fair", *(c[0] for c in columns.values())]
+    return [Panel("", header, rows, notes, 1 + len(keys))]
+
+
+def _lines(cases: Sequence[Case], keys: Sequence[str], hedge: str) -> list[tuple[tuple[str, ...], dict[str, Any]]]:
+    """A hedge's figures by settings. A key that makes no difference to it reads "any", and takes no more lines."""
+    lines = {
+        tuple(case.shown(key) for key in keys): {**case.book, **case.hedges.get(hedge, {})}
+        for case in cases
+        if hedge in case.hedges or not hedge
+    }
+    for at in range(len(keys)):
+        merged = {(*settings[:at], "any", *settings[at + 1 :]): figures for settings, figures in lines.items()}
+        same = all(merged[(*own[:at], "any", *own[at + 1 :])] == figures for own, figures in lines.items())
+        lines = merged if same and len(merged) < len(lines) else lines
+    return list(lines.items())

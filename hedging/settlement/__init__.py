@@ -1,13 +1,11 @@
 """After inception: what is due, what a running hedge is worth, and corrections to the member file."""
 
-from hedging.settlement.actuals import Actuals
+from hedging.settlement.actuals import Actuals, read_index
 from hedging.settlement.correction import Correction, correct_members
 from hedging.settlement.deaths import read_deaths
 from hedging.settlement.in_force import InForce
 from hedging.settlement.mark import Mark, mark_to_model
-from hedging.settlement.published import read_index
-from hedging.settlement.settling import settle
-from hedging.settlement.statement import Statement
+from hedging.settlement.settling import Statement, settle
 
 __all__ = [
     "Actuals",

@@ -12,9 +12,36 @@ import pandas as pd
 
 from hedging.dates import check_date
 from hedging.settlement.deaths import Deaths
-from hedging.settlement.published import read_index
+from indices.conventions import LAST_AGE
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, check_number, check_rate
+from indices.files.format import FileFormat
+from indices.files.sources import Source
+from indices.files.table import read_table
+
+_FIELDS = {"sex": ["gender", "Geschlecht"], "year": ["Jahr"], "age": ["Alter"], "q": ["qx", "index", "index q"]}
+
+
+def read_index(source: Source, format: FileFormat | None = None) -> pd.DataFrame:
+    """Published index values from a file or DataFrame with the columns sex, year, age and q.
+
+    >>> read_index(pd.DataFrame({"sex": ["m"], "year": [2029], "age": [70], "q": ["1.8%"]}))
+        sex  year  age      q
+    0  male  2029   70  0.018
+    """
+    table = read_table(source, _FIELDS, required=list(_FIELDS), format=format)
+    cells = pd.DataFrame(
+        {
+            "sex": table.sexes("sex", total=True),
+            "year": table.numbers("year", 1800, 2400, whole=True),
+            "age": table.numbers("age", 0, LAST_AGE, whole=True),
+            "q": table.rates("q", 0, 1),
+        }
+    )
+    table.check()
+    table.reject("age", cells.duplicated(["sex", "year", "age"]), "is repeated for this sex and year; keep one row")
+    table.check()
+    return cells.astype({"year": int, "age": int})
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +54,7 @@ class Actuals:
         index: Published index values by sex, year and age. They take precedence over ``population``.
         fixings: By hedge, the index value that a forward settles on; for a strip or a bond, those so far in order.
         inflation: The inflation behind the pension increase at each anniversary so far, before any cap or floor.
+        populations: The data of the market's further populations, by name.
     """
 
     date: Date
@@ -35,6 +63,7 @@ class Actuals:
     index: pd.DataFrame | None = None
     fixings: Mapping[str, float | Sequence[float]] = field(default_factory=dict)
     inflation: Sequence[float] = ()
+    populations: Mapping[str, MortalityData] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "date", check_date("The date of the actuals", self.date))

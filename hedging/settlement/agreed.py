@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book
-from hedging.instruments.contract import Contract, Payoff, Term
+from hedging.instruments.contract import Contract, resolved
+from hedging.instruments.resolved import Fee, ResolvedContract, Term
 from hedging.instruments.scenario import Scenario
 from hedging.instruments.swap import FloatingLeg, LongevitySwap
 from hedging.instruments.value_hedge import Amount, Quantile, ValueHedge
 from hedging.market import Market
-from hedging.settlement.in_force import STRIKES, Struck, price_key, size_key
+from hedging.settlement.in_force import STRIKES, Struck
 from indices.conventions import LAST_AGE, FloatArray
-from indices.errors import InputError, warn
+from indices.errors import Code, InputError
 from indices.estimate import Estimate
 
 # Another processor or library version moves a fit by less than this.
@@ -53,10 +54,10 @@ class Agreed:
     @classmethod
     def of(cls, hedge: Struck, market: Market) -> Agreed:
         contract, payoff = hedge.contract, hedge.payoff
-        terms: dict[str, float | Estimate] = {"notional": hedge.simulated.get(size_key(contract), payoff.scale)}
+        terms: dict[str, float | Estimate] = {"notional": hedge.simulated.get(payoff.size.key, payoff.scale)}
         if (hedge.agreed == hedge.agreed[0]).all():
-            price = hedge.premium if payoff.term == Term.PREMIUM else float(hedge.agreed[0])
-            terms["price"] = hedge.simulated.get(price_key(contract, payoff), price)
+            price = float(payoff.quoted_as.quoted(hedge.agreed[0], payoff.scale))
+            terms["price"] = hedge.simulated.get(payoff.quoted_as.key, price)
         terms |= {key: payoff.terms[key] for key in (*STRIKES, "synthetic_best_estimate") if key in payoff.terms}
         if (book := _synthetic_book(contract)) is not None:
             terms["synthetic_check"] = _synthetic_check(contract, book, market)
@@ -87,31 +88,35 @@ class Agreed:
                 if key in self.terms or isinstance(strike, Quantile):
                     contract = replace(contract, **{key: Amount(recorded(key, key))})  # type: ignore[arg-type]
                 else:
-                    warn(f"The file does not record the {key} of '{name}' in money, so this release works it out.")
-        payoff = contract.strike(market)
-        if payoff.optimal:
-            payoff = payoff.scaled(recorded("notional", size_key(contract)))
+                    Code.NOT_AS_RECORDED.warn(
+                        f"The file does not record the {key} of '{name}' in money, so this release works it out."
+                    )
+        payoff = resolved(contract, market)
+        if payoff.size.amount == "optimal":
+            payoff = payoff.scaled(recorded("notional", payoff.size.key))
         price = payoff.agreed
         if price is None or callable(price):
-            price = recorded("price", price_key(contract, payoff))
-            price /= payoff.scale if payoff.term == Term.PREMIUM else 1.0
+            price = recorded("price", payoff.quoted_as.key)
+            price /= payoff.quoted_as.quoted(1.0, payoff.scale)
         if (book := _synthetic_book(contract)) is not None:
             self._check_synthetic_book(name, contract, payoff, book, market, same_curve)
         if isinstance(contract, LongevitySwap):
             base = self._fixed_leg(name, contract, payoff, market)
-            payoff = replace(payoff, base=base, unit=base)
+            payoff = replace(payoff, quoted_as=Fee(base=base, unit=base))
         shown: dict[str, float | Estimate] = {key: simulated[key] for key in STRIKES if key in simulated}
         if "synthetic_best_estimate" in payoff.terms.keys() & self.terms.keys():
             shown["synthetic_best_estimate"] = self.terms["synthetic_best_estimate"]
         return Struck.at(contract, replace(payoff, terms={**payoff.terms, **shown}), price, simulated)
 
-    def _fixed_leg(self, name: str, swap: LongevitySwap, payoff: Payoff, market: Market) -> FloatArray:
+    def _fixed_leg(self, name: str, swap: LongevitySwap, payoff: ResolvedContract, market: Market) -> FloatArray:
         """The fixed leg by date, for the whole book and before the fee."""
-        today = np.asarray(payoff.base)
+        today = np.asarray(payoff.quoted_as.base)
         if (leg := self.fixed_leg) is None:
-            warn(f"The file does not record the fixed leg of '{name}', so this release works it out.")
+            Code.NOT_AS_RECORDED.warn(
+                f"The file does not record the fixed leg of '{name}', so this release works it out."
+            )
             return today
-        loading = leg.share * (1 + np.asarray(replace(swap, fee=leg.fee).strike(market).agreed))
+        loading = leg.share * (1 + np.asarray(replace(swap, fee=leg.fee).resolve(market).agreed))
         width = len(next(iter(leg.amounts)))
         paid = pd.Series(today * loading, [str(day)[:width] for day in payoff.dates])
         totals = paid.groupby(level=0).transform("sum").to_numpy()
@@ -124,12 +129,12 @@ class Agreed:
                     "the file records only some of its fixed payments, and this release does not reproduce those. "
                     "Settle from the quote's result.json, which records the whole fixed leg."
                 )
-            warn(
+            Code.NOT_AS_RECORDED.warn(
                 f"The file records only {known.sum()} of the {len(known)} fixed payments of '{name}'. This release "
                 "reproduces those, and works out the others."
             )
         elif not same and paid.index.has_duplicates:
-            warn(
+            Code.ASSUMED.warn(
                 f"The file records the fixed leg of '{name}' only by calendar year. Those totals are kept, and this "
                 "release's best estimate, which differs, spreads each over the year's payments."
             )
@@ -138,7 +143,7 @@ class Agreed:
         return np.where(known, wanted * shares / loading, today)
 
     def _check_synthetic_book(
-        self, name: str, contract: Contract, payoff: Payoff, book: Book, market: Market, same_curve: bool
+        self, name: str, contract: Contract, payoff: ResolvedContract, book: Book, market: Market, same_curve: bool
     ) -> None:
         """The frozen book is built again from the deal's inputs, and what the hedge pays moves if that book does."""
         if "synthetic_check" in self.terms:
@@ -148,13 +153,15 @@ class Agreed:
             # Without a table or a basis, the frozen book owes nothing to the projection.
             plain = book.table is None and book.basis is None and (same_curve or payoff.term == Term.FEE)
             if plain and not math.isclose(then, now, rel_tol=_SAME):
-                warn(
+                Code.NOT_AS_RECORDED.warn(
                     f"This release's best estimate of the synthetic book of '{name}' is {now / then - 1:+.4%} from the "
                     "recorded one. The recorded terms are kept, and the book is built again from the deal's inputs."
                 )
                 return
         else:
-            warn(f"The file records nothing to check the synthetic book of '{name}' against. It is built again.")
+            Code.NOT_AS_RECORDED.warn(
+                f"The file records nothing to check the synthetic book of '{name}' against. It is built again."
+            )
             return
         if not math.isclose(then, now, rel_tol=_SAME):
             raise InputError(
@@ -182,7 +189,7 @@ def _synthetic_book(contract: Contract) -> Book | None:
     return contract.book if isinstance(contract, ValueHedge) else None
 
 
-def _best_estimate(payoff: Payoff, market: Market) -> float:
+def _best_estimate(payoff: ResolvedContract, market: Market) -> float:
     if "synthetic_best_estimate" in payoff.terms:
         return float(payoff.terms["synthetic_best_estimate"])
     return float(payoff.observed(Scenario(market.central(payoff.last_year), market.index, market.first_year)).sum())

@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
+from hedging.book.book import Book
 from hedging.book.schedule import Schedule
+from hedging.dates import years_between
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
-from hedging.settlement.record import Record, RecordedScenario
-from hedging.settlement.survivors import Survivors
+from hedging.settlement.ledger import Ledger
+from hedging.settlement.record import Record
 from indices.conventions import FloatArray, Sex, to_force
 from indices.errors import InputError
 from indices.models.window import spans
@@ -19,7 +22,75 @@ from indices.projection.paths import Paths
 
 
 @dataclass(frozen=True, eq=False)
-class SoFar:
+class Survivors:
+    """The book keeps its ages, payment dates and increases from inception, and nobody else dies in ``elapsed`` years.
+
+    ``certain`` holds the pensions paid so far, and after them what guarantees still owe to the dead. ``living`` is
+    the schedule of those alive, if any, and ``spared`` the same with no mortality in the time gone by.
+    """
+
+    elapsed: float
+    paid: int
+    certain: FloatArray
+    living: Schedule | None = None
+    spared: Schedule | None = None
+
+    @classmethod
+    def of(cls, ledger: Ledger, market: Market) -> Survivors:
+        elapsed, paid = years_between(market.valuation_date, ledger.on), sum(day <= ledger.on for day in ledger.dates)
+        certain = np.append(ledger.pensions()[:paid], ledger.pensions(certain=True)[paid:])
+        widowed = ledger.book.members.frame["spouse_death_date"].isna() & (ledger.terms.fraction > 0)
+        if not ((~ledger.dead | widowed) & (ledger.terms.pension > 0)).any():
+            return cls(elapsed, paid, certain)
+        living = market.schedule(_as_if_known_at_inception(ledger))
+        ratio, ahead = living.cohorts.ratio.copy(), np.clip(living.cohorts.year + 1 - elapsed, 0, 1)
+        ratio[np.isfinite(ratio)] *= ahead[np.isfinite(ratio)]
+        return cls(elapsed, paid, certain, living, replace(living, cohorts=replace(living.cohorts, ratio=ratio)))
+
+    @property
+    def last_year(self) -> int:
+        return 0 if self.living is None else self.living.last_year
+
+    def pensions(self, scenario: Scenario, chance: bool) -> FloatArray:
+        """The payments by scenario, on all the dates of the original schedule."""
+        flows = np.tile(self.certain, (scenario.size, 1))
+        if self.spared is not None:
+            later = scenario.pensions(self.spared) if chance else scenario.expected_pensions(self.spared)
+            dates = slice(self.paid, min(later.shape[1], flows.shape[1]))
+            flows[:, dates] += (later + self._within_the_year(scenario))[:, dates]
+        return flows
+
+    def _within_the_year(self, scenario: Scenario) -> FloatArray | float:
+        """``spared`` spreads the rest of this year's mortality over the whole year. This moves it to its own months."""
+        assert self.living is not None
+        assert self.spared is not None
+        per_year = self.living.per_year
+        if per_year == 1 or self.elapsed.is_integer():
+            return 0.0
+        known, part = self.paid - 1, self.elapsed * per_year - (self.paid - 1)
+        force = scenario.book_force(self.living)
+        exact = (1 - part) * self.living.expected(force, known=known)
+        exact += part * self.living.expected(force, known=known + 1)
+        this_year = np.arange(exact.shape[1]) < (int(self.elapsed) + 1) * per_year
+        return np.asarray((exact - self.spared.expected(scenario.book_force(self.spared))) * this_year)
+
+
+def _as_if_known_at_inception(ledger: Ledger) -> Book:
+    book, inception = ledger.book, pd.Timestamp(ledger.dates[0])
+    frame = book.members.frame.copy()
+    frame.loc[ledger.dead, "death_date"] = inception
+    # The collective method's chance of a partner already allows for those who have lost one.
+    frame.loc[frame["spouse_death_date"].notna() & ~ledger.terms.collective, "spouse_death_date"] = inception
+    if "guarantee_years" in frame:
+        frame.loc[ledger.dead, "guarantee_years"] = 0.0
+    # Lifetimes are drawn by id, so the parts of a split row need their own.
+    part = frame.groupby("id").cumcount()
+    frame["id"] = frame["id"].where(part == 0, frame["id"] + "/" + part.astype(str))
+    return replace(book, members=replace(book.members, frame=frame))
+
+
+@dataclass(frozen=True, eq=False)
+class RealisedHistory:
     """All that has happened. ``past`` is the index as a force, in the years of cover before the later projection."""
 
     record: Record
@@ -29,7 +100,9 @@ class SoFar:
     survivors: Mapping[Schedule, Survivors]
 
     @classmethod
-    def of(cls, inception: Market, later: Market, record: Record, survivors: Mapping[Schedule, Survivors]) -> SoFar:
+    def of(
+        cls, inception: Market, later: Market, record: Record, survivors: Mapping[Schedule, Survivors]
+    ) -> RealisedHistory:
         then, now = inception.central(later.first_year), later.central(later.first_year)
         if now.first_age > then.first_age or then.force.keys() - now.force.keys():
             raise InputError(
@@ -42,14 +115,19 @@ class SoFar:
                 f"The later model projects from {now.first_year}, so the index of {spans(missing)} must be real. "
                 "Give the population's data for those years."
             )
-        real = RecordedScenario(then, record, inception.first_year)
+        real = record.scenario(then, inception.first_year)
         none = np.empty((1, 0, then.force[next(iter(then.force))].shape[2]))
         past = {sex: to_force(real.index_q(sex, years)) if years else none for sex in then.force}
         return cls(record, inception.first_year, later.first_year, past, survivors)
 
     def continued(self, scenario: Scenario) -> Scenario:
         """A block of the later market's scenarios, with the past before it."""
-        return scenario.once((self, scenario.source[2]), lambda: _Continued(scenario, self))
+
+        def build() -> Scenario:
+            paths, chance = self.joined(scenario.unshocked), scenario.chance
+            return self.record.scenario(paths, self.later_year, scenario.shock, chance=chance, pensions=self._pensions)
+
+        return scenario.once((self, scenario.chance), build)
 
     def joined(self, later: Paths) -> Paths:
         skip = self.record.first_age - later.first_age
@@ -59,33 +137,12 @@ class SoFar:
         }
         return Paths(self.record.first_age, min(self.first_year, later.first_year), force, seed=later.seed)
 
-
-class _Continued(RecordedScenario):
-    def __init__(self, later: Scenario, so_far: SoFar) -> None:
-        paths, shock, chance = later.source
-        super().__init__(so_far.joined(paths), so_far.record, so_far.later_year, shock, chance=chance)
-        self._so_far = so_far
-
-    def pensions(self, schedule: Schedule) -> FloatArray:
-        return self._of_survivors(schedule, self._chance)
-
-    def expected_pensions(self, schedule: Schedule) -> FloatArray:
-        return self._of_survivors(schedule, False)
-
-    def _of_survivors(self, schedule: Schedule, chance: bool) -> FloatArray:
-        if schedule not in self._so_far.survivors:
-            raise InputError("A payoff that reads only a book's expected pensions cannot be marked. Read pensions.")
-        survivors, (paths, shock, _) = self._so_far.survivors[schedule], self.source
-
-        def pensions() -> FloatArray:
+    def _pensions(self, scenario: Scenario, schedule: Schedule, chance: bool) -> FloatArray:
+        survivors, shock = self.survivors[schedule], scenario.shock
+        if shock is not None:
             # The book counts its years of cover from inception, and a shock from the later date.
             # What is left of the current year of cover all lies after that date, so it is shocked in full.
-            starts = (
-                [start + survivors.elapsed if start else int(survivors.elapsed) for start in shock.starts]
-                if shock
-                else []
-            )
-            moved = shock and replace(shock, starts=tuple(starts))
-            return survivors.pensions(Scenario(paths, self.index, self._so_far.first_year, moved), chance)
-
-        return self.once(("survivors", schedule, chance), pensions)
+            starts = (start + survivors.elapsed if start else int(survivors.elapsed) for start in shock.starts)
+            shock = replace(shock, starts=tuple(starts))
+        since = Scenario(scenario.unshocked, scenario.index, self.first_year, shock)
+        return scenario.once(("survivors", schedule, chance), lambda: survivors.pensions(since, chance))

@@ -4,27 +4,64 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, is_dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book
-from hedging.instruments.contract import Term
+from hedging.instruments.contract import resolved
 from hedging.instruments.swap import LongevitySwap
 from hedging.market import Market
 from hedging.settlement.agreed import on_dates
-from hedging.settlement.changes import member_changes
+from hedging.settlement.deaths import DEATH_DATES
 from hedging.settlement.in_force import InForce, Struck
-from hedging.settlement.increases import expected_pensions
-from hedging.settlement.settling import about
-from indices.charts.style import BLUE, chart, literal
-from indices.errors import InputError
+from hedging.settlement.ledger import expected_pensions
+from indices.charts.style import BLUE, Axes, chart, literal, money_ticks
+from indices.errors import Code, InputError, within
 from indices.results import Result, plain
 from indices.tables.table import MortalityTable
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_COLUMNS = ["id", "change", "detail", "value_before", "value_after", "value_change"]
+
+
+def member_changes(first: Book, second: Book, market: Market) -> pd.DataFrame:
+    """Each member who was added, removed or changed, with the best estimate of the pensions before and after."""
+    (old, before), (new, after) = (_by_id(book, market) for book in (first, second))
+    fields, both = old.columns.union(new.columns, sort=False), old.index.intersection(new.index)
+    was, now = (frame.reindex(index=both, columns=fields).astype(object) for frame in (old, new))
+    differs = ~((was == now) | (was.isna() & now.isna()))
+    rows = [(member, "removed", "") for member in old.index.difference(both)]
+    rows += [(member, "added", "") for member in new.index.difference(both)]
+    for member in both[differs.any(axis=1)]:
+        changed = fields[differs.loc[member].to_numpy()]
+        detail = [f"{name}: {_shown(was.at[member, name])} to {_shown(now.at[member, name])}" for name in changed]
+        rows.append((member, changed[0] if len(changed) == 1 else "several fields", ", ".join(detail)))
+    if len(rows) > max(len(old) / 2, 10):
+        Code.DOUBTFUL_DATA.warn(
+            f"{second.members.name} changes {len(rows):,} of {len(old):,} rows. Check that its ids are the first "
+            "file's, and that its ages and pensions are those at inception."
+        )
+    table = pd.DataFrame(rows, columns=_COLUMNS[:3])
+    table["value_before"], table["value_after"] = (table["id"].map(value).fillna(0.0) for value in (before, after))
+    return table.assign(value_change=table["value_after"] - table["value_before"])[_COLUMNS]
+
+
+def _by_id(book: Book, market: Market) -> tuple[pd.DataFrame, pd.Series[float]]:
+    frame, schedule = book.members.frame.drop(columns="row").set_index("id"), market.schedule(book)
+    if "" in frame.index:
+        raise InputError(f"Some members of {book.members.name} have no id, so they cannot be compared. Fill them in.")
+    # A death after inception is experience, not a correction.
+    for name in frame.columns.intersection(list(DEATH_DATES)):
+        frame[name] = frame[name].where(frame[name] <= pd.Timestamp(market.valuation_date))
+    values = schedule.member_values(schedule.force(market.central(schedule.last_year)))
+    return frame, pd.Series(values, frame.index)
+
+
+def _shown(cell: Any) -> str:
+    if pd.isna(cell):
+        return "blank"
+    return str(cell.date()) if isinstance(cell, pd.Timestamp) else f"{cell:.12g}" if isinstance(cell, float) else cell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,13 +97,11 @@ class Correction(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The change in the book's best estimate by cause."""
-        from matplotlib.ticker import EngFormatter
-
         causes = self.by_cause()["value_change"]
         ax = chart(ax, "The corrected member file", "Change in the best estimate at inception", "")
         ax.barh([literal(cause) for cause in causes.index], causes, 0.6, color=BLUE)
         ax.axvline(0, color="black", linewidth=0.6)
-        ax.xaxis.set_major_formatter(EngFormatter())
+        money_ticks(ax.xaxis)
         return ax
 
     def _title(self) -> str:
@@ -98,7 +133,7 @@ def correct_as_recorded(in_force: InForce, corrected: Book, recorded: Mapping[st
     changes = member_changes(first, book, market)
     notes = ["The member file is corrected as at inception, on the mortality, curve, fee and share of that day."]
     for name in covered:
-        with about(name):
+        with within(f"Hedge '{name}'"):
             hedges[name] = _struck_again(in_force.hedges[name], first, book, market)
             if name in recorded:
                 hedges[name] = _paying(hedges[name], recorded[name], market)
@@ -123,21 +158,24 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
     if not is_dataclass(old) or getattr(old, "book", None) is not first:
         raise InputError(f"to be struck again, {type(old).__name__} must be a dataclass with a field named book.")
     contract = replace(hedge.contract, book=book, **({"fixed_leg": None} if _has_amounts(hedge) else {}))  # type: ignore[type-var]
-    payoff = contract.strike(market).scaled(hedge.payoff.scale)
+    payoff = resolved(contract, market).scaled(hedge.payoff.scale)
     then, now = (expected_pensions(market, each) for each in (first, book))
-    if payoff.term == Term.PREMIUM:
+    if payoff.quoted_as.upfront:
         asked = [
-            flows.reindex(list(own.dates)) @ (market.discount(own.dates) * own.markup) + own.charge
+            own.quoted_as.asked(np.asarray(flows.reindex(list(own.dates))), market.discount(own.dates))
             for flows, own in ((then, hedge.payoff), (now, payoff))
         ]
         return Struck.at(contract, payoff, hedge.agreed[0] * asked[1] / asked[0], hedge.simulated)
     if not _has_amounts(hedge):
         # A recorded fixed leg need not be this release's best estimate, so it is moved in proportion.
-        bases = {"struck": hedge.payoff.base, "today": hedge.contract.strike(market).base}
+        bases = {"struck": hedge.payoff.quoted_as.base, "today": resolved(hedge.contract, market).quoted_as.base}
         legs = pd.DataFrame(bases, list(hedge.payoff.dates))
         ratio = legs["struck"] / legs["today"].where(legs["today"] > 0)
         moved = np.asarray(ratio.reindex(list(payoff.dates)).fillna(1.0), np.float64)
-        payoff = replace(payoff, base=payoff.base * moved, unit=payoff.unit * moved)
+        payoff = replace(
+            payoff,
+            quoted_as=replace(payoff.quoted_as, base=payoff.quoted_as.base * moved, unit=payoff.quoted_as.unit * moved),
+        )
     struck = Struck.at(contract, payoff, hedge.agreed[0] if payoff.agreed is None else payoff.agreed, hedge.simulated)
     if not _has_amounts(hedge):
         return struck
@@ -149,7 +187,7 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
 
 
 def _paying(hedge: Struck, amounts: Mapping[str, float], market: Market) -> Struck:
-    if hedge.payoff.term != Term.PREMIUM:
+    if not hedge.payoff.quoted_as.upfront:
         return replace(hedge, fixed=on_dates(amounts, hedge.payoff.dates))
     premium = on_dates(amounts, [market.valuation_date])[0]
     return Struck.at(hedge.contract, hedge.payoff, premium / hedge.payoff.scale, hedge.simulated)

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.book.member_file import Members
-from hedging.book.member_headers import FIELDS
+from hedging.book.member_file import FIELDS, Members
 from indices.errors import InputError
-from indices.files.bad_rows import BadRows
+from indices.files.columns import BadRows
 from indices.files.format import FileFormat
 from indices.files.sources import Source
 from indices.files.table import read_table
@@ -65,8 +64,10 @@ def read_deaths(source: Source, format: FileFormat | None = None) -> Deaths:
             columns[name] = read
     table.check()
     frame = pd.DataFrame(columns)
-    notes = [f"{table.name} has no ids, so its rows are matched to the book's in order."] * ("id" not in table)
-    notes += [f"The pensions in {table.name} are not read: amounts are the book's, with its increases."] * whole
+    notes = [f"{table.name} has no ids, so its rows are matched to the book's in order."] if "id" not in table else []
+    notes += (
+        [f"The pensions in {table.name} are not read: amounts are the book's, with its increases."] if whole else []
+    )
     return Deaths(frame.assign(count=frame["count"].fillna(1)), table.name, whole, tuple(notes))
 
 

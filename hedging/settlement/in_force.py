@@ -11,10 +11,12 @@ import numpy as np
 
 from hedging.book.book import Book
 from hedging.book.schedule import Schedule
-from hedging.instruments.contract import Contract, Payoff, Priced, Term, strike_hedge
+from hedging.instruments.contract import Contract, resolve_hedge
+from hedging.instruments.resolved import ResolvedContract
 from hedging.market import Market
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import BestEstimate, Principle, chosen_principle
+from hedging.replicates import estimate
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes, simulate
@@ -35,20 +37,20 @@ class Struck:
     """
 
     contract: Contract
-    payoff: Payoff
+    payoff: ResolvedContract
     agreed: FloatArray
     fixed: FloatArray
     simulated: Mapping[str, Estimate] = field(default_factory=dict)
 
     @classmethod
-    def at(cls, contract: Contract, payoff: Payoff, agreed: Any, simulated: Mapping[str, Estimate]) -> Struck:
+    def at(cls, contract: Contract, payoff: ResolvedContract, agreed: Any, simulated: Mapping[str, Estimate]) -> Struck:
         by_date = np.ones(len(payoff.dates)) * agreed
-        return cls(contract, payoff, by_date, payoff.scale * (payoff.base + by_date * payoff.unit), simulated)
+        return cls(contract, payoff, by_date, payoff.scale * payoff.quoted_as.payments(by_date), simulated)
 
     @property
     def premium(self) -> float:
         """What the hedger paid at inception."""
-        return float(self.agreed[0] * self.payoff.scale) if self.payoff.term == Term.PREMIUM else 0.0
+        return float(self.agreed[0] * self.payoff.scale) * self.payoff.quoted_as.upfront
 
     def pays(self, start: date, end: date) -> BoolArray:
         """The dates from ``start`` to ``end`` on which the two sides exchange money."""
@@ -58,8 +60,8 @@ class Struck:
     def terms(self) -> dict[str, Any]:
         """The terms as they bind: exact numbers, even those that were first simulated."""
         terms = {key: float(term) if isinstance(term, Estimate) else term for key, term in self.payoff.terms.items()}
-        price = self.agreed[0] if (self.agreed == self.agreed[0]).all() else "varies by date"
-        price = self.premium if self.payoff.term == Term.PREMIUM else price
+        level = (self.agreed == self.agreed[0]).all()
+        price = self.payoff.quoted_as.quoted(self.agreed[0], self.payoff.scale) if level else "varies by date"
         return terms | {"notional": self.payoff.scale, self.payoff.term.value: price}
 
 
@@ -103,9 +105,9 @@ class InForce:
             book, simulation = outcomes.book, outcomes.simulation
         simulation = simulation or Simulation()
         book = book or next(filter(None, (getattr(contract, "book", None) for contract in hedges.values())), None)
-        payoffs = {name: strike_hedge(name, contract, market) for name, contract in hedges.items()}
+        payoffs = {name: resolve_hedge(name, contract, market) for name, contract in hedges.items()}
         struck = {}
-        if unfixed := {name: hedges[name] for name, payoff in payoffs.items() if _is_open(payoff)}:
+        if unfixed := {name: hedges[name] for name, payoff in payoffs.items() if payoff.is_open}:
             found = (outcomes or simulate(unfixed, market, book, simulation)).only({name: name for name in unfixed})
             priced = principle.payments(found)
             struck = {name: _simulated(hedges[name], Legs(found.hedge(name), priced[name])) for name in unfixed}
@@ -134,7 +136,7 @@ class InForce:
             for name, hedge in self.hedges.items()
             if hedge.payoff.discharges
         ]
-        return ["\n".join([advice, *written])] * bool(written) + gone
+        return (["\n".join([advice, *written])] if written else []) + gone
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about inception."""
@@ -151,35 +153,18 @@ def _written(key: str, value: float) -> str:
     return f"{key} = {{ amount = {value!r} }}" if key in STRIKES else f"{key} = {value!r}"
 
 
-def _is_open(payoff: Payoff) -> bool:
-    return payoff.agreed is None or callable(payoff.agreed) or payoff.optimal or payoff.calibrate is not None
-
-
-def size_key(contract: Contract) -> str:
-    """What the contract calls its size."""
-    return next((key for key in SIZES if hasattr(contract, key)), "notional")
-
-
-def price_key(contract: Contract, payoff: Payoff) -> str:
-    """What the contract calls its price."""
-    premium = "price" if hasattr(contract, "price") else "premium"
-    return {Term.FEE: "fee", Term.FIXED_RATE: "fixed", Term.PREMIUM: premium}[payoff.term]
-
-
 def as_quoted(contract: Contract, outcome: Outcome, price: Estimate | float) -> Struck:
     """A hedge as a simulation sized and struck it. ``price`` is the fee, the fixed rate, or the premium in money."""
     payoff = outcome.payoff
     simulated = {key: term for key, term in payoff.terms.items() if isinstance(term, Estimate)}
     if outcome.scale_error is not None:
-        simulated[size_key(contract)] = Estimate(payoff.scale, outcome.scale_error)
+        simulated[payoff.size.key] = Estimate(payoff.scale, outcome.scale_error)
     agreed = payoff.agreed
     if agreed is None or callable(agreed):
-        agreed = float(price) / (payoff.scale if payoff.term == Term.PREMIUM else 1.0)
-        simulated |= {price_key(contract, payoff): price} if isinstance(price, Estimate) else {}
+        agreed = float(price) / payoff.quoted_as.quoted(1.0, payoff.scale)
+        simulated |= {payoff.quoted_as.key: price} if isinstance(price, Estimate) else {}
     return Struck.at(contract, payoff, agreed, simulated)
 
 
 def _simulated(contract: Contract, legs: Legs) -> Struck:
-    payoff = legs.outcome.payoff
-    price = Priced.estimate(legs.traded * (payoff.scale * legs.outcome.resized if payoff.term == Term.PREMIUM else 1.0))
-    return as_quoted(contract, legs.outcome, price)
+    return as_quoted(contract, legs.outcome, estimate(legs.quoted(legs.traded)))

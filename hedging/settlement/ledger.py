@@ -1,21 +1,66 @@
-"""The pensions that follow from actual deaths, life by life."""
+"""The pensions that follow from actual deaths and increases, life by life."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from hedging.book.benefits import Timing
-from hedging.book.book import Book
-from hedging.book.entitlements import Entitlements, entitlements
-from hedging.book.escalation import escalated
+from hedging.book.book import Book, Inflation, Timing
+from hedging.book.entitlements import Entitlements, entitlements, escalated
 from hedging.book.schedule import Schedule
+from hedging.dates import add_months, years_between
+from hedging.market import Market
+from hedging.settlement.actuals import Actuals
 from hedging.settlement.deaths import DEATH_DATES, Deaths, match
 from indices.conventions import FloatArray, IntArray
 from indices.errors import InputError
+
+
+@dataclass(frozen=True)
+class Granted(Inflation):
+    """The ``past`` inflation within the cap and floor, and then the curve, which is ``renewed`` or inception's."""
+
+    past: tuple[float, ...] = ()
+    renewed: bool = False
+
+    def increases(self, years: int) -> FloatArray:
+        floor, cap = -np.inf if self.floor is None else self.floor, np.inf if self.cap is None else self.cap
+        later = super().increases(years)[0 if self.renewed else len(self.past) :]
+        return np.concatenate([np.clip(self.past, floor, cap), later])[:years]
+
+
+def follows_inflation(book: Book) -> bool:
+    frame = book.members.frame
+    return isinstance(book.escalation, Inflation) and ("escalation" not in frame or frame["escalation"].hasnans)
+
+
+def as_granted(book: Book, market: Market, actuals: Actuals, needed: int, curve: Mapping[int, float] | None) -> Book:
+    """The book with actual inflation, of which ``needed`` years must be known, and any new ``curve`` after it."""
+    if not follows_inflation(book):
+        if actuals.inflation or curve is not None:
+            raise InputError("inflation is given, but the book's pensions do not follow inflation. Remove it.")
+        return book
+    assert isinstance(book.escalation, Inflation)
+    if (given := len(actuals.inflation)) < needed:
+        raise InputError(
+            f"The pensions follow inflation, but the rate behind the increase of "
+            f"{add_months(market.valuation_date, 12 * (given + 1))} is missing. Give inflation for each of the first "
+            f"{needed} anniversaries."
+        )
+    past = tuple(actuals.inflation[: int(years_between(market.valuation_date, actuals.date))])
+    own = book.escalation
+    rates = own.rates if curve is None else curve
+    return replace(book, escalation=Granted(rates, own.cap, own.floor, past, curve is not None))
+
+
+def expected_pensions(market: Market, book: Book) -> pd.Series[float]:
+    """A book's best-estimate pensions by date."""
+    return pd.Series(market.best_estimate_pensions(book), list(market.schedule(book).dates))
+
 
 _SHOWN = 5
 
@@ -50,7 +95,7 @@ class Ledger:
         # A life must be alive on a payment date, so it ends at the first one on or after its death.
         died, widowed = (np.searchsorted(days, frame[name].to_numpy("M8[s]")) for name in DEATH_DATES)
         stop = np.minimum(terms.stop, count)
-        end = np.minimum(np.maximum(died, np.where(died > terms.tested, terms.sure, 0)), stop)
+        end = np.minimum(np.maximum(died, np.where(died > terms.tested, terms.guaranteed_to, 0)), stop)
         first = np.maximum(died, int(book.timing == Timing.ARREARS))
         own, survivors = (np.minimum(terms.start, end), end), np.minimum(widowed, stop)
         return cls(book, terms, schedule.dates, on, own, (np.minimum(first, survivors), survivors), tuple(notes))

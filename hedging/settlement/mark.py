@@ -3,36 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedging.instruments.contract import Contract, Payoff, Priced
+from hedging.instruments.resolved import ResolvedContract
 from hedging.market import Market
 from hedging.pricing.principles import Principle
+from hedging.replicates import estimate
 from hedging.settlement.actuals import Actuals
-from hedging.settlement.continued import SoFar
+from hedging.settlement.continued import RealisedHistory, Survivors
 from hedging.settlement.in_force import InForce
 from hedging.settlement.pensions import ActualPensions
-from hedging.settlement.realised import books_read
 from hedging.settlement.record import Record, check_fixings, with_fixings
-from hedging.settlement.settling import about
-from hedging.settlement.survivors import Survivors
 from hedging.simulation.blocks import Simulation
-from hedging.simulation.outcome import Outcome
-from hedging.simulation.outcomes import simulate
-from indices.charts.style import BLUE, ORANGE, chart, legend, literal
+from hedging.simulation.outcome import Outcome, one_pass
+from hedging.simulation.outcomes import Outcomes
+from indices.charts.style import BLUE, ORANGE, Axes, chart, legend, literal, money_ticks
 from indices.conventions import FloatArray
-from indices.errors import InputError, warn
-from indices.estimate import Estimate
+from indices.errors import Code, InputError, within
+from indices.estimate import Estimate, amount
 from indices.models.window import spans
-from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from indices.results import Result, as_text, plain, with_errors
 
 _FIGURES = ("floating_leg", "fixed_leg", "unloaded", "value")
 
@@ -52,16 +47,13 @@ class Mark(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Each hedge's figures; a simulated figure's error is in a column that ends in ``_se``."""
-        rows = {name: Estimate.columns(figures) for name, figures in self.hedges.items()}
-        return pd.DataFrame.from_dict(rows, orient="index").fillna(0.0).rename_axis("hedge")
+        return with_errors(self.hedges, "hedge").fillna(0.0)
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain({name: getattr(self, name) for name in ("date", "hedges", "notes", "assumptions")}))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each hedge's value with and without the loading for risk, and two Monte Carlo errors either side."""
-        from matplotlib.ticker import EngFormatter
-
         ax = chart(ax, f"Marked to model on {self.date}", "", "Value to the hedger (± 2 errors)")
         at = np.arange(len(self.hedges))
         for shift, key, colour, label in ((-0.2, "unloaded", ORANGE, "No loading"), (0.2, "value", BLUE, "As priced")):
@@ -70,7 +62,7 @@ class Mark(Result):
             ax.bar(at + shift, list(map(float, figures)), 0.4, yerr=errors, color=colour, label=label)
         ax.set_xticks(at, [literal(name) for name in self.hedges])
         ax.axhline(0, color="black", linewidth=0.6)
-        ax.yaxis.set_major_formatter(EngFormatter())
+        money_ticks(ax.yaxis)
         legend(ax)
         return ax
 
@@ -78,36 +70,19 @@ class Mark(Result):
         return f"Marked to model on {self.date}"
 
     def _display(self) -> pd.DataFrame:
-        return pd.DataFrame(self.hedges).map(lambda cell: f"{cell:,.2f}" if isinstance(cell, float) else str(cell)).T
+        return as_text(self.hedges, amount)
 
 
-@dataclass(frozen=True)
-class _Remainder(Contract):
-    """The floating payments that are still to come."""
-
-    payoff: Payoff
-    so_far: SoFar
-    last_year: int
-
-    def strike(self, market: Market) -> Payoff:
-        whole, so_far = self.payoff, self.so_far
-        later = np.flatnonzero(np.array(whole.dates) > market.valuation_date).tolist()
-        covers = whole.covers and (
-            whole.covers[0],
-            whole.covers[1] * (np.array(whole.covers[0].dates) > market.valuation_date),
-        )
-        least, most = whole.scaled(1.0).limits()
-        return Payoff(
-            dates=[whole.dates[at] for at in later],
-            last_year=max(whole.last_year, self.last_year),
-            observe=lambda scenario: whole.observed(so_far.continued(scenario)),
-            floating=lambda observed: whole.floating(observed)[:, later],
-            scale=whole.scale,
-            protects=whole.protects,
-            option=whole.option,
-            covers=covers,
-            bounds=(least[later], most[later]),
-        )
+def _remainder(whole: ResolvedContract, so_far: RealisedHistory, on: date) -> ResolvedContract:
+    """The floating payments after a date."""
+    later, (least, most) = np.flatnonzero(np.array(whole.dates) > on).tolist(), whole.scaled(1.0).limits()
+    return replace(
+        whole.seen_through(so_far.continued, max((each.last_year for each in so_far.survivors.values()), default=0)),
+        dates=[whole.dates[at] for at in later],
+        pays=lambda observed: np.reshape(whole.pays(observed), (len(observed), -1))[:, later],
+        linear=not whole.option,
+        bounds=(least[later], most[later]),
+    )
 
 
 def mark_to_model(
@@ -139,8 +114,8 @@ def mark_to_model(
     running, fixed = {}, {}
     for name, hedge in in_force.hedges.items():
         if (later := hedge.pays(on + timedelta(1), date.max)).any():
-            with about(name):
-                for schedule in books_read(hedge.payoff, inception):
+            with within(f"Hedge '{name}'"):
+                for schedule in hedge.payoff.books:
                     pensions.ledger(schedule)
                 running[name] = with_fixings(name, hedge.payoff, inception, actuals)
                 fixed[name] = pensions.fixed_leg(hedge)[later]
@@ -149,10 +124,11 @@ def mark_to_model(
     }
     if running:
         survivors = {schedule: Survivors.of(ledger, inception) for schedule, ledger in pensions.ledgers.items()}
-        so_far = SoFar.of(inception, market, record, survivors)
-        last_year = max((each.last_year for each in survivors.values()), default=0)
-        remainders = {name: _Remainder(payoff, so_far, last_year) for name, payoff in running.items()}
-        outcomes = simulate(remainders, market, None, simulation)
+        so_far = RealisedHistory.of(inception, market, record, survivors)
+        remainders = {name: _remainder(payoff, so_far, on) for name, payoff in running.items()}
+        outcomes = Outcomes(
+            market, None, simulation, one_pass(remainders, market, market.scenarios, simulation, "Scenarios")
+        )
         priced = principle.payments(outcomes)
         figures |= {name: _figures(outcomes.hedge(name), priced[name], fixed[name]) for name in running}
     pensions.experience(None)
@@ -170,8 +146,8 @@ def mark_to_model(
 
 
 def _figures(outcome: Outcome, priced: FloatArray, fixed: FloatArray) -> dict[str, Estimate | float]:
-    floating, owed = Priced.estimate(outcome.expected @ outcome.discount), float(fixed @ outcome.discount)
-    value = Priced.estimate(priced @ outcome.discount)
+    floating, owed = estimate(outcome.expected @ outcome.discount), float(fixed @ outcome.discount)
+    value = estimate(priced @ outcome.discount)
     return dict(zip(_FIGURES, (floating, owed, floating.linear(plus=-owed), value.linear(plus=-owed)), strict=True))
 
 
@@ -184,7 +160,7 @@ def _notes(market: Market, record: Record, pensions: ActualPensions) -> list[str
             f"There are no population data for {spans(unknown)}, so the mark simulates those past years, apart from "
             "any index values that are given."
         )
-        warn(notes[-1])
+        Code.ASSUMED.warn(notes[-1])
     if pensions.ledgers:
         notes.append("The survivors' mortality relative to the population's is as assumed at inception.")
     if pensions.actuals.inflation and pensions.inflation is None and pensions.ledgers:

@@ -9,17 +9,16 @@ from datetime import date, timedelta
 import numpy as np
 
 from hedging.book.book import Book
-from hedging.book.escalation import increases_by
-from hedging.book.expected import COHORT, SPOUSE
+from hedging.book.entitlements import increases_by
+from hedging.book.lifetimes import COHORT, SPOUSE
 from hedging.book.schedule import Schedule
 from hedging.dates import years_between
-from hedging.instruments.contract import Term
+from hedging.instruments.resolved import Term
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.in_force import InForce, Struck
-from hedging.settlement.increases import as_granted, expected_pensions, follows_inflation
-from hedging.settlement.ledger import Ledger
+from hedging.settlement.ledger import Ledger, as_granted, expected_pensions, follows_inflation
 from indices.conventions import FloatArray
-from indices.errors import InputError, warn
+from indices.errors import Code, InputError
 
 _DOUBTFUL_DEVIATIONS, _DOUBTFUL_SHARE = 3.0, 0.25
 
@@ -94,7 +93,7 @@ class ActualPensions:
                 if after < through:
                     rows.append({"from": first, "to": through, "actual": actual, "expected": float(expected)})
                 if abs(actual - expected) > _DOUBTFUL_DEVIATIONS * (expected + 1) ** 0.5 + _DOUBTFUL_SHARE * expected:
-                    warn(
+                    Code.DOUBTFUL_DATA.warn(
                         f"{actual:,} members died from {first} to {through}, where {expected:,.0f} were expected. "
                         "Check that the file is up to date and holds every death since inception."
                     )

@@ -1,28 +1,123 @@
-"""Working out what is due for a period."""
+"""Working out what is due for a period, as a settlement statement."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hedging.dates import add_months, check_date, years_between
-from hedging.instruments.contract import Term
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.deaths import DEATH_DATES, Deaths
 from hedging.settlement.in_force import InForce
 from hedging.settlement.pensions import ActualPensions
-from hedging.settlement.realised import books_read, realise
-from hedging.settlement.record import Record, check_fixings, with_fixings
-from hedging.settlement.statement import PAYMENTS, TRUE_UP, Account, Statement
+from hedging.settlement.record import Record, check_fixings, realise, with_fixings
+from indices.charts.style import BLUE, ORANGE, Axes, chart, legend, money_ticks
 from indices.conventions import BoolArray
-from indices.errors import InputError, check_rate, warn
-from indices.results import plain
+from indices.errors import Code, InputError, check_rate, unknown, within
+from indices.estimate import Estimate
+from indices.results import Result, plain
+
+PAYMENTS = ["date", "item", "observed", "agreed", "floating", "fixed", "net"]
+TRUE_UP = ["date", "floating_before", "floating_now", "fixed_before", "fixed_now", "difference", "interest"]
+_TICKS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """One hedge's part of a statement. The hedger receives ``floating`` and pays ``fixed``.
+
+    ``payments`` has a line for each date, with what was ``observed`` (the pensions, the index value or the synthetic
+    book's value) and the ``agreed`` fee or rate. ``true_up`` has one for each earlier date that has changed.
+    ``workings`` are the tables behind the lines, and ``simulated`` the terms that were left to a simulation.
+    """
+
+    terms: Mapping[str, Any]
+    simulated: Mapping[str, Estimate]
+    payments: pd.DataFrame
+    true_up: pd.DataFrame
+    workings: Mapping[str, pd.DataFrame]
+    next_payment: date | None
+
+    @property
+    def due(self) -> float:
+        """What the hedger receives for the period, with the true-up. The hedger pays a negative amount."""
+        return self.totals()["due"]
+
+    def totals(self) -> dict[str, float]:
+        floating, fixed = (float(self.payments[leg].sum()) for leg in ("floating", "fixed"))
+        true_up = float(self.true_up["difference"].sum() + self.true_up["interest"].sum())
+        return {"floating": floating, "fixed": fixed, "true_up": true_up, "due": floating - fixed + true_up}
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the table of members, which is personal data."""
+        parts = {name: getattr(self, name) for name in ("next_payment", "terms", "simulated", "payments")}
+        workings = {
+            name: table.astype(object).where(table.notna(), None)
+            for name, table in self.workings.items()
+            if name != "members"
+        }
+        return dict(plain(self.totals() | parts | {"true_up_lines": self.true_up, "workings": workings}))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Statement(Result):
+    """What each of the ``hedges`` pays from ``start`` to ``end``, on real data alone.
+
+    ``deaths`` sets the members' actual deaths beside those expected at inception.
+    """
+
+    start: date
+    end: date
+    hedges: Mapping[str, Account]
+    deaths: pd.DataFrame
+    notes: Sequence[str]
+    assumptions: Mapping[str, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each hedge's two legs, its true-up and the amount due to the hedger."""
+        totals = {name: account.totals() for name, account in self.hedges.items()}
+        return pd.DataFrame.from_dict(totals, orient="index").rename_axis("hedge")
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("start", "end", "hedges", "deaths", "notes", "assumptions")
+        return dict(plain({name: getattr(self, name) for name in names}))
+
+    def plot(self, ax: Axes | None = None, *, hedge: str | None = None) -> Axes:
+        """A hedge's net payment on each date, and the true-up of earlier dates; by default the first hedge's."""
+        name = next(iter(self.hedges)) if hedge is None else hedge
+        if name not in self.hedges:
+            raise unknown("hedge", name, self.hedges)
+        account = self.hedges[name]
+        late = account.true_up.set_index("date")
+        bars = (
+            (late["difference"] + late["interest"], ORANGE, "True-up of earlier dates"),
+            (account.payments.groupby("date")["net"].sum(), BLUE, "This period"),
+        )
+        days = [day for amounts, *_ in bars for day in amounts.index]
+        ax = chart(ax, f"{name}: net payments to {self.end}", "Payment date", "Received by the hedger")
+        for amounts, colour, label in bars:
+            if len(amounts):
+                ax.bar([days.index(day) for day in amounts.index], amounts, 0.7, color=colour, label=label)
+                legend(ax)
+        ticks = np.arange(len(days))[:: len(days) // _TICKS + 1]
+        ax.set_xticks(ticks, [str(days[at]) for at in ticks])
+        ax.set_xlim(-1.5, len(days) + 0.5)
+        ax.axhline(0, color="black", linewidth=0.6)
+        money_ticks(ax.yaxis)
+        return ax
+
+    def _title(self) -> str:
+        return f"Due to the hedger for {self.start} to {self.end}"
+
+    def _display(self) -> pd.DataFrame:
+        return self.to_frame().map(lambda amount: f"{amount:z,.2f}")
+
 
 _ROUNDING = 1e-11
 
@@ -63,7 +158,7 @@ def settle(
     before = _before(in_force, actuals, start, previous, previous_terms, check_rate("interest", interest))
     accounts = {}
     for name in in_force.hedges:
-        with about(name):
+        with within(f"Hedge '{name}'"):
             accounts[name] = _account(name, now, record, start, before, interest)
     experience, notes = now.experience(start), [*in_force.notes(), *now.notes()]
     if before is not None and before.ledgers:
@@ -75,14 +170,6 @@ def settle(
     true_up = {"previous_deaths": previous and previous.name, "interest": interest}
     assumptions = plain({"inception": in_force.assumptions(), "actuals": actuals.assumptions(), "true_up": true_up})
     return Statement(start, actuals.date, accounts, pd.DataFrame(experience), notes, assumptions)
-
-
-@contextmanager
-def about(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Hedge '{name}': {error}") from None
 
 
 def _before(
@@ -117,7 +204,7 @@ def _account(
         workings["members"] = now.ledger(schedule).by_member(share * in_period * hedge.payoff.scale)
     true_up = pd.DataFrame(columns=TRUE_UP)
     # An index is final once it has been paid on, so only a hedge on actual pensions is trued up.
-    if before is not None and books_read(hedge.payoff, market):
+    if before is not None and hedge.payoff.books:
         true_up = _true_up(name, now, before, record, interest)
     later = np.array(hedge.payoff.dates)[hedge.pays(end + timedelta(1), date.max)]
     return Account(hedge.terms(), hedge.simulated, payments, true_up, workings, min(later) if later.size else None)
@@ -135,7 +222,7 @@ def _payments(
         "date": list(payoff.dates),
         "item": "payment",
         "observed": np.nan if real.observed is None else real.observed,
-        "agreed": np.nan if payoff.term == Term.PREMIUM else hedge.agreed,
+        "agreed": np.nan if payoff.quoted_as.upfront else hedge.agreed,
         "floating": real.leg,
         "fixed": fixed,
         "net": real.leg - fixed,
@@ -164,7 +251,7 @@ def _warn_of_revivals(before: ActualPensions, now: ActualPensions) -> None:
         return (frame[list(DEATH_DATES)].notna().sum(axis=1) * frame["count"]).groupby(frame["id"]).sum()
 
     if now.ledgers and len(fewer := (gap := deaths(before) - deaths(now)).index[gap > 0]):
-        warn(
+        Code.DOUBTFUL_DATA.warn(
             f"{len(fewer):,} member(s), first id '{fewer[0]}', had a death in the previous file that is no longer "
             "there, so their pensions are paid again. The file must hold every death since inception."
         )

@@ -1,19 +1,20 @@
-"""Running a job on each block of scenarios, here or on a cluster."""
+"""A simulation's blocks of scenarios, and the one loop over them. Each reader hands it what to read from a block."""
 
 from __future__ import annotations
 
-import os
-import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from hedging.instruments.scenario import Scenario
+from hedging.market import Market
+from hedging.simulation.workers import on_cluster, on_threads
+from indices.conventions import FloatArray
 from indices.errors import InputError, check_whole
+from indices.projection.paths import Paths
+from indices.projection.scenarios import Scenarios
 
 BLOCK = 250
 """Scenarios in a block. It is fixed, because each block has its own seed."""
@@ -21,7 +22,6 @@ BLOCK = 250
 MIN_SCENARIOS, MAX_SCENARIOS = 20, 2_000_000
 
 _R = TypeVar("_R")
-Block: TypeAlias = tuple[int, np.random.SeedSequence]
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,7 @@ class Simulation:
             (min(BLOCK, self.scenarios - start), np.random.SeedSequence(self.seed, spawn_key=(start // BLOCK,)))
             for start in starts
         ]
-        if self.client is None:
-            results = _on_threads(job, blocks, self.workers or _cores())
-        else:
-            from hedging.simulation.cluster import on_cluster
-
-            results = on_cluster(self.client, job, blocks)
+        results = on_threads(job, blocks, self.workers) if self.client is None else on_cluster(self.client, job, blocks)
         report = self.progress or (lambda *_: None)
         report(label, 0, self.scenarios)
         for result, start in zip(results, starts, strict=True):
@@ -67,54 +62,36 @@ class Simulation:
             yield result
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+Draw: TypeAlias = Callable[[int, np.random.SeedSequence], Paths]
 
 
-def _on_threads(job: Callable[..., _R], blocks: Iterable[Block], workers: int) -> Iterator[_R]:
-    # Threads, not processes: the heavy loops release the interpreter lock, nothing is copied or imported again,
-    # and a notebook or a script without a main guard works on every system.
-    _keep_freed_memory()
-    with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
-        yield from in_order((pool.submit(job, *block) for block in blocks), 2 * workers)
+def simulating(scenarios: Scenarios, last_year: int) -> Draw:
+    """Random paths that carry their block's seed."""
+
+    def draw(size: int, seed: np.random.SeedSequence) -> Paths:
+        paths = scenarios.simulate(size, last_year, seed)
+        if paths.size != size or paths.last_year < last_year:
+            raise InputError(f"{type(scenarios).__name__}.simulate must give {size} paths through {last_year}.")
+        return paths if paths.seed else replace(paths, seed=seed)
+
+    return draw
 
 
-def _keep_freed_memory() -> None:
-    # Once glibc has freed a large array it keeps smaller ones for reuse. Otherwise each block's arrays come fresh from
-    # the system, and page faults take a fifth of the time. The array is never touched, so it costs nothing.
-    np.empty(32_000_000, np.uint8)
+@dataclass(frozen=True)
+class Pass:
+    """One pass over the scenarios. ``draw`` gives a block's paths, and ``label`` names the pass in a progress bar."""
 
+    market: Market
+    simulation: Simulation
+    label: str
+    draw: Draw
 
-def in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
-    """The results of futures that are submitted as they are asked for, at most ``ahead`` at a time."""
-    waiting: deque[Any] = deque()
-    try:
-        for future in futures:
-            waiting.append(future)
-            if len(waiting) >= ahead:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        for future in waiting:
-            future.cancel()
+    def blocks(self, read: Callable[[Scenario], _R]) -> Iterator[_R]:
+        """What is read from each block, in order."""
+        draw, index, first_year = self.draw, self.market.index, self.market.first_year
+        return self.simulation.run(lambda size, seed: read(Scenario(draw(size, seed), index, first_year)), self.label)
 
-
-_BLAS_LOCK = threading.Lock()
-_blas_limits: list[Any] = []
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread during any run, so that it neither fights the workers nor reorders a sum."""
-    from threadpoolctl import threadpool_limits
-
-    with _BLAS_LOCK:
-        _blas_limits.append(_blas_limits[0] if _blas_limits else threadpool_limits(1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _BLAS_LOCK:
-            limit = _blas_limits.pop()
-            if not _blas_limits:
-                limit.restore_original_limits()
+    def collect(self, read: Callable[[Scenario], Mapping[str, FloatArray]]) -> dict[str, FloatArray]:
+        """Named arrays that are by scenario first, joined over the blocks."""
+        blocks = list(self.blocks(read))
+        return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}

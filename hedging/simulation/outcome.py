@@ -9,19 +9,44 @@ from typing import Any
 
 import numpy as np
 
-from hedging.instruments.contract import Payoff
+from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
-from hedging.replicates import ROWS, estimate, halves, mean_rows
-from hedging.simulation.blocks import BLOCK, Simulation
-from hedging.simulation.moments import Moments
+from hedging.replicates import ROWS, estimate, group_sums, halves, mean_rows, row_sums
+from hedging.simulation.blocks import BLOCK, Pass, Simulation, simulating
 from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The ``mean`` deviation of each payment from its central value, and its ``sd``, by row and date."""
+
+    mean: FloatArray
+    sd: FloatArray
+
+    @staticmethod
+    def sums(deviations: FloatArray) -> FloatArray:
+        """The count, the sum and the sum of squares, by group and date. Those of several blocks can be added."""
+        total = group_sums(deviations)
+        count = np.broadcast_to(group_sums(np.ones(len(deviations)))[:, None], total.shape)
+        return np.stack([count, total, group_sums(deviations * deviations)], axis=1)
+
+    @classmethod
+    def of(cls, sums: FloatArray) -> Moments:
+        count, total, squares = row_sums(sums).transpose(1, 0, 2)
+        # Rounding can leave a certain payment a variance just below zero.
+        return cls(total / count, np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)))
+
+    def scaled(self, factor: float) -> Moments:
+        return Moments(self.mean * factor, self.sd * abs(factor))
+
+
 _SAMPLE_BLOCKS = 2000 // BLOCK
-"""What an option on several numbers observes is kept for so many blocks."""
+_MANY = 64
+"""What an option observes is kept for every scenario, but for only the first blocks if it is so many numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +57,7 @@ class Outcome:
     they hold the terms that each row of scenarios would have set.
     """
 
-    payoff: Payoff
+    payoff: ResolvedContract
     discount: FloatArray
     """By date."""
     central: FloatArray
@@ -44,10 +69,10 @@ class Outcome:
     """The same on the curve without its volatility adjustment."""
     central_observed: FloatArray
     sample: FloatArray | None
-    """What the payoff observes: a single number in all scenarios, or an option's several in the first ones."""
+    """What the payoff observes: kept if that is a single number, and for an option."""
     resized: FloatArray = field(default_factory=lambda: np.ones(ROWS))
     """Each row's optimal size, as a multiple of the payoff's."""
-    restruck: Sequence[Payoff] | None = None
+    restruck: Sequence[ResolvedContract] | None = None
     """Each row's payoff, if strikes were set from the simulated distribution."""
     scale_error: float | None = None
     """The error of an optimal size."""
@@ -77,6 +102,10 @@ class Outcome:
     @property
     def mean(self) -> Estimate:
         return Estimate(float(self.values.mean()), estimate(self.expected @ self.discount * self.resized).se)
+
+    @property
+    def sd(self) -> Estimate:
+        return estimate(np.array([values.std(ddof=1) for values in self.value_rows()]))
 
     @cached_property
     def bounds(self) -> tuple[FloatArray, FloatArray]:
@@ -116,6 +145,16 @@ class Outcome:
             return mean_rows(self.payoff.leg(sample))
         return np.array([leg.mean(axis=0) for leg in _legs(self.restruck, sample)])
 
+    def mean_value(
+        self, centres: FloatArray, scatter: FloatArray, weights: Sequence[int] | None = None, row: int = 0
+    ) -> FloatArray:
+        """An option's value at a later date: for each of the observations then expected, its mean over a scatter."""
+        payoff, values = self.restruck[row] if self.restruck else self.payoff, []
+        for part in np.array_split(centres, -(-len(centres) * scatter.size // 100_000)):
+            paid = payoff.leg((part[:, None] + scatter).reshape(-1, scatter.shape[1])) @ self.discount
+            values.append(np.average(paid.reshape(-1, len(scatter)), axis=1, weights=weights))
+        return np.concatenate(values)
+
     def scaled(self, sizes: FloatArray) -> Outcome:
         """The outcome of a multiple of this payoff, which is given in rows."""
         factor = float(sizes[0])
@@ -142,13 +181,13 @@ class Outcome:
         )
 
 
-def _legs(payoffs: Sequence[Payoff], sample: FloatArray) -> Iterator[FloatArray]:
+def _legs(payoffs: Sequence[ResolvedContract], sample: FloatArray) -> Iterator[FloatArray]:
     return (payoff.leg(sample[kept]) for payoff, kept in zip(payoffs, halves(len(sample)), strict=True))
 
 
-def _calibrated(payoff: Payoff, numbers: FloatArray) -> list[Payoff]:
+def _calibrated(payoff: ResolvedContract, numbers: FloatArray) -> list[ResolvedContract]:
     assert payoff.calibrate is not None
-    struck: list[Payoff] = []
+    struck: list[ResolvedContract] = []
     for kept in halves(len(numbers)):
         try:
             struck.append(replace(payoff.calibrate(numbers[kept]), calibrate=None))
@@ -157,11 +196,15 @@ def _calibrated(payoff: Payoff, numbers: FloatArray) -> list[Payoff]:
                 raise
             # Strikes that cross in one half of the scenarios leave that half no layer.
             struck.append(struck[0].scaled(0.0))
-    return struck
+    rows = {
+        key: [each.terms[key] for each in struck] for key, term in struck[0].terms.items() if isinstance(term, float)
+    }
+    moved = {key: estimate(np.array(each)) for key, each in rows.items() if len(set(each)) > 1}
+    return [replace(struck[0], terms={**struck[0].terms, **moved}), *struck[1:]]
 
 
 def one_pass(
-    payoffs: Mapping[str, Payoff],
+    payoffs: Mapping[str, ResolvedContract],
     market: Market,
     scenarios: Scenarios,
     simulation: Simulation,
@@ -183,11 +226,8 @@ def one_pass(
     def reduced(name: str, leg: FloatArray, centre: FloatArray) -> tuple[FloatArray, FloatArray]:
         return np.array([leg @ discount for discount in discounts[name]]), Moments.sums(leg - centre)
 
-    def reduce(size: int, seed: np.random.SeedSequence) -> tuple[dict[str, Any], dict[str, Any]]:
-        paths = scenarios.simulate(size, last_year, seed)
-        if paths.size != size or paths.last_year < last_year:
-            raise InputError(f"{type(scenarios).__name__}.simulate must give {size} paths through {last_year}.")
-        scenario = Scenario(paths if paths.seed else replace(paths, seed=seed), index, first_year, chance=chance)
+    def reduce(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
+        scenario = scenario if chance else scenario.without_chance()
         seen = {name: payoff.observed(scenario) for name, payoff in payoffs.items()}
         legs = {name: reduced(name, payoffs[name].leg(seen[name]), centre) for name, centre in centres.items()}
         return {name: each for name, each in seen.items() if name not in centres or payoffs[name].option}, legs
@@ -195,15 +235,17 @@ def one_pass(
     samples: dict[str, list[FloatArray]] = {name: [] for name in payoffs}
     values: dict[str, list[FloatArray]] = {name: [] for name in centres}
     sums: dict[str, Any] = dict.fromkeys(centres, 0.0)
-    for block, (seen, legs) in enumerate(simulation.run(reduce, label)):
+    for block, (seen, legs) in enumerate(
+        Pass(market, simulation, label, simulating(scenarios, last_year)).blocks(reduce)
+    ):
         for name, sample in seen.items():
-            if name not in centres or block < _SAMPLE_BLOCKS:
+            if sample.shape[1] < _MANY or block < _SAMPLE_BLOCKS:
                 samples[name].append(sample)
         for name, (present, summed) in legs.items():
             values[name].append(present)
             sums[name] += summed
 
-    def outcome(name: str, payoff: Payoff) -> Outcome:
+    def outcome(name: str, payoff: ResolvedContract) -> Outcome:
         sample, restruck = np.concatenate(samples[name]) if samples[name] else None, None
         if name in centres:
             centre, present, summed = centres[name], np.hstack(values[name]), sums[name]

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book
 from hedging.book.schedule import Schedule
-from hedging.checks import check_kind
 from hedging.dates import first_year
-from hedging.instruments.contract import Contract, Payoff, strike_hedge
+from hedging.instruments.contract import Contract, resolve_hedge
+from hedging.instruments.observations import Pensions
+from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
-from hedging.replicates import estimate
-from hedging.simulation.blocks import Simulation
+from hedging.replicates import ROWS, estimate
+from hedging.simulation.blocks import Draw, Pass, Simulation, simulating
 from hedging.simulation.outcome import Outcome, one_pass
 from indices.conventions import FloatArray
-from indices.errors import InputError, unknown, warn
+from indices.errors import Code, InputError, check_kind, unknown
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 from indices.results import Result
@@ -81,6 +82,22 @@ class Outcomes(Result):
         known: Mapping[str, _T] = self._known[key]
         return known
 
+    def new_pass(self, label: str, draw: Draw | None = None, scenarios: int | None = None) -> Pass:
+        """Another pass: by default over the same scenarios, or over the first so many."""
+        simulation = replace(self.simulation, scenarios=scenarios or self.simulation.scenarios)
+        return Pass(self.market, simulation, label, draw or simulating(self.market.scenarios, self.last_year))
+
+    def readers(self, names: Iterable[str] | None = None) -> Callable[[Scenario], dict[str, FloatArray]]:
+        """What a later valuation needs from a block: a series' present value or, for an option, what it observes."""
+        own = {
+            name: (self.series[name].payoff, self.series[name].discount)
+            for name in (self.series if names is None else names)
+        }
+        return lambda scenario: {
+            name: payoff.observed(scenario) if payoff.option else payoff.leg_in(scenario) @ discount
+            for name, (payoff, discount) in own.items()
+        }
+
     def under(self, scenarios: Scenarios, label: str, simulation: Simulation | None = None) -> dict[str, Outcome]:
         """The series as struck and sized, on other scenarios with the same random numbers."""
         payoffs = {name: outcome.payoff for name, outcome in self.series.items()}
@@ -119,11 +136,16 @@ class Outcomes(Result):
 
         return self.shared(shock, compute)
 
+    def as_agreed(self) -> Outcomes:
+        """The same outcomes, with simulated sizes and strikes taken as given."""
+        exact = {name: replace(each, resized=np.ones(ROWS), restruck=None) for name, each in self.series.items()}
+        return Outcomes(self.market, self.book, self.simulation, exact)
+
     def on_basic_curve(self) -> Outcomes:
         """The same contracts and scenarios, discounted without the volatility adjustment."""
         if self.market.curve.basic is self.market.curve:
             return self
-        market = replace(self.market, curve=self.market.curve.basic, mortality=self.market.scenarios)
+        market = self.market.on_curve(self.market.curve.basic)
         series = {
             name: replace(each, discount=market.discount(each.payoff.dates), values=each.basic_values)
             for name, each in self.series.items()
@@ -145,7 +167,7 @@ class Outcomes(Result):
         return pd.concat(columns, axis=1).rename_axis("scenario")
 
     def _display(self) -> pd.DataFrame:
-        rows = [(str(Estimate.mean(each.values)), str(Estimate.sd(each.values))) for each in self.series.values()]
+        rows = [(str(each.mean), str(each.sd)) for each in self.series.values()]
         return pd.DataFrame(rows, [name or "liability" for name in self.series], ["mean", "sd"])
 
     def _title(self) -> str:
@@ -165,34 +187,32 @@ def simulate(
     simulation = simulation or Simulation()
     payoffs = {name: _strike(name, contract, market, book) for name, contract in hedges.items()}
     if book is not None:
-        payoffs[LIABILITY] = _liability(market.schedule(book))
+        payoffs[LIABILITY] = pensions_of(market.schedule(book))
     if not payoffs:
         raise InputError("There is nothing to simulate. Give a hedge or a book.")
     series = one_pass(payoffs, market, market.scenarios, simulation, "Scenarios")
     for name, outcome in series.items():
-        if outcome.payoff.optimal:
+        if outcome.payoff.size.amount == "optimal":
             series[name] = outcome.scaled(_optimal_scale(name, outcome, series[LIABILITY]))
     return Outcomes(market, book, simulation, series)
 
 
-def _strike(name: str, contract: Contract, market: Market, book: Book | None) -> Payoff:
+def _strike(name: str, contract: Contract, market: Market, book: Book | None) -> ResolvedContract:
     if name == LIABILITY:
         raise InputError("A hedge's name is empty. Give it one.")
-    payoff = strike_hedge(name, contract, market)
-    if payoff.optimal and book is None:
+    payoff = resolve_hedge(name, contract, market)
+    if payoff.size.amount == "optimal" and book is None:
         raise InputError(f"Hedge '{name}' has an optimal size, which needs a book. Pass book=, or give an amount.")
     return payoff
 
 
-def _liability(schedule: Schedule) -> Payoff:
-    return Payoff(schedule.dates, schedule.last_year, lambda scenario: scenario.pensions(schedule))
+def pensions_of(schedule: Schedule) -> ResolvedContract:
+    return ResolvedContract(schedule.dates, [Pensions(schedule)])
 
 
-def _for_its_mean(payoff: Payoff) -> Payoff:
+def _for_its_mean(payoff: ResolvedContract) -> ResolvedContract:
     """Cover of actual pensions is linear in them, so its mean needs no lifetimes, which cost time and add noise."""
-    if payoff.covers is None or payoff.option:
-        return payoff
-    return replace(payoff, observe=lambda scenario: payoff.observe(scenario.without_chance()))
+    return payoff if payoff.covers is None or payoff.option else payoff.seen_through(Scenario.without_chance)
 
 
 def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> FloatArray:
@@ -208,7 +228,46 @@ def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> FloatArray:
     if not sizes[0]:
         raise InputError(f"The book's payments are certain, so no size of hedge '{name}' is optimal. Give an amount.")
     if sizes[0] < 0:
-        warn(f"The optimal size of hedge '{name}' is negative: the book is hedged by taking the other side.")
+        Code.DOUBTFUL_TERMS.warn(
+            f"The optimal size of hedge '{name}' is negative: the book is hedged by taking the other side."
+        )
     elif sizes[0] > 1 + 1e-9 and hedge.payoff.covers is not None:
-        warn(f"The optimal share of hedge '{name}' is {sizes[0]:.3f}, which is more than the pensions it covers.")
+        Code.DOUBTFUL_TERMS.warn(
+            f"The optimal share of hedge '{name}' is {sizes[0]:.3f}, which is more than the pensions it covers."
+        )
     return sizes
+
+
+Combinations: TypeAlias = Mapping[str, Sequence[str]]
+
+
+def hedge_names(what: str, names: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(names, str) or not len(names) or len(set(names)) < len(names):
+        raise InputError(f"{what} is {names!r}; give a list of one or more hedges' names, each once.")
+    return tuple(names)
+
+
+def check_combinations(combinations: Combinations | None, hedges: Collection[str]) -> dict[str, tuple[str, ...]]:
+    if combinations is not None and not isinstance(combinations, Mapping):
+        raise InputError('combinations must name each combination, such as {"both": ["swap", "layer"]}.')
+    checked = {name: hedge_names(f"Combination '{name}'", held) for name, held in (combinations or {}).items()}
+    for name, held in checked.items():
+        if not name or name in hedges:
+            raise InputError(f"Combination '{name}' is blank or has the name of a hedge. Rename it.")
+        for hedge in held:
+            if hedge not in hedges:
+                raise unknown(f"hedge (in combination '{name}')", hedge, hedges)
+    return checked
+
+
+def positions(outcomes: Outcomes, combinations: Combinations | None) -> dict[str, tuple[str, ...]]:
+    """The hedges in each position, by its name: every hedge alone, and then the combinations."""
+    combined = check_combinations(combinations, outcomes.hedges)
+    for name, held in combined.items():
+        alone = [hedge for hedge in held if outcomes.hedge(hedge).scale_error is not None]
+        if alone and len(held) > 1:
+            Code.DOUBTFUL_TERMS.warn(
+                f"Combination '{name}' holds {', '.join(alone)} in the size that is optimal alone, so it may "
+                "over-hedge. A design sizes hedges together."
+            )
+    return {name: (name,) for name in outcomes.hedges} | combined

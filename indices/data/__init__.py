@@ -1,7 +1,6 @@
 """Deaths, exposures and rates by age and year: users' files, publishers' layouts and the bundled samples."""
 
 from indices.data.mortality import MortalityData
-from indices.data.reading import read_mortality
-from indices.data.samples import sample
+from indices.data.reading import read_mortality, sample
 
 __all__ = ["MortalityData", "read_mortality", "sample"]

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, IntArray, Sex
-from indices.data.labels import About, Span, age_span, year_end, year_span
-from indices.data.layouts import MEASURES, long_table
+from indices.data.layouts import MEASURES, About, Span, age_span, long_table, year_end, year_span
 from indices.data.publishers import publishers_table
-from indices.errors import InputError, warn
+from indices.errors import Code, InputError, with_code
 from indices.files.cells import key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
@@ -74,16 +73,18 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
     measures = {name: {sex: laid_out(figures, sex.value) for sex in held} for name, figures in values.items()}
     about = replace(about, sex_hint=None) if "sex" in table else about
     # A publisher's title was not passed over: it names the population and its source.
-    notes = [note for note in table.notes if not (about.publisher and "as a title" in note)]
-    said = (f"{table.name}: {' '.join(notes)}",) if notes else ()
-    return Figures(table.name, all_ages, all_years, measures, open_ages, at_year_end, about, said)
+    notes = [note for note in table.notes if not (about.publisher and with_code([note], Code.TITLE))]
+    text = (f"{table.name}: {' '.join(notes)}",) if notes else ()
+    return Figures(table.name, all_ages, all_years, measures, open_ages, at_year_end, about, text)
 
 
 def _sexes(table: Table, about: About, sex: Sex) -> np.ndarray:
     if "sex" in table:
         return table.sexes("sex", total=True)
     if sex != Sex.TOTAL and about.sex is None and about.sex_hint not in (None, sex.value):
-        warn(f"The title or name of {table.name} says {about.sex_hint}, but it was read as {sex}. Check the file.")
+        Code.ASSUMED.warn(
+            f"The title or name of {table.name} says {about.sex_hint}, but it was read as {sex}. Check the file."
+        )
     return np.full(len(table), about.sex or sex.value)
 
 
@@ -107,7 +108,7 @@ def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dic
     if "m" in columns and "q" not in columns and (stated == "q" or (vague and meant == "q")):
         columns["q"] = columns.pop("m")
     elif vague and meant != "m" and not columns.keys() & {"deaths", "q"}:
-        warn(
+        Code.ASSUMED.warn(
             f"{quoted(table.headers['m'])} in {table.name} was read as central rates (m). Head it mx if that is right, "
             f"""and for probabilities qx, or give {setting('measure = "q"')}."""
         )
@@ -167,7 +168,7 @@ def _years(table: Table, rates_only: bool) -> tuple[IntArray, bool]:
             f"{table.name} has periods of several years, such as {example}. "
             "Give single calendar years: at HMD, the 1x1 files."
         )
-    warn(
+    Code.ASSUMED.warn(
         f"{table.name} has three-year periods, such as {example}. Each was read as its middle year. "
         "They overlap, so a model fitted to them understates the yearly volatility."
     )
@@ -199,7 +200,9 @@ def _check_gaps(table: Table, about: About, sexes: np.ndarray, ages: IntArray, y
         )
     expected = len(set(sexes)) * (held_ages[-1] - held_ages[0] + 1) * len(held_years)
     if expected > len(table):
-        warn(f"{table.name} has no row for {expected - len(table):,} of its {expected:,} cells. They were left empty.")
+        Code.DOUBTFUL_DATA.warn(
+            f"{table.name} has no row for {expected - len(table):,} of its {expected:,} cells. They were left empty."
+        )
 
 
 def _warn_of_blanks(table: Table, values: dict[str, FloatArray], ages: IntArray) -> None:
@@ -208,7 +211,7 @@ def _warn_of_blanks(table: Table, values: dict[str, FloatArray], ages: IntArray)
     used = used if len(used) == 2 else list(values.values())
     blank = np.isnan(sum(used)) & (ages < 95) & (values.get("exposure", 1) != 0)
     if blank.any():
-        warn(
+        Code.DOUBTFUL_DATA.warn(
             f"{table.name} has no figure for {blank.sum():,} cell(s) below age 95, first in row "
             f"{table.rows[blank].min()}. They were left empty."
         )

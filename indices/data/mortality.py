@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from indices.charts.blocks import heat_map
-from indices.charts.style import chart
+from indices.charts.style import Axes, chart, heat_map
 from indices.conventions import FloatArray, IntArray, Sex
 from indices.errors import InputError, check_whole, choice
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _HEAT_MAP_CELLS = 5
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from indices.data.labels import About, age_span, measure_in, year_end, year_span
-from indices.errors import InputError, warn
-from indices.files.cells import Grid, as_text, key, quoted, sex_of
+from indices.data.layouts import About, age_span, measure_in, year_end, year_span
+from indices.errors import Code, InputError
+from indices.files.cells import CellGrid, as_text, key, quoted, sex_of
 from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.files.number_cells import is_number
@@ -16,7 +16,7 @@ _Record = tuple[int, object, object, object, object]
 """Row number, sex, age, year and figure."""
 
 
-def publishers_table(grids: Sequence[Grid], format: FileFormat) -> tuple[Table, About] | None:
+def publishers_table(grids: Sequence[CellGrid], format: FileFormat) -> tuple[Table, About] | None:
     """The long table of a file in one of these layouts, and otherwise None."""
     yearly = [grid for grid in grids if year_span(grid.sheet) and _ons_header(grid)]
     if yearly:
@@ -28,7 +28,7 @@ def publishers_table(grids: Sequence[Grid], format: FileFormat) -> tuple[Table, 
     return None
 
 
-def _is_genesis(grid: Grid) -> bool:
+def _is_genesis(grid: CellGrid) -> bool:
     end = [grid.line(index) for index in range(len(grid.cells))[-30:]]
     return any(line.startswith("_____") for line in end) and any("Destatis" in line for line in end)
 
@@ -50,14 +50,14 @@ def _spread(row: Sequence[object]) -> list[str]:
     return labels[1:]
 
 
-def _ons_header(grid: Grid) -> int | None:
+def _ons_header(grid: CellGrid) -> int | None:
     for index in range(1, min(len(grid.cells), 20)):
         if "mx" in map(key, grid.cells[index]) and any(map(sex_of, grid.cells[index - 1])):
             return index
     return None
 
 
-def _ons(grids: list[Grid], format: FileFormat) -> tuple[Table, About]:
+def _ons(grids: list[CellGrid], format: FileFormat) -> tuple[Table, About]:
     records: list[_Record] = []
     for grid in grids:
         header = _ons_header(grid) or 0
@@ -84,7 +84,7 @@ def _ons(grids: list[Grid], format: FileFormat) -> tuple[Table, About]:
     )
 
 
-def _destatis(grid: Grid, format: FileFormat) -> tuple[Table, About]:
+def _destatis(grid: CellGrid, format: FileFormat) -> tuple[Table, About]:
     texts = [[as_text(cell) for cell in row] for row in grid.cells]
     ends = [index for index, row in enumerate(texts) if row[0].startswith("_____")]
     ages = (
@@ -108,11 +108,13 @@ def _destatis(grid: Grid, format: FileFormat) -> tuple[Table, About]:
     records = _destatis_records(grid, range(ends[0]), first, age_at, {at: above[at] for at in q_places or places})
     country = "Germany" if {"Deutschland", "Germany"} & set(titles) else None
     remarks = " ".join(map(grid.line, range(ends[0], len(texts))))
-    said = About(measure, None, country, "Statistisches Bundesamt (Destatis).", remarks=remarks)
-    return _table(grid.name, records, measure, format, grid.delimiter), said
+    described = About(measure, None, country, "Statistisches Bundesamt (Destatis).", remarks=remarks)
+    return _table(grid.name, records, measure, format, grid.delimiter), described
 
 
-def _destatis_records(grid: Grid, rows: range, first: int, age_at: int, above: dict[int, list[str]]) -> list[_Record]:
+def _destatis_records(
+    grid: CellGrid, rows: range, first: int, age_at: int, above: dict[int, list[str]]
+) -> list[_Record]:
     """A label at the side holds until the next of its kind. One at the top holds for its column."""
     by_column = {at: _labels(labels) for at, labels in above.items()}
     records: list[_Record] = []
@@ -131,7 +133,7 @@ def _destatis_records(grid: Grid, rows: range, first: int, age_at: int, above: d
             labels = side | by_column[at]
             records.append((int(grid.rows[index]), labels.get("sex", ""), age, labels.get("year", ""), figure))
     if unknown_age:
-        warn(f"The rows for unknown age in {quoted(grid.file)} were left out.")
+        Code.NOT_READ.warn(f"The rows for unknown age in {quoted(grid.file)} were left out.")
     return records
 
 

@@ -1,16 +1,17 @@
-"""Reading a population's mortality from one file or two."""
+"""Reading a population's mortality from one file or two, and the two real populations that ship with the package."""
 
+from copy import deepcopy
 from dataclasses import replace
-from pathlib import PurePath
+from functools import cache
+from pathlib import Path, PurePath
 
 import numpy as np
 
 from indices.conventions import FloatArray, Sex, to_force
-from indices.data.exposures import central_exposures, matched
+from indices.data.exposures import central_exposures, check_counts, check_rates, matched
 from indices.data.figures import Figures, read_figures
 from indices.data.mortality import MortalityData
-from indices.data.plausibility import check_counts, check_rates
-from indices.errors import InputError, choice, warn
+from indices.errors import Code, InputError, choice, unknown
 from indices.files.format import FileFormat
 from indices.files.grids import checked_format
 from indices.files.sources import Source
@@ -85,7 +86,7 @@ def _with_exposures(figures: Figures, at_risk: Figures, kind: str | None) -> Fig
             f"{' and '.join(at_risk.measures)}. Are they swapped? Give the deaths first, and then the exposures."
         )
     if "exposure" in figures.measures and figures.name != at_risk.name:
-        warn(f"{figures.name} has exposures of its own, but those of {at_risk.name} were read.")
+        Code.NOT_READ.warn(f"{figures.name} has exposures of its own, but those of {at_risk.name} were read.")
     one_more_year = at_risk.years.tolist() == [*figures.years.tolist(), figures.years[-1] + 1]
     if one_more_year and kind is None and not at_risk.year_end and at_risk.about.measure is None and at_risk.open_age:
         # HMD's population file, without its title line, runs to the 1 January after the last deaths.
@@ -117,5 +118,39 @@ def _mortality(figures: Figures) -> MortalityData:
 
 def _force(q: FloatArray, name: str) -> FloatArray:
     if np.any(q[:-1] == 1):
-        warn(f"{name} has q = 1 below its top age. Those cells have no central rate, and were left empty.")
+        Code.LEFT_OUT.warn(
+            f"{name} has q = 1 below its top age. Those cells have no central rate, and were left empty."
+        )
     return np.where(q == 1, np.nan, to_force(q))
+
+
+_SAMPLES = {
+    "usa": (
+        "USA",
+        "Human Mortality Database (mortality.org), CC BY 4.0. Rates only; above age 94 they are HMD's smoothed values.",
+    ),
+    "denmark": ("Denmark", "Statistics Denmark (dst.dk), by way of the R package Epi."),
+}
+
+
+def sample(name: str) -> MortalityData:
+    """A bundled population: "usa" (death rates, 1960-2022) or "denmark" (deaths and exposures, 1974-2012).
+
+    >>> sample("denmark").select(ages=(65, 65), years=(2012, 2012)).to_frame().columns.tolist()
+    ['sex', 'age', 'year', 'deaths', 'exposure', 'rate']
+    """
+    return deepcopy(_loaded(sample_path(name)))
+
+
+def sample_path(name: str) -> Path:
+    """The sample's file, for its checksum."""
+    if str(name).lower() not in _SAMPLES:
+        raise unknown("sample", name, _SAMPLES)
+    return Path(__file__).parent / "bundled" / f"{name.lower()}.csv"
+
+
+@cache
+def _loaded(path: Path) -> MortalityData:
+    name, source = _SAMPLES[path.stem]
+    data = read_mortality(path, format=FileFormat(measure="m" if path.stem == "usa" else None))
+    return replace(data, name=name, source=source, notes=())

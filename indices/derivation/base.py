@@ -12,9 +12,8 @@ import pandas as pd
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.derivation.trend import below, log_linear
-from indices.errors import InputError, warn
-from indices.graduation.fitting import LawRanking, fit_law, rank_laws
-from indices.graduation.laws import Law, MortalityLaw
+from indices.errors import Code, InputError
+from indices.graduation.laws import Law, LawRanking, MortalityLaw, fit_law, rank_laws
 from indices.graduation.whittaker import graduate_log, whittaker_henderson
 
 _THIELE_TOP_AGE = 70
@@ -115,7 +114,7 @@ def whole_life(graduated: pd.Series[float], young: pd.Series[float], law: Mortal
     top = int(graduated.index[-1])
     old = law.q(np.arange(top + 1, LAST_AGE + 1))
     if len(falls := np.flatnonzero(np.diff(np.append(graduated.iloc[-1], old)) < 0)):
-        warn(
+        Code.DOUBTFUL_MODEL.warn(
             f"The {what} rates fall at age {top + 1 + falls[0]}, on the {law.law} law. Try another law, or other ages."
         )
     return np.concatenate([young.to_numpy(np.float64) * graduated.iloc[0], graduated, old, [1.0]])

@@ -11,10 +11,10 @@ import pandas as pd
 
 from indices.conventions import FloatArray, Sex, to_force, to_q
 from indices.derivation.trend import for_sex
-from indices.errors import InputError, check_number, check_rate, warn
+from indices.errors import Code, InputError, check_number, check_rate
 from indices.tables.annuities import annuity
 from indices.tables.improvement import Trend
-from indices.tables.period import PeriodTable
+from indices.tables.table import PeriodTable
 
 _START_AGE = 65
 _DECIMALS = "Margins are decimals: write 0.1 for 10%."
@@ -81,5 +81,7 @@ class Margins:
         """The starting trend for ever, with ``change`` added to its yearly improvements."""
         start = {sex: to_force(to_q(rates) + self.change) for sex, rates in trend.start.items()}
         if trend.damping is not None and any((trend.target[sex] > start[sex]).any() for sex in start):
-            warn("At some ages the target trend is above the first-order trend, which is no margin. Raise change.")
+            Code.DOUBTFUL_MODEL.warn(
+                "At some ages the target trend is above the first-order trend, which is no margin. Raise change."
+            )
         return Trend(start, trend.first_age)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import Sex
-from indices.errors import InputError, choice, warn
+from indices.errors import Code, InputError, choice
 from indices.files.cells import quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
@@ -70,7 +70,9 @@ def observe(
     if (by_amount := "death_amount" in table) != ("exposure_amount" in table):
         raise InputError(f"To weight by amounts, {table.name} needs both death_amount and exposure_amount. Add one.")
     if unread := [quoted(text) for text, _ in table.others if text not in ("rate", "exposure_amount_squared")]:
-        warn(f"These columns of {table.name} were not read, so their rows were pooled: {', '.join(unread[:10])}.")
+        Code.NOT_READ.warn(
+            f"These columns of {table.name} were not read, so their rows were pooled: {', '.join(unread[:10])}."
+        )
     lives = _counts(table, "deaths", "exposure", exposure)
     deaths, exposed = _counts(table, "death_amount", "exposure_amount", exposure) if by_amount else lives
     chosen = None if sex is None else choice(Sex, sex, "sex").value

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import GREY, RED, SKY, chart, legend
+from indices.charts.style import GREY, RED, SKY, Axes, chart, legend
 from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
 from indices.errors import InputError, check_number, check_whole
 from indices.estimate import Estimate
@@ -18,9 +18,6 @@ from indices.projection.scenarios import Scenarios
 from indices.results import Result
 from indices.tables.annuities import Annuity, annuity
 from indices.tables.table import MortalityTable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _BLOCK = 500
 

@@ -13,8 +13,7 @@ from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_rate, check_whole, choice
 from indices.results import Result
 from indices.tables.generation import AgeShiftTable
-from indices.tables.period import PeriodTable
-from indices.tables.table import YEARS, MortalityTable, check_table
+from indices.tables.table import YEARS, MortalityTable, PeriodTable, check_table
 
 _WINDOW = 16
 _BELOW_ZERO = 60

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import PALETTE, chart, legend
+from indices.charts.style import PALETTE, Axes, chart, legend
 from indices.conventions import LAST_AGE, PANDEMIC_YEARS, FloatArray, Sex, to_force, to_q
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, check_number, check_rate, check_whole, choice, warn
+from indices.errors import Code, InputError, check_number, check_rate, check_whole, choice
 from indices.graduation.whittaker import whittaker_henderson
 from indices.results import Result
 from indices.tables.improvement import ArctanDamping, LinearDamping, Trend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DAV_DAMPING = LinearDamping(10, 15)
 _FALLBACK_YEARS = 10
@@ -81,7 +78,7 @@ def derive_trend(
     check_number("target_share", target_share, 0, 2, hint="Shares are decimals: write 0.75 for 75%.")
     data = below(population, top_age)
     if set(PANDEMIC_YEARS) & set(data.years.tolist()):
-        warn(
+        Code.DOUBTFUL_MODEL.warn(
             f"The trend of {data.name} includes pandemic years. Use select(leave_out=[2020, 2021, 2022]) to omit them."
         )
     steps, ages = {}, pd.RangeIndex(data.ages[0], LAST_AGE + 1, name="age")
@@ -157,7 +154,7 @@ def extended(improvements: FloatArray, length: int, old_age: float, cap: float, 
     else:
         years = _FALLBACK_YEARS
         if abs(gap) > 1e-9 and len(beyond):
-            warn(
+            Code.DOUBTFUL_MODEL.warn(
                 f"The {sex} trend is {improvements[-1]:.2%} at its top age and is not heading for the old_age trend "
                 f"of {old_age:.2%}, so it is taken there over {years} ages. Check that old_age suits this population."
             )

@@ -5,22 +5,28 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from indices.charts.style import Axes
 from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_whole
-from indices.experience.credibility import Credibility, Multiples, check_sd, multiples
-from indices.experience.difference import EDGE_AGES, SLOPE_UNIT, BasisModel, Difference
+from indices.experience.difference import (
+    EDGE_AGES,
+    SLOPE_UNIT,
+    BasisModel,
+    Credibility,
+    Difference,
+    Multiples,
+    check_sd,
+    multiples,
+)
 from indices.experience.process import DRIFT, Process, priors
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 from indices.results import Result, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 LARGEST_DRIFT = 0.2
 _OTHER_AGES = {
@@ -166,5 +172,5 @@ def assumed_basis(
         for sex, value in multiples("multiple", multiple).items()
     }
     reason = "Set by hand: no experience supports the level, its uncertainty or the drift."
-    reason += " With no drift, it assumes no population basis risk." * (drift == 0)
+    reason += " With no drift, it assumes no population basis risk." if drift == 0 else ""
     return Basis.of(BasisModel.LEVEL, reason, by_sex, (Sex.MALE, Sex.FEMALE))

@@ -89,7 +89,7 @@ class Experience(Result):
 
     def to_frame(self, *, pension_bands: bool = False) -> pd.DataFrame:
         """One row per sex, age and year; with ``pension_bands``, per band too if there are any."""
-        keys = [*KEYS, *["pension_band"] * (pension_bands and self.has_pension_bands)]
+        keys = [*KEYS, *(["pension_band"] if pension_bands and self.has_pension_bands else [])]
         measures = ["deaths", "exposure", *AMOUNTS * self.has_amounts]
         return self._cells.groupby(keys, observed=True)[measures].sum().reset_index()
 

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import BLUE, GREY, ORANGE, chart, legend_below, literal
+from indices.charts.style import BLUE, GREY, ORANGE, Axes, chart, legend_below, literal
 from indices.conventions import Sex
 from indices.experience.difference import BasisModel, Difference
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -59,7 +55,7 @@ def plot_basis(by_sex: Mapping[Sex, Difference], history: pd.DataFrame, ax: Axes
 
     dated = all(own.process.year is not None for own in by_sex.values())
     odds = any(own.model is BasisModel.M7_M5 for own in by_sex.values())
-    ylabel = "Book over population" + " (m7-m5: odds of death)" * odds
+    ylabel = "Book over population" + (" (m7-m5: odds of death)" if odds else "")
     ax = chart(ax, "The book's mortality against the population's", "Year" if dated else "Years ahead", ylabel)
     for (sex, own), colour in zip(by_sex.items(), (BLUE, ORANGE), strict=False):
         central, sd = own.outlook(years)

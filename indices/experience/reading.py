@@ -7,19 +7,139 @@ from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
+import pandas as pd
 
-from indices.conventions import Sex
+from indices.conventions import FloatArray, Sex
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, choice
-from indices.experience.experience import Experience
-from indices.experience.records import DATED, DATED_REQUIRED, TIMED, TIMED_REQUIRED, from_records
-from indices.experience.summaries import SUMMED, SUMMED_REQUIRED, from_mortality, from_summary
+from indices.errors import Code, InputError, check_number, choice
+from indices.experience.experience import KEYS, Experience, Rows
+from indices.experience.records import DATED, DATED_REQUIRED, OLDEST, TIMED, TIMED_REQUIRED, from_records
+from indices.files.body import Fields, Required, find_header
 from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.files.grids import checked_format, read_grids
-from indices.files.headers import Fields, Required, find_header
 from indices.files.sources import Source
 from indices.files.table import table_from_grids
+
+SUMMED = {
+    "sex": ["gender", "Geschlecht", "geslacht"],
+    "age": ["x", "age last birthday", "Alter", "leeftijd"],
+    "year": ["calendar year", "Jahr", "Kalenderjahr", "jaar"],
+    "deaths": ["death", "actual", "actual deaths", "number of deaths", "Tote", "Todesfälle", "Sterbefälle"],
+    "exposure": ["exposures", "central exposure", "exposed to risk", "person years", "life years", "Personenjahre"],
+    "death_amount": ["deaths amount", "death amounts", "deaths amounts", "amount deaths", "deaths by amount"],
+    "exposure_amount": ["exposure amounts", "amount exposure", "amounts exposure", "exposure by amount"],
+    "exposure_amount_squared": [],
+    "pension_band": ["amount band", "Rentenklasse"],
+}
+SUMMED_REQUIRED = ("age", "year", "deaths", "exposure")
+USUAL_SPREAD = 1.0
+
+
+def from_summary(table: Table, sexes: np.ndarray, amount_spread: float | None) -> Experience:
+    """A table with a row for each sex, age and year, and perhaps each pension band."""
+    ages, years = table.numbers("age", 0, OLDEST, whole=True), table.numbers("year", 1800, 2199, whole=True)
+    cells = pd.DataFrame({"sex": sexes, "age": ages, "year": years})
+    if "pension_band" in table:
+        bands = table.text("pension_band")
+        cells["pension_band"] = pd.Categorical(bands, pd.unique(bands), ordered=True)
+    _reject_duplicates(table, cells)
+    exposure = table.numbers("exposure", 0)
+    cells["deaths"], cells["exposure"] = _where_exposed(table, "deaths", exposure), exposure
+    if "death_amount" in table or "exposure_amount" in table:
+        _add_amounts(table, cells, amount_spread)
+    elif amount_spread is not None:
+        raise InputError(f"{table.name} has no amounts, so amount_spread does not apply. Leave it out.")
+    table.check()
+    for column in ("deaths", "exposure"):
+        table.check_total(column, cells[column].sum())
+    _check_single_years(table.name, cells)
+    held = exposure > 0
+    cells = _plausible(table.name, cells[held].astype({"age": np.int64, "year": np.int64}))
+    age, year = cells["age"].to_numpy(), cells["year"].to_numpy()
+    rows = Rows(table.rows[held], sexes[held], year - age, age + year, age + year)
+    return Experience(cells, table.name, tuple(table.notes), rows)
+
+
+def from_mortality(data: MortalityData) -> Experience:
+    """A population's deaths and exposures, taken as a book's."""
+    if data.deaths is None:
+        raise InputError(f"{data.name} has rates alone. Experience needs deaths and exposures.")
+    cells = data.to_frame()
+    if len(data.sexes) > 1:
+        cells = cells[cells["sex"] != Sex.TOTAL.value]
+    usable = cells["rate"].notna() & (cells["age"] <= data.ages[-1] - data.open_age)
+    lost = cells.loc[~usable, "deaths"].sum()
+    notes = [f"{lost:,.0f} deaths in the open age group or without exposure were left out."] if lost else []
+    return Experience(_plausible(data.name, cells.loc[usable, [*KEYS, "deaths", "exposure"]]), data.name, tuple(notes))
+
+
+def _reject_duplicates(table: Table, keys: pd.DataFrame) -> None:
+    codes = keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy()
+    first = np.unique(codes, return_index=True)[1][codes]
+    again = (first != np.arange(len(keys))) & keys.notna().all(axis=1).to_numpy() & (keys["sex"] != "").to_numpy()
+    table.bad.add(
+        again, lambda at: f"it has the same {', '.join(keys.columns)} as row {table.rows[first[at]]}; keep one"
+    )
+
+
+def _where_exposed(table: Table, column: str, exposure: FloatArray, *, money: bool = False) -> FloatArray:
+    """A column that may be empty, and must be no more than zero, where nobody is exposed."""
+    values = table.numbers(column, 0, blank=True, money=money)
+    table.bad.add(table.blanks(column) & (exposure > 0), f"{table.headers[column]} is empty; write 0 for none")
+    table.reject(column, (values > 0) & (exposure == 0), "has no exposure; correct one of them")
+    return np.nan_to_num(values)
+
+
+def _add_amounts(table: Table, cells: pd.DataFrame, spread: float | None) -> None:
+    if "death_amount" not in table or "exposure_amount" not in table:
+        raise InputError(f"{table.name} needs both death_amount and exposure_amount. Add the other, or remove this.")
+    exposure = cells["exposure"].to_numpy()
+    exposed = _where_exposed(table, "exposure_amount", exposure, money=True)
+    dying = _where_exposed(table, "death_amount", exposure, money=True)
+    table.reject(
+        "death_amount",
+        (dying > 0) & ((cells["deaths"] == 0) | (exposed == 0)),
+        "has no deaths or no exposure_amount; correct it",
+    )
+    least = exposed**2 / np.where(exposure > 0, exposure, np.inf)
+    if "exposure_amount_squared" in table:
+        if spread is not None:
+            raise InputError(f"{table.name} gives the spread of its amounts. Leave amount_spread out.")
+        squared = _where_exposed(table, "exposure_amount_squared", exposure, money=True)
+        # Equal pensions give the least sum of squares. The margin is for figures that were rounded.
+        too_small = squared < 0.99 * exposed**2 / (exposure + 0.5)
+        table.reject("exposure_amount_squared", too_small, "is too small; sum each life's exposure × pension²")
+    else:
+        assumed = USUAL_SPREAD if spread is None else check_number("amount_spread", spread, 0, 10)
+        squared = least * (1 + assumed**2)
+        table.notes.append(f"Within a cell, the pensions' standard deviation is taken as {assumed:g} times their mean.")
+        if spread is None:
+            Code.ASSUMED.warn(
+                f"{table.name}: {table.notes[-1]} Give amount_spread, or a column exposure_amount_squared."
+            )
+    cells["death_amount"], cells["exposure_amount"], cells["exposure_amount_squared"] = dying, exposed, squared
+
+
+def _check_single_years(name: str, cells: pd.DataFrame) -> None:
+    for column in ("age", "year"):
+        held = np.unique(cells[column])
+        if len(held) > 2 and np.median(np.diff(held)) >= 5:
+            shown = ", ".join(f"{value:g}" for value in held[:5])
+            raise InputError(f"{name} seems to have grouped {column}s: {shown}. Give a row for each single {column}.")
+
+
+def _plausible(name: str, cells: pd.DataFrame) -> pd.DataFrame:
+    if cells.empty:
+        raise InputError(f"{name} has no exposure. Give the years of life observed at each age in each year.")
+    deaths, exposure = cells["deaths"].sum(), cells["exposure"].sum()
+    if deaths > max(exposure, 20):
+        raise InputError(
+            f"{name} has {deaths:,.0f} deaths in {exposure:,.0f} years of life. Deaths and exposures seem to be "
+            "swapped, or in different units: give numbers of lives in both."
+        )
+    return cells.reset_index(drop=True)
+
 
 _LAYOUTS: list[tuple[Fields, Required]] = [(SUMMED, SUMMED_REQUIRED), (DATED, DATED_REQUIRED), (TIMED, TIMED_REQUIRED)]
 

@@ -1,9 +1,11 @@
-"""Member records: each life's dates, or its age at entry and the years for which it was observed."""
+"""Member records, and their exact central exposure, split at every birthday and every new year."""
 
 from __future__ import annotations
 
+import calendar
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
@@ -12,11 +14,93 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indices.conventions import BoolArray, FloatArray, IntArray
-from indices.errors import InputError, check_number, warn
+from indices.errors import Code, InputError, check_number
 from indices.experience.experience import Experience, Rows
-from indices.experience.exposure import OLDEST, Lives, birthdays, calendar_time, expose
 from indices.files.cells import as_text, key
 from indices.files.columns import Table
+
+OLDEST = 130
+_AGES = OLDEST + 2
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedLives:
+    """ObservedLives observed from ``start`` to ``stop``, in calendar time: 2019.5 is the middle of 2019.
+
+    ``birthday`` is the share of a year that has passed at each life's birthday, in a common and in a leap year.
+    """
+
+    birth_year: IntArray
+    birthday: tuple[FloatArray, FloatArray]
+    start: FloatArray
+    stop: FloatArray
+    died: BoolArray
+
+    def steps(self) -> tuple[IntArray, IntArray]:
+        """Age plus year in each life's first and last cell. It rises by one from each cell to the next."""
+        first, last = np.floor(self.start).astype(np.int64), np.ceil(self.stop).astype(np.int64) - 1
+        before = self.start < self._birthday_in(first), self.stop <= self._birthday_in(last)
+        return 2 * first - self.birth_year - before[0], 2 * last - self.birth_year - before[1]
+
+    def _birthday_in(self, years: IntArray) -> FloatArray:
+        return np.asarray(years + np.where(_is_leap(years), self.birthday[1], self.birthday[0]), np.float64)
+
+
+def _is_leap(years: IntArray) -> BoolArray:
+    return np.asarray((years % 4 == 0) & ((years % 100 != 0) | (years % 400 == 0)))
+
+
+def _year_and_day(dates: NDArray[np.datetime64]) -> tuple[IntArray, IntArray]:
+    years = dates.astype("datetime64[Y]")
+    return years.astype(np.int64) + 1970, (dates - years).astype(np.int64)
+
+
+def calendar_time(dates: NDArray[np.datetime64]) -> FloatArray:
+    """The start of each day. Every calendar year has the length 1."""
+    years, days = _year_and_day(dates)
+    return np.asarray(years + days / (365 + _is_leap(years)), np.float64)
+
+
+def birthdays(births: NDArray[np.datetime64]) -> tuple[IntArray, tuple[FloatArray, FloatArray]]:
+    """The years of birth and ``ObservedLives.birthday``. In a common year, 29 February falls on 1 March."""
+    years, days = _year_and_day(births)
+    in_leap_year = days + (~_is_leap(years) & (days >= 59))
+    return years, ((in_leap_year - (in_leap_year > 59)) / 365, in_leap_year / 366)
+
+
+def expose(lives: ObservedLives, group: IntArray, pension: FloatArray | None) -> pd.DataFrame:
+    """Deaths and exposures by ``group``, age last birthday and year; with pensions, by amounts too."""
+    size, frames = (int(group.max()) + 1) * _AGES, []
+    for year in range(int(lives.start.min()), int(np.ceil(lives.stop.max()))):
+        here = np.flatnonzero((lives.start < year + 1) & (lives.stop > year))
+        start, stop = np.maximum(lives.start[here], year), lives.stop[here]
+        birthday = year + lives.birthday[calendar.isleap(year)][here]
+        cell = group[here] * _AGES + year - lives.birth_year[here]
+        dying, amount = lives.died[here] & (stop <= year + 1), None if pension is None else pension[here]
+        stop = np.minimum(stop, year + 1)
+        split = np.clip(birthday, start, stop)
+        # In the year of birth there is no earlier age, and no time before the birthday either.
+        before = _sums(np.maximum(cell - 1, 0), split - start, dying & (stop <= birthday), amount, size)
+        after = _sums(cell, stop - split, dying & (stop > birthday), amount, size)
+        sums = {name: before[name] + after[name] for name in after}
+        held = np.flatnonzero(sums["exposure"] > 0)
+        labels = {"group": held // _AGES, "age": held % _AGES, "year": np.full(len(held), year)}
+        frames.append(pd.DataFrame(labels | {name: values[held] for name, values in sums.items()}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _sums(
+    cell: IntArray, time: FloatArray, dying: BoolArray, amount: FloatArray | None, size: int
+) -> dict[str, FloatArray]:
+    def total(cells: IntArray, weights: FloatArray | None) -> FloatArray:
+        return np.bincount(cells, weights, size).astype(np.float64)
+
+    sums = {"deaths": total(cell[dying], None), "exposure": total(cell, time)}
+    if amount is not None:
+        sums["death_amount"] = total(cell[dying], amount[dying])
+        sums["exposure_amount"] = total(cell, time * amount)
+        sums["exposure_amount_squared"] = total(cell, time * amount**2)
+    return sums
 
 
 def _headers(text: str) -> list[str]:
@@ -87,7 +171,7 @@ def _reject_duplicates(table: Table) -> None:
         table.reject("id", again, lambda at: f"is a duplicate of row {table.rows[first[at]]}; give each member one row")
 
 
-def _dated(table: Table, end: date | None) -> Lives:
+def _dated(table: Table, end: date | None) -> ObservedLives:
     def dates(column: str) -> NDArray[np.datetime64]:
         if column not in table:
             return np.full(len(table), "NaT", "datetime64[D]")
@@ -117,7 +201,9 @@ def _dated(table: Table, end: date | None) -> Lives:
     table.check()
     if early := int(np.sum(death < leaving)):
         table.notes.append(f"In {early:,} record(s) the exit follows the death. Their exposure ends at the death.")
-    return Lives(*birthdays(birth), calendar_time(entry), calendar_time(np.asarray(last + _DAY, entry.dtype)), died)
+    return ObservedLives(
+        *birthdays(birth), calendar_time(entry), calendar_time(np.asarray(last + _DAY, entry.dtype)), died
+    )
 
 
 def _died(table: Table, death: NDArray[np.datetime64], leaving: NDArray[np.datetime64]) -> BoolArray:
@@ -125,9 +211,11 @@ def _died(table: Table, death: NDArray[np.datetime64], leaving: NDArray[np.datet
         return ~np.isnat(death)
     if "death_date" in table:
         # The date decides, so the column may hold any other status; but it must not contradict the date.
-        said, undated = _states(table), table.blanks("death_date")
+        remarks, undated = _states(table), table.blanks("death_date")
         header = table.headers["death_date"]
-        table.reject("dead", np.where(undated, said == "dead", said == "alive"), f"contradicts {header}; correct one")
+        table.reject(
+            "dead", np.where(undated, remarks == "dead", remarks == "alive"), f"contradicts {header}; correct one"
+        )
         return ~np.isnat(death)
     died = _flagged(table)
     table.reject("dead", died & np.isnat(leaving), "has no date; give the date of death as the exit date")
@@ -145,12 +233,12 @@ def _states(table: Table) -> np.ndarray:
 
 
 def _flagged(table: Table) -> BoolArray:
-    said = _states(table)
-    table.reject("dead", said == "", "does not say who died; write dead or alive, or 1 and 0 under the header dead")
-    return np.asarray(said == "dead")
+    remarks = _states(table)
+    table.reject("dead", remarks == "", "does not say who died; write dead or alive, or 1 and 0 under the header dead")
+    return np.asarray(remarks == "dead")
 
 
-def _timed(table: Table) -> Lives:
+def _timed(table: Table) -> ObservedLives:
     age, start = table.numbers("entry_age", 0, OLDEST), table.numbers("entry_year", 1800, 2199)
     observed, died = table.numbers("years_observed", 0, OLDEST), _flagged(table)
     table.reject("years_observed", observed < 1e-8, "leaves no time at risk; correct it, or remove the row")
@@ -159,28 +247,32 @@ def _timed(table: Table) -> Lives:
     for column, values, meaning in (("entry_age", age, "a birthday"), ("entry_year", start, "1 January")):
         if not np.any(values % 1):
             table.notes.append(f"{table.headers[column]} is always whole, so every entry was taken on {meaning}.")
-            warn(f"{table.name}: {table.notes[-1]} If that is not so, give decimals or dates.")
+            Code.ASSUMED.warn(f"{table.name}: {table.notes[-1]} If that is not so, give decimals or dates.")
     # Rounding keeps a sum such as 1988.9945 + 5.0055 from reaching into the next year.
     birth, start, stop = (np.round(time, 9) for time in (start - age, start, start + observed))
-    return Lives(np.floor(birth).astype(np.int64), (birth % 1, birth % 1), start, stop, died)
+    return ObservedLives(np.floor(birth).astype(np.int64), (birth % 1, birth % 1), start, stop, died)
 
 
-def _warn_of_twins(table: Table, lives: Lives, sexes: np.ndarray, pension: FloatArray | None) -> None:
+def _warn_of_twins(table: Table, lives: ObservedLives, sexes: np.ndarray, pension: FloatArray | None) -> None:
     columns = (sexes, lives.birth_year, lives.birthday[1], lives.start, lives.stop, pension)
     twins = table.rows[pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()]
     if len(twins):
-        shown = ", ".join(map(str, twins[:10])) + ", ..." * (len(twins) > 10)
+        shown = ", ".join(map(str, twins[:10])) + (", ..." if len(twins) > 10 else "")
         table.notes.append(f"{len(twins):,} row(s) duplicate an earlier one ({shown}). Each was read as another life.")
-        warn(f"{table.name}: {table.notes[-1]} Remove any duplicate, or add an id column.")
+        Code.DOUBTFUL_DATA.warn(f"{table.name}: {table.notes[-1]} Remove any duplicate, or add an id column.")
 
 
-def _investigated(table: Table, lives: Lives, start: date | None, end: date | None) -> tuple[Lives, BoolArray]:
+def _investigated(
+    table: Table, lives: ObservedLives, start: date | None, end: date | None
+) -> tuple[ObservedLives, BoolArray]:
     """The lives within the investigation, and which records those are."""
     low = -np.inf if start is None else calendar_time(np.array([start], "datetime64[D]"))[0]
     high = np.inf if end is None else calendar_time(np.array([end], "datetime64[D]") + _DAY)[0]
     first, last = np.maximum(lives.start, low), np.minimum(lives.stop, high)
     seen, died = first < last, lives.died & (lives.stop <= high)
-    period = " ".join([f"from {start}"] * (start is not None) + [f"through {end}"] * (end is not None))
+    period = " ".join(
+        ([f"from {start}"] if start is not None else []) + ([f"through {end}"] if end is not None else [])
+    )
     if not seen.any():
         raise InputError(f"No record of {table.name} lies in the investigation {period}. Correct start or end.")
     if period:
@@ -189,7 +281,7 @@ def _investigated(table: Table, lives: Lives, start: date | None, end: date | No
             f"{lives.died.sum() - np.sum(died & seen):,} death(s) lie outside it."
         )
     birthday = (lives.birthday[0][seen], lives.birthday[1][seen])
-    return Lives(lives.birth_year[seen], birthday, first[seen], last[seen], died[seen]), seen
+    return ObservedLives(lives.birth_year[seen], birthday, first[seen], last[seen], died[seen]), seen
 
 
 def _bands(table: Table, pension: FloatArray | None, given: Sequence[float] | None) -> tuple[IntArray | int, list[str]]:

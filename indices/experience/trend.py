@@ -9,7 +9,7 @@ import pandas as pd
 
 
 @dataclass(frozen=True)
-class Trend:
+class TrendDifference:
     """The yearly change in the logarithm of actual over expected: below zero if the book improves faster.
 
     ``low`` and ``high`` bound its confidence interval, and ``differs`` says whether that leaves out zero.
@@ -32,7 +32,7 @@ class Trend:
         return f"The book improved {pace} than the reference: actual over expected moves by {figures}."
 
 
-def trend(cells: pd.DataFrame, confidence: float = 0.95) -> Trend | None:
+def trend(cells: pd.DataFrame, confidence: float = 0.95) -> TrendDifference | None:
     """A Poisson regression of deaths on the year; None with under three years or too few deaths to tell.
 
     Each sex, age and pension band has a level of its own, so a book that ages or changes its mix shows no trend.
@@ -66,4 +66,6 @@ def trend(cells: pd.DataFrame, confidence: float = 0.95) -> Trend | None:
     scatter, upper = chance * max(dispersion, 1e-12) ** 0.5, (1 + confidence) / 2
     half = float(max(ndtri(upper) * chance, stdtrit(freedom, upper) * scatter))
     p_value = 2 * float(max(ndtr(-abs(slope) / chance), stdtr(freedom, -abs(slope) / scatter)))
-    return Trend(slope, max(chance, scatter), slope - half, slope + half, p_value, dispersion, abs(slope) > half)
+    return TrendDifference(
+        slope, max(chance, scatter), slope - half, slope + half, p_value, dispersion, abs(slope) > half
+    )

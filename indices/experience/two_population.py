@@ -12,9 +12,8 @@ import pandas as pd
 from indices.conventions import FloatArray, IntArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError
-from indices.experience.credibility import Credibility
-from indices.experience.difference import SLOPE_UNIT, BasisModel, Difference
-from indices.experience.expected import with_rates
+from indices.experience.comparison import with_rates
+from indices.experience.difference import SLOPE_UNIT, BasisModel, Credibility, Difference
 from indices.experience.process import Process, estimate
 from indices.models.cbd import M7
 from indices.models.lee_carter import LeeCarter
@@ -89,7 +88,7 @@ def fit_yearly(model: BasisModel, cells: pd.DataFrame, reference: MortalityData,
     cells, age, year, exposure = cells[used], age[used], year[used], exposure[used]
     observed = Cells.of(link, method, cells["deaths"].to_numpy() / exposure, exposure, np.ones(len(cells)))
     by_year = np.eye(len(years))[year][:, :, None] * loadings.T[age][:, None]
-    design = np.column_stack([by_year.reshape(len(cells), -1), *[np.eye(len(ages))[age]] * (not logit)])
+    design = np.column_stack([by_year.reshape(len(cells), -1), *([np.eye(len(ages))[age]] if not logit else [])])
     offset = link.of_force(rates[age, year])
     estimates = _maximise(observed, offset, design, f"{model} for the {sex} experience")
     indices, by_age = estimates[: by_year[0].size].reshape(len(years), -1), np.zeros(len(ages))

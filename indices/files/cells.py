@@ -24,7 +24,7 @@ _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     """A sheet, a text file or a DataFrame, cell by cell, with nothing interpreted.
 
     ``cells[0, 0]`` is A1. A cell is a str ("" if empty), a number, a date or a bool; a text file has only str.

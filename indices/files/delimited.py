@@ -13,7 +13,7 @@ import pandas as pd
 from indices.conventions import IntArray
 from indices.errors import InputError
 from indices.files import limits
-from indices.files.cells import Cells, Grid
+from indices.files.cells import CellGrid, Cells
 from indices.files.format import FileFormat
 from indices.files.sources import decode
 
@@ -25,7 +25,7 @@ _REGULAR_BLOCK = 20_000
 _LARGE = 100_000
 
 
-def text_grid(content: bytes, name: str, format: FileFormat) -> Grid:
+def text_grid(content: bytes, name: str, format: FileFormat) -> CellGrid:
     """The cells of a CSV, TSV or space-aligned file. Rows count as in a spreadsheet: a quoted break starts none."""
     text, encoding = decode(content, name, format.encoding)
     if re.match(r"\s*(<[?!a-z]|%PDF|\{\s*\"|\[\s*\{)", text[:1000], re.I):
@@ -44,7 +44,7 @@ def text_grid(content: bytes, name: str, format: FileFormat) -> Grid:
         cells = _regular_cells(plain, delimiter, widths, name)
     guessed = encoding == "cp1252" and format.encoding is None
     notes = ("The file is not UTF-8, and was read as Windows-1252.",) if guessed else ()
-    return Grid(name, cells, np.arange(1, len(cells) + 1), delimiter=delimiter, widths=widths, notes=notes)
+    return CellGrid(name, cells, np.arange(1, len(cells) + 1), delimiter=delimiter, widths=widths, notes=notes)
 
 
 def _find_delimiter(start: str) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from indices.errors import InputError, unknown
 from indices.files import limits
-from indices.files.cells import Grid
+from indices.files.cells import CellGrid
 from indices.files.delimited import text_grid
 from indices.files.format import FileFormat, setting
 from indices.files.sources import Source, read_bytes, source_name
@@ -29,7 +29,7 @@ def read_grids(
     *,
     sheets: Callable[[str], bool] | None = None,
     member: str | None = None,
-) -> list[Grid]:
+) -> list[CellGrid]:
     """One grid for each sheet of a workbook, or the one grid of a text file, Parquet file or DataFrame.
 
     ``sheets`` picks sheets by name, so that the rest are not loaded. In a zip of several files, the one whose name
@@ -115,7 +115,7 @@ def _parquet(content: bytes, name: str) -> pd.DataFrame:
     return frame
 
 
-def _frame_grid(frame: pd.DataFrame, name: str, by_label: bool) -> Grid:
+def _frame_grid(frame: pd.DataFrame, name: str, by_label: bool) -> CellGrid:
     """Rows go by a DataFrame's own labels if those are distinct whole numbers, and otherwise count from 1."""
     limits.check_size(name, *frame.shape)
     named = any(level is not None and level not in frame.columns for level in frame.index.names)
@@ -133,7 +133,7 @@ def _frame_grid(frame: pd.DataFrame, name: str, by_label: bool) -> Grid:
         else:
             values = column.to_numpy(dtype=object)
         cells[1:, position] = np.where(column.isna(), "", values)
-    return Grid(name, cells, np.concatenate([[0], rows]))
+    return CellGrid(name, cells, np.concatenate([[0], rows]))
 
 
 def _plain(value: object) -> object:

@@ -1,4 +1,4 @@
-"""A file's bytes, its text and its checksum."""
+"""A file's bytes, its text or XML, and its checksum."""
 
 import codecs
 import hashlib
@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
+from xml.etree.ElementTree import Element, ParseError
 
 import pandas as pd
+from defusedxml import DefusedXmlException, ElementTree
 
 from indices.errors import InputError
 from indices.files import limits
@@ -112,3 +114,22 @@ def _unmarked_utf16(start: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](iso-8859-\d|iso-8859-1[0345]|windows-125[0-8])["']""", re.I)
+
+
+def read_xml(path: FilePath) -> Element:
+    """The root element, with namespaces taken off the tags. A file that defines entities is refused."""
+    name, content = source_name(path), read_bytes(path, limits.MAX_XML_BYTES)
+    declared = _DECLARED.match(content)
+    text, _ = decode(content, name, declared[1].decode() if declared else None)
+    try:
+        root: Element = ElementTree.fromstring(text.lstrip())
+    except DefusedXmlException:
+        raise InputError(f"{name} defines XML entities, which are never read. Remove its DOCTYPE.") from None
+    except ParseError as error:
+        raise InputError(f"{name} is not well-formed XML ({error}). Download or export it again.") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    return root

@@ -4,13 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from indices.errors import InputError, warn
-from indices.files.body import Body, find_body, is_value, split_cells
-from indices.files.cells import Grid, as_text, column_letter, quoted
+from indices.errors import Code, InputError, Note
+from indices.files.body import (
+    Body,
+    Fields,
+    Header,
+    Required,
+    check_header,
+    find_body,
+    find_header,
+    is_value,
+    near_misses,
+    split_cells,
+)
+from indices.files.cells import CellGrid, as_text, column_letter, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.grids import checked_format, read_grids
-from indices.files.headers import Fields, Header, Required, check_header, find_header, near_misses
 from indices.files.number_cells import is_number
 from indices.files.sources import Source
 
@@ -36,7 +46,7 @@ def read_table(
 
 
 def table_from_grids(
-    grids: Sequence[Grid],
+    grids: Sequence[CellGrid],
     fields: Fields,
     *,
     required: Required = (),
@@ -73,7 +83,7 @@ def table_from_grids(
     )
     for index in body.footer:
         if any(is_number(grid.cells[index, at]) for at in places.values()):
-            warn(
+            Code.NOT_READ.warn(
                 f"Row {grid.rows[index]} of {grid.name} was passed over as a note, though it holds a figure: "
                 f"{quoted(grid.line(index))}. If it is a record, complete it."
             )
@@ -84,7 +94,9 @@ def table_from_grids(
     return table
 
 
-def _choose_sheet(grids: Sequence[Grid], fields: Fields, required: Required, format: FileFormat) -> tuple[Grid, Header]:
+def _choose_sheet(
+    grids: Sequence[CellGrid], fields: Fields, required: Required, format: FileFormat
+) -> tuple[CellGrid, Header]:
     filled = [grid for grid in grids if any(map(as_text, grid.cells.flat))]
     if not filled:
         raise InputError(f"{grids[0].name if grids else 'The workbook'} is empty. Give a file with a table in it.")
@@ -102,20 +114,21 @@ def _choose_sheet(grids: Sequence[Grid], fields: Fields, required: Required, for
     return grid, header
 
 
-def _passed_over(grids: Sequence[Grid], grid: Grid, header: Header, body: Body) -> list[str]:
+def _passed_over(grids: Sequence[CellGrid], grid: CellGrid, header: Header, body: Body) -> list[str]:
     notes = list(grid.notes)
     if unread := [quoted(other.sheet) for other in grids if other is not grid and other.cells.size]:
         notes.append(f"Sheet {quoted(grid.sheet)} was read, and not {', '.join(unread)}.")
     kinds = {
         "a title": list(range(header.index)),
-        "units": [header.index + 1] * header.has_units,
+        "units": ([header.index + 1] if header.has_units else []),
         "a repeated header": body.repeated_headers.tolist(),
         "the totals row": body.totals,
         "a note": body.footer,
     }
     for kind, indices in kinds.items():
         lines = [(grid.rows[index], line) for index in indices if (line := grid.line(index))]
-        notes += [f"Row {row} was passed over as {kind}: {quoted(line)}." for row, line in lines[:5]]
+        code = Code.TITLE if kind == "a title" else Code.NOT_READ
+        notes += [Note(f"Row {row} was passed over as {kind}: {quoted(line)}.", code) for row, line in lines[:5]]
         notes += [f"So were {len(lines) - 5} more rows, down to row {lines[-1][0]}."] if len(lines) > 5 else []
     return notes
 
@@ -127,4 +140,6 @@ def _warn_of_near_misses(table: Table, fields: Fields) -> None:
         if name in table and not any(map(is_value, samples)):
             continue
         remedy = setting(f'columns = {{{name} = "{text}"}}')
-        warn(f"The column {quoted(text)} of {table.name} was not read. If it is the {name}, give {remedy}.")
+        Code.NOT_READ.warn(
+            f"The column {quoted(text)} of {table.name} was not read. If it is the {name}, give {remedy}."
+        )

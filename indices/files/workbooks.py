@@ -9,9 +9,9 @@ import numpy as np
 from defusedxml import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from indices.errors import InputError, unknown, warn
+from indices.errors import Code, InputError, unknown
 from indices.files import limits
-from indices.files.cells import Grid, key
+from indices.files.cells import CellGrid, key
 
 _LAST_ROW = re.compile(rb'<(?:\w+:)?row [^>]*?\br="(\d+)"')
 _WIDE_CELL = re.compile(rb' r="([A-Z]{2,})\d+"[^>/]*>')
@@ -26,7 +26,7 @@ _XLS_ERROR = re.compile(
 
 def workbook_grids(
     content: bytes, name: str, sheet: str | int | None, wanted: Callable[[str], bool] | None
-) -> Iterator[Grid]:
+) -> Iterator[CellGrid]:
     """The chosen sheet, or else each wanted one. Formulas are never evaluated: a cell gives its saved value."""
     _check_other_kinds(content, name)
     try:
@@ -46,7 +46,7 @@ def workbook_grids(
             for place, fault in faulty.items():
                 cells[place] = fault
             hidden = sheets[title].visible != SheetVisibleEnum.Visible
-            yield Grid(name, cells, np.arange(1, height + 1), sheet=title, hidden=hidden)
+            yield CellGrid(name, cells, np.arange(1, height + 1), sheet=title, hidden=hidden)
     except PasswordError:
         raise InputError(f"{name} is protected by a password. Save a copy without one.") from None
     except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError):
@@ -67,7 +67,9 @@ def _check_other_kinds(content: bytes, name: str) -> None:
     else:
         has_errors = _XLS_ERROR.search(content) is not None
     if has_errors:
-        warn(f"{name} has cells with errors such as #N/A, which read as empty. Save it as xlsx to have them named.")
+        Code.NOT_READ.warn(
+            f"{name} has cells with errors such as #N/A, which read as empty. Save it as xlsx to have them named."
+        )
 
 
 def _ods_extent(xml: bytes) -> tuple[int, int]:

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import PALETTE, chart, legend
+from indices.charts.style import PALETTE, Axes, chart, legend
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, check_whole, choice
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _HEADLINE_AGE = 65
 
@@ -48,7 +45,7 @@ class IndexHistory(Result):
             raise InputError(f"ages is {ages!r}; give the first and the last, such as (70, 79).")
         low = self._age(ages[0])
         high = check_whole("The band's last age", ages[1], low, LAST_AGE)
-        return self.q(sex).loc[low:high].mean().rename(f"q {low}" + f"-{high}" * (high > low))
+        return self.q(sex).loc[low:high].mean().rename(f"q {low}" + (f"-{high}" if high > low else ""))
 
     def survival(
         self, age: int, year: int, sex: Sex | str | None = None, last_year: int | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +10,48 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from indices.conventions import LAST_AGE, FloatArray, Sex, to_q
+from indices.conventions import LAST_AGE, BoolArray, FloatArray, Sex, to_q
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, check_number, check_whole, choice, warn
+from indices.errors import Code, InputError, check_number, check_whole, choice
 from indices.llma.history import IndexHistory
-from indices.llma.spline import smooth, smooth_upwards
-from indices.projection.closure import NO_IMPROVEMENT_FROM, SLOPE_AGES, Closure
-from indices.projection.paths import Paths
-from indices.projection.sampling import Sampling
+from indices.projection.outside import NO_IMPROVEMENT_FROM, SLOPE_AGES, Closure
+from indices.projection.paths import Paths, Sampling
+
+
+def smooth(values: FloatArray, known: BoolArray, smoothing: float) -> FloatArray:
+    """Each row of ``values``, by consecutive age, through the spline. Cells that are not ``known`` have no weight."""
+    if known.all():
+        return values @ _smoother(smoothing, known[0].tobytes())
+    result, values = np.empty_like(values), np.where(known, values, 0.0)
+    alike = (known == known[0]).all()
+    for pattern in known[:1] if alike else np.unique(known, axis=0):
+        rows = (known == pattern).all(axis=1)
+        result[rows] = values[rows] @ _smoother(smoothing, pattern.tobytes())
+    return result
+
+
+def smooth_upwards(values: FloatArray, known: BoolArray, smoothing: float, width: int) -> FloatArray:
+    """Each age's value on the spline through the ``width`` ages that start at it, for the ages that have so many."""
+    if known.all():
+        first = _smoother(smoothing, known[0, :width].tobytes())[:, 0]
+        return np.asarray(sliding_window_view(values, width, axis=1) @ first)
+    spans = (slice(start, start + width) for start in range(values.shape[1] - width + 1))
+    return np.column_stack([smooth(values[:, ages], known[:, ages], smoothing)[:, 0] for ages in spans])
+
+
+@functools.lru_cache(maxsize=128)
+def _smoother(smoothing: float, pattern: bytes) -> FloatArray:
+    """Reinsch's form, transposed. SciPy's spline is the same, but takes no zero weights and has no matrix."""
+    known = np.frombuffer(pattern, dtype=bool)
+    size = len(known)
+    second = np.diff(np.eye(size), 2, axis=0)
+    overlap = (4 * np.eye(size - 2) + np.eye(size - 2, k=1) + np.eye(size - 2, k=-1)) / 6
+    roughness = second.T @ np.linalg.solve(overlap, second)
+    weights = np.diag(known.astype(float))
+    # An empty cell's equation has no data term, so it is scaled to hold without smoothing too.
+    matrix = np.linalg.solve(weights + np.where(known, smoothing, 1.0)[:, None] * roughness, weights)
+    return np.ascontiguousarray(matrix.T)
+
 
 LEAST_EXPOSURE = 1.0
 YOUNG_SPAN = 20
@@ -153,20 +188,24 @@ class Index:
                 "Give deaths and exposures, or leave it out."
             )
         if self.smoothing and data.ages[0] == 0:
-            warn("The index's spline cannot follow the fall in mortality after age 0. Start at age 1 or above.")
+            Code.DOUBTFUL_MODEL.warn(
+                "The index's spline cannot follow the fall in mortality after age 0. Start at age 1 or above."
+            )
         for sex in data.sexes:
             name, exposures = f"{data.name} ({sex})", None if data.exposures is None else data.exposures[sex].T
             if empty := int((~_usable(data.rates[sex].T, exposures)).sum()):
-                warn(f"The index of {name} fills {empty:,} cells that have no usable rate from the ages around them.")
+                Code.DOUBTFUL_DATA.warn(
+                    f"The index of {name} fills {empty:,} cells that have no usable rate from the ages around them."
+                )
             if (held := _closure(int(data.ages[-1]), self._past(data, sex)[1])[1]).any():
-                warn(
+                Code.DOUBTFUL_MODEL.warn(
                     f"The index of {name} is held level above age {data.ages[-1]} in {held.sum()} of {held.size} "
                     "years, because the top ages' rates fall with age or reach 1. Choose a lower top age."
                 )
             if data.deaths is None or not self.smoothing or self.continuity_correction:
                 continue
             if (thin := data.ages[np.nan_to_num(data.deaths[sex]).mean(axis=1) < FEW_DEATHS]).size:
-                warn(
+                Code.DOUBTFUL_MODEL.warn(
                     f"{name} has under {FEW_DEATHS} deaths a year at {thin.size} of its ages, from {thin[0]} to "
                     f"{thin[-1]}. Smoothing logs biases the index there, by about -4% at 10 deaths. "
                     "Use continuity_correction, or other ages."

@@ -3,11 +3,14 @@
 from indices.models.cbd import CBD, M6, M7
 from indices.models.cohort import APC, RenshawHaberman
 from indices.models.dav import DavCohort, DavLeeCarter, DavSynthesis, DavTraditional
-from indices.models.fit import Fit
+from indices.models.fit import Fit, Model
 from indices.models.heligman_pollard import HeligmanPollard
 from indices.models.improvements import split_improvements
 from indices.models.lee_carter import LeeCarter
+from indices.models.likelihood import Link
 from indices.models.names import model
+from indices.models.plat import Plat
+from indices.models.structure import Structure
 from indices.models.trend_inference import trend_bounds, trend_test
 from indices.models.window import Window, choose_window
 
@@ -23,7 +26,11 @@ __all__ = [
     "Fit",
     "HeligmanPollard",
     "LeeCarter",
+    "Link",
+    "Model",
+    "Plat",
     "RenshawHaberman",
+    "Structure",
     "Window",
     "choose_window",
     "model",

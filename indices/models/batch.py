@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
-from indices.models.design import Design
-from indices.models.engine import Curvature, largest_move, solve
+from indices.models.engine import Curvature, ParameterLayout, largest_move, solve
 from indices.models.likelihood import Cells, Link, Method
 from indices.models.structure import Grid, Parameters, constrain
-
-if TYPE_CHECKING:
-    from indices.models.base import Model
 
 TOLERANCE = 1e-8
 _SHARED_STEPS = 40
@@ -43,7 +39,16 @@ class Batch:
         return Cells.of(link, method, rates, self.exposures, self.weights)
 
 
-def refit_batch(design: Design, cells: Cells, start: Parameters, model: Model) -> Parameters:
+class Named(Protocol):
+    """What a failed refit says of its model."""
+
+    name: ClassVar[str]
+
+    @property
+    def remedy(self) -> str: ...
+
+
+def refit_batch(design: ParameterLayout, cells: Cells, start: Parameters, model: Named) -> Parameters:
     """Step every scenario with the Hessian of their average, then give the stragglers full Newton steps."""
     weight = cells.weight.mean(axis=0)
     observed = (cells.weight * cells.observed).mean(axis=0) / np.where(weight > 0, weight, 1.0)
@@ -63,7 +68,7 @@ def refit_batch(design: Design, cells: Cells, start: Parameters, model: Model) -
     return constrain(design.structure, design.grid, design.seen, design.unpack(vectors))
 
 
-def finish(design: Design, cells: Cells, start: Parameters, model: Model) -> Parameters:
+def finish(design: ParameterLayout, cells: Cells, start: Parameters, model: Named) -> Parameters:
     """One scenario's estimates by full Newton steps, from the warm start or failing that from scratch."""
     for first in (start, None):
         if (solution := solve(design, cells, first)).converged:
@@ -71,7 +76,7 @@ def finish(design: Design, cells: Cells, start: Parameters, model: Model) -> Par
     raise not_converged(model, design.grid)
 
 
-def not_converged(model: Model, grid: Grid) -> InputError:
+def not_converged(model: Named, grid: Grid) -> InputError:
     """The error for a refit that failed."""
     return InputError(
         f"The {model.name} refit to ages {grid.ages[0]}-{grid.ages[-1]} in {grid.years[0]}-{grid.years[-1]} did not "
@@ -79,7 +84,7 @@ def not_converged(model: Model, grid: Grid) -> InputError:
     )
 
 
-def _shared_steps(design: Design, cells: Cells, shared: Curvature, vectors: FloatArray) -> BoolArray:
+def _shared_steps(design: ParameterLayout, cells: Cells, shared: Curvature, vectors: FloatArray) -> BoolArray:
     """Moves ``vectors`` in place, and says which have converged."""
     done = np.zeros(len(vectors), bool)
     active = np.arange(len(vectors))

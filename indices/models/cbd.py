@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from indices.conventions import BoolArray
-from indices.models.base import Model
+from indices.models.fit import Model
 from indices.models.likelihood import Link
 from indices.models.structure import Grid, Parameters, Structure, blank, cohort_polynomials
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from indices.conventions import BoolArray, FloatArray
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, warn
+from indices.errors import Code, InputError
 from indices.models.likelihood import Cells, Method
 from indices.models.structure import Grid, Structure
 from indices.models.window import spans
@@ -68,7 +68,7 @@ def usable_cells(label: str, structure: Structure, grid: Grid, cells: Cells, wan
     """The cells that can be fitted. It warns of those that cannot, and refuses an age or year that has none."""
     if (lost := wanted & ~cells.used).any():
         age, year = np.argwhere(lost)[0]
-        warn(
+        Code.LEFT_OUT.warn(
             f"{label}: {lost.sum()} of {wanted.sum()} cells {_UNUSABLE[cells.method]}, and are not fitted. "
             f"The first is age {grid.ages[age]} in {grid.years[year]}."
         )
@@ -77,7 +77,9 @@ def usable_cells(label: str, structure: Structure, grid: Grid, cells: Cells, wan
     if structure.cohort_degree is not None:
         silent = (grid.by_cohort(cells.weight) > 0) & (grid.by_cohort(telling.astype(np.float64)) == 0)
         if silent.any():
-            warn(f"{label}: those born in {spans(grid.births[silent])} have no deaths, and are not fitted.")
+            Code.LEFT_OUT.warn(
+                f"{label}: those born in {spans(grid.births[silent])} have no deaths, and are not fitted."
+            )
             cells = cells.reweighted(~silent[grid.cohort_of])
     per_age = structure.a + structure.trend + structure.free_b + structure.free_cohort_loading
     if (thin := telling.sum(axis=1) < per_age).any():

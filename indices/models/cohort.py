@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from indices.models.base import Model
+from indices.models.fit import Model
 from indices.models.structure import Structure
 
 

@@ -8,11 +8,9 @@ import numpy as np
 
 from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
-from indices.models.base import Model
 from indices.models.batch import Batch, refit_batch
-from indices.models.design import Design
-from indices.models.engine import Solution
-from indices.models.fit import SexFit
+from indices.models.engine import ParameterLayout, Solution
+from indices.models.fit import Model, SexFit
 from indices.models.likelihood import Cells, Link
 from indices.models.structure import Grid, Parameters, Structure
 
@@ -40,7 +38,7 @@ class _TwoStage(Model):
             return estimates, seen
         cells = self.batch_cells(batch, previous)[0]
         cells = cells.reweighted(age_precision(cells, batch.grid.predictor(estimates)))
-        design = Design(self.structure, batch.grid, seen)
+        design = ParameterLayout(self.structure, batch.grid, seen)
         return refit_batch(design, cells, previous.carried_to(batch.grid), self), seen
 
     def _estimate(self, grid: Grid, seen: BoolArray, cells: Cells) -> tuple[Solution, Cells, int]:

@@ -1,28 +1,31 @@
-"""A fitted model."""
+"""A mortality model, and its fit to a population's data."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from indices.conventions import BoolArray, FloatArray, Sex
+from indices.charts.style import BLUE, ORANGE, Axes, chart, legend, literal, new_figure
+from indices.conventions import BoolArray, FloatArray, IntArray, Sex
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, choice
-from indices.models.likelihood import Cells, Method
-from indices.models.structure import Grid, Parameters
-from indices.models.window import Window, spans
+from indices.errors import Code, InputError, check_whole, choice, unknown
+from indices.models.batch import Batch, refit_batch
+from indices.models.checks import cell_weights, check_grid, usable_cells
+from indices.models.engine import MAX_ITERATIONS, ParameterLayout, Solution, solve
+from indices.models.likelihood import Cells, Link, Method
+from indices.models.structure import Grid, Parameters, Structure, check_loadings
+from indices.models.window import Window, as_window, spans
 from indices.results import Result
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from indices.models.base import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,20 +206,14 @@ class Fit(Result):
 
     def plot(self, ax: Axes | None = None, *, term: str | None = None) -> Axes:
         """One of ``terms`` for each sex; by default the level index."""
-        from indices.models.plots import plot_term
-
         return plot_term(self, ax, term)
 
     def plot_parameters(self) -> Figure:
         """All of ``terms``."""
-        from indices.models.plots import plot_parameters
-
         return plot_parameters(self)
 
     def plot_residuals(self, ax: Axes | None = None, *, sex: Sex | str | None = None) -> Axes:
         """The signs of the residuals. Diagonal stripes are cohort effects that the model lacks."""
-        from indices.models.plots import plot_residuals
-
         return plot_residuals(self, ax, sex)
 
     def assumptions(self) -> dict[str, Any]:
@@ -259,3 +256,169 @@ class Fit(Result):
 def _numbered(letter: str, rows: FloatArray, index: pd.Index[int]) -> pd.DataFrame:
     names = [letter] if len(rows) == 1 else [f"{letter}{number + 1}" for number in range(len(rows))]
     return pd.DataFrame(rows.T, index, names)
+
+
+_AXES = {"age": "Age", "year": "Calendar year", "born": "Year of birth"}
+
+
+def plot_term(fit: Fit, ax: Axes | None, term: str | None, title: str | None = None) -> Axes:
+    """One term of every sex: by default the level index, or else the model's last term."""
+    terms = {sex: fit.terms(sex) for sex in fit.sexes}
+    names = list(terms[fit.sexes[0]])
+    term = term or next((name for name in ("k", "k1", "G") if name in names), names[-1])
+    if term not in names:
+        raise unknown(f"term of {fit.model.name}", term, names)
+    axis = _AXES[str(terms[fit.sexes[0]][term].index.name)]
+    ax = chart(ax, title or f"{fit.data.name}: {term} of {fit.model.name}", axis, term)
+    for sex, own in terms.items():
+        # Years left out show as gaps.
+        ax.plot(own[term].reindex(range(own[term].index[0], own[term].index[-1] + 1)), ".-", ms=3, label=sex.value)
+    legend(ax)
+    return ax
+
+
+def plot_parameters(fit: Fit) -> Figure:
+    """Every term, in a panel of its own."""
+    names = list(fit.terms(fit.sexes[0]))
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    rows = -(-len(names) // columns)
+    figure = new_figure(max(3.8 * columns, 7.0), 3.0 * rows + 0.4)
+    figure.suptitle(literal(f"{fit._title()}; {fit.model.link}"), fontsize=10, wrap=True)
+    for number, name in enumerate(names, 1):
+        plot_term(fit, figure.add_subplot(rows, columns, number), name, name)
+    return figure
+
+
+def plot_residuals(fit: Fit, ax: Axes | None, sex: Sex | str | None) -> Axes:
+    """The residuals' signs. A model that has missed nothing leaves no pattern."""
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    residuals, years = fit.residuals(sex), np.arange(fit.data.years[0], fit.data.years[-1] + 1)
+    title = f"{fit.data.name}, {fit.named(sex)}: signs of the {fit.model.name} residuals"
+    ax = chart(ax, title, "Calendar year", "Age")
+    signs = np.sign(residuals.reindex(columns=years).to_numpy())
+    ax.pcolormesh(years, fit.data.ages, signs, cmap=ListedColormap([BLUE, ORANGE]), vmin=-1, vmax=1, rasterized=True)
+    ax.grid(False)
+    keys = [Patch(color=ORANGE, label="More deaths than fitted"), Patch(color=BLUE, label="Fewer")]
+    ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, fontsize=8, frameon=False)
+    return ax
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A mortality model. To add one, subclass it with a ``name`` and a ``structure``; its fields are its options.
+
+    ``clip`` drops that many of the oldest and of the youngest cohorts, which have few cells.
+    """
+
+    name: ClassVar[str]
+    link: ClassVar[Link] = Link.LOG_M
+    cohort_series: ClassVar[str] = "trend"
+
+    clip: int = 0
+    max_iterations: int = MAX_ITERATIONS
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "clip", check_whole("clip", self.clip, 0))
+        object.__setattr__(self, "max_iterations", check_whole("max_iterations", self.max_iterations, 1))
+        for name, value in asdict(self).items():
+            if isinstance(getattr(type(self), name, None), bool) and not isinstance(value, bool):
+                raise InputError(f"{name} is {value!r}; give true or false.")
+
+    @property
+    @abstractmethod
+    def structure(self) -> Structure:
+        """The terms of the predictor."""
+
+    @property
+    def remedy(self) -> str:
+        """What to try when a fit does not converge."""
+        return "Other ages or years may help, above all without ages that have few deaths; so may a simpler model."
+
+    def fit(self, data: MortalityData | Window, *, weights: pd.DataFrame | ArrayLike | None = None) -> Fit:
+        """Fit each sex. Ranges fixed by ``data.select`` are fitted whole; others are chosen, with a warning.
+
+        ``weights`` multiply the cells' log-likelihoods: a table labelled by age and year, or an array of the
+        fitted shape.
+        """
+        window = as_window(data)
+        data = window.data
+        check_grid(data, self.name, self.structure)
+        grid, given = Grid(data.ages, data.years), cell_weights(data, weights)
+        if self.structure.loadings is not None:
+            check_loadings(self.name, self.structure, grid)
+        by_sex = {sex: self._fit_sex(data, sex, grid, given) for sex in data.sexes}
+        fit = Fit(self, window, by_sex, given)
+        if not fit.converged:
+            Code.DOUBTFUL_MODEL.warn(fit.failure)
+        return fit
+
+    def options(self) -> dict[str, Any]:
+        """The choices that shape the fit."""
+        return {name: value for name, value in asdict(self).items() if name != "max_iterations"}
+
+    def method(self, counts: bool) -> Method:
+        """How data with or without deaths and exposures are fitted."""
+        if not counts or self.link is Link.LOG_Q:
+            return Method.LEAST_SQUARES
+        return Method.POISSON if self.link is Link.LOG_M else Method.BINOMIAL
+
+    def kept(self, grid: Grid) -> BoolArray:
+        """The cells that clipping leaves."""
+        return (grid.cohort_of >= self.clip) & (grid.cohort_of < len(grid.births) - self.clip)
+
+    def predictor(self, grid: Grid, parameters: Parameters) -> FloatArray:
+        """The fitted predictor by age and year, after any leading axis."""
+        return grid.predictor(parameters)
+
+    def trend(self, grid: Grid, coefficients: FloatArray, years: IntArray) -> FloatArray:
+        """The deterministic part of the predictor in any ``years``, by scenario, year and age."""
+        return np.asarray(coefficients[:, None, :] * (years - grid.years.mean())[:, None])
+
+    def own_terms(self, grid: Grid, estimates: Parameters) -> dict[str, pd.Series[float]]:
+        """The estimated terms that are no part of the shared structure."""
+        return {}
+
+    def to_project(self, grid: Grid, seen: BoolArray, estimates: Parameters) -> Parameters:
+        """The same fitted rates, split among the terms as a projection should continue them."""
+        return estimates
+
+    def refit(self, batch: Batch, previous: SexFit) -> tuple[Parameters, BoolArray]:
+        """The estimates in each scenario of ``batch``, starting from a previous fit, and the cohorts seen."""
+        cells, seen = self.batch_cells(batch, previous)
+        design = ParameterLayout(self.structure, batch.grid, seen)
+        return refit_batch(design, cells, previous.carried_to(batch.grid), self), seen
+
+    def batch_cells(self, batch: Batch, previous: SexFit) -> tuple[Cells, BoolArray]:
+        """The cells of a batch that are fitted, and their cohorts."""
+        grid = batch.grid
+        kept = self.kept(grid)
+        if self.structure.cohort_degree is not None:
+            # A cohort that the data could not pin down before is no better known in a scenario.
+            hidden = previous.grid.births[~previous.seen]
+            kept = kept & ~np.isin(grid.births, hidden[hidden <= previous.grid.births[-1] - self.clip])[grid.cohort_of]
+        cells = batch.cells(self.link, previous.cells.method).reweighted(kept)
+        return cells, grid.by_cohort(cells.weight.sum(axis=0)) > 0
+
+    def _fit_sex(self, data: MortalityData, sex: Sex, grid: Grid, weights: FloatArray) -> SexFit:
+        exposures = None if data.exposures is None else data.exposures[sex]
+        wanted = weights * self.kept(grid)
+        cells = Cells.of(self.link, self.method(exposures is not None), data.rates[sex], exposures, wanted)
+        cells = usable_cells(f"{data.name}, {sex}", self.structure, grid, cells, wanted > 0)
+        seen = grid.by_cohort(cells.weight) > 0
+        solution, cells, count = self._estimate(grid, seen, cells)
+        with np.errstate(over="ignore", invalid="ignore"):
+            predictor = self.predictor(grid, solution.parameters)
+        return SexFit(grid, cells, seen, solution.parameters, predictor, count, solution.converged, solution.iterations)
+
+    def _estimate(self, grid: Grid, seen: BoolArray, cells: Cells) -> tuple[Solution, Cells, int]:
+        """The solution, the cells as finally weighted, and the number of free parameters."""
+        design = ParameterLayout(self.structure, grid, seen)
+        count, observations = design.free_parameters, int(cells.used.sum())
+        if count > observations:
+            raise InputError(
+                f"{self.name} has {count} parameters here, but only {observations} cells to fit. "
+                "Give more ages or years, or choose a simpler model."
+            )
+        return solve(design, cells, iterations=self.max_iterations), cells, count

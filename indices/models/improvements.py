@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from indices.charts.style import chart, legend
+from indices.charts.style import Axes, chart, legend
 from indices.conventions import Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, unknown
-from indices.models.base import Model
-from indices.models.fit import Fit
+from indices.models.fit import Fit, Model
 from indices.models.structure import Structure
 from indices.models.window import Window
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _AXES = {"age": "Age", "period": "Calendar year", "cohort": "Year of birth"}
 

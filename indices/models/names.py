@@ -7,15 +7,17 @@ from dataclasses import fields
 from typing import Any
 
 from indices.errors import InputError, unknown
-from indices.models.base import Model
+from indices.extensions import named
 from indices.models.cbd import CBD, M6, M7
 from indices.models.cohort import APC, RenshawHaberman
 from indices.models.dav import DavCohort, DavLeeCarter, DavSynthesis, DavTraditional
+from indices.models.fit import Model
 from indices.models.heligman_pollard import HeligmanPollard
 from indices.models.lee_carter import LeeCarter
+from indices.models.plat import Plat
 
 _USUAL: tuple[type[Model], ...] = (LeeCarter, CBD, APC, M6, M7, RenshawHaberman)
-_OTHERS: tuple[type[Model], ...] = (DavLeeCarter, DavTraditional, DavCohort, DavSynthesis, HeligmanPollard)
+_OTHERS: tuple[type[Model], ...] = (Plat, DavLeeCarter, DavTraditional, DavCohort, DavSynthesis, HeligmanPollard)
 MODELS = {kind.name: kind for kind in _USUAL + _OTHERS}
 STOCHASTIC = tuple(kind.name for kind in _USUAL)
 """The models that are compared unless others are named, the plainest first."""
@@ -30,10 +32,10 @@ def model(name: str, /, **options: Any) -> Model:
     4
     """
     key = str(name).lower()
-    if (kind := MODELS.get(_ALIASES.get(key, key))) is None:
-        if key == AUTO:
-            raise InputError("'auto' stands for no one model. Name a model, or call project(data, 'auto').")
-        raise unknown("model", name, MODELS)
+    if key == AUTO:
+        raise InputError("'auto' stands for no one model. Name a model, or call project(data, 'auto').")
+    key = _ALIASES.get(key, key)
+    kind: type[Model] = named("models", "model", key if key in MODELS else name, MODELS, Model)
     given = {option: value for option, value in options.items() if value is not None}
     for option in given:
         if option not in _options(kind):

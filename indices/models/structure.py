@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from indices.conventions import BoolArray, FloatArray, IntArray
+from indices.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,8 @@ class Structure:
     """The terms of  a(x) + trend(x)·(t - mean t) + Σ b(x)·k(t) + loading(x)·cohort(t - x)  that a model has.
 
     ``indices`` counts the period indices k. Their b are the polynomials 1, x - mean x, ... unless ``free_b``.
+    ``loadings`` gives any other b in their place: from the fitted ages, one number or array for each index. The first
+    index is the level, which a market price of risk and the quantile path move.
     ``cohort_degree`` is None without a cohort effect; else the other terms absorb its polynomials up to that degree.
     ``flat_cohort`` forbids a linear trend in it that they cannot absorb, which makes the model a smaller one.
     """
@@ -27,6 +31,13 @@ class Structure:
     cohort_degree: int | None = None
     free_cohort_loading: bool = False
     flat_cohort: bool = False
+    loadings: Callable[[FloatArray], Sequence[ArrayLike]] | None = None
+
+    def __post_init__(self) -> None:
+        if self.loadings is not None:
+            object.__setattr__(self, "indices", len(self.loadings(np.arange(60.0, 90.0))))
+        if self.free_b and (self.loadings is not None or self.indices != 1):
+            raise InputError("free_b estimates the loading of a single index. Remove it, or the other loadings.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +111,8 @@ def blank(structure: Structure, grid: Grid) -> Parameters:
     ages = len(grid.ages)
     powers = (grid.ages - grid.ages.mean()) ** np.arange(structure.indices)[:, None]
     powers[1:] -= powers[1:].mean(axis=1, keepdims=True)
+    if structure.loadings is not None:
+        powers = np.array([np.broadcast_to(b, ages) for b in structure.loadings(grid.ages.astype(float))], np.float64)
     has_cohort = structure.cohort_degree is not None
     return Parameters(
         np.zeros(ages),
@@ -114,6 +127,23 @@ def blank(structure: Structure, grid: Grid) -> Parameters:
 def cohort_polynomials(degree: int, seen: BoolArray) -> FloatArray:
     """Powers of the year of birth, by power and cohort; zero for cohorts not seen."""
     return np.asarray(np.linspace(-1, 1, len(seen)) ** np.arange(degree + 1)[:, None] * seen)
+
+
+def check_loadings(model: str, structure: Structure, grid: Grid) -> None:
+    """Refuse loadings that are not independent, and constraints that would not suit them."""
+    b = blank(structure, grid).b
+    if not np.isfinite(b).all() or np.linalg.matrix_rank(b) < len(b):
+        raise InputError(f"The loadings of {model} are not independent at these ages. Fit more ages, or drop a term.")
+    if structure.cohort_degree is not None:
+        left = cohort_polynomials(6, np.ones(len(grid.births), bool)).take(grid.cohort_of, axis=-1)
+        time = np.array([np.ones(len(grid.years)), grid.time])[np.array([structure.a, structure.trend])]
+        left = left - b.T @ np.linalg.pinv(b.T) @ left
+        absorbed = np.abs(left - left @ np.linalg.pinv(time) @ time).max(axis=(1, 2)) < 1e-9
+        if (degree := int(np.argmin(absorbed)) - 1) != structure.cohort_degree:
+            raise InputError(
+                f"The other terms of {model} absorb the cohort effect's polynomials up to degree {degree}. "
+                f"Set cohort_degree to that, not {structure.cohort_degree}."
+            )
 
 
 def constrain(structure: Structure, grid: Grid, seen: BoolArray, parameters: Parameters) -> Parameters:

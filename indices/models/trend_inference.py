@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import PALETTE, chart, legend
+from indices.charts.style import PALETTE, Axes, chart, legend
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, check_number
 from indices.models.dav import DavCohort, DavSynthesis, DavTraditional
 from indices.models.fit import Fit
 from indices.models.window import Window, as_window
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from indices.conventions import LAST_AGE, PANDEMIC_YEARS
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, check_whole, warn
+from indices.errors import Code, InputError, check_whole
 
 FIRST_AGE = 55
 TOP_AGE = 95
@@ -59,7 +59,7 @@ def choose_window(
     if not isinstance(data, MortalityData):
         raise InputError(f"A model is fitted to MortalityData, not {type(data).__name__}. Use read_mortality first.")
     by_sex = data if keep_total else data.without_total()
-    on_sexes = ["Men and women are fitted, and not their total."] * (by_sex is not data)
+    on_sexes = ["Men and women are fitted, and not their total."] if by_sex is not data else []
     data = by_sex.select(ages=ages, years=years, leave_out=leave_out)
     data, left_out, on_years = _given_years(data, known_by) if data.selected.years else _recent_years(data, known_by)
     if youngest is not None and youngest < data.ages[0]:
@@ -70,7 +70,7 @@ def choose_window(
     data, on_ages = _given_ages(data) if data.selected.ages else _covering_ages(data, youngest)
     last = int(data.years[-1])
     if known_by is not None and len(set(range(last + 1, known_by + 1)) - set(left_out)) > _STALE_AFTER:
-        warn(
+        Code.DOUBTFUL_MODEL.warn(
             f"The fitted years of {data.name} end in {last}, long before the valuation date, so {last + 1}-{known_by} "
             "are projected although they have happened. Use newer data if there are any."
         )
@@ -86,7 +86,7 @@ def as_window(data: MortalityData | Window) -> Window:
     chosen = window.data
     cut_ages = len(chosen.ages) < len(data.ages) and not data.selected.ages
     if cut_ages or len(chosen.years) < len(data.years):
-        warn(f"{data.name}: {' '.join(window.notes)} To choose yourself, use select(ages=..., years=...).")
+        Code.ASSUMED.warn(f"{data.name}: {' '.join(window.notes)} To choose yourself, use select(ages=..., years=...).")
     return window
 
 
@@ -104,12 +104,12 @@ def spans(years: Iterable[int]) -> str:
 def _given_years(data: MortalityData, known_by: int | None) -> tuple[MortalityData, tuple[int, ...], list[str]]:
     notes = [f"Years {spans(data.years)}, as given."]
     if pandemic := [year for year in PANDEMIC_YEARS if year in data.years]:
-        warn(
+        Code.DOUBTFUL_MODEL.warn(
             f"The years given for {data.name} hold the pandemic ({spans(pandemic)}), which bends the trend and "
             "widens the volatility. End the range in 2019, leave those years out, or give no range."
         )
     if known_by is not None and data.years[-1] > known_by:
-        warn(
+        Code.LEFT_OUT.warn(
             f"The years given for {data.name} run to {data.years[-1]}, but only those to {known_by} were complete "
             f"at the valuation date, so the fit has hindsight. End the range in {known_by}."
         )
@@ -146,7 +146,7 @@ def _given_ages(data: MortalityData) -> tuple[MortalityData, list[str]]:
     if not data.open_age:
         return data, [f"Ages {first}-{top}, as given."]
     note = f"Ages {first}-{top - 1}: as given, less {top}+, which is an open group and not a single age."
-    warn(f"{data.name}: {note}")
+    Code.ASSUMED.warn(f"{data.name}: {note}")
     return data.select(ages=(first, top - 1)), [note]
 
 

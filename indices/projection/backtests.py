@@ -6,24 +6,21 @@ import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import chart, legend
+from indices.charts.style import Axes, chart, legend
 from indices.conventions import PANDEMIC_YEARS, FloatArray
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, LongevityWarning, check_number, check_rate, check_whole, unknown, warn
+from indices.errors import Code, InputError, LongevityWarning, check_number, check_rate, check_whole, unknown
 from indices.estimate import Estimate
-from indices.models.base import Model
+from indices.models.fit import Model
 from indices.models.names import STOCHASTIC, as_models
 from indices.models.window import Window, choose_window, spans
 from indices.projection.projection import Projection
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _GROUPS = 20
 _ANNUITY_AGE = 65
@@ -135,7 +132,7 @@ def backtest(
         raise InputError(f"No model could be back-tested. {next(iter(refused.values()))[origins[0]]}")
     for name, why in refused.items():
         if why:
-            warn(f"The back-test of {name} has no forecast from {spans(why)}. {next(iter(why.values()))}")
+            Code.LEFT_OUT.warn(f"The back-test of {name} has no forecast from {spans(why)}. {next(iter(why.values()))}")
     terms = {
         "population": data.name,
         "source": data.source,

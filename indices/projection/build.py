@@ -1,17 +1,77 @@
-"""From a deal's [model] table to scenarios."""
+"""From a model's name to scenarios. The name 'auto' chooses the model by back-test."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from indices.data.mortality import MortalityData
-from indices.errors import InputError
-from indices.models.base import Model
-from indices.models.names import AUTO, STOCHASTIC, model
-from indices.models.window import Window, as_window
-from indices.projection.automatic import choose_model
+from indices.errors import InputError, LongevityWarning
+from indices.models.fit import Model
+from indices.models.names import AUTO, STOCHASTIC, as_models, model
+from indices.models.window import Window, as_window, spans
+from indices.projection.backtests import backtest
 from indices.projection.projection import Projection
+
+_FEWEST_YEARS = 20
+# A few overlapping forecasts cannot tell models apart whose errors are this close.
+_TIE = 0.05
+
+
+def choose_model(window: Window, candidates: Sequence[str | Model], **options: Any) -> tuple[Model, Window]:
+    """The model whose death rates erred least inside the window, and the window with notes that say why.
+
+    A candidate is passed over if it was ever refused, or if its projection is implausible while another's is not.
+    """
+    models, years = as_models(candidates), window.data.years
+    length = int(years[-1] - years[0] + 1)
+    if len(years) < _FEWEST_YEARS:
+        raise InputError(
+            f"Choosing a model by back-test needs {_FEWEST_YEARS} years, but only {spans(years)} are fitted. "
+            "Fit more years, or name a model."
+        )
+    with warnings.catch_warnings():
+        # The notes say what became of each candidate, and the chosen one warns when it is fitted.
+        warnings.simplefilter("ignore", LongevityWarning)
+        tested = backtest(
+            window,
+            list(models.values()),
+            window=length // 2,
+            horizon=min(length // 4, 10),
+            step=max(length // 20, 1),
+            scenarios=0,
+            **options,
+        )
+        refused = {name: f"no forecast from {spans(why)}" for name, why in tested.refused.items() if why}
+        doubtful = {}
+        for name in (name for name in models if name not in refused):
+            try:
+                if Projection(models[name].fit(window), **options).findings:
+                    doubtful[name] = "implausible projection"
+            except InputError:
+                refused[name] = "its projection from the whole window is refused"
+    passed_over = refused | doubtful if len(refused | doubtful) < len(models) else refused
+    errors = {name: error for name, error in tested.to_frame()["rate_error"].items() if name not in passed_over}
+    if not errors:
+        raise InputError(f"No candidate passed the back-test: {_listed(refused)}. Fit other ages or years.")
+    best = min(errors.values())
+    name = str(next(name for name, error in errors.items() if error <= best * (1 + _TIE)))
+    why = "the lowest error" if errors[name] == best else f"the first candidate within {_TIE:.0%} of the lowest error"
+    terms = tested.terms
+    note = (
+        f"Model {name}, chosen by back-test: {why} in log m, over {len(terms['origins'])} fits of {terms['window']} "
+        f"years, each forecast {terms['horizon']} years ahead. "
+        f"Root mean square errors: {', '.join(f'{other} {error:.2%}' for other, error in errors.items())}."
+    )
+    if passed_over:
+        note += f" Passed over: {_listed(passed_over)}."
+    return models[name], replace(window, notes=(*window.notes, note))
+
+
+def _listed(reasons: dict[str, str]) -> str:
+    return "; ".join(f"{name} ({why})" for name, why in reasons.items())
 
 
 def project(
@@ -33,8 +93,11 @@ def project(
     cohort_trend: bool | None = None,
     weighted: bool | None = None,
     extrapolation: str | Mapping[str, str] | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> Projection:
     """Fit the model of that name and project it. An option that the model does not have is refused.
+
+    ``options`` are those of an installed model.
 
     The name "auto" picks one of ``candidates`` by back-test, and the result's notes say why.
 
@@ -43,14 +106,9 @@ def project(
     >>> project(men, "cbd").first_year
     2020
     """
-    options = {
-        "clip": clip,
-        "least_squares": least_squares,
-        "free_cohort_loading": free_cohort_loading,
-        "cohort_trend": cohort_trend,
-        "weighted": weighted,
-        "extrapolation": extrapolation,
-    }
+    own = {"clip": clip, "least_squares": least_squares, "free_cohort_loading": free_cohort_loading}
+    own_too = {"cohort_trend": cohort_trend, "weighted": weighted, "extrapolation": extrapolation}
+    options = {**own, **own_too, **(options or {})}
     if _automatic(name) and cohort_series is not None:
         raise _belongs_to_one_model("cohort_series")
     chosen, window = resolve(as_window(window), name, options, candidates, arima=arima, jump_off=jump_off)

@@ -12,8 +12,8 @@ from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import InputError, check_rate, check_whole
 from indices.graduation.whittaker import whittaker_henderson
 from indices.models.improvements import Improvements
-from indices.projection.closure import NO_IMPROVEMENT_FROM
-from indices.projection.outlook import Outlook
+from indices.projection.forecast import ForecastState
+from indices.projection.outside import NO_IMPROVEMENT_FROM
 
 CONVERGENCE_YEARS = 20
 RECENT_YEARS = 10
@@ -50,11 +50,11 @@ class Convergence:
         age_period = final + (initial - final) * _left(ahead / self.years)
         return np.asarray(age_period + by_birth * above_fit * _left(ahead / (2 * self.years)))
 
-    def factors(self, split: Improvements, outlook: Outlook, years: int) -> dict[Sex, FloatArray]:
+    def factors(self, split: Improvements, forecast: ForecastState, years: int) -> dict[Sex, FloatArray]:
         """The converging force over the model's central one, by year and age."""
         factors = {}
-        for sex, own in outlook.force(outlook.calm(years)).items():
-            start = outlook.closures[sex].extend(outlook.last_force(sex)[:, None])
+        for sex, own in forecast.force(forecast.zero_shocks(years)).items():
+            start = forecast.closures[sex].extend(forecast.last_force(sex)[:, None])
             factors[sex] = start * np.exp(-self.improvements(split, sex, years).cumsum(axis=0)) / own
         return factors
 

@@ -15,7 +15,7 @@ from indices.models.cbd import M6
 from indices.models.fit import Fit, SexFit
 from indices.models.likelihood import Method
 from indices.models.structure import Grid, Parameters
-from indices.projection.outlook import CohortSeries, Outlook, cohort_series, period_series
+from indices.projection.forecast import CohortSeries, ForecastState, cohort_series, period_series
 from indices.projection.paths import Paths, stream
 from indices.projection.series import RANDOM_WALK, Series, fit_arima
 
@@ -29,7 +29,10 @@ _COHORT_WORDS = {
 
 
 class Estimator:
-    """Makes outlooks by one recipe. ARMA coefficients are estimated once, from the fit; all else anew each time."""
+    """Estimates the time series of the period and cohort indices.
+
+    ARMA coefficients are estimated once, from the fit; and all else anew each time.
+    """
 
     def __init__(self, fit: Fit, arima: Sequence[int] | None, cohorts: str | None, from_observed: bool) -> None:
         self.fit, self.from_observed, model = fit, from_observed, fit.model
@@ -47,22 +50,24 @@ class Estimator:
             each = zip(period.history[0], labels, strict=True)
             period = replace(period, dynamics=tuple(fit_arima(grid.years, k, self.order, name) for k, name in each))
         seen = [part.seen for part in fit.by_sex.values()]
-        self.outlook = self._finish(Outlook(model, grid, estimates, period), seen, self._last_observed(), None)
+        self.forecast = self._finish(ForecastState(model, grid, estimates, period), seen, self._last_observed(), None)
 
     def assumptions(self) -> dict[str, Any]:
         """The time series, in words and coefficients."""
         period = "random walk with drift" if self.order is None else "ARIMA({},{},{}) with drift".format(*self.order)
         if not self.fit.model.structure.indices:
             period = "random walk of the level around the model's trend"
-        said: dict[str, Any] = {"period_series": period}
+        assumptions: dict[str, Any] = {"period_series": period}
         if self.order is not None:
-            said["arma"] = [{"ar": list(own.ar), "ma": list(own.ma)} for own in self.outlook.period.dynamics]
-        if self.outlook.cohorts is not None:
-            said["cohort_series"] = _COHORT_WORDS[self.cohort_kind]
+            assumptions["arma"] = [{"ar": list(own.ar), "ma": list(own.ma)} for own in self.forecast.period.dynamics]
+        if self.forecast.cohorts is not None:
+            assumptions["cohort_series"] = _COHORT_WORDS[self.cohort_kind]
         if isinstance(self.fit.model, M6):
             power = self.fit.model.structure.indices
-            said["age_curve"] = f"the part of the cohort effect in (year - age)^{power} is held as a fixed curve in age"
-        return said
+            assumptions["age_curve"] = (
+                f"the part of the cohort effect in (year - age)^{power} is held as a fixed curve in age"
+            )
+        return assumptions
 
     def residual_sd(self) -> dict[Sex, FloatArray] | None:
         """For rates alone, the root mean square by age of log m's residuals."""
@@ -73,10 +78,10 @@ class Estimator:
             for sex, part in self.fit.by_sex.items()
         }
 
-    def bootstrap(self, refits: int) -> Outlook:
+    def bootstrap(self, refits: int) -> ForecastState:
         """One set of estimates for each of so many resamplings. They are the same in every run."""
         refitted = {sex: self._bootstrap(sex, refits) for sex in self.fit.sexes}
-        return self._from_refits(self.outlook.grid, refitted, self._last_observed())
+        return self._from_refits(self.forecast.grid, refitted, self._last_observed())
 
     def _bootstrap(self, sex: Sex, refits: int) -> tuple[Parameters, BoolArray]:
         """The resampled deaths are far larger than their estimates, so only some are held at once."""
@@ -91,15 +96,15 @@ class Estimator:
             found.append(estimates.arrays())
         return Parameters(**{name: np.concatenate([each[name] for each in found]) for name in found[0]}), seen
 
-    def extended(self, calm: Paths, shocked: Paths, year: int) -> Outlook:
-        """Refitted in each scenario of ``shocked`` to its ``year``, and to the earlier years of ``calm``."""
+    def extended(self, zero_shocks: Paths, shocked: Paths, year: int) -> ForecastState:
+        """Refitted in each scenario of ``shocked`` to its ``year``, and to the earlier years of ``zero_shocks``."""
         data, size = self.fit.data, shocked.size
-        earlier = [each for each in range(calm.first_year, year) if each not in self.fit.window.left_out]
+        earlier = [each for each in range(zero_shocks.first_year, year) if each not in self.fit.window.left_out]
         grid = Grid(data.ages, np.array([*data.years, *earlier, year]))
         weights = np.pad(self.fit.weights, ((0, 0), (0, len(earlier) + 1)), constant_values=1.0)
         batches = {}
         for sex in self.fit.sexes:
-            shared = np.column_stack([data.rates[sex], *(calm.crude(sex, each)[0] for each in earlier)])
+            shared = np.column_stack([data.rates[sex], *(zero_shocks.crude(sex, each)[0] for each in earlier)])
             exposures = None
             if data.exposures is not None and (latest := shocked.exposures(sex, year)) is not None:
                 exposures = np.column_stack([data.exposures[sex], *[latest] * (len(earlier) + 1)])
@@ -113,23 +118,23 @@ class Estimator:
         refits: Mapping[Sex, tuple[Parameters, BoolArray]],
         observed: Mapping[Sex, FloatArray],
         invented: tuple[int, ...] = (),
-    ) -> Outlook:
-        model, period = self.fit.model, self.outlook.period
+    ) -> ForecastState:
+        model, period = self.fit.model, self.forecast.period
         estimates = {sex: model.to_project(grid, seen, own) for sex, (own, seen) in refits.items()}
         if model.structure.indices:
             period = replace(period_series(grid, estimates, period.dynamics), invented=invented)
         seen = [refit[1] for refit in refits.values()]
-        return self._finish(Outlook(model, grid, estimates, period), seen, observed, self.outlook.cohorts)
+        return self._finish(ForecastState(model, grid, estimates, period), seen, observed, self.forecast.cohorts)
 
     def _finish(
-        self, outlook: Outlook, seen: list[BoolArray], observed: Mapping[Sex, FloatArray], like: Series | None
-    ) -> Outlook:
-        if outlook.model.structure.cohort_degree is not None:
+        self, forecast: ForecastState, seen: list[BoolArray], observed: Mapping[Sex, FloatArray], like: Series | None
+    ) -> ForecastState:
+        if forecast.model.structure.cohort_degree is not None:
             in_all = np.logical_and.reduce(seen)
-            cohorts = cohort_series(outlook.grid, outlook.estimates, in_all, self.cohort_kind, like)
-            filled = {sex: _fill(own, at) for (sex, own), at in zip(outlook.estimates.items(), seen, strict=True)}
-            outlook = replace(outlook, estimates=filled, cohorts=cohorts)
-        return outlook.starting_from(observed) if self.from_observed else outlook
+            cohorts = cohort_series(forecast.grid, forecast.estimates, in_all, self.cohort_kind, like)
+            filled = {sex: _fill(own, at) for (sex, own), at in zip(forecast.estimates.items(), seen, strict=True)}
+            forecast = replace(forecast, estimates=filled, cohorts=cohorts)
+        return forecast.starting_from(observed) if self.from_observed else forecast
 
     def _last_observed(self) -> dict[Sex, FloatArray]:
         return {sex: self.fit.data.rates[sex][None, :, -1] for sex in self.fit.sexes}

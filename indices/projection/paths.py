@@ -1,23 +1,129 @@
-"""A block of mortality scenarios."""
+"""A block of mortality scenarios, and the crude rates that would be published in them."""
 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
 from indices.data.mortality import MortalityData
-from indices.errors import InputError
-from indices.projection.sampling import Sampling
+from indices.errors import InputError, check_whole, choice, unknown
+
+_SERIES_FROM = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """How future years are observed, and what has been observed so far.
+
+    ``history`` is the fitted window. With exposures, deaths are Poisson on its last year's; for rates alone,
+    log rates scatter by ``residual_sd``, which is by age. Years in ``left_out`` stay out of every refit.
+    ``extended`` is the history from a younger age, where the scenarios reach below the fitted ages. ``modelled`` is the
+    force that the projection continues, by calendar year from the history's first and by the scenarios' ages.
+    """
+
+    history: MortalityData
+    residual_sd: Mapping[Sex, FloatArray] | None = None
+    left_out: tuple[int, ...] = ()
+    extended: MortalityData | None = None
+    modelled: Mapping[Sex, FloatArray] | None = None
+
+    @property
+    def observed(self) -> MortalityData:
+        """The history at every age that has crude rates in the scenarios."""
+        return self.extended or self.history
+
+    def exposures(self, sex: Sex) -> FloatArray | None:
+        """Each age's last exposure that is not empty."""
+        if self.observed.exposures is None:
+            return None
+        exposures = self.observed.exposures[sex]
+        last = exposures.shape[1] - 1 - np.argmax(exposures[:, ::-1] > 0, axis=1)
+        return np.asarray(exposures[np.arange(len(exposures)), last])
+
+    def observe(self, sex: Sex, force: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """Crude rates around ``force``, by scenario and age."""
+        young = len(self.observed.ages) - len(self.history.ages)
+        noise = rng.standard_normal((len(force), force.shape[1] - young))
+        if young:
+            # Drawn last and from the oldest down, so that no age's noise depends on how far the ages are extended.
+            noise = np.hstack([rng.standard_normal((young, len(force)))[::-1].T, noise])
+        exposures = self.exposures(sex)
+        if exposures is not None:
+            return poisson_quantile(force * exposures, noise) / exposures
+        return force if self.residual_sd is None else force * np.exp(noise * self.residual_sd[sex])
+
+
+def poisson_quantile(mean: FloatArray, normal: FloatArray) -> FloatArray:
+    """Poisson counts at the probabilities of standard normal draws.
+
+    Inverting, rather than sampling by rejection, keeps the draws paired when the mean is bumped. Large means use
+    the Cornish-Fisher series in Giles, ACM TOMS 42(1), 2016.
+    """
+    root = np.sqrt(np.maximum(mean, _SERIES_FROM))
+    square = normal * normal
+    counts: FloatArray = np.floor(mean + root * normal + (2 + square) / 6 - normal * (2 + square) / (72 * root))
+    small = mean < _SERIES_FROM
+    if small.any():
+        counts[small] = _summed_quantile(mean[small], normal[small])
+    return counts
+
+
+def _summed_quantile(mean: FloatArray, normal: FloatArray) -> FloatArray:
+    from scipy.special import ndtr
+
+    left = np.minimum(ndtr(normal), 1 - 1e-12)
+    term = np.exp(-mean)
+    counts = np.zeros_like(mean)
+    count = 0
+    while (beyond := (left := left - term) > 0).any():
+        counts += beyond
+        count += 1
+        term *= mean / count
+    return counts
 
 
 def stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
     """A block's random numbers for one purpose. They do not depend on what else is drawn, or in which order."""
     key = (*seed.spawn_key, zlib.crc32(name.encode()))
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed.entropy, spawn_key=key)))
+
+
+class CoupledSeed(np.random.SeedSequence):
+    """The seed of a population whose period shocks are correlated with those of others.
+
+    Each of ``parts`` is an independent seed, the loadings on its shocks, and how many years earlier it starts. The
+    last is the population's own.
+    """
+
+    def __init__(self, parts: Sequence[tuple[np.random.SeedSequence, FloatArray, int]]) -> None:
+        super().__init__(parts[-1][0].entropy, spawn_key=parts[-1][0].spawn_key)
+        self.parts = parts
+
+
+def spawned(seed: np.random.SeedSequence, key: int) -> np.random.SeedSequence:
+    """A seed whose random numbers are independent of its parent's."""
+    if isinstance(seed, CoupledSeed):
+        return CoupledSeed([(spawned(part, key), loadings, lag) for part, loadings, lag in seed.parts])
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, key))
+
+
+def normals(seed: np.random.SeedSequence, name: str, shape: tuple[int, ...]) -> FloatArray:
+    """Standard normal draws by year (unless for a drift), scenario and index."""
+    if not (isinstance(seed, CoupledSeed) and name.startswith("period")):
+        return stream(seed, name).standard_normal(shape)
+    total = np.zeros(shape)
+    for part, loadings, lag in seed.parts:
+        lag, own = lag if len(shape) == 3 else 0, (*shape[1:-1], len(loadings))
+        # A year that the other population has already observed has no shock of its own to share.
+        before = stream(part, f"{name} before").standard_normal((max(-lag, 0), *own))
+        drawn = stream(part, name).standard_normal((max(shape[0] + lag, 0), *own))[max(lag, 0) :]
+        total += np.concatenate([before, drawn])[: shape[0]] @ loadings
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +144,12 @@ class Paths:
     sampling: Sampling | None = None
     seed: np.random.SeedSequence | None = None
     recorded: MortalityData | None = None
+    others: Mapping[str, Paths] = field(default_factory=dict)
+    """Further populations in the same scenarios, by name."""
+    noisy_through: int | None = None
+    """After this year the crude rates carry no sampling noise."""
+    postdated: int = 0
+    """By how many years the calendar has been relabelled, which must not change the random numbers."""
     _crude: dict[tuple[Sex, int], FloatArray] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -56,6 +168,38 @@ class Paths:
     @property
     def last_year(self) -> int:
         return self.first_year + int(next(iter(self.force.values())).shape[1]) - 1
+
+    def of(self, population: str | None) -> Paths:
+        """A further population's paths, or these if none is named."""
+        if population and population not in self.others:
+            if self.others:
+                raise unknown("population", population, self.others)
+            raise InputError(
+                f"There is no population '{population}' here. Add it to the market's populations, or to a deal's "
+                "[populations]. A mark and a look-back have only the main population."
+            )
+        return self.others[population] if population else self
+
+    def check_sex(self, sex: Sex) -> None:
+        if sex not in self.force:
+            raise InputError(f"The population has no rates for sex '{sex}'. Use one of: {', '.join(self.force)}.")
+
+    def m(self, sex: Sex | str, age: int, year: int) -> FloatArray:
+        """The force of mortality at a real age in a calendar year, by scenario."""
+        self.check_sex(sex := choice(Sex, sex, "sex"))
+        year = check_whole("year", year, self.first_year, self.last_year) - self.first_year
+        return self.force[sex][:, year, check_whole("age", age, self.first_age, LAST_AGE - 1) - self.first_age]
+
+    def q(self, sex: Sex | str, age: int, year: int) -> FloatArray:
+        """The probability of death at a real age in a calendar year, by scenario."""
+        return to_q(self.m(sex, age, year))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The force of mortality, with a row for each sex, scenario and year, and a column for each age."""
+        labels = [sex.value for sex in self.force], range(self.size), range(self.first_year, self.last_year + 1)
+        rows = pd.MultiIndex.from_product(labels, names=["sex", "scenario", "year"])
+        ages = pd.RangeIndex(self.first_age, LAST_AGE, name="age")
+        return pd.DataFrame(np.reshape(list(self.force.values()), (len(rows), -1)), rows, ages)
 
     def rng(self, name: str) -> np.random.Generator | None:
         """The named stream of random numbers, or None on deterministic paths."""
@@ -83,9 +227,17 @@ class Paths:
         """The lowest age that the model was fitted to. The rates below it are extended."""
         return self.first_age if self.sampling is None else max(self.first_age, int(self.sampling.history.ages[0]))
 
+    def is_recorded(self, year: int) -> bool:
+        """Whether real data stand for a year."""
+        return any(year in data.years for data in self._data)
+
+    @property
+    def _data(self) -> list[MortalityData]:
+        return [data for data in (self.recorded, self.sampling.observed if self.sampling else None) if data is not None]
+
     def _real(self, year: int) -> MortalityData | None:
-        for data in (self.recorded, self.sampling.observed if self.sampling else None):
-            if data is not None and year in data.years:
+        for data in self._data:
+            if year in data.years:
                 return data.select(ages=(self.first_age, self.top_age), years=(year, year))
         return None
 
@@ -95,7 +247,8 @@ class Paths:
         if not self.first_year <= year <= self.last_year:
             raise InputError(f"The scenarios cover {self.first_year}-{self.last_year}; {year} is outside them.")
         force = self.force[sex][:, year - self.first_year, : self.top_age - self.first_age + 1]
-        rng = self.rng(f"crude {sex} {year}")
+        noisy = self.noisy_through is None or year <= self.noisy_through
+        rng = self.rng(f"crude {sex} {year - self.postdated}") if noisy else None
         return force if rng is None or self.sampling is None else self.sampling.observe(sex, force, rng)
 
     def with_q_scaled(self, factor: FloatArray) -> Paths:

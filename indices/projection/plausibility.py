@@ -73,8 +73,10 @@ def verdict(fit: Fit, contradicts: str, converging: bool) -> str:
     swings = isinstance(fit.model, RenshawHaberman) and fit.model.cohort_trend
     if not contradicts or (converging and not swings):
         return ""
-    settings = ["long_term_rate (such as 0.015)"] * (not converging) + ["cohort_trend = false"] * swings
-    why = " The long_term_rate mends its central path, but not its refits." * converging
+    settings = (["long_term_rate (such as 0.015)"] if not converging else []) + (
+        ["cohort_trend = false"] if swings else []
+    )
+    why = " The long_term_rate mends its central path, but not its refits." if converging else ""
     return f"{contradicts}{why} Set {' and '.join(settings)}, or choose a model such as lee-carter."
 
 

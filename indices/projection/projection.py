@@ -7,28 +7,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from indices.charts.style import PALETTE, Axes, chart, fan, legend
 from indices.conventions import LAST_AGE, FloatArray, Sex
-from indices.errors import InputError, check_number, check_whole, choice, warn
+from indices.data.mortality import MortalityData
+from indices.errors import Code, InputError, check_number, check_whole, choice
 from indices.models.fit import Fit
 from indices.models.improvements import Improvements, split_improvements
-from indices.projection.closure import NO_IMPROVEMENT_FROM, SLOPE_AGES
 from indices.projection.convergence import CONVERGENCE_YEARS, Convergence
 from indices.projection.estimation import Estimator
-from indices.projection.outlook import CohortSeries, Outlook, Shocks
-from indices.projection.paths import Paths, stream
+from indices.projection.forecast import CohortSeries, ForecastState, Shocks
+from indices.projection.outside import NO_IMPROVEMENT_FROM, SLOPE_AGES, YoungAgeExtension
+from indices.projection.paths import Paths, Sampling, spawned, stream
 from indices.projection.plausibility import contradiction, implausible, verdict
-from indices.projection.sampling import Sampling
 from indices.projection.scenarios import Revisions, Scenarios
-from indices.projection.young import YoungAges
 from indices.results import Result
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class JumpOff(StrEnum):
@@ -81,12 +78,12 @@ class Projection(Scenarios, Result):
         years = CONVERGENCE_YEARS if convergence_years is None else convergence_years
         self._convergence = None if long_term_rate is None else Convergence(long_term_rate, years)
         self._estimator = Estimator(fit, arima, cohort_series, self.jump_off is JumpOff.OBSERVED)
-        self._outlook = self._estimator.outlook
+        self._forecast = self._estimator.forecast
         self.sampling = self._own_sampling = Sampling(fit.data, self._estimator.residual_sd(), fit.window.left_out)
-        self._young: YoungAges | None = None
+        self._young: YoungAgeExtension | None = None
         self._resampled = self._estimator.bootstrap(self.bootstrap) if self.bootstrap else None
-        self._sd = np.sqrt(self._outlook.period.covariance[0].diagonal())
-        self._levels = np.arange(0, len(self._sd), self._outlook.indices)
+        self._sd = np.sqrt(self._forecast.period.covariance[0].diagonal())
+        self._levels = np.arange(0, len(self._sd), self._forecast.indices)
         # Without a split the paths are the model's own, and those are what must agree with the data.
         self._split: Improvements | None = None
         reason = verdict(fit, contradiction(fit, self), self._convergence is not None)
@@ -98,26 +95,26 @@ class Projection(Scenarios, Result):
         self._factors: dict[int, dict[Sex, FloatArray]] = {}
         self.findings = (reason,) * bool(reason) + implausible(fit, self)
         for finding in self.findings:
-            warn(finding)
+            Code.DOUBTFUL_MODEL.warn(finding)
         # Last, so that the findings are those of the fitted ages however far the rates are extended.
         self._young, self.sampling = self._past_and_young_ages()
 
     @property
     def first_year(self) -> int:
         """The first projected year."""
-        return self._outlook.last_year + 1
+        return self._forecast.last_year + 1
 
     @property
     def drift(self) -> pd.Series[float]:
         """The mean yearly change of each period index; zero where the model has a trend of its own."""
-        drift = self._outlook.period.drift[0] * bool(self.fit.model.structure.indices)
+        drift = self._forecast.period.drift[0] * bool(self.fit.model.structure.indices)
         drift[self._levels] -= self.market_price_of_risk * self._sd[self._levels]
         return pd.Series(drift, self._index_names(), name="drift")
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of the period indices' yearly shocks."""
-        return pd.DataFrame(self._outlook.period.covariance[0], self._index_names(), self._index_names())
+        return pd.DataFrame(self._forecast.period.covariance[0], self._index_names(), self._index_names())
 
     def rates(self, last_year: int, sex: Sex | str | None = None) -> pd.DataFrame:
         """The central force of mortality m by age and projected year, with q = 1 - exp(-m)."""
@@ -128,7 +125,7 @@ class Projection(Scenarios, Result):
         return pd.DataFrame(force.T, pd.Index(ages, name="age"), pd.Index(years, name="year"))
 
     def central(self, last_year: int) -> Paths:
-        return self._paths(self._outlook, self._outlook.calm(self._outlook.years_to(last_year)))
+        return self._paths(self._forecast, self._forecast.zero_shocks(self._forecast.years_to(last_year)))
 
     def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence | int) -> Paths:
         seed = (
@@ -144,22 +141,22 @@ class Projection(Scenarios, Result):
     def quantile_path(self, level: float, last_year: int) -> Paths:
         if not 0 < check_number("level", level) < 1:
             raise InputError(f"level is {level!r}; give a probability between 0 and 1, such as 0.005.")
-        series, levels = self._outlook.period, self._levels
-        spread = series.spread(self._outlook.years_to(last_year), self.parameter_risk)
+        series, levels = self._forecast.period, self._levels
+        spread = series.spread(self._forecast.years_to(last_year), self.parameter_risk)
         covariance = series.covariance[0]
         regression = covariance[:, levels] @ np.linalg.pinv(covariance[np.ix_(levels, levels)], hermitian=True)
         standard = regression @ self._sd[levels]
         standard[levels] = self._sd[levels]
-        return self._paths(self._outlook, Shocks((NormalDist().inv_cdf(level) * spread * standard)[None]))
+        return self._paths(self._forecast, Shocks((NormalDist().inv_cdf(level) * spread * standard)[None]))
 
     def known_through(self, year: int, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        outlook, shocks = self._draw(size, last_year, seed)
-        known = year - outlook.last_year
-        period, cohort = outlook.period.expected_after(shocks.period, known, self.parameter_risk), shocks.cohort
-        if outlook.cohorts is not None and cohort is not None:
-            met = outlook.new_cohorts(known) if known > 0 else 0
-            cohort = outlook.cohorts.expected_after(cohort, met, self.parameter_risk)
-        return self._paths(outlook if known > 0 else self._outlook, Shocks(period, cohort), seed)
+        forecast, shocks = self._draw(size, last_year, seed)
+        known = year - forecast.last_year
+        period, cohort = forecast.period.expected_after(shocks.period, known, self.parameter_risk), shocks.cohort
+        if forecast.cohorts is not None and cohort is not None:
+            met = forecast.new_cohorts(known) if known > 0 else 0
+            cohort = forecast.cohorts.expected_after(cohort, met, self.parameter_risk)
+        return self._paths(forecast if known > 0 else self._forecast, Shocks(period, cohort), seed)
 
     def revised(self, year: int, size: int, seed: np.random.SeedSequence) -> Revisions:
         if year < self.first_year:
@@ -168,20 +165,24 @@ class Projection(Scenarios, Result):
                 "End the fitted years at the valuation date."
             )
         if not self.fit.model.structure.indices:
-            warn(
+            Code.DOUBTFUL_MODEL.warn(
                 f"One more year barely moves the fixed trend of {self.fit.model.name}, so its one-year VaR is a "
                 "fraction of what a model with a period index gives. For that figure, use one such as lee-carter."
             )
         # The refit itself shows the error of the other estimates, so only the drift's is drawn.
-        outlook, before = self._outlook, year - self.first_year
-        drawn = outlook.draw(size, 1, seed, self.parameter_risk)
-        cohort = None if drawn.cohort is None else _after_calm(drawn.cohort, before)
+        forecast, before = self._forecast, year - self.first_year
+        drawn = forecast.draw(size, 1, seed, self.parameter_risk)
+        cohort = None if drawn.cohort is None else _after_zero_shocks(drawn.cohort, before)
         # The refit sees the model's own scenario, to which a long-term rate then applies unchanged.
-        shocked = self._own_paths(self._force(outlook, Shocks(_after_calm(drawn.period, before), cohort)), seed)
-        calm = self._own_paths(self._force(outlook, outlook.calm(before + 1)), None)
-        earlier = {sex: np.broadcast_to(force, (size, *force.shape[1:])) for sex, force in calm.force.items()}
+        shocked = self._own_paths(self._force(forecast, Shocks(_after_zero_shocks(drawn.period, before), cohort)), seed)
+        zero_shocks = self._own_paths(self._force(forecast, forecast.zero_shocks(before + 1)), None)
+        earlier = {sex: np.broadcast_to(force, (size, *force.shape[1:])) for sex, force in zero_shocks.force.items()}
         force = {sex: np.concatenate([earlier[sex][:, :-1], own[:, -1:]], axis=1) for sex, own in shocked.force.items()}
-        return _Revised(self, force, self._estimator.extended(calm, shocked, year))
+        return _Revised(self, force, self._estimator.extended(zero_shocks, shocked, year))
+
+    def past_shocks(self) -> pd.DataFrame:
+        shocks, names = self._forecast.period.innovations[0].T, [" ".join(name) for name in self._index_names()]
+        return pd.DataFrame(shocks, list(self._forecast.period.times[-len(shocks) :]), names)
 
     def assumptions(self) -> dict[str, Any]:
         names = [" ".join(name) for name in self._index_names()]
@@ -207,45 +208,43 @@ class Projection(Scenarios, Result):
 
     def plot(self, ax: Axes | None = None, *, age: int | None = None, years: int = 40) -> Axes:
         """The observed death rates at one age, and the fan of their projection."""
-        from indices.projection.plots import plot_fan
-
         return plot_fan(self, self.fit.data, ax, age, years)
 
     def _title(self) -> str:
         return f"Projection from {self.first_year} of {self.fit._title()}"
 
     def _index_names(self) -> pd.MultiIndex:
-        count = self._outlook.indices
+        count = self._forecast.indices
         names = ["k"] if count == 1 else [f"k{number + 1}" for number in range(count)]
         return pd.MultiIndex.from_product([[sex.value for sex in self.fit.sexes], names], names=["sex", "index"])
 
-    def _past_and_young_ages(self) -> tuple[YoungAges | None, Sampling]:
+    def _past_and_young_ages(self) -> tuple[YoungAgeExtension | None, Sampling]:
         sampling, data, extended = self._own_sampling, self.fit.data, self.fit.window.extended
-        past = {sex: self._outlook.past_force(sex) for sex in self.fit.sexes}
+        past = {sex: self._forecast.past_force(sex) for sex in self.fit.sexes}
         if extended is None:
             return None, replace(sampling, modelled=past)
         rows = data.years - data.years[0]
-        young = YoungAges.of(extended, {sex: force[rows, : len(data.ages)] for sex, force in past.items()})
+        young = YoungAgeExtension.of(extended, {sex: force[rows, : len(data.ages)] for sex, force in past.items()})
         past = {sex: own[0] for sex, own in young.extend({sex: own[None] for sex, own in past.items()}).items()}
         scatter = sampling.residual_sd
         scatter = scatter and {sex: np.append(young.residual_sd[sex], own) for sex, own in scatter.items()}
         return young, replace(sampling, residual_sd=scatter, extended=extended, modelled=past)
 
-    def _draw(self, size: int, last_year: int, seed: np.random.SeedSequence) -> tuple[Outlook, Shocks]:
-        outlook, size = self._outlook, check_whole("size", size, 1)
+    def _draw(self, size: int, last_year: int, seed: np.random.SeedSequence) -> tuple[ForecastState, Shocks]:
+        forecast, size = self._forecast, check_whole("size", size, 1)
         if self._resampled is not None:
-            outlook = self._resampled.scenarios(stream(seed, "bootstrap").integers(self.bootstrap, size=size))
-        return outlook, outlook.draw(size, outlook.years_to(last_year), seed, self.parameter_risk)
+            forecast = self._resampled.scenarios(stream(seed, "bootstrap").integers(self.bootstrap, size=size))
+        return forecast, forecast.draw(size, forecast.years_to(last_year), seed, self.parameter_risk)
 
-    def _force(self, outlook: Outlook, shocks: Shocks) -> dict[Sex, FloatArray]:
+    def _force(self, forecast: ForecastState, shocks: Shocks) -> dict[Sex, FloatArray]:
         if self.market_price_of_risk:
             lower = np.zeros(shocks.period.shape[1:])
             lower[:, self._levels] = np.arange(1, len(lower) + 1)[:, None] * self._sd[self._levels]
             shocks = replace(shocks, period=shocks.period - self.market_price_of_risk * lower)
-        return outlook.force(shocks)
+        return forecast.force(shocks)
 
-    def _paths(self, outlook: Outlook, shocks: Shocks, seed: np.random.SeedSequence | None = None) -> Paths:
-        return self._finished(self._force(outlook, shocks), seed)
+    def _paths(self, forecast: ForecastState, shocks: Shocks, seed: np.random.SeedSequence | None = None) -> Paths:
+        return self._finished(self._force(forecast, shocks), seed)
 
     def _finished(self, force: Mapping[Sex, FloatArray], seed: np.random.SeedSequence | None) -> Paths:
         """The model's own force, converging to any long-term rate and extended to any young ages."""
@@ -263,13 +262,13 @@ class Projection(Scenarios, Result):
             return paths
         years = paths.last_year - self.first_year + 1
         if years not in self._factors:
-            self._factors[years] = self._convergence.factors(self._split, self._outlook, years)
+            self._factors[years] = self._convergence.factors(self._split, self._forecast, years)
         for sex, force in paths.force.items():
             force *= self._factors[years][sex]
         return paths
 
 
-def _after_calm(shocks: FloatArray, years: int) -> FloatArray:
+def _after_zero_shocks(shocks: FloatArray, years: int) -> FloatArray:
     return np.pad(shocks, ((0, 0), (years, 0), (0, 0)))
 
 
@@ -279,19 +278,43 @@ class _Revised(Revisions):
 
     projection: Projection
     so_far: Mapping[Sex, FloatArray]
-    outlook: Outlook
+    forecast: ForecastState
 
     def central(self, last_year: int) -> Paths:
-        return self._paths(self.outlook.calm(self.outlook.years_to(last_year)), last_year, None)
+        return self._paths(self.forecast.zero_shocks(self.forecast.years_to(last_year)), last_year, None)
 
     def simulate(self, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        size, years = len(next(iter(self.so_far.values()))), self.outlook.years_to(last_year)
+        size, years = len(next(iter(self.so_far.values()))), self.forecast.years_to(last_year)
         # A child seed, so that passing the seed of the revision again does not repeat its shock.
-        child = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, self.outlook.last_year))
-        return self._paths(self.outlook.draw(size, years, child, self.projection.parameter_risk), last_year, seed)
+        child = spawned(seed, self.forecast.last_year)
+        return self._paths(self.forecast.draw(size, years, child, self.projection.parameter_risk), last_year, seed)
 
     def _paths(self, shocks: Shocks, last_year: int, seed: np.random.SeedSequence | None) -> Paths:
         source = self.projection
-        later, years = source._force(self.outlook, shocks), max(last_year - source.first_year + 1, 0)
+        later, years = source._force(self.forecast, shocks), max(last_year - source.first_year + 1, 0)
         force = {sex: np.concatenate([own[:, :years], later[sex]], axis=1) for sex, own in self.so_far.items()}
         return source._finished(force, seed)
+
+
+_SCENARIOS = 2000
+_BLOCK = 250
+
+
+def plot_fan(scenarios: Scenarios, data: MortalityData, ax: Axes | None, age: int | None, years: int) -> Axes:
+    """Observed rates at one age, and the spread of their projection."""
+    first, top = int(data.ages[0]), int(data.ages[-1])
+    age = min(max(75, first), top) if age is None else check_whole("age", age, first, top)
+    last_year = int(data.years[-1]) + check_whole("years", years, 1)
+    draws: dict[str, list[np.ndarray]] = {sex: [] for sex in data.sexes}
+    for seed in np.random.SeedSequence(0).spawn(_SCENARIOS // _BLOCK):
+        for sex, force in scenarios.simulate(_BLOCK, last_year, seed).force.items():
+            # Counted from the last age, because the scenarios may start below the fitted ones.
+            draws[sex].append(force[:, :, age - LAST_AGE] * 1000)
+    title = f"{data.name}: death rate at age {age}, observed and in {_SCENARIOS:,} scenarios"
+    ax = chart(ax, title, "Calendar year", "Deaths per 1,000 years lived")
+    for sex, colour in zip(data.sexes, PALETTE, strict=False):
+        ax.plot(data.years, data.rates[sex][age - first] * 1000, ".", color=colour, markersize=4)
+        fan(ax, np.arange(data.years[-1] + 1, last_year + 1), np.concatenate(draws[sex]), colour, sex.value)
+    ax.set_ylim(bottom=0)
+    legend(ax)
+    return ax

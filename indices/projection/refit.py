@@ -16,10 +16,9 @@ from indices.models.batch import Batch
 from indices.models.lee_carter import LeeCarter
 from indices.models.structure import Grid
 from indices.models.window import Window, spans
-from indices.projection.outlook import Outlook, period_series
-from indices.projection.paths import Paths
-from indices.projection.sampling import Sampling
-from indices.projection.young import YoungAges
+from indices.projection.forecast import ForecastState, period_series
+from indices.projection.outside import YoungAgeExtension
+from indices.projection.paths import Paths, Sampling
 from indices.results import Result
 
 
@@ -76,7 +75,7 @@ class ContractualRefit:
             self.fit = LeeCarter().fit(Window(sampling.history, sampling.left_out))
         if not self.fit.converged:
             raise InputError(f"A value hedge is settled on Lee-Carter. {self.fit.failure}")
-        self._young = sampling.extended and YoungAges.of(
+        self._young = sampling.extended and YoungAgeExtension.of(
             sampling.extended, {sex: np.exp(part.predictor.T) for sex, part in self.fit.by_sex.items()}
         )
 
@@ -92,33 +91,33 @@ class ContractualRefit:
 
     def project(self, paths: Paths, data_year: int, last_year: int, *, sexes: Iterable[Sex] | None = None) -> Paths:
         """Each scenario's central projection from the year after ``data_year``, for all sexes or those named."""
-        outlook = self._refit(paths, data_year, sexes)
-        force = outlook.force(outlook.calm(outlook.years_to(last_year)), skip=data_year - outlook.last_year)
+        forecast = self._refit(paths, data_year, sexes)
+        force = forecast.force(forecast.zero_shocks(forecast.years_to(last_year)), skip=data_year - forecast.last_year)
         return Paths(paths.first_age, data_year + 1, self._young.extend(force) if self._young else force, self.sampling)
 
     def statement(self, paths: Paths, data_year: int, scenario: int = 0) -> RefitStatement:
         """The parameters behind one scenario of ``project``."""
         scenario = check_whole("scenario", scenario, 0, paths.size - 1)
-        outlook = self._refit(paths, data_year, None).scenarios(np.array([scenario]))
-        estimates = outlook.estimates
+        forecast = self._refit(paths, data_year, None).scenarios(np.array([scenario]))
+        estimates = forecast.estimates
         return RefitStatement(
-            outlook.grid.ages,
-            outlook.grid.years,
+            forecast.grid.ages,
+            forecast.grid.years,
             self.fit.method.value,
             {sex: own.a[0] for sex, own in estimates.items()},
             {sex: own.b[0, 0] for sex, own in estimates.items()},
             {sex: own.k[0, 0] for sex, own in estimates.items()},
-            dict(zip(estimates, outlook.period.drift[0].tolist(), strict=True)),
-            {sex: float(closure.slope[0]) for sex, closure in outlook.closures.items()},
+            dict(zip(estimates, forecast.period.drift[0].tolist(), strict=True)),
+            {sex: float(closure.slope[0]) for sex, closure in forecast.closures.items()},
         )
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about the refit."""
         window = "expanding" if self.window is None else f"rolling, {self.window} years"
-        said = self.fit.assumptions()
-        return {**{key: said[key] for key in ("model", "method", "ages", "years", "left_out")}, "window": window}
+        assumptions = self.fit.assumptions()
+        return {**{key: assumptions[key] for key in ("model", "method", "ages", "years", "left_out")}, "window": window}
 
-    def _refit(self, paths: Paths, data_year: int, sexes: Iterable[Sex] | None) -> Outlook:
+    def _refit(self, paths: Paths, data_year: int, sexes: Iterable[Sex] | None) -> ForecastState:
         history, observed = self.sampling.history, self.sampling.observed
         if paths.first_age != observed.ages[0] or paths.top_age < history.ages[-1]:
             raise InputError(
@@ -132,7 +131,7 @@ class ContractualRefit:
             sex: self.fit.model.refit(self._batch(paths, sex, grid), self.fit.of(sex))[0]
             for sex in (paths.force if sexes is None else sexes)
         }
-        return Outlook(self.fit.model, grid, estimates, period_series(grid, estimates))
+        return ForecastState(self.fit.model, grid, estimates, period_series(grid, estimates))
 
     def _batch(self, paths: Paths, sex: Sex, grid: Grid) -> Batch:
         history, ages = self.fit.data.select(sex=sex), len(grid.ages)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from indices.conventions import FloatArray, Sex
 from indices.errors import InputError
@@ -50,6 +51,10 @@ class Scenarios(ABC):
     def revised(self, year: int, size: int, seed: np.random.SeedSequence) -> Revisions:
         """Simulate ``year`` alone, with earlier unobserved years central, and refit the model in each scenario."""
         raise self._lacks("revised", "the one-year VaR")
+
+    def past_shocks(self) -> pd.DataFrame:
+        """The period indices' shocks in the fitted years, by year and index."""
+        raise self._lacks("past_shocks", "several populations")
 
     def _lacks(self, method: str, purpose: str) -> InputError:
         return InputError(

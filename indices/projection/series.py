@@ -103,9 +103,14 @@ class Series:
         return np.stack([self.history[:, i] @ each.drift for i, each in enumerate(self._each)], axis=1)
 
     @property
+    def innovations(self) -> FloatArray:
+        """The past shocks, by set, index and time. They belong to the last of ``times``."""
+        return np.stack([self.history[:, i] @ each.innovations.T for i, each in enumerate(self._each)], axis=1)
+
+    @property
     def covariance(self) -> FloatArray:
         """The sample covariance of the yearly shocks; by set, index and index."""
-        shocks = np.stack([self.history[:, i] @ each.innovations.T for i, each in enumerate(self._each)], axis=1)
+        shocks = self.innovations
         if self.invented:
             shocks = shocks[:, :, ~np.isin(self.times[-shocks.shape[2] :], self.invented)]
         return np.asarray(shocks @ shocks.swapaxes(1, 2) / (shocks.shape[2] - 1))

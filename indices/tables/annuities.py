@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indices.charts.style import chart
+from indices.charts.style import Axes, chart
 from indices.conventions import FloatArray, Sex, to_force
 from indices.errors import InputError, check_rate, check_whole, choice
 from indices.results import Result
 from indices.tables.table import MortalityTable, check_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)

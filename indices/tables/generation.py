@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from indices.conventions import FloatArray, IntArray, Sex
 from indices.errors import InputError, check_whole, choice
 from indices.tables.improvement import Improvement
-from indices.tables.period import WrittenTable, closed
-from indices.tables.table import YEARS, MortalityTable, by_sex, whole
+from indices.tables.table import YEARS, MortalityTable, WrittenTable, by_sex, closed, whole
 
 
 @dataclass(frozen=True, eq=False, repr=False)

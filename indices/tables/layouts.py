@@ -4,19 +4,110 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 
-from indices.conventions import Sex
-from indices.errors import InputError, warn
-from indices.files.cells import Cells, Grid, key, quoted
+from indices.conventions import FloatArray, Sex
+from indices.errors import Code, InputError
+from indices.files.cells import CellGrid, Cells, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.table import table_from_grids
-from indices.tables.records import Across, Records, sex_in, source_of, stacked, years_across
 from indices.tables.table import YEARS
+
+_SEX_WORDS = {
+    Sex.MALE: "male males men maenner maennlich homme hommes mannen",
+    Sex.FEMALE: "female females women frauen weiblich femme femmes vrouwen",
+}
+
+
+class Across(StrEnum):
+    """What a table's second axis counts."""
+
+    YEAR = "year"
+    BIRTH_YEAR = "birth_year"
+    DURATION = "duration"
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """``frame`` has ``row``, ``sex``, ``age`` and ``value``, which is NaN for a blank, and ``at`` if ``across`` is set.
+
+    Across durations, ``age`` is the attained age, and ``at`` counts from 0 and is NaN for an ultimate rate.
+    ``trend`` holds a trend or an improvement that the file gives beside its rates; ``log`` tells the two apart.
+    """
+
+    name: str
+    source: str
+    frame: pd.DataFrame
+    across: Across | None = None
+    trend: Records | None = None
+    log: bool | None = None
+
+    def arrays(self, frame: pd.DataFrame, ragged: bool = False) -> tuple[FloatArray, int, int]:
+        """Some of the records by age, and by ``at`` if they have it, with the first age and the first ``at``.
+
+        Blanks before the first value and after the last are no part of it. Any other is an error, unless ``ragged``.
+        """
+        filled = frame[frame["value"].notna()]
+        if filled.empty:
+            raise InputError(f"{self.name} has no rates in it. Fill them in.")
+        axes = ["age", "at"] if "at" in filled else ["age"]
+        if len(twice := filled[filled.duplicated(axes)]):
+            place = " and ".join(self._place(twice[axes].iloc[0]))
+            raise InputError(
+                f"{self.name}, row {twice['row'].iloc[0]}: a second rate for {place}. Give one table to a file, "
+                "or tell the rates apart with a column sex, year, birth_year or duration."
+            )
+        places = filled[axes].to_numpy(np.int64)
+        first = places.min(axis=0)
+        values = np.full(places.max(axis=0) - first + 1, np.nan)
+        values[tuple((places - first).T)] = filled["value"]
+        if not ragged and len(gaps := np.argwhere(np.isnan(values))):
+            place = " and ".join(self._place(gaps[0] + first))
+            raise InputError(f"{self.name} has no rate for {place}. Fill it in: a table needs every single year.")
+        return values, int(first[0]), int(first[-1])
+
+    def _place(self, place: Sequence[float] | pd.Series[float]) -> list[str]:
+        return [f"{axis} {at:g}" for axis, at in zip(("age", str(self.across)), place, strict=False)]
+
+
+def sex_in(text: str) -> Sex | None:
+    """The one sex that a title names, if it names just one."""
+    words = {key(word) for word in re.findall(r"[^\W\d_]+", text)}
+    named = [sex for sex, known in _SEX_WORDS.items() if words & set(known.split())]
+    return named[0] if len(named) == 1 and not re.search(r"%|unisex|blend", text, re.I) else None
+
+
+def source_of(table: Table) -> str:
+    """The file, and what was inferred or passed over in the columns read so far."""
+    return " ".join([f"Read from {table.name}.", *dict.fromkeys(table.notes)])
+
+
+def stacked(table: Table, columns: Sequence[Cells], header: str, low: float, high: float) -> FloatArray:
+    """Columns of rates, end to end. They are read as one, so that they share a decimal mark and a unit."""
+    cells, rows = np.concatenate(columns), np.tile(table.rows, len(columns))
+    joined = Table(table.name, rows, {"q": cells}, {"q": header}, table.format, table.delimiter, notes=table.notes)
+    values = joined.rates("q", low, high, blank=True)
+    joined.check()
+    return values
+
+
+def years_across(name: str, text: str, across: Across | None) -> Across:
+    """Whether years along the top are calendar years or birth years, from the user or else the file's own words."""
+    birth = re.search(r"birth.?year|year.of.birth|born|jahrgang|geburtsjahr", text, re.I)
+    calendar = re.search(r"calendar|kalenderjahr|period", text, re.I)
+    if across is None and bool(birth) == bool(calendar):
+        raise InputError(
+            f"{name} has a column for each year, which could be calendar years or birth years. "
+            'Say which with across="year" or across="birth_year" (--across).'
+        )
+    return across or (Across.BIRTH_YEAR if birth else Across.YEAR)
+
 
 AGE = ["x", "attained age", "age x", "Alter", "Alter x", "leeftijd"]
 SEX = ["gender", "Geschlecht", "geslacht"]
@@ -52,7 +143,7 @@ _FIELDS = {
 _TRENDS = [name for name in _FIELDS if name.startswith(("trend", "improvement"))]
 
 
-def read_layout(grids: Sequence[Grid], format: FileFormat, scale: bool, across: Across | None) -> Records:
+def read_layout(grids: Sequence[CellGrid], format: FileFormat, scale: bool, across: Across | None) -> Records:
     """A user's mortality rates, or their improvement ``scale``."""
     table = table_from_grids(grids, _FIELDS, required=[("age", "selection_age")], format=format, wide=True)
     if not format.units:
@@ -63,7 +154,7 @@ def read_layout(grids: Sequence[Grid], format: FileFormat, scale: bool, across: 
     numbered = [(text, cells) for text, cells in others if re.fullmatch(r"\d+\+?", text) or key(text) in _ULTIMATE]
     columns = _by_sex(table, "q", "male", "female")
     if unread := [quoted(text) for text, _ in others if columns or text not in dict(numbered)]:
-        warn(f"These columns of {table.name} were not read: {', '.join(unread[:10])}.")
+        Code.NOT_READ.warn(f"These columns of {table.name} were not read: {', '.join(unread[:10])}.")
     bounds = (-0.5, 0.5) if scale else (0, 1)
     if columns:
         frame = _long(table, keys, columns, bounds)

@@ -16,9 +16,8 @@ from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, unknown
 from indices.tables.generation import AgeShiftTable, GenerationTable
 from indices.tables.improvement import ArctanDamping, LinearDamping, Trend
-from indices.tables.period import PeriodTable
 from indices.tables.select import SelectFactorTable
-from indices.tables.table import MortalityTable
+from indices.tables.table import MortalityTable, PeriodTable
 
 DAV = 'Deutsche Aktuarvereinigung, "Herleitung der DAV-Sterbetafel 2004 R" (2023), Anhang 1.'
 AVOE = (

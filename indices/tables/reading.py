@@ -18,11 +18,9 @@ from indices.tables import soa
 from indices.tables.blend import TablesBySex
 from indices.tables.generation import GenerationTable, GridTable
 from indices.tables.improvement import Improvement, ImprovementScale, Trend
-from indices.tables.layouts import read_layout
-from indices.tables.period import PeriodTable
-from indices.tables.records import Across, Records
+from indices.tables.layouts import Across, Records, read_layout
 from indices.tables.select import SelectTable
-from indices.tables.table import MortalityTable
+from indices.tables.table import MortalityTable, PeriodTable
 
 Sources: TypeAlias = Source | Mapping[str, Source]
 

@@ -12,12 +12,11 @@ import pandas as pd
 
 from indices.conventions import Sex
 from indices.errors import InputError, check_whole
-from indices.files.cells import Grid, as_text, key, quoted
+from indices.files.cells import CellGrid, as_text, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
-from indices.files.safe_xml import read_xml
-from indices.files.sources import FilePath, source_name
-from indices.tables.records import Across, Records, sex_in, stacked, years_across
+from indices.files.sources import FilePath, read_xml, source_name
+from indices.tables.layouts import Across, Records, sex_in, stacked, years_across
 
 _SCALE = "projectionscale"
 _NOT_MORTALITY = re.compile(r"termination|claim|recovery|remarriage|persistency|factors|adb")
@@ -80,7 +79,7 @@ class SoaFile:
         )
         raise InputError(
             f"{self.file} holds these tables. {listed}. A table must be by age, by age and year, or select with its "
-            "ultimate." + " Choose one with part (--part)." * (len(parts) > 1)
+            "ultimate." + (" Choose one with part (--part)." if len(parts) > 1 else "")
         )
 
     @staticmethod
@@ -133,12 +132,12 @@ def _check_complete(file: str, frame: pd.DataFrame, stated: str) -> None:
         raise InputError(f"{file} says that its rows run to {stated}, but they stop short. Download it again.")
 
 
-def is_export(grid: Grid) -> bool:
+def is_export(grid: CellGrid) -> bool:
     """Whether a sheet is mort.soa.org's export."""
     return any(key(cell) == "rowcolumn" for cell in grid.cells[:200, :5].flat)
 
 
-def read_export(grid: Grid, format: FileFormat) -> SoaFile:
+def read_export(grid: CellGrid, format: FileFormat) -> SoaFile:
     left = next(at for at in range(grid.cells.shape[1]) if "rowcolumn" in map(key, grid.cells[:200, at]))
     cells = grid.cells[:, left:]
     labels = [key(cell) for cell in cells[:, 0]]

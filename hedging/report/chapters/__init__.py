@@ -2,8 +2,7 @@
 
 from hedging.deal.result import DealResult
 from hedging.report.chapters import assumptions, book, capital, contracts, model, overview, risk, sensitivities
-from hedging.report.document import Chapter
-from hedging.report.figures import Money
+from hedging.report.document import Chapter, Money
 
 __all__: list[str] = []
 

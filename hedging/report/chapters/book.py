@@ -4,15 +4,24 @@ from itertools import pairwise
 
 import numpy as np
 
-from hedging.book.book import Book
-from hedging.book.description import increases, mortality
+from hedging.book.book import Book, increases_in_words, mortality_in_words
 from hedging.book.entitlements import entitlements
 from hedging.book.multistate import BENEFITS
 from hedging.deal.result import DealResult
 from hedging.report.chapters.words import capitalised, in_words
 from hedging.report.charts import plot_pensions
-from hedging.report.document import Block, Chapter, Chart, Entry, Table
-from hedging.report.figures import Money, counted, in_full, in_money, in_percent
+from hedging.report.document import (
+    Block,
+    Chapter,
+    Chart,
+    Entry,
+    Money,
+    ReportTable,
+    counted,
+    in_full,
+    in_money,
+    in_percent,
+)
 from hedging.report.privacy import FEWEST_LIVES
 
 _BAND = 10
@@ -24,12 +33,12 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     value = result.liability
     names = {"best_estimate": "Best estimate", "mean": "Mean of the scenarios", "sd": "Standard deviation"}
     blocks: list[Block | None] = [
-        f"The {'made-up ' * book.made_up}book of {book.members.name}. "
-        f"Payments are {book.frequency}, in {book.timing}, {increases(book)}. "
-        f"Its mortality is {mortality(book)}. Only totals are shown.",
+        f"The {'made-up ' if book.made_up else ''}book of {book.members.name}. "
+        f"Payments are {book.frequency}, in {book.timing}, {increases_in_words(book)}. "
+        f"Its mortality is {mortality_in_words(book)}. Only totals are shown.",
         _members(result, book),
         Chart(lambda ax: plot_pensions(ax, result, money), "On the central projection, undiscounted.", half=True),
-        Table(
+        ReportTable(
             "Present value of the pensions",
             list(names.values()),
             [[in_money(value[key]) for key in names]],
@@ -42,14 +51,14 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     return Chapter("The book", "Book", [block for block in blocks if block])
 
 
-def _members(result: DealResult, book: Book) -> Table:
+def _members(result: DealResult, book: Book) -> ReportTable:
     totals = book.to_frame()
     groups = [(capitalised(str(sex)), *row) for sex, row in zip(totals.index, totals.to_numpy(), strict=True)]
     groups = groups if totals["lives"].min() >= FEWEST_LIVES else []
     groups += [*_by_age(result, book), ("All", *totals.sum())]
     rows: list[list[Entry]] = [[label, counted(float(lives)), in_full(float(paid))] for label, lives, paid in groups]
     note = f"Ages are at the nearest birthday. A group of fewer than {FEWEST_LIVES} lives is not shown apart."
-    return Table("Members", ["", "Lives", "Pensions a year"], rows, [note], half=True)
+    return ReportTable("Members", ["", "Lives", "Pensions a year"], rows, [note], half=True)
 
 
 def _by_age(result: DealResult, book: Book) -> list[tuple[str, float, float]]:
@@ -61,7 +70,7 @@ def _by_age(result: DealResult, book: Book) -> list[tuple[str, float, float]]:
     edges: list[int] = []
     for edge in range(_BAND, 121, _BAND):
         below = lives[(ages < edge) & (ages >= max(edges, default=0))].sum()
-        edges += [edge] * bool(min(below, lives[ages >= edge].sum()) >= FEWEST_LIVES)
+        edges += [edge] if min(below, lives[ages >= edge].sum()) >= FEWEST_LIVES else []
     if not edges:
         return []
     inner = [f"Aged {low}–{high - 1}" for low, high in pairwise(edges)]
@@ -71,19 +80,21 @@ def _by_age(result: DealResult, book: Book) -> list[tuple[str, float, float]]:
         zip(labels, np.bincount(band, lives).tolist(), np.bincount(band, lives * pensions).tolist(), strict=True)
     )
     dead = members.count * members.dead
-    return rows + [("Recorded as dead", float(dead.sum()), float(dead @ members.pension))] * bool(dead.any())
+    return rows + ([("Recorded as dead", float(dead.sum()), float(dead @ members.pension))] if dead.any() else [])
 
 
-def on_tables(result: DealResult) -> Table | None:
+def on_tables(result: DealResult) -> ReportTable | None:
     rows: list[list[Entry]] = [
         [name, in_money(on["value"]), in_percent(on["quantile"], 2)] for name, on in result.on_tables.items()
     ]
     return (
-        Table("The book on other tables", ["Table", "Value", "Enough in (share of scenarios)"], rows) if rows else None
+        ReportTable("The book on other tables", ["ReportTable", "Value", "Enough in (share of scenarios)"], rows)
+        if rows
+        else None
     )
 
 
-def _working(result: DealResult) -> Table | None:
+def _working(result: DealResult) -> ReportTable | None:
     if result.working is None:
         return None
     frame, amounts = result.working.to_frame(), [*BENEFITS, "total"]
@@ -94,4 +105,4 @@ def _working(result: DealResult) -> Table | None:
     ]
     header = ["", "Lives", *(capitalised(in_words(key)) for key in amounts)]
     note = "Valued on a multi-state table. They are not simulated or hedged, and no other figure here includes them."
-    return Table("Active and disabled members: present value by benefit", header, rows, [note])
+    return ReportTable("Active and disabled members: present value by benefit", header, rows, [note])

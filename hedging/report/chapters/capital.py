@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+from hedging.capital.bridge import Solvency, SolvencyPosition, Step
 from hedging.capital.by_age import CapitalByAge
 from hedging.capital.result import CapitalResult, HedgeCapital
-from hedging.capital.solvency import Solvency, Standing, Step
 from hedging.deal.result import DealResult
 from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, MOST_SERIES, NO_HEDGE, capitalised, in_words
-from hedging.report.charts import in_unit
-from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Points, Table
-from hedging.report.figures import Money, as_quoted, in_money, in_percent, whole
-from hedging.report.images import retitle
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from hedging.report.charts import in_unit, retitle
+from hedging.report.document import (
+    Block,
+    Chapter,
+    Chart,
+    Entry,
+    Heading,
+    Money,
+    Points,
+    ReportTable,
+    as_quoted,
+    in_money,
+    in_percent,
+    whole,
+)
+from indices.charts.style import Axes
 
 _MEANINGS = {
     "standard_formula": "Standard formula: every death probability is 20% lower.",
@@ -44,14 +52,16 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     return Chapter("Capital", "Capital", blocks)
 
 
-def _by_method(capital: CapitalResult, held: Mapping[str, HedgeCapital]) -> Table:
+def _by_method(capital: CapitalResult, held: Mapping[str, HedgeCapital]) -> ReportTable:
     amounts = [(NO_HEDGE, capital.unhedged), *((name, each.capital) for name, each in held.items())]
     rows: list[list[Entry]] = [[name, *(in_money(row[key]) for key in capital.unhedged)] for name, row in amounts]
     header = ["Hedge", *(capitalised(METHODS[key]) for key in capital.unhedged)]
-    return Table("Longevity capital, before any haircut", header, rows, [_MEANINGS[key] for key in capital.unhedged])
+    return ReportTable(
+        "Longevity capital, before any haircut", header, rows, [_MEANINGS[key] for key in capital.unhedged]
+    )
 
 
-def relief(held: Mapping[str, HedgeCapital]) -> Table:
+def relief(held: Mapping[str, HedgeCapital]) -> ReportTable:
     methods = list(next(iter(held.values())).relief)
     rows: list[list[Entry]] = [
         [name, in_percent(each.haircut), *(in_money(each.relief_after_haircut[key]) for key in methods)]
@@ -63,10 +73,10 @@ def relief(held: Mapping[str, HedgeCapital]) -> Table:
     ]
     notes += [f"{name} holds {' and '.join(each.hedges)} together." for name, each in held.items() if each.hedges[1:]]
     header = ["Hedge", "Haircut", *(capitalised(METHODS[key]) for key in methods)]
-    return Table("Capital relief, after the haircut", header, rows, notes)
+    return ReportTable("Capital relief, after the haircut", header, rows, notes)
 
 
-def _haircut_parts(held: Mapping[str, HedgeCapital]) -> list[Table]:
+def _haircut_parts(held: Mapping[str, HedgeCapital]) -> list[ReportTable]:
     rows: list[list[Entry]] = [
         [name, *map(in_percent, (each.evidence["tail_risk_removed"], each.haircut, *each.haircut_parts.values()))]
         for name, each in held.items()
@@ -74,10 +84,10 @@ def _haircut_parts(held: Mapping[str, HedgeCapital]) -> list[Table]:
     ]
     header = ["Hedge", "Tail risk removed", "Haircut", *map(capitalised, HAIRCUT_PARTS.values())]
     note = "Structure is the haircut that a very large book with the population's own mortality would take too."
-    return [Table("The haircut by its cause", header, rows, [note])] if rows else []
+    return [ReportTable("The haircut by its cause", header, rows, [note])] if rows else []
 
 
-def _worth(held: Mapping[str, HedgeCapital]) -> Table:
+def _worth(held: Mapping[str, HedgeCapital]) -> ReportTable:
     rows: list[list[Entry]] = [
         [
             name,
@@ -92,10 +102,10 @@ def _worth(held: Mapping[str, HedgeCapital]) -> Table:
         "The cost to own funds is measured from the best estimate, so it can differ from the expected cost. The "
         "implied cost of capital is that cost over the discounted SCR released in all years."
     )
-    return Table("What the capital costs", [*header, "Implied cost of capital"], rows, [note])
+    return ReportTable("What the capital costs", [*header, "Implied cost of capital"], rows, [note])
 
 
-def _break_even(held: Mapping[str, HedgeCapital]) -> Table:
+def _break_even(held: Mapping[str, HedgeCapital]) -> ReportTable:
     even = {name: each.solvency.break_even for name, each in held.items()}
     keys = {"traded": "Traded at", "own_funds": "Own funds unchanged", "surplus": "Own funds less SCR unchanged"}
     keys |= {"ratio": "Ratio unchanged"} if any(each.ratio is not None for each in even.values()) else {}
@@ -103,13 +113,13 @@ def _break_even(held: Mapping[str, HedgeCapital]) -> Table:
         [name, in_words(each.term), *(as_quoted(getattr(each, key), each.term) for key in keys)]
         for name, each in even.items()
     ]
-    return Table("Break-even prices", ["Hedge", "Quoted as", *keys.values()], rows, labels=2)
+    return ReportTable("Break-even prices", ["Hedge", "Quoted as", *keys.values()], rows, labels=2)
 
 
-def _bridge(held: HedgeCapital) -> Table:
+def _bridge(held: HedgeCapital) -> ReportTable:
     solvency = held.solvency
     before, after = solvency.before, solvency.after
-    steps: dict[str, Standing | Step] = {"before": before, **solvency.bridge, "after": after}
+    steps: dict[str, SolvencyPosition | Step] = {"before": before, **solvency.bridge, "after": after}
     columns = {"own_funds": "Own funds", "scr": "SCR"} | ({} if before.ratio is None else {"ratio": "Ratio"})
 
     def cell(figure: object, key: str) -> Entry:
@@ -117,7 +127,7 @@ def _bridge(held: HedgeCapital) -> Table:
         return "" if given is None else in_percent(given) if key == "ratio" else in_money(given)
 
     rows = [[capitalised(in_words(name)), *(cell(step, key) for key in columns)] for name, step in steps.items()]
-    return Table("Each step's change", ["", *columns.values()], rows, held.notes, half=True)
+    return ReportTable("Each step's change", ["", *columns.values()], rows, held.notes, half=True)
 
 
 def _waterfall(solvency: Solvency, money: Money) -> Chart:
@@ -136,8 +146,8 @@ def _waterfall(solvency: Solvency, money: Money) -> Chart:
     return Chart(draw, _WHISKERS, half=True, height=3.3)
 
 
-def by_age(found: CapitalByAge) -> Table:
+def by_age(found: CapitalByAge) -> ReportTable:
     methods = list(next(iter(found.capital.values())))
     rows = [[whole(age), *(in_percent(row[key], 2) for key in methods)] for age, row in found.capital.items()]
     title = f"Longevity capital as a share of an annuity's best estimate ({found.sex})"
-    return Table(title, ["Age", *(capitalised(METHODS[key]) for key in methods)], rows)
+    return ReportTable(title, ["Age", *(capitalised(METHODS[key]) for key in methods)], rows)

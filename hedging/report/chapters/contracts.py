@@ -6,12 +6,22 @@ from typing import Any
 from hedging.deal.result import DealResult
 from hedging.pricing.quote import Quote
 from hedging.report import charts
-from hedging.report.chapters.listing import term
-from hedging.report.chapters.words import capitalised, in_words
-from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Table
-from hedging.report.figures import Money, as_quoted, as_size, in_money, in_percent, number
-from hedging.report.images import retitle
-from indices.estimate import Estimate
+from hedging.report.chapters.words import capitalised, in_words, term
+from hedging.report.charts import retitle
+from hedging.report.document import (
+    Block,
+    Chapter,
+    Chart,
+    Entry,
+    Heading,
+    Money,
+    ReportTable,
+    as_quoted,
+    as_size,
+    in_money,
+    in_percent,
+)
+from indices.estimate import Estimate, formatted
 
 _WHO_PAYS = {
     "longevity-swap": "The hedger pays pensions fixed at the outset plus a fee, and receives the floating pensions.",
@@ -52,19 +62,21 @@ def _is_table(figure: object) -> bool:
     return isinstance(figure, list) and bool(figure) and isinstance(figure[0], Mapping)
 
 
-def _terms(quote: Quote) -> Table:
+def _terms(quote: Quote) -> ReportTable:
     given = [*quote.terms.items(), *quote.figures.items()]
     rows = [[capitalised(in_words(key)), term(key, value)] for key, value in given if not _is_table(value)]
-    return Table("Terms", (), rows, half=True)
+    return ReportTable("Terms", (), rows, half=True)
 
 
-def _parts(name: str, parts: Sequence[Mapping[str, Any]]) -> Table:
+def _parts(name: str, parts: Sequence[Mapping[str, Any]]) -> ReportTable:
     keys = [key for key in parts[0] if key not in ("type", "side") and any(part[key] is not None for part in parts)]
     rows = [[term(key, part[key]) for key in keys] for part in parts]
-    return Table(f"Its {in_words(name)}, at a size of 1", [capitalised(in_words(key)) for key in keys], rows, labels=0)
+    return ReportTable(
+        f"Its {in_words(name)}, at a size of 1", [capitalised(in_words(key)) for key in keys], rows, labels=0
+    )
 
 
-def _price(result: DealResult, quote: Quote) -> Table:
+def _price(result: DealResult, quote: Quote) -> ReportTable:
     quoted, size = in_words(quote.term), "Size, optimal" if isinstance(quote.notional, Estimate) else "Size"
     cells = {
         f"{size} (notional or share)": as_size(quote.notional, result.outcomes.hedge(quote.name)),
@@ -79,10 +91,10 @@ def _price(result: DealResult, quote: Quote) -> Table:
         "Floating leg, mean": in_money(quote.floating_leg),
         "Expected cost": in_money(quote.cost),
     }
-    return Table("Price and present values", (), list(cells.items()), half=True)
+    return ReportTable("Price and present values", (), list(cells.items()), half=True)
 
 
-def _legs(quote: Quote, money: Money) -> Table | Chart:
+def _legs(quote: Quote, money: Money) -> ReportTable | Chart:
     payments = quote.payments
     if len(payments) > _FEW_PAYMENTS:
         return Chart(
@@ -94,7 +106,7 @@ def _legs(quote: Quote, money: Money) -> Table | Chart:
         [day, *(in_money(Estimate(row[leg], row[f"{leg}_se"])) for leg in ("fixed", "floating"))]
         for day, row in zip(payments.index, payments.to_dict("records"), strict=True)
     ]
-    return Table("Legs, undiscounted", ["Date", "Fixed leg", "Floating leg, mean"], rows, half=True)
+    return ReportTable("Legs, undiscounted", ["Date", "Fixed leg", "Floating leg, mean"], rows, half=True)
 
 
 def _payoff(result: DealResult, name: str, money: Money) -> Chart:
@@ -110,7 +122,7 @@ def _payoff(result: DealResult, name: str, money: Money) -> Chart:
     return Chart(lambda ax: plot(ax, result, name, money), caption, half=True)
 
 
-def implied(result: DealResult) -> Table | None:
+def implied(result: DealResult) -> ReportTable | None:
     if result.implied is None:
         return None
     rows: list[list[Entry]] = [
@@ -118,17 +130,17 @@ def implied(result: DealResult) -> Table | None:
         for name, terms in result.implied.fit.items()
     ]
     principle = result.principle.name.replace("-", " ").replace("sharpe", "Sharpe")
-    title = f"Implied {principle}: {number(result.implied.parameter, places=5)}"
-    return Table(title, ["Hedge", "Quoted", "Fitted"], rows, ["Every fair price uses this parameter."])
+    title = f"Implied {principle}: {formatted(result.implied.parameter, places=5)}"
+    return ReportTable(title, ["Hedge", "Quoted", "Fitted"], rows, ["Every fair price uses this parameter."])
 
 
-def collateral(result: DealResult) -> Table | None:
+def collateral(result: DealResult) -> ReportTable | None:
     rows: list[list[Entry]] = [
         [name, in_percent(each.level), *map(in_money, each.peaks().values())]
         for name, each in result.collateral.items()
     ]
     header = ["Swap", "Quantile", "Experience, held", "Experience, posted", "Fee, posted"]
-    return Table("The hedger's collateral at its peak (money of that date)", header, rows) if rows else None
+    return ReportTable("The hedger's collateral at its peak (money of that date)", header, rows) if rows else None
 
 
 def _collateral_chart(result: DealResult, name: str, money: Money) -> Chart:

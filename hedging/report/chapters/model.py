@@ -1,10 +1,8 @@
 """The population's data, the model fitted to them, and the discount curve."""
 
 from hedging.deal.result import DealResult
-from hedging.report.charts import FAN_SCENARIOS, plot_mortality
-from hedging.report.document import Block, Chapter, Chart, Entry, Table
-from hedging.report.figures import Cell, Money, counted, in_percent, whole
-from hedging.report.images import retitle
+from hedging.report.charts import FAN_SCENARIOS, plot_mortality, retitle
+from hedging.report.document import Block, Cell, Chapter, Chart, Entry, Money, ReportTable, counted, in_percent, whole
 from indices.models.fit import Fit
 from indices.models.window import spans
 from indices.projection.projection import Projection
@@ -33,8 +31,8 @@ def chapter(result: DealResult, money: Money) -> Chapter:
         [whole(term), in_percent(rate, 3), Cell(factor, places=6)]
         for term, rate, factor in zip(years, spot.tolist(), factors.tolist(), strict=True)
     ]
-    title = f"Discount curve{' (made up)' * result.deal.tables.curve.made_up}"
-    blocks.append(Table(title, ["Term in years", "Spot rate, annual effective", "Discount factor"], rows))
+    title = f"Discount curve{' (made up)' if result.deal.tables.curve.made_up else ''}"
+    blocks.append(ReportTable(title, ["Term in years", "Spot rate, annual effective", "Discount factor"], rows))
     return Chapter("Data, fit and projection", "Model", blocks)
 
 
@@ -44,13 +42,13 @@ def _fit(result: DealResult) -> Fit | None:
     return scenarios.fit if isinstance(scenarios, Projection) else None
 
 
-def _data(result: DealResult, fit: Fit | None) -> Table:
-    window, said = result.setup.window, result.setup.market.scenarios.assumptions()
+def _data(result: DealResult, fit: Fit | None) -> ReportTable:
+    window, assumptions = result.setup.window, result.setup.market.scenarios.assumptions()
     rows: list[list[Entry]] = [
         ["Population", window.data.name],
         ["Ages fitted", spans(window.data.ages)],
         ["Years fitted", spans(window.data.years)],
-        ["Model", f"{said['model']}{', with what-ifs' * bool(said.get('what_ifs'))}"],
+        ["Model", f"{assumptions['model']}{', with what-ifs' if assumptions.get('what_ifs') else ''}"],
     ]
     if window.extended is not None:
         rows.insert(2, ["Ages extended", spans(range(window.first_age, int(window.data.ages[0])))])
@@ -62,5 +60,5 @@ def _data(result: DealResult, fit: Fit | None) -> Table:
             ["Deviance (or sum of squares)", Cell(fit.deviance)],
             ["BIC", Cell(fit.bic, places=1)],
         ]
-    source = [f"Source: {window.data.source}"] * bool(window.data.source)
-    return Table("The data and the fit", (), rows, [*source, *window.data.notes, *window.notes], half=True)
+    source = [f"Source: {window.data.source}"] if window.data.source else []
+    return ReportTable("The data and the fit", (), rows, [*source, *window.data.notes, *window.notes], half=True)

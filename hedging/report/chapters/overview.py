@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 
-from hedging.book.description import increases, mortality
-from hedging.deal.notes import on_made_up
+from hedging.book.book import increases_in_words, mortality_in_words
 from hedging.deal.result import DealResult
-from hedging.deal.run import NO_BASIS_RISK
 from hedging.pricing.quote import Quote
 from hedging.report.chapters.words import METHODS, in_words
-from hedging.report.document import Block, Chapter, Entry, Points, Table
-from hedging.report.figures import Money, as_quoted, in_money, in_percent
+from hedging.report.document import Block, Chapter, Entry, Money, Points, ReportTable, as_quoted, in_money, in_percent
 from hedging.report.privacy import FEWEST_LIVES
+from indices.errors import Code, with_code
 from indices.estimate import Estimate
 
 _COSTS, _REMOVES, _FREES = "What it costs", "Risk it removes", "Capital it frees"
@@ -24,20 +22,20 @@ def chapter(result: DealResult, money: Money) -> Chapter:
         blocks.append("The deal has no book, so no risk removed and no capital can be measured.")
     else:
         blocks.append(_unhedged(result))
-    blocks += ["The deal has no hedges."] * (not result.quotes)
+    blocks += ["The deal has no hedges."] if not result.quotes else []
     return Chapter("Summary", "Summary", [*blocks, Points(_meanings(result))])
 
 
 def _cautions(result: DealResult) -> list[str]:
-    cautions = on_made_up(result.notes) + [NO_BASIS_RISK] * (NO_BASIS_RISK in result.notes)
+    cautions = with_code(result.notes, Code.MADE_UP, Code.NO_BASIS_RISK)
     if result.setup.book is not None and result.setup.book.assumptions()["lives"] < FEWEST_LIVES:
         cautions.append(f"The book has fewer than {FEWEST_LIVES} lives, so its totals may reveal a member's pension.")
     if count := len(result.warnings):
-        cautions.append(f"The run gave {count} warning{'s' * (count > 1)}: see Warnings and assumptions.")
+        cautions.append(f"The run gave {count} warning{'s' if count > 1 else ''}: see Warnings and assumptions.")
     return cautions
 
 
-def _headline(result: DealResult) -> Table:
+def _headline(result: DealResult) -> ReportTable:
     columns: list[tuple[str, str, Callable[[Quote], Entry]]] = [
         ("", "Hedge", lambda quote: quote.name),
         (_COSTS, "Quoted as", lambda quote: in_words(quote.term)),
@@ -60,42 +58,48 @@ def _headline(result: DealResult) -> Table:
             columns.append((_FREES, "Solvency ratio after", lambda quote: in_percent(after[quote.name].after.ratio)))
     groups, header, cells = zip(*columns, strict=True)
     rows = [[cell(quote) for cell in cells] for quote in result.quotes.values()]
-    return Table("Each hedge on its own", header, rows, labels=2, groups=groups)
+    return ReportTable("Each hedge on its own", header, rows, labels=2, groups=groups)
 
 
-def _unhedged(result: DealResult) -> Table:
+def _unhedged(result: DealResult) -> ReportTable:
     value = result.liability
     cells = {"Book's best estimate": in_money(value["best_estimate"]), "Its standard deviation": in_money(value["sd"])}
     if (capital := result.capital) is not None:
         cells |= {"SCR": in_money(capital.standing.scr), "Risk margin": in_money(capital.standing.risk_margin)}
         if capital.standing.ratio is not None:
             cells["Solvency ratio"] = in_percent(capital.standing.ratio)
-    return Table("With no hedge", list(cells), [list(cells.values())], labels=0)
+    return ReportTable("With no hedge", list(cells), [list(cells.values())], labels=0)
 
 
 def _meanings(result: DealResult) -> list[str]:
     scenarios = result.outcomes.simulation.scenarios
-    said = [
+    remarks = [
         f"Amounts are present values from the hedger's side. ± is the Monte Carlo standard error of {scenarios:,} "
         "scenarios; it says nothing of the risk that the model is wrong."
     ]
     if (book := result.setup.book) is not None:
-        said.append(f"The book's mortality is {mortality(book)}. It pays pensions {increases(book)}.")
+        remarks.append(
+            f"The book's mortality is {mortality_in_words(book)}. It pays pensions {increases_in_words(book)}."
+        )
     if result.quotes:
-        said.append(
+        remarks.append(
             f"The fair price follows the pricing principle ({result.principle}). The expected cost is what the hedger "
             "pays less what it expects to receive, at the agreed price or else the fair one."
         )
     if result.basis is not None:
-        said.append("The variance is that of the book's present value, until the last pension is paid.")
+        remarks.append("The variance is that of the book's present value, until the last pension is paid.")
     if result.capital is not None:
         method = METHODS[result.capital.assumptions["scr_method"]]
         others = any(result.deal.tables.capital.balance_sheet.given("own_funds", "made_up").values())
         scope = "this book and the balance sheet's other risks" if others else "this book alone"
-        said.append(
+        remarks.append(
             f"The SCR is the Solvency II capital requirement for {scope}, with longevity risk by the {method}."
-            + " What is released is net of the haircut for basis risk and of counterparty risk." * bool(result.quotes)
+            + (
+                " What is released is net of the haircut for basis risk and of counterparty risk."
+                if result.quotes
+                else ""
+            )
         )
     if any(isinstance(quote.notional, Estimate) for quote in result.quotes.values()):
-        said.append("An optimal size (see Contracts) minimises the variance. All other figures take it as given.")
-    return said
+        remarks.append("An optimal size (see Contracts) minimises the variance. All other figures take it as given.")
+    return remarks

@@ -4,21 +4,31 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from hedging.basis.design import Design
-from hedging.basis.frontier import Frontier
+from hedging.basis.design import Design, Frontier
 from hedging.basis.hindsight import LookBack
-from hedging.basis.horizon import period
 from hedging.basis.measures import Measure
-from hedging.basis.reduction import Effectiveness
-from hedging.basis.size import SizeEffect
-from hedging.basis.split import RiskSplit
+from hedging.basis.reduction import Effectiveness, period
+from hedging.basis.split import RiskSplit, SizeEffect
 from hedging.deal.basis import BasisResult
 from hedging.deal.result import DealResult
 from hedging.report.chapters.words import MOST_SERIES, NO_HEDGE, SOURCES, capitalised
-from hedging.report.charts import in_unit
-from hedging.report.document import Block, Chapter, Chart, Entry, Heading, Table
-from hedging.report.figures import Cell, Money, Unit, counted, in_full, in_money, in_percent, whole
-from hedging.report.images import legend_beside
+from hedging.report.charts import in_unit, legend_beside
+from hedging.report.document import (
+    Block,
+    Cell,
+    Chapter,
+    Chart,
+    Entry,
+    Heading,
+    Money,
+    ReportTable,
+    Unit,
+    counted,
+    in_full,
+    in_money,
+    in_percent,
+    whole,
+)
 
 _PER_CHART, _BARS = 5, 24
 
@@ -41,7 +51,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     return Chapter("Risk removed", "Risk", blocks)
 
 
-def analyses(basis: BasisResult) -> list[Table]:
+def analyses(basis: BasisResult) -> list[ReportTable]:
     """The tables that a deal has only if it asks for them."""
     tables = [
         basis.at_horizon and removed(basis.at_horizon),
@@ -57,7 +67,7 @@ def _charts(basis: BasisResult, money: Money) -> list[Chart]:
     charts, few = [], len(basis.effectiveness.removed) <= MOST_SERIES
     if basis.by_size and few:
         charts.append(
-            Chart(legend_beside(basis.by_size.plot), "In a small book, the chance of who dies outweighs the trend.")
+            Chart(legend_beside(basis.by_size.plot), "In a small book, idiosyncratic risk outweighs trend risk.")
         )
     if basis.design:
         charts.append(Chart(basis.design.plot, "The designed hedge, on scenarios that the optimiser did not see."))
@@ -74,20 +84,20 @@ def _charts(basis: BasisResult, money: Money) -> list[Chart]:
     return charts
 
 
-def _measure(said: Mapping[str, Any]) -> str:
-    return f"{Measure(said['measure']).label(said['level'])} {period(said['horizon'])}"
+def _measure(assumptions: Mapping[str, Any]) -> str:
+    return f"{Measure(assumptions['measure']).label(assumptions['level'])} {period(assumptions['horizon'])}"
 
 
-def removed(found: Effectiveness) -> Table:
-    said = found.assumptions
-    header = ["Hedge", *(capitalised(Measure(key).label(said["level"])) for key in found.unhedged)]
+def removed(found: Effectiveness) -> ReportTable:
+    assumptions = found.assumptions
+    header = ["Hedge", *(capitalised(Measure(key).label(assumptions["level"])) for key in found.unhedged)]
     rows: list[list[Entry]] = [[name, *map(in_percent, row.values())] for name, row in found.removed.items()]
     notes = ["Each share is 1 − hedged risk / unhedged risk. Risk is measured from the mean."]
-    notes += [f"{name} holds {' and '.join(hedges)} together." for name, hedges in said["combinations"].items()]
-    return Table(f"Risk removed {period(said['horizon'])}", header, rows, notes)
+    notes += [f"{name} holds {' and '.join(hedges)} together." for name, hedges in assumptions["combinations"].items()]
+    return ReportTable(f"Risk removed {period(assumptions['horizon'])}", header, rows, notes)
 
 
-def _split(split: RiskSplit) -> Table:
+def _split(split: RiskSplit) -> ReportTable:
     rows: list[list[Entry]] = [
         [name, *(in_percent(shares[key]) for key in ("removed", *SOURCES))]
         for name, shares in [(NO_HEDGE, split.unhedged), *split.hedged.items()]
@@ -97,16 +107,16 @@ def _split(split: RiskSplit) -> Table:
         "Each row adds up to 100%. The book's drift is its mortality moving away from the index's. "
         "Its level is unsure because it is estimated from few deaths."
     )
-    return Table("Shares of the unhedged variance", header, rows, [note])
+    return ReportTable("Shares of the unhedged variance", header, rows, [note])
 
 
-def _sizes(found: SizeEffect) -> Table:
+def _sizes(found: SizeEffect) -> ReportTable:
     names = list(next(iter(found.removed.values())))
     rows = [[counted(lives), *(in_percent(row[name]) for name in names)] for lives, row in found.removed.items()]
-    return Table("Variance removed, by size of book", ["Lives", *names], rows)
+    return ReportTable("Variance removed, by size of book", ["Lives", *names], rows)
 
 
-def _design(design: Design) -> Table:
+def _design(design: Design) -> ReportTable:
     rows: list[list[Entry]] = [
         [f"Size of {name}", Cell(size, Unit.MULTIPLE, 3) if abs(size.value) < 100 else in_full(size)]
         for name, size in design.notionals.items()
@@ -117,19 +127,19 @@ def _design(design: Design) -> Table:
         ["Risk removed, on the scenarios optimised on", in_percent(design.removed_in_sample)],
     ]
     note = "A size is a notional or a share. A negative one is the other side of the contract."
-    return Table(f"The design that minimises the {_measure(design.assumptions)}", ["", "Value"], rows, [note])
+    return ReportTable(f"The design that minimises the {_measure(design.assumptions)}", ["", "Value"], rows, [note])
 
 
-def _frontier(frontier: Frontier) -> Table:
+def _frontier(frontier: Frontier) -> ReportTable:
     rows: list[list[Entry]] = [
         [in_money(budget), ", ".join(one.notionals) or "none", in_money(one.cost), in_percent(one.removed)]
         for budget, one in frontier.designs.items()
     ]
     header = ["Budget", "Hedges held", "Expected cost", "Removed, on unseen scenarios"]
-    return Table(f"Cost against the {_measure(frontier.assumptions)}", header, rows, labels=2)
+    return ReportTable(f"Cost against the {_measure(frontier.assumptions)}", header, rows, labels=2)
 
 
-def _look_back(found: LookBack) -> Table:
+def _look_back(found: LookBack) -> ReportTable:
     shares = found.removed
     rows: list[list[Entry]] = [
         [whole(start), in_percent(found.loss[start], 2), *(in_percent(left[name], 2) for name in shares)]
@@ -138,4 +148,4 @@ def _look_back(found: LookBack) -> Table:
     rows.append(["Squared loss removed", "", *map(in_percent, shares.values())])
     note = "Shares of the best estimate, before cost. The periods are few and overlap: a record, not an estimate."
     title = f"Looking back: the loss after {found.assumptions['years']} years"
-    return Table(title, ["Last year known", NO_HEDGE, *shares], rows, [note])
+    return ReportTable(title, ["Last year known", NO_HEDGE, *shares], rows, [note])

@@ -4,8 +4,8 @@ from hedging.deal.result import DealResult
 from hedging.pricing.sensitivity import LABELS
 from hedging.report.chapters.words import MOST_SERIES
 from hedging.report.charts import in_unit
-from hedging.report.document import Block, Chapter, Chart, Entry, Table
-from hedging.report.figures import Money, as_quoted, in_full, in_money, number
+from hedging.report.document import Block, Chapter, Chart, Entry, Money, ReportTable, as_quoted, in_full, in_money
+from indices.estimate import formatted
 
 
 def chapter(result: DealResult, money: Money) -> Chapter:
@@ -21,7 +21,7 @@ def chapter(result: DealResult, money: Money) -> Chapter:
     return Chapter("Sensitivities", "Sensitivities", blocks)
 
 
-def bumps(result: DealResult) -> Table | None:
+def bumps(result: DealResult) -> ReportTable | None:
     if (found := result.sensitivities) is None:
         return None
     columns = [*([found.liability] if found.liability else []), *found.hedges.values()]
@@ -29,15 +29,15 @@ def bumps(result: DealResult) -> Table | None:
     rows: list[list[Entry]] = [[label, *(in_full(column[key]) for column in columns)] for key, label in labels.items()]
     notes = ["Each contract stays as it was struck. A rise in the book's value is a loss, and in a hedge's a gain."]
     if found.durations:
-        notes.append(f"The book's duration is {number(found.durations['duration'], places=1)} years.")
-    header = ["", *["The book"] * bool(found.liability), *found.hedges]
-    return Table("Rise in best-estimate value", header, rows, notes)
+        notes.append(f"The book's duration is {formatted(found.durations['duration'], places=1)} years.")
+    header = ["", *(["The book"] if found.liability else []), *found.hedges]
+    return ReportTable("Rise in best-estimate value", header, rows, notes)
 
 
-def model_risk(result: DealResult) -> Table | None:
+def model_risk(result: DealResult) -> ReportTable | None:
     if (risk := result.model_risk) is None:
         return None
-    book = ["liability.best_estimate"] * (result.setup.book is not None)
+    book = ["liability.best_estimate"] if result.setup.book is not None else []
     ends = {"lowest": "low", "highest": "high"}
     spread = {label: {name: both[end] for name, both in risk.spread.items()} for label, end in ends.items()}
     rows: list[list[Entry]] = [
@@ -50,4 +50,4 @@ def model_risk(result: DealResult) -> Table | None:
     ]
     header = ["Model", *["Best estimate"] * len(book), *result.quotes]
     notes = [f"Left out: {model}. {reason}" for model, reason in risk.refused.items()]
-    return Table("Model risk: the fair terms of the contracts as struck", header, rows, notes)
+    return ReportTable("Model risk: the fair terms of the contracts as struck", header, rows, notes)

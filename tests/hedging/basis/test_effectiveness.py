@@ -9,36 +9,42 @@ from hypothesis import strategies as st
 
 import hedging as hg
 from hedging.basis import by_book_size, effectiveness, split_risk
-from hedging.basis.layers import PARTS
 from hedging.basis.measures import Measure, removed, risk
+from hedging.basis.split import PARTS
+from hedging.replicates import by_row, estimate
 from indices import InputError, LongevityWarning
 from indices.projection import Scenarios
+
+
+def risk_by_row(values, measure, level):
+    return by_row(lambda sample: risk(sample, measure, level), values)
 
 
 @pytest.mark.parametrize("measure", Measure)
 def test_a_normal_risk_has_its_closed_form(measure):
     z = NormalDist().inv_cdf(0.99)
     exact = {"variance": 9, "sd": 3, "value_at_risk": 3 * z, "expected_shortfall": 3 * NormalDist().pdf(z) / 0.01}
-    found = risk(np.random.default_rng(1).normal(50, 3, 100_000), measure, 0.99).estimate
+    found = estimate(risk_by_row(np.random.default_rng(1).normal(50, 3, 100_000), measure, 0.99))
     assert abs(found.value - exact[measure]) < 3 * found.se < 0.03 * found.value
 
 
 @pytest.mark.parametrize("measure", Measure)
 def test_the_error_of_effectiveness_is_its_spread_over_repeated_runs(measure):
-    rng, runs = np.random.default_rng(2), []
-    for _ in range(400):
-        trend, chance = rng.gamma(9, size=2000), rng.normal(0, 2, 2000)
-        runs.append(removed(risk(chance + 0.2 * trend, measure, 0.95), risk(trend + chance, measure, 0.95)))
-    assert np.mean([run.se for run in runs]) == pytest.approx(np.std([run.value for run in runs]), rel=0.12)
+    rng, values, errors = np.random.default_rng(2), [], []
+    for run in range(400):
+        trend, noise = rng.gamma(9, size=2000), rng.normal(0, 2, 2000)
+        left, unhedged = noise + 0.2 * trend, trend + noise
+        values.append(1 - risk(left, measure, 0.95) / risk(unhedged, measure, 0.95))
+        if run < 20:
+            errors.append(removed(risk_by_row(left, measure, 0.95), risk_by_row(unhedged, measure, 0.95)).se)
+    assert np.mean(errors) == pytest.approx(np.std(values), rel=0.12)
 
 
 @given(st.sampled_from(Measure), st.floats(0.1, 10), st.floats(-1e3, 1e3), st.integers(0, 99))
 def test_risk_scales_with_the_amounts_and_ignores_a_fixed_leg(measure, times, plus, seed):
     values = np.random.default_rng(seed).lognormal(size=300)
     power = 2 if measure == Measure.VARIANCE else 1
-    assert risk(times * values + plus, measure, 0.9).value == pytest.approx(
-        times**power * risk(values, measure, 0.9).value
-    )
+    assert risk(times * values + plus, measure, 0.9) == pytest.approx(times**power * risk(values, measure, 0.9))
 
 
 def test_a_quota_share_removes_its_share_by_every_measure(hedged):

@@ -7,7 +7,7 @@ import pytest
 import hedging as hg
 import indices as ix
 from hedging.basis import effectiveness
-from hedging.basis.horizon import paid_then_expected, present_values
+from hedging.basis.reduction import paid_then_expected, present_values
 from hedging.book.reserves import survivors_reserves
 from hedging.simulation.outcomes import LIABILITY
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hedging as hg
-from indices.tables.period import PeriodTable
+from indices.tables.table import PeriodTable
 
 MAN, WOMAN = 0.7, 0.6
 

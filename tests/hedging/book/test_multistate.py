@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hedging.book.benefits import Collective
-from hedging.book.book import read_book
+from hedging.book.book import Collective, read_book
 from hedging.book.multistate import value_members
 from hedging.curves.curve import Curve
 from indices.charts.style import render

@@ -10,15 +10,14 @@ import pytest
 import hedging as hg
 import indices as ix
 from hedging.capital import CapitalRules, capital_by_age, capital_relief
-from hedging.capital.methods import Method, measure, mortality_capital
-from hedging.capital.stress import Movement, Stress
+from hedging.capital.methods import CapitalMethod, Movement, Stress, measure, mortality_capital
 from hedging.instruments.scenario import Scenario
 from hedging.replicates import ROWS
 from hedging.replicates import errors as row_errors
 from indices.conventions import Sex
 from indices.errors import InputError, LongevityWarning
 
-METHODS = [method.value for method in Method]
+METHODS = [method.value for method in CapitalMethod]
 STANDARD = CapitalRules(methods=["standard_formula"])
 
 
@@ -48,7 +47,7 @@ def test_unhedged_capital_by_plain_calculation(relief, outcomes, market, members
 def test_one_year_values_are_those_of_a_whole_new_fit(outcomes, market, members, denmark):
     seed = np.random.SeedSequence(1, spawn_key=(0,))
     year = market.scenarios.revised(2013, 250, seed).simulate(2013, seed)
-    values = measure(outcomes, Method.ONE_YEAR_VAR, None, 500).movements[""].values
+    values = measure(outcomes, CapitalMethod.ONE_YEAR_VAR, None, 500).movements[""].values
     for scenario in (0, 171):
         rows = [denmark.to_frame().drop(columns="rate")]
         for sex in (Sex.MALE, Sex.FEMALE):
@@ -64,7 +63,7 @@ def test_an_options_year_end_value_agrees_with_a_nested_simulation(outcomes, mar
     """Sixteen states, each continued along 400 paths of its own refitted model, with the contract's refit in each."""
     outer, inner, layer = 16, 400, outcomes.hedge("layer")
     alone = replace(outcomes, series={name: outcomes.series[name] for name in ("", "layer")})
-    regressed = measure(alone, Method.ONE_YEAR_VAR, 3000, 3000).movements["layer"]
+    regressed = measure(alone, CapitalMethod.ONE_YEAR_VAR, 3000, 3000).movements["layer"]
     # The states span the whole range, the 99.5% quantile included, and lie in one block so that they can be rebuilt.
     block = int(np.argsort(regressed.values)[-15] // 250)
     mine = slice(250 * block, 250 * block + 250)
@@ -76,7 +75,7 @@ def test_an_options_year_end_value_agrees_with_a_nested_simulation(outcomes, mar
     for state in chosen:
         same = np.full(inner, state)
         so_far = {sex: force[same] for sex, force in revised.so_far.items()}
-        copies = replace(revised, so_far=so_far, outlook=revised.outlook.scenarios(same))
+        copies = replace(revised, so_far=so_far, forecast=revised.forecast.scenarios(same))
         paths = copies.simulate(2017, np.random.SeedSequence(77, spawn_key=(int(state),)))
         paths._crude.update({(sex, 2013): observed.crude(sex, 2013)[same] for sex in paths.force})
         nested.append(layer.payoff.leg_in(Scenario(paths, market.index, 2013)) @ layer.discount)
@@ -189,7 +188,7 @@ def test_a_vars_error_is_its_spread_over_seeds():
 def test_time_value_gained_on_average_is_no_relief(market, book):
     hedges = {"layer": hg.ValueHedge(book, date(2027, 12, 31), 1.03, 1.2)}
     outcomes = hg.simulate(hedges, market, book, hg.Simulation(1000))
-    stress = measure(outcomes, Method.ONE_YEAR_VAR, None, 1000)
+    stress = measure(outcomes, CapitalMethod.ONE_YEAR_VAR, None, 1000)
     owed, layer = (stress.movements[name].values for name in ("", "layer"))
     assert layer.mean() > 1.05 * outcomes.hedge("layer").best_estimate
     wanted = np.quantile(owed, 0.995) - np.quantile(owed - (layer - layer.mean()), 0.995)
@@ -211,7 +210,7 @@ def test_time_value_lost_to_unobserved_years_is_noted(denmark, book):
 def test_one_year_figures_do_not_depend_on_the_workers(outcomes):
     def relief(workers):
         run = replace(outcomes, simulation=replace(outcomes.simulation, workers=workers))
-        return measure(run, Method.ONE_YEAR_VAR, 500, 100).relief(["layer", "forward"])
+        return measure(run, CapitalMethod.ONE_YEAR_VAR, 500, 100).relief(["layer", "forward"])
 
     assert (relief(1) == relief(3)).all()
 

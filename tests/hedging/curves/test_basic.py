@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hedging.curves import Curve, read_curve
-from hedging.deal.curve import CurveSection
+from hedging.deal.market import CurveSection
 from hedging.deal.section import Inputs
 from indices.errors import InputError
 

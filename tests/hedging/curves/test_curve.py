@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hedging.curves import Curve
-from hedging.curves.shifts import KEY_RATES
+from hedging.curves.shapes import KEY_RATES
 from hedging.dates import add_months
 from indices.errors import InputError, LongevityWarning
 

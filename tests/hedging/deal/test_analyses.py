@@ -69,7 +69,7 @@ def test_a_deal_under_several_models_and_windows(small_deal, run_small):
 def test_a_value_hedge_stays_on_lee_carter_under_another_model(small_deal):
     setup = set_up(hg.read_deal(small_deal, {"model.name": "m7"}))
     assert setup.market.scenarios.assumptions()["model"] == "m7"
-    assert setup.contracts["layer"].strike(setup.market).observe.refit.assumptions()["model"] == "lee-carter"
+    assert setup.contracts["layer"].resolve(setup.market).observes[0].refit.assumptions()["model"] == "lee-carter"
 
 
 def test_a_tables_prudence_for_the_book(run_small):

@@ -8,7 +8,7 @@ import hedging as hg
 from hedging.deal.run import kept_warnings
 from hedging.deal.setup import set_up
 from hedging.report.chapters import book, overview
-from hedging.report.figures import Money
+from hedging.report.document import Money
 from hedging.report.summary import deal_summary
 from indices.errors import InputError
 

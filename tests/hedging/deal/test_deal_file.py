@@ -12,7 +12,7 @@ import pytest
 
 import hedging as hg
 import indices as ix
-from hedging.deal.mortality import ModelSection
+from hedging.deal.market import ModelSection
 from hedging.deal.section import Format
 from hedging.deal.setup import set_up
 from indices.projection import project

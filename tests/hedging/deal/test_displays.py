@@ -3,7 +3,7 @@
 import pytest
 
 from hedging.capital.charts import _points
-from indices.charts.style import percent
+from indices.charts.style import percent_tick
 from indices.estimate import Estimate
 
 
@@ -33,4 +33,4 @@ def test_a_waterfall_label_has_no_decimal_that_its_error_swamps(error, label):
 
 
 def test_percent_ticks_have_only_their_own_digits():
-    assert [percent(share) for share in (0.16, 0.175, 0.1 + 0.2, -1e-17)] == ["16%", "17.5%", "30%", "0%"]
+    assert [percent_tick(share) for share in (0.16, 0.175, 0.1 + 0.2, -1e-17)] == ["16%", "17.5%", "30%", "0%"]

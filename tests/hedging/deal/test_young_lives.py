@@ -7,7 +7,7 @@ from scipy.interpolate import make_smoothing_spline
 
 import hedging as hg
 import indices as ix
-from hedging.deal.history import basis_context
+from hedging.deal.refits import basis_context
 from hedging.deal.settle import settle_deal
 from hedging.deal.setup import set_up
 from hedging.report.summary import deal_summary

@@ -13,8 +13,7 @@ import pytest
 
 from hedging.report import charts, write_report
 from hedging.report.chapters.book import chapter as book_chapter
-from hedging.report.document import Table
-from hedging.report.figures import Money
+from hedging.report.document import Money, ReportTable
 from hedging.report.summary import deal_summary
 from indices.charts.style import new_figure
 from indices.errors import InputError
@@ -90,7 +89,9 @@ def test_no_member_and_no_folder_is_given_away(report_of, tmp_path):
     assert "The deal has no hedges" in shared
     assert "assumes no population basis risk" in shared
     # The one woman, who is also the one member over 90, is in no group of her own.
-    groups = next(block for block in book_chapter(written.result, Money(1.0, None)).blocks if isinstance(block, Table))
+    groups = next(
+        block for block in book_chapter(written.result, Money(1.0, None)).blocks if isinstance(block, ReportTable)
+    )
     assert [(label, lives.figure) for label, lives, _ in groups.rows] == [
         ("Under 80", 6),
         ("80 and over", 7),

@@ -111,7 +111,7 @@ def test_a_users_own_contract_settles_unless_it_reads_the_model(market_2002, den
 
     rates = denmark.select(ages=(70, 70), years=(2007, 2008)).rates["male"][0]
     assert account(Own(ratio), market_2002, population=denmark).due == pytest.approx(rates[1] / rates[0])
-    with pytest.raises(InputError, match=r"2007-2008 \(male\)"):
+    with pytest.raises(InputError, match="A Payoff cannot say which years"):
         account(Own(ratio), market_2002)
     with pytest.raises(InputError, match="the model's own rates"):
         account(Own(lambda scenario: scenario.paths.force["male"][:, 0, 0]), market_2002, population=denmark)

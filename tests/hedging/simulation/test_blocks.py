@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import hedging as hg
 import indices as ix
-from hedging.simulation.moments import Moments
+from hedging.simulation.outcome import Moments
 
 
 @pytest.fixture

@@ -70,7 +70,7 @@ def test_the_book_is_sent_once_and_a_killed_worker_changes_nothing(client, danis
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(longevity, monkeypatch):
-    monkeypatch.setattr("hedging.simulation.cluster._PATIENCE", 0.3)
+    monkeypatch.setattr("hedging.simulation.workers._PATIENCE", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         finished = longevity("demo", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")

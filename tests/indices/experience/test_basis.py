@@ -45,13 +45,13 @@ def test_without_a_seed_or_with_both_switches_off_it_is_central(basis, made_up):
 
 
 def test_shocked_paths_and_certain_death(basis, made_up):
-    calm = made_up.paths(1, 1972, 1980, seed=None)
-    shocked = calm.with_q_scaled(np.array([[0.8] * 9, [1.0] * 9]))
+    zero_shocks = made_up.paths(1, 1972, 1980, seed=None)
+    shocked = zero_shocks.with_q_scaled(np.array([[0.8] * 9, [1.0] * 9]))
     book = basis.force(shocked)["male"]
-    assert np.allclose(book[1], basis.force(calm)["male"][0])
+    assert np.allclose(book[1], basis.force(zero_shocks)["male"][0])
     assert np.allclose(book[0, :, :20] / book[1, :, :20], 0.8, atol=0.006)
     ends = np.where(np.arange(65) < 60, 0.0, np.inf)[None, None]
-    assert np.array_equal(basis.force(dataclasses.replace(calm, force={Sex.MALE: ends}))["male"], ends)
+    assert np.array_equal(basis.force(dataclasses.replace(zero_shocks, force={Sex.MALE: ends}))["male"], ends)
 
 
 def test_the_simulated_spread_is_the_one_that_is_shown(basis, made_up):

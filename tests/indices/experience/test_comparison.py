@@ -10,7 +10,7 @@ from indices.conventions import Sex
 from indices.data import read_mortality
 from indices.errors import InputError
 from indices.experience import actual_to_expected, read_experience
-from indices.experience.credibility import Credibility
+from indices.experience.difference import Credibility
 from indices.experience.trend import trend
 
 

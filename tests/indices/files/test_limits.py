@@ -8,7 +8,7 @@ import pytest
 from indices.errors import InputError
 from indices.files import limits
 from indices.files.grids import read_grids
-from indices.files.safe_xml import read_xml
+from indices.files.sources import read_xml
 
 
 def test_an_oversized_file_is_refused_by_its_size_alone(tmp_path, monkeypatch):

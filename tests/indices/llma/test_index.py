@@ -12,7 +12,7 @@ from indices.data import MortalityData, read_mortality, sample
 from indices.errors import InputError, LongevityWarning
 from indices.llma import Index
 from indices.projection import Paths, project
-from indices.projection.sampling import Sampling
+from indices.projection.paths import Sampling
 
 MALE = Sex.MALE
 AGES = np.arange(60, 91)

@@ -44,11 +44,15 @@ def truth(name):
     }
     terms |= {"renshaw-haberman": terms["lee-carter"], "dav-lee-carter": terms["lee-carter"], "m6": terms["cbd"]}
     terms |= {"m7": terms["cbd"] | {"k3": walk[2] / 500}, "dav-synthesis": terms["dav-traditional"]}
+    terms["plat"] = {"a": a, "k1": walk[0], "k2": walk[1] / 30, "k3": walk[2] / 30}
     own = dict(terms[name])
     loadings = {"k": own.get("b", x**0), "k1": x**0, "k2": x, "k3": x**2 - np.mean(x**2)}
+    loadings |= {"k2": -x, "k3": np.maximum(-x, 0)} if name == "plat" else {}
     predictor = np.outer(own.get("a", 0 * x), t**0) + np.outer(own.get("trend", 0 * x), t)
     predictor += sum(np.outer(loading, own[key]) for key, loading in loadings.items() if key in own)
-    degree = {"renshaw-haberman": 0, "dav-cohort": 0, "apc": 1, "m6": 1, "dav-synthesis": 1, "m7": 2}.get(name)
+    degree = {"renshaw-haberman": 0, "dav-cohort": 0, "apc": 1, "m6": 1, "dav-synthesis": 1, "m7": 2, "plat": 2}.get(
+        name
+    )
     if degree is not None:
         wave = 0.1 * np.sin(born / 3)
         own["cohort"] = wave - np.polynomial.Polynomial.fit(born, wave, degree)(born)

@@ -203,7 +203,7 @@ def test_bad_options(options, message):
 def test_a_deal_can_name_every_option():
     options = {option for kind in MODELS.values() for option in kind().options()}
     options |= set(inspect.signature(Projection).parameters) - {"fit"}
-    assert set(inspect.signature(project).parameters) == options | {"window", "name", "candidates"}
+    assert set(inspect.signature(project).parameters) == options | {"window", "name", "candidates", "options"}
 
 
 def test_the_fan_starts_after_the_observed_rates_and_centres_on_the_projection():

@@ -8,7 +8,7 @@ import pytest
 from indices.conventions import Sex
 from indices.data import MortalityData, read_mortality, sample
 from indices.errors import InputError, LongevityWarning
-from indices.models import Window, batch, heligman_pollard, lee_carter_batch
+from indices.models import Window, batch, heligman_pollard, lee_carter
 from indices.models.names import MODELS
 from indices.projection import project
 from indices.projection.refit import ContractualRefit
@@ -82,7 +82,7 @@ def test_stragglers_reach_the_same_estimates(name, monkeypatch):
     projection = project(DANES, name, allow_implausible=True)
     quick = projection.revised(2013, 3, SEED).central(2030).force[Sex.MALE]
     monkeypatch.setattr(batch, "_SHARED_STEPS", 1)
-    monkeypatch.setattr(lee_carter_batch, "_EXP_RANGE", 0.0)
+    monkeypatch.setattr(lee_carter, "_EXP_RANGE", 0.0)
     monkeypatch.setattr(heligman_pollard._gauss_newton, "__defaults__", (1,))
     np.testing.assert_allclose(projection.revised(2013, 3, SEED).central(2030).force[Sex.MALE], quick, rtol=1e-6)
 

@@ -12,10 +12,10 @@ from indices.errors import InputError
 from indices.projection import Paths, Scenarios, project
 from indices.projection.whatifs import (
     Adjusted,
-    ArctanDamping,
+    ArctanTrendDamping,
     CauseElimination,
     LevelShift,
-    LinearDamping,
+    LinearTrendDamping,
     TrendShift,
     TrendShock,
     what_if,
@@ -30,8 +30,8 @@ EVERY_KIND = [
     LevelShift(0.9, 2016, sex="male", ages=(70, 79)),
     TrendShift(0.005),
     TrendShock(from_year=2015),
-    LinearDamping(2, 6, target_share=0.5),
-    ArctanDamping(30),
+    LinearTrendDamping(2, 6, target_share=0.5),
+    ArctanTrendDamping(30),
     CauseElimination({60: 0.4, 90: 0.1}, 0.5, postponed_years=5, phase_in_years=3),
 ]
 
@@ -98,13 +98,15 @@ def test_linear_damping_matches_the_closed_form_of_the_dav(t1, t2, terms, target
     # G(t) of section 4.1.5 of the DAV 2004 R guideline.
     g = np.select([t1 >= T, t2 >= T], [1, 1 - (T - t1) * (T - t1 - 1) / (2 * (t2 - t1) * T)], (t1 + t2 + 1) / (2 * T))
     wanted = BASE * np.exp(-(target + g * (TREND - target)) * T)
-    assert force(LinearDamping(t1, t2, **terms)) == pytest.approx(wanted, rel=1e-12)
+    assert force(LinearTrendDamping(t1, t2, **terms)) == pytest.approx(wanted, rel=1e-12)
 
 
 def test_arctan_damping_matches_the_avoe_formula_and_acts_on_earlier_what_ifs():
     damped = 100 * np.arctan(T / 100)
-    assert force(ArctanDamping()) == pytest.approx(BASE * np.exp(-TREND * damped), rel=1e-12)
-    assert force(TrendShift(0.01), ArctanDamping()) == pytest.approx(BASE * np.exp(-(TREND + 0.01) * damped), rel=1e-12)
+    assert force(ArctanTrendDamping()) == pytest.approx(BASE * np.exp(-TREND * damped), rel=1e-12)
+    assert force(TrendShift(0.01), ArctanTrendDamping()) == pytest.approx(
+        BASE * np.exp(-(TREND + 0.01) * damped), rel=1e-12
+    )
 
 
 def test_arctan_damping_turns_the_undamped_avoe_table_into_the_published_one():
@@ -114,7 +116,7 @@ def test_arctan_damping_turns_the_undamped_avoe_table_into_the_published_one():
             years = np.arange(2002, last_year + 1)[:, None]
             return Paths(60, 2002, {Sex.MALE: table("avoe2005r-undamped").q("male", AGES, years)[None]})
 
-    damped = Adjusted(Undamped(), ArctanDamping()).central(2080).force[Sex.MALE][0]
+    damped = Adjusted(Undamped(), ArctanTrendDamping()).central(2080).force[Sex.MALE][0]
     assert damped == pytest.approx(table("avoe2005r").q("male", AGES, np.arange(2002, 2081)[:, None]), rel=1e-11)
 
 
@@ -138,7 +140,7 @@ def test_a_postponed_cause_strikes_with_the_force_of_younger_ages():
 
 
 def test_nothing_changes_nothing_bit_for_bit(projection):
-    nothing = [LevelShift(1), TrendShift(0), TrendShock(1), LinearDamping(1, 5, 1), CauseElimination(0.3, 0)]
+    nothing = [LevelShift(1), TrendShift(0), TrendShock(1), LinearTrendDamping(1, 5, 1), CauseElimination(0.3, 0)]
     nothing.append(CauseElimination(0.3, postponed_years=0))
     for before, after in zip(every_method(projection), every_method(Adjusted(projection, nothing)), strict=True):
         for sex in before.force:
@@ -178,8 +180,8 @@ def test_assumptions_list_the_what_ifs_as_a_deal_file_would(projection):
         (lambda: TrendShift(0.25), "Rates are decimals"),
         (lambda: LevelShift(90), "0.9 for 10% less"),
         (lambda: LevelShift(0.9, ages=(80, 70)), "last of the ages"),
-        (lambda: LinearDamping(5, 10), "exactly one"),
-        (lambda: LinearDamping(10, 5, 0.5), "t2 is 5"),
+        (lambda: LinearTrendDamping(5, 10), "exactly one"),
+        (lambda: LinearTrendDamping(10, 5, 0.5), "t2 is 5"),
         (lambda: CauseElimination({70: 30}), "share at age 70"),
         (lambda: CauseElimination({"60-69": 0.3}), "An age in shares"),
         (lambda: force(TrendShift(0.01, 1990)), "starts in 2000"),

@@ -1,0 +1,203 @@
+"""The deal's market: its [valuation], [curve], [population], [model] and [index] tables."""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hedging.curves.curve import Curve
+from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
+from indices.data.mortality import MortalityData
+from indices.data.reading import read_mortality, sample, sample_path
+from indices.errors import InputError, unknown
+from indices.files.sources import checksum
+from indices.llma.index import Index
+from indices.models.window import Window, choose_window
+from indices.projection.build import project
+from indices.projection.scenarios import Scenarios
+from indices.projection.whatifs import Adjusted, what_if
+
+_SMITH_WILSON = "last_liquid_point convergence_point"
+_FROM_2027 = "weights first_smoothing_point phase_in_year"
+_REGULATORY = f"ufr credit_risk_adjustment alpha {_SMITH_WILSON} {_FROM_2027}"
+
+
+class ValuationSection(Section):
+    date: datetime.date
+    currency: str | None = None
+    title: str | None = None
+
+
+class CurveSection(Section):
+    flat: float | None = None
+    zero_rates: dict[float, float] | None = None
+    par_swaps: dict[float, float] | None = None
+    file: str | None = None
+    format: Format | None = None
+    currency: str | None = None
+    kind: str | None = None
+    compounding: str | None = None
+    frequency: int | None = None
+    extrapolation: str | None = None
+    ufr: float | None = None
+    credit_risk_adjustment: float | None = None
+    alpha: float | None = None
+    last_liquid_point: float | None = None
+    convergence_point: float | None = None
+    weights: dict[float, float] | None = None
+    first_smoothing_point: float | None = None
+    phase_in_year: int | None = None
+    volatility_adjustment: bool | float = False
+    shift: float = 0.0
+    made_up: bool = False
+
+    def build(self, inputs: Inputs, currency: str | None) -> Curve:
+        """The curve; ``currency`` is the deal's, which picks one from a file of several."""
+        source = self.one_of("flat zero_rates par_swaps file")
+        curve = self._read(inputs, currency) if source == "file" else self._quoted()
+        return curve.shifted(self.shift) if self.shift else curve
+
+    def _read(self, inputs: Inputs, currency: str | None) -> Curve:
+        from hedging.curves.reading import read_curve
+
+        assert self.file is not None
+        terms = self.given("file", "format", "currency", "shift", "made_up")
+        return read_curve(inputs.path(self.file), self.currency or currency, format=file_format(self.format), **terms)
+
+    def _quoted(self) -> Curve:
+        self.refuse("format currency kind compounding", "without a file")
+        if self.par_swaps is None:
+            self.refuse("frequency", "without par_swaps")
+        if self.volatility_adjustment is True:
+            raise InputError("Only EIOPA's workbook has a volatility_adjustment of its own. Give one, such as 0.0014.")
+        curve = self._basic()
+        return curve.with_volatility_adjustment(self.volatility_adjustment) if self.volatility_adjustment else curve
+
+    def _basic(self) -> Curve:
+        if self.flat is not None:
+            self.refuse(f"extrapolation {_REGULATORY}", "on a flat curve")
+            return Curve.flat(self.flat)
+        rates, kind = (self.zero_rates, "zero") if self.par_swaps is None else (self.par_swaps, "par")
+        assert rates is not None
+        frequency = 1 if self.frequency is None else self.frequency
+        if self.extrapolation is None:
+            self.refuse(_REGULATORY, "without an extrapolation")
+            return Curve.from_zero_rates(rates) if kind == "zero" else Curve.from_par_swaps(rates, frequency)
+        if self.extrapolation not in ("smith-wilson", "2027"):
+            raise unknown("extrapolation", self.extrapolation, ("smith-wilson", "2027"))
+        new = self.extrapolation == "2027"
+        self.refuse(_SMITH_WILSON if new else _FROM_2027, f"under the {self.extrapolation} extrapolation")
+        self.require("ufr weights" if new else "ufr", f"The {self.extrapolation} extrapolation")
+        terms = {key: value for key, value in self.given().items() if key in _REGULATORY.split()}
+        return (Curve.extrapolated_2027 if new else Curve.smith_wilson)(rates, kind=kind, frequency=frequency, **terms)
+
+
+class PopulationSection(Section):
+    sample: str | None = None
+    deaths: str | dict[str, str] | None = None
+    rates: str | dict[str, str] | None = None
+    exposures: str | dict[str, str] | None = None
+    sex: str | None = None
+    name: str | None = None
+    format: Format | None = None
+    exposures_format: Format | None = None
+    ages: Span | None = None
+    years: Span | None = None
+    leave_out: list[int] = []
+
+    def read(self, inputs: Inputs) -> MortalityData:
+        """All the population's data, before any window is chosen."""
+        files = self.model_copy(update={"ages": None, "years": None, "leave_out": []})
+        return inputs.once(lambda: self._read(inputs), files)
+
+    def window(self, data: MortalityData, youngest: int | None, known_by: int) -> Window:
+        """The part of ``data`` to fit, with its rates extended down to the ``youngest`` age needed."""
+        return choose_window(
+            data,
+            ages=span(self.ages),
+            years=span(self.years),
+            leave_out=self.leave_out,
+            known_by=known_by,
+            keep_total=True,
+            extend_to=youngest,
+        )
+
+    def _read(self, inputs: Inputs) -> MortalityData:
+        source = self.one_of("sample deaths rates")
+        if self.sample is not None:
+            self.refuse("exposures name format exposures_format", "on a bundled sample")
+            data = sample(self.sample)
+            inputs.checksums[f"sample:{self.sample}"] = checksum(sample_path(self.sample))
+            return data if self.sex is None else data.select(sex=self.sex)
+        files = getattr(self, source)
+        if isinstance(files, str) and not isinstance(self.exposures, dict):
+            return self._file(inputs, files, self.exposures, self.sex)
+        self.refuse("sex", "when the files are given by sex")
+        exposures = self.exposures if isinstance(self.exposures, dict) else dict.fromkeys(files, self.exposures)
+        files = files if isinstance(files, dict) else dict.fromkeys(exposures, files)
+        if not files or files.keys() != exposures.keys():
+            raise InputError(f"{source} and exposures must name the same sexes, such as male and female.")
+        return _both([self._file(inputs, file, exposures[sex], sex) for sex, file in files.items()])
+
+    def _file(self, inputs: Inputs, file: str, exposures: str | None, sex: str | None) -> MortalityData:
+        return read_mortality(
+            inputs.path(file),
+            None if exposures is None else inputs.path(exposures),
+            sex=sex,
+            format=file_format(self.format),
+            exposures_format=file_format(self.exposures_format),
+            name=self.name,
+        )
+
+
+def _both(parts: list[MortalityData]) -> MortalityData:
+    """One population from a file for each sex."""
+    first = parts[0]
+    for part in parts[1:]:
+        same_cells = np.array_equal(part.ages, first.ages) and np.array_equal(part.years, first.years)
+        if not same_cells or part.open_age != first.open_age or (part.deaths is None) != (first.deaths is None):
+            raise InputError("The sexes' files differ in their ages, years or kind of data. Give files that match.")
+    cells: dict[str, Any] = {
+        measure: {sex: values for part in parts for sex, values in getattr(part, measure).items()}
+        for measure in ("rates", "deaths", "exposures")
+        if getattr(first, measure) is not None
+    }
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    return replace(first, name=" and ".join(dict.fromkeys(part.name for part in parts)), notes=notes, **cells)
+
+
+@terms_of(project, "window")
+class ModelSection(Section):
+    name: str = "lee-carter"
+    jump_off: str = "fitted"
+    long_term_rate: float | None = None
+    what_ifs: list[dict[str, Any]] = []
+
+    def renamed(self, name: str) -> ModelSection:
+        """Another model, with those options of this one that suit every model."""
+        shared = ("parameter_risk", "jump_off", "long_term_rate", "convergence_years", "allow_implausible", "what_ifs")
+        return self if name == self.name else ModelSection(name=name, **{key: getattr(self, key) for key in shared})
+
+    def build(self, window: Window) -> Scenarios:
+        scenarios = project(window, **self.given("what_ifs"))
+        changes = []
+        for terms in self.what_ifs:
+            if "type" not in terms:
+                raise InputError('A what-if has no type. Add one, such as type = "trend-shift".')
+            changes.append(what_if(terms["type"], **{key: value for key, value in terms.items() if key != "type"}))
+        return Adjusted(scenarios, changes) if changes else scenarios
+
+
+@terms_of(Index)
+class IndexSection(Section):
+    def build(self) -> Index:
+        return Index(**self.given())
+
+
+class NamedPopulationSection(PopulationSection):
+    """A further population, whose index a hedge can name. Without a ``model`` of its own it takes the deal's."""
+
+    model: ModelSection | None = None

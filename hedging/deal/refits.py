@@ -1,0 +1,81 @@
+"""A deal fitted otherwise: under other models and tables, and as it would have been in an earlier year."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import date
+from itertools import product
+
+from hedging.deal.basis import BasisContext
+from hedging.deal.book import build_table
+from hedging.deal.setup import Setup
+from hedging.pricing.model_risk import ModelRisk, compare_models
+from hedging.pricing.principles import Principle
+from hedging.replicates import estimate, mean_rows
+from hedging.simulation.outcomes import Outcomes
+from indices.errors import Code, InputError
+from indices.estimate import Estimate
+from indices.models.window import spans
+from indices.projection.scenarios import BookBasis, Scenarios
+
+
+def basis_context(setup: Setup, principle: Principle) -> BasisContext:
+    """What [basis] needs beyond the outcomes."""
+    tables, inputs = setup.deal.tables, setup.inputs
+    assert tables.book is not None
+    observed, prior, fitted = tables.book.observed, tables.book.mortality_multiple, setup.window.data
+
+    def project(year: int) -> Scenarios:
+        given = tables.population.years
+        years = None if given is None else [given[0], min(given[1], year)]
+        then = tables.population.model_copy(update={"ages": fitted.ages[[0, -1]].tolist(), "years": years})
+        return tables.model.build(then.window(setup.population, setup.window.first_age, year))
+
+    def fit_basis(year: int) -> BookBasis:
+        assert observed is not None
+        known = setup.population.select(years=(int(setup.population.years[0]), year))
+        return observed.through(inputs, year).fit(inputs, known, prior, date(year, 12, 31))
+
+    if observed is None:
+        return BasisContext(setup.contracts, principle, setup.population, None, project)
+    return BasisContext(setup.contracts, principle, setup.population, observed.read(inputs), project, fit_basis)
+
+
+def under_other_models(setup: Setup, outcomes: Outcomes, principle: Principle) -> ModelRisk | None:
+    """What [model_risk] asks for, if the deal has that table."""
+    tables, own = setup.deal.tables, setup.window.data
+    if (asked := tables.model_risk) is None:
+        return None
+    models, refused = {}, {}
+    for name, years in product(dict.fromkeys([tables.model.name, *asked.models]), [None, *asked.years]):
+        if name == tables.model.name and years is None:
+            continue
+        label = f"{name}, {spans(own.years) if years is None else '-'.join(map(str, years))}"
+        changes = {"ages": [int(own.ages[0]), int(own.ages[-1])], "years": years}
+        population = tables.population.model_copy(update=changes)
+        window = setup.window
+        if years is not None:
+            window = population.window(setup.population, window.first_age, setup.market.first_year - 1)
+        model = tables.model.renamed(name)
+        try:
+            models[label] = model.build(window)
+        except InputError as error:
+            refused[label] = str(error)
+            Code.LEFT_OUT.warn(f"The comparison of models leaves out {label}: {error}")
+    if not models:
+        raise InputError(" ".join(["[model_risk] has nothing to compare. Give models or years.", *refused.values()]))
+    return replace(compare_models(outcomes, models, principle), refused=refused)
+
+
+def on_tables(setup: Setup, outcomes: Outcomes) -> dict[str, dict[str, Estimate | float]]:
+    """The book's value on each comparison table, and the share of scenarios in which that would be enough."""
+    found: dict[str, dict[str, Estimate | float]] = {}
+    for given in setup.deal.tables.comparison_tables:
+        assert setup.book is not None
+        table = build_table(given, setup.inputs)
+        if table.name in found:
+            raise InputError(f"comparison_tables holds {table.name} twice. Use sweep to compare its variants.")
+        schedule, pensions = setup.market.pensions_on_table(setup.book, table)
+        value = float(pensions @ schedule.discount)
+        found[table.name] = {"value": value, "quantile": estimate(mean_rows(outcomes.liability.values <= value))}
+    return found

@@ -1,0 +1,138 @@
+"""A package of someone else's, installed through entry points, is served like what is built in."""
+
+import json
+import re
+import shutil
+import sys
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hedging as hg
+import indices as ix
+from hedging.deal.deal import DEMO
+from hedging.settlement import Actuals, InForce, settle
+
+ROOT = Path(__file__).parents[2]
+POINTS = """
+[longevity.contracts]
+divergence = theirs:Divergence
+floor = theirs_too:QFloor
+broken = theirs:Missing
+no-contract = theirs_too:BadYear
+[longevity.models]
+my-plat = theirs_too:MyPlat
+[longevity.principles]
+standard-deviation = theirs_too:StandardDeviation
+[longevity.what_ifs]
+bad-year = theirs_too:BadYear
+"""
+BOND = {"type": "divergence", "name": "bond", "start": 2006, "end": 2010, "attachment": -0.01, "detachment": 0.03}
+TWO = {
+    "valuation": {"date": "2004-12-31"},
+    "curve": {"flat": 0.03},
+    "population": {"sample": "denmark"},
+    "populations": {"us": {"sample": "usa"}},
+    "book": {"members": "members.csv", "made_up": True},
+    "simulation": {"scenarios": 250},
+    "pricing": {"lambda": 0.25},
+    "basis": {"horizon": 2},
+    "hedges": [BOND | {"notional": 50e6, "abroad": "us"}],
+    "settlement": {"end": "2011-12-31"},
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def installed(tmp_path_factory):
+    """The example's contract, and the manual's classes."""
+    folder = tmp_path_factory.mktemp("site")
+    shutil.copy(ROOT / "examples/own_contract.py", folder / "theirs.py")
+    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs/extending.md").read_text(), re.DOTALL | re.MULTILINE)
+    (folder / "theirs_too.py").write_text(re.sub(r"^(print|usa =|market =).*\n", "", "\n".join(blocks), flags=re.M))
+    (about := folder / "theirs-1.0.dist-info").mkdir()
+    (about / "METADATA").write_text("Metadata-Version: 2.1\nName: theirs\nVersion: 1.0\n")
+    (about / "entry_points.txt").write_text(POINTS)
+    sys.path.insert(0, str(folder))
+    yield
+    sys.path.remove(str(folder))
+
+
+@pytest.fixture
+def two_countries(tmp_path, pensioners):
+    pensioners.to_csv(tmp_path / "members.csv", index=False)
+    return hg.deal.Deal("deal.toml", tmp_path, TWO)
+
+
+def test_a_bond_on_two_countries_is_quoted_reported_and_settled_on_real_data(two_countries, tmp_path, longevity):
+    assert len((ROOT / "examples/own_contract.py").read_text().splitlines()) < 40
+    result = hg.run_deal(two_countries, sensitivities=True)
+    assert 0 < result.quotes["bond"].fair < 50e6 / 1.03**7
+    assert sum(share.value for share in result.basis.split.hedged["bond"].values()) == pytest.approx(1)
+    assert list(result.capital["bond"].relief) == ["standard_formula", "path", "one_year_var", "run_off_var"]
+    assert result.assumptions()["mortality"]["populations"]["us"]["model"] == "lee-carter"
+    hg.write_report(result, tmp_path / "out")
+    assert "000,000%" not in (tmp_path / "out/report.html").read_text()
+
+    def fall(name, top, ages):
+        q = ix.Index().history(ix.sample(name).select(ages=(55, top))).band(ages, "male")
+        return np.log(q[2006] / q[2010]) / 4
+
+    wanted = 50e6 * (fall("denmark", 95, (75, 85)) - fall("usa", 94, (55, 65)) + 0.01) / 0.04
+    assert 0 < wanted < 50e6
+    paid = longevity("settle", tmp_path / "out/result.json", "--json").json["statement"]["hedges"]["bond"]["payments"]
+    assert [line["net"] for line in paid] == pytest.approx([-result.quotes["bond"].fair.value, wanted])
+
+
+def test_no_projection_stands_in_for_the_other_country(two_countries):
+    setup = hg.deal.setup.set_up(two_countries)
+    in_force = InForce.strike(setup.contracts, setup.market, simulation=hg.Simulation(20))
+    with pytest.raises(ix.InputError, match=r"needs real data for 2006, 2010 \(us, male\)"):
+        settle(in_force, Actuals(date(2011, 12, 31), population=ix.sample("denmark")))
+
+
+def test_a_look_back_moves_any_contracts_years(tmp_path):
+    """A floor that is always in the money is a q-forward, whatever it calls its year."""
+    forward = {"type": "q-forward", "sex": "male", "ages": [75, 84], "reference_year": 2026, "notional": 1e9}
+    changes = {"hedges": [forward, {"type": "floor", "year": 2026, "floor": 1.0, "notional": 1e9}], "capital": None}
+    changes |= {"simulation.scenarios": 250, "basis.look_back": {"years": 3, "starts": [2015], "scenarios": 1000}}
+    deal = hg.read_deal(DEMO, changes).changed({"capital.methods": ["standard_formula"]})
+    found = hg.run_deal(deal).basis.look_back
+    left = found.left[2015]
+    assert abs(left["floor"].value - left["q-forward"].value) < 3 * left["floor"].se
+    assert abs(left["floor"].value - found.loss[2015]) > 10 * left["floor"].se
+
+
+def test_a_deal_names_an_installed_model_principle_and_what_if(two_countries):
+    forward = {"type": "q-forward", "sex": "male", "ages": 80, "reference_year": 2010, "notional": 1e6}
+    deal = two_countries.changed({"hedges": [forward], "populations": None, "basis": None, "pricing": None})
+    plain = hg.run_deal(deal.changed({"model": {"name": "plat", "clip": 4}})).quotes["q-forward"]
+    theirs = {"name": "my-plat", "options": {"clip": 4}, "what_ifs": [{"type": "bad-year", "year": 2010}]}
+    pricing = {"principle": "standard-deviation", "parameters": {"loading": 0.7}}
+    result = hg.run_deal(deal.changed({"model": theirs, "pricing": pricing}))
+    quote, rates = result.quotes["q-forward"], result.outcomes.hedge("q-forward").underlying
+    before, after = (
+        q / (1 - q / 2) for q in (plain.best_estimate * -(1.03**7) / 1e6, quote.best_estimate * -(1.03**7) / 1e6)
+    )
+    assert after / before == pytest.approx(1.15)
+    assert quote.fair.value == pytest.approx(rates.mean() - 0.7 * rates.std(ddof=1))
+    assert json.dumps(result.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"hedges.bond.type": "divergance"}, "Did you mean 'divergence'"),
+        ({"hedges.bond.type": "theirs:Divergence"}, "Unknown type"),
+        ({"hedges.bond.type": "broken"}, "cannot be loaded from theirs:Missing"),
+        ({"hedges.bond.type": "no-contract"}, "which is no Contract"),
+        ({"hedges.bond.start": "soon"}, "give a whole number"),
+        ({"hedges.bond.notionl": 1}, "Did you mean 'notional'"),
+        ({"hedges.bond.abroad": "usa"}, "Unknown population 'usa'. Did you mean 'us'"),
+        ({"pricing": {"principle": "standard-deviation", "parameters": {"load": 1}}}, "Did you mean 'loading'"),
+    ],
+)
+def test_mistakes_are_named(two_countries, changes, words):
+    with pytest.raises(ix.InputError, match=words):
+        hg.run_deal(two_countries.changed(changes))
