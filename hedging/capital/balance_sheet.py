@@ -11,7 +11,7 @@ import numpy as np
 from hedging.capital.regulation import LIFE_CORRELATION, LIFE_RISKS, MODULE_CORRELATION, MODULES
 from hedging.replicates import share_of
 from indices.conventions import FloatArray
-from indices.errors import check_number, check_rate
+from indices.errors import InputError, check_number, check_rate
 
 Amounts: TypeAlias = FloatArray | float
 
@@ -23,8 +23,8 @@ class BalanceSheet:
     ``mortality`` to ``catastrophe`` are life sub-modules, to which the book's mortality and longevity capital are
     added. ``market`` to ``non_life`` are modules. The two loss-absorbing adjustments are positive amounts.
 
-    Deferred taxes absorb a share of the loss, so they fall with the SCR. Give today's amount ``absorbed_by_taxes``,
-    which is scaled down but never up, or a ``tax_rate``. With both, the amount is the most that taxes can absorb.
+    Each adjustment absorbs a share of the loss, so it falls with the SCR, but never rises. In place of today's
+    ``absorbed_by_taxes`` you can give a ``tax_rate``, and as ``tax_cap`` the most that deferred taxes can absorb.
 
     >>> print(f"{BalanceSheet(market=100, operational=5).scr(longevity=100):.2f}")
     163.11
@@ -46,12 +46,19 @@ class BalanceSheet:
     absorbed_by_provisions: float = 0.0
     absorbed_by_taxes: float = 0.0
     tax_rate: float | None = None
+    tax_cap: float | None = None
 
     def __post_init__(self) -> None:
         if self.own_funds is not None:
             check_number("own_funds", self.own_funds)
         if self.tax_rate is not None:
             check_rate("tax_rate", self.tax_rate, 0, 0.9)
+            if self.absorbed_by_taxes:
+                raise InputError("Give absorbed_by_taxes or tax_rate, not both. To cap a tax_rate, give tax_cap.")
+        if self.tax_cap is not None:
+            check_number("tax_cap", self.tax_cap, 0, hint="Give the most by which deferred taxes can lower the SCR.")
+            if self.tax_rate is None:
+                raise InputError("tax_cap has no effect without tax_rate. Give the rate too, or remove the cap.")
         for name, amount in self._capital().items():
             hint = "Give the amount by which it lowers the SCR." if "absorbed" in name else "Capital is never negative."
             check_number(name, amount, 0, hint=hint)
@@ -74,10 +81,13 @@ class BalanceSheet:
 
     def hedged_scr(self, life: Amounts, counterparty: Amounts, unhedged: Amounts) -> FloatArray:
         """The SCR once hedges have taken the life module from ``unhedged`` to ``life``."""
-        loss = self._loss(life, counterparty)
-        if self.tax_rate is None:
-            return loss - self.absorbed_by_taxes * np.clip(share_of(loss, self._loss(unhedged, 0.0), 1.0), 0, 1)
-        return loss - np.clip(self.tax_rate * loss, 0, self.absorbed_by_taxes or np.inf)
+        basic, basic_before = self._basic(life, counterparty), self._basic(unhedged, 0.0)
+        # The instant loss before tax (Art. 207).
+        loss = basic + self.operational - _scaled_down(self.absorbed_by_provisions, basic, basic_before)
+        if self.tax_rate is not None:
+            return loss - np.clip(self.tax_rate * loss, 0, self.tax_cap)
+        loss_before = basic_before + self.operational - self.absorbed_by_provisions
+        return loss - _scaled_down(self.absorbed_by_taxes, loss, loss_before)
 
     def reference_scr(
         self, life: Amounts, counterparty: Amounts, remaining: Amounts, unhedged: Amounts | None = None
@@ -98,12 +108,13 @@ class BalanceSheet:
         modules |= {"life": life, "default": self.default + counterparty}
         return _aggregate(modules, MODULES, MODULE_CORRELATION)
 
-    def _loss(self, life: Amounts, counterparty: Amounts) -> FloatArray:
-        """The instant loss before tax (Art. 207)."""
-        return self._basic(life, counterparty) + self.operational - self.absorbed_by_provisions
-
     def _capital(self) -> dict[str, float]:
-        return {name: amount for name, amount in asdict(self).items() if name not in ("own_funds", "tax_rate")}
+        others = "own_funds", "tax_rate", "tax_cap"
+        return {name: amount for name, amount in asdict(self).items() if name not in others}
+
+
+def _scaled_down(absorbed: float, loss: FloatArray, loss_before: FloatArray) -> FloatArray:
+    return absorbed * np.clip(share_of(loss, loss_before, 1.0), 0, 1)
 
 
 def _aggregate(risks: Mapping[str, Amounts], names: Sequence[str], matrix: Sequence[Sequence[float]]) -> FloatArray:

@@ -67,9 +67,10 @@ class Solvency(Result):
 
     ``cost`` is the fall in own funds before the risk margin. ``cost_per_unit_released`` divides it by the SCR and
     risk margin released, and ``implied_cost_of_capital`` by the discounted SCR released in all years. Each is None if
-    nothing is released. ``credit`` is the share of each hedge's relief that its term and counterparty let count.
-    ``reference_scr`` is the SCR behind the risk margin, by year. ``scr_without_haircut`` and ``scr_without_set_off``
-    are the SCR after the hedge with no haircut for basis risk, and with no fee owed set off against a default.
+    nothing is released. ``credit`` is the share of each hedge's relief that its term and counterparty let count
+    today. ``reference_scr`` is the SCR behind the risk margin, by year. ``scr_without_haircut`` and
+    ``scr_without_set_off`` are the SCR after the hedge with no haircut for basis risk, and with no fee owed set off
+    against a default.
     Art. 38 does not say whether derivatives lower the risk margin, so the ratio after the hedge is given both ways.
     """
 
@@ -199,12 +200,11 @@ class Bridge:
         self.margin_before = self.reference_before @ self.weights
         self.scr_before = self.unhedged.scr()
         self.after = PostHedgeBalanceSheet(self, np.zeros(ROWS))
-        for when, scr in (("before", self.scr_before), ("after", self.after.scr)):
-            if scr[0] < 0 and position.sheet.absorbed_by_provisions + position.sheet.absorbed_by_taxes:
-                raise InputError(
-                    f"absorbed_by_provisions and absorbed_by_taxes exceed the capital {when} the hedge by "
-                    f"{-scr[0]:,.0f}, which leaves a negative SCR. Lower them, or give the other modules too."
-                )
+        if (scr := self.scr_before[0]) < 0:
+            raise InputError(
+                f"absorbed_by_provisions and absorbed_by_taxes exceed the capital before the hedge by {-scr:,.0f}, "
+                "which leaves a negative SCR. Lower them, or give the other modules too."
+            )
         funds = position.sheet.own_funds
         self.funds = None if funds is None else np.full(ROWS, float(funds))
         self.ratio_before = None if self.funds is None else quotient(self.funds, self.scr_before)
@@ -243,7 +243,7 @@ class Bridge:
                 party.name: _described([each for each in after.exposures if each.hedge in written])
                 for party, written in position.parties
             },
-            credit={hedge: figure(share) for hedge, share in position.credit.items()},
+            credit={hedge: figure(share[:, 0]) for hedge, share in position.credit.items()},
             reference_scr=pd.DataFrame(rows).rename_axis("year"),
             scr_without_haircut=figure(replace(position, haircut=replace(position.haircut, given=0.0)).scr()),
             scr_without_set_off=figure(replace(position, writers=gross).scr()),

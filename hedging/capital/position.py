@@ -64,16 +64,21 @@ class Position:
 
     @cached_property
     def credit(self) -> dict[str, FloatArray]:
-        """The share of each hedge's relief that is recognised, given its term and its counterparty, by row."""
-        credit = {}
+        """The share of each hedge's relief that is recognised, given its term and its counterparty."""
+        projection, credit = self.projection, {}
         for party, written in self.parties:
             weak = tuple(name for name in written if not party.qualifies(self.kind(name)))
-            relief = self._relief(weak, weak)[:, 0]
-            backed = share_of(np.minimum(party.collateral, relief), relief, float(party.collateral > 0))
+            backed = self._backed(party, written, weak) if weak else 1.0
             for name in written:
-                most = backed if name in weak else np.ones(ROWS)
-                credit[name] = np.minimum(most, self.projection.trades[name].maturity / FULL_CREDIT_YEARS)
+                by_term = np.full((ROWS, 1), min(projection.trades[name].maturity / FULL_CREDIT_YEARS, 1.0))
+                credit[name] = np.minimum(by_term, backed) if name in weak else by_term
         return credit
+
+    def _backed(self, party: Counterparty, written: Sequence[str], weak: Sequence[str]) -> FloatArray:
+        """The share of the ``weak`` hedges' relief that collateral backs, once it covers what is owed already."""
+        owed = sum(np.maximum(self.projection.value(name), 0) for name in written)
+        spare, relief = np.maximum(party.collateral * self.projection.remaining - owed, 0), self._relief(weak, weak)
+        return share_of(np.minimum(spare, relief), relief, (spare > 0).astype(np.float64))
 
     def risks(self, hedges: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
         """The longevity and the mortality capital, with as much credit for some of the hedges as is recognised."""
@@ -86,7 +91,7 @@ class Position:
             return np.array([longevity, np.maximum(projection.mortality(some), projection.mortality(hedges))])
 
         if hedges not in self._risks:
-            risks = in_part(recognising, {name: self.credit[name][:, None] for name in hedges})
+            risks = in_part(recognising, {name: self.credit[name] for name in hedges})
             longevity, mortality = without_rounding(risks, projection.outcomes.liability.best_estimate)
             self._risks[hedges] = longevity, mortality
         return self._risks[hedges]
@@ -110,11 +115,7 @@ class Position:
     ) -> list[CounterpartyExposure]:
         projection, found = self.projection, []
         trades = [projection.trades[name] for name in written]
-        nets = [trade.net - np.reshape(raised, (-1, 1)) * trade.unit for trade in trades]
-        values = [
-            projection.to_come(net, trade.times) * projection.running(trade.maturity)
-            for trade, net in zip(trades, nets, strict=True)
-        ]
+        values = [projection.value(name, raised) for name in written]
         others = [tuple(other for other in self.hedges if other != name) for name in written]
         mitigations = [np.maximum(self.life(rest) - self.life(self.hedges), 0) for rest in others]
         kinds = [self.kind(name) for name in written]
@@ -125,7 +126,7 @@ class Position:
             loss = party.loss_given_default(kinds[at], values[at], mitigations[at], backing)
             adjustment, today = np.zeros(ROWS), values[at][:, 0]
             if kinds[at] == Kind.REINSURANCE:
-                duration = np.clip(share_of(nets[at] @ trade.modified, today), 0, trade.modified.max())
+                duration = np.clip(share_of(trade.net_at(raised) @ trade.modified, today), 0, trade.modified.max())
                 unsecured = today - party.collateral * backing[:, 0]
                 adjustment = recoverables_adjustment(party.default_probability, duration, unsecured)
             found.append(CounterpartyExposure(party, kinds[at], name, values[at], mitigations[at], loss, adjustment))

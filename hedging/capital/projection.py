@@ -63,6 +63,9 @@ class Trade:
     def maturity(self) -> float:
         return float(self.times.max())
 
+    def net_at(self, raised: FloatArray | float) -> FloatArray:
+        return np.asarray(self.net - np.reshape(raised, (-1, 1)) * self.unit)
+
     @classmethod
     def of(cls, outcome: Outcome, price: Price, market: Market) -> Trade:
         payoff, size = outcome.payoff, outcome.resized
@@ -87,10 +90,18 @@ def in_part(amount: Callable[[tuple[str, ...]], FloatArray], shares: Mapping[str
 
     With shares of 1 and 0.3, it is 0.3 of the amount with both and 0.7 of that with the first alone.
     """
-    ranked = sorted(shares, key=lambda name: -float(shares[name].flat[0]))
-    steps = [np.ones(1), *(shares[name] for name in ranked), np.zeros(1)]
-    weights = {tuple(ranked[:count]): steps[count] - steps[count + 1] for count in range(len(ranked) + 1)}
-    return np.asarray(sum(weight * amount(held) for held, weight in weights.items() if weight.any()))
+    if not shares:
+        return amount(())
+    names, stacked = np.array(list(shares), object), np.array(np.broadcast_arrays(*shares.values()))
+    # The shares can rank differently in each row and year, so every set that leads somewhere has a weight.
+    ranks = (-stacked).argsort(axis=0, kind="stable").argsort(axis=0).reshape(len(names), -1)
+    leading = {tuple(rank < count) for rank in set(map(tuple, ranks.T.tolist())) for count in np.arange(len(names) + 1)}
+    total: FloatArray = np.zeros(1)
+    for held in map(np.array, sorted(leading)):
+        weight = np.maximum(stacked[held].min(axis=0, initial=1) - stacked[~held].max(axis=0, initial=0), 0)
+        if weight.any():
+            total = total + weight * amount(tuple(names[held]))
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +128,11 @@ class CapitalProjection:
     def to_come(self, values: FloatArray, times: FloatArray) -> FloatArray:
         """The value in each year of the payments after it, from their present ``values`` by date."""
         return np.asarray(values @ ((times[:, None] > self.years) | (self.years == 0)) / self.discount)
+
+    def value(self, name: str, raised: FloatArray | float = 0.0) -> FloatArray:
+        """A hedge's value to the hedger while it runs, optionally with its quoted term ``raised`` by some amount."""
+        trade = self.trades[name]
+        return self.to_come(trade.net_at(raised), trade.times) * self.running(trade.maturity)
 
     def running(self, end: float) -> FloatArray:
         """The share of each year that lies before a time. Today's capital counts a contract in full."""
@@ -162,5 +178,5 @@ class CapitalProjection:
 
     def _in_proportion(self, capital: Callable[[Sequence[str]], FloatArray], hedges: Sequence[str]) -> FloatArray:
         ends = {name: math.inf if self.rules.credit_after_maturity else self.trades[name].exposed for name in hedges}
-        running = {name: self.running(ends[name]) for name in sorted(hedges, key=lambda name: -ends[name])}
+        running = {name: self.running(end) for name, end in ends.items()}
         return np.asarray(in_part(lambda held: capital(held)[:, None], running) * self.remaining)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,10 +21,10 @@ from hedging.capital.regulation import CONFIDENCE, Regime, chosen_regime
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
 from hedging.instruments.resolved import Term
-from hedging.replicates import ROWS, Figure, estimate, figure
+from hedging.replicates import ROWS, Figure, estimate, figure, without_rounding
 from hedging.simulation.outcomes import Combinations, Outcomes, positions
 from indices.errors import Code, InputError
-from indices.estimate import amount, percent
+from indices.estimate import Estimate, amount, percent
 from indices.results import plain
 
 _TAIL_SCENARIOS = 10
@@ -105,7 +105,7 @@ def _notes_on_hedges(
         solvency.ratio_with_derivatives_in_risk_margin,
         solvency.ratio_without_derivatives_in_risk_margin,
     )
-    if counted is not None and left_out is not None and _differs(counted, left_out):
+    if counted is not None and left_out is not None and _differs(counted, left_out, percent):
         notes.append(
             f"The solvency ratio is {percent(counted)} if derivatives lower the risk margin, and "
             f"{percent(left_out)} if they do not. Art. 38 names only reinsurance."
@@ -126,8 +126,21 @@ def _notes_on_hedges(
     return notes + _on_set_off(solvency)
 
 
-def _differs(first: Figure, second: Figure) -> bool:
-    return not math.isclose(first, second)
+def _on_own_haircut(name: str, given: Haircut, stress: Stress, hedges: Sequence[str]) -> list[str]:
+    credited, earned = (each.relief_under(stress, hedges) for each in (given, replace(given, given=None)))
+    excess = estimate(without_rounding(credited - earned, stress.capital()[0]))
+    if excess.value <= 2 * excess.se:
+        return []
+    note = (
+        f"With your haircut of {percent(given.given)}, '{name}' is credited with {amount(figure(credited))}. The tail "
+        f"risk that it removes supports only {amount(figure(earned))}. Remove haircut to credit no more than that."
+    )
+    Code.DOUBTFUL_TERMS.warn(note)
+    return [note]
+
+
+def _differs(first: Figure, second: Figure, shown: Callable[[Figure], str] = amount) -> bool:
+    return not math.isclose(first, second) and shown(first) != shown(second)
 
 
 def _on_counterparty(outcomes: Outcomes, name: str, party: Mapping[str, Any]) -> list[str]:
@@ -148,7 +161,8 @@ def _on_counterparty(outcomes: Outcomes, name: str, party: Mapping[str, Any]) ->
     for hedge, contract in party["contracts"].items():
         if not contract["qualifies"]:
             notes.append(
-                f"Counterparty '{name}' is too weak for full credit, so relief from {hedge} stops at its collateral."
+                f"Counterparty '{name}' is too weak for full credit, so relief from {hedge} stops at the collateral "
+                "that is left once the value of its contracts is covered."
             )
             if contract["kind"] == Kind.REINSURANCE:
                 notes[-1] += " A reinsurer that meets its SCR earns it whatever its rating: give its solvency_ratio."
@@ -271,16 +285,23 @@ class _Study:
         outcomes, rules, stresses = self.basis.outcomes, self.rules, self.stresses.items()
         solvency, haircut = self.bridge(hedges).solvency(name), Haircut(outcomes, self.basis.real, rules.haircut)
         standard = measure(outcomes, CapitalMethod.STANDARD_FORMULA, None, rules.inner_scenarios)
-        cut = (
-            standard
-            if rules.scr_method == CapitalMethod.RUN_OFF_VAR
-            else self.stresses[CapitalMethod(rules.scr_method)]
-        )
+        cut = self.stresses[CapitalMethod(rules.scr_method)]
         evidence, parts = self.basis.evidence(hedges, standard), {}
-        simulated = rules.haircut is None and len(covering(outcomes, hedges)) < len(hedges)
-        rate = (estimate if simulated else figure)(haircut.rate_under(cut, hedges))
-        if simulated:
-            evidence["measured_haircut"], parts = rate, self.basis.haircut_parts(cut, hedges)
+        on_index = len(covering(outcomes, hedges)) < len(hedges)
+        simulated = rules.haircut is None and on_index
+        notes = _notes_on_hedges(outcomes, hedges, self.stresses, solvency)
+        rate: Figure = Estimate(0.0, 0.0) if simulated else 0.0
+        if rules.scr_method == CapitalMethod.RUN_OFF_VAR:
+            if on_index:
+                notes.append("The SCR is on the run-off VaR, which holds basis risk already, so it takes no haircut.")
+            if simulated:
+                evidence["measured_haircut"] = estimate(haircut.rate_under(standard, hedges))
+        elif simulated:
+            rate = evidence["measured_haircut"] = estimate(haircut.rate_under(cut, hedges))
+            parts = self.basis.haircut_parts(cut, hedges)
+        else:
+            rate = figure(haircut.rate_under(cut, hedges))
+            notes += _on_own_haircut(name, haircut, cut, hedges)
 
         def after_haircut(method: CapitalMethod, stress: Stress) -> Figure:
             left = (
@@ -298,7 +319,7 @@ class _Study:
             relief_after_haircut={method.value: after_haircut(method, stress) for method, stress in stresses},
             evidence=evidence,
             solvency=solvency,
-            notes=_notes_on_hedges(outcomes, hedges, self.stresses, solvency),
+            notes=notes,
         )
 
     def assumptions(self) -> dict[str, Any]:

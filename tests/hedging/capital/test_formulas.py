@@ -133,6 +133,8 @@ def test_aggregation_is_the_sum_over_the_official_pairs(amounts):
         (lambda: BalanceSheet(market=-1), "market is -1"),
         (lambda: BalanceSheet(lapse=math.nan), "lapse is nan"),
         (lambda: BalanceSheet(absorbed_by_taxes=-5), "by which it lowers the SCR"),
+        (lambda: BalanceSheet(absorbed_by_taxes=5, tax_rate=0.2), "not both. To cap a tax_rate, give tax_cap"),
+        (lambda: BalanceSheet(tax_cap=5), "no effect without tax_rate"),
         (lambda: risk_margin([1, -1], Curve.flat(0.03), DAY), "SCR of year 1 is -1"),
     ],
 )

@@ -115,8 +115,16 @@ def test_cover_of_another_book_is_warned_of(market, book, huge):
 
 def test_a_var_that_holds_basis_risk_is_not_cut_again(relief):
     forward = relief("forward", rules=CapitalRules(scr_method="run_off_var"))["forward"]
-    assert forward.haircut.value > 0.1
+    assert (forward.haircut.value, forward.haircut_parts) == (0, {})
+    assert forward.evidence["measured_haircut"].value > 0.1
     assert forward.solvency.after.longevity.value == pytest.approx(forward.capital["run_off_var"].value)
+
+
+def test_a_haircut_set_by_hand_warns_if_it_credits_more_than_the_risk_removed(relief):
+    with pytest.warns(LongevityWarning, match="haircut of 10.*'too big' is credited with .* supports only 0"):
+        relief("too big", rules=replace(STANDARD, haircut=0.1))
+    prudent = relief("forward", "swap", rules=replace(STANDARD, haircut=0.99))
+    assert not [note for name in ("forward", "swap") for note in prudent[name].notes if "your haircut" in note]
 
 
 def test_relief_that_only_the_standard_formula_sees_is_not_credited(market, book):

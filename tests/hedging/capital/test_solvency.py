@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import hedging as hg
 from hedging.capital import BalanceSheet, CapitalRules, Counterparty, capital_relief
+from hedging.capital.projection import in_part
 from indices.charts.style import render
 from indices.errors import InputError, LongevityWarning
 
@@ -206,7 +207,10 @@ def test_deferred_taxes_fall_with_the_scr_and_stop_at_their_cap(relief, name):
     assert scr(tax_rate=0.25) == pytest.approx(0.75 * gross)
     assert scr(absorbed_by_taxes=0.25 * gross[0]) == pytest.approx(gross - 0.25 * np.minimum(gross, gross[0]))
     cap = 0.25 * gross.mean()
-    assert scr(tax_rate=0.25, absorbed_by_taxes=cap) == pytest.approx(gross - np.minimum(0.25 * gross, cap))
+    assert scr(tax_rate=0.25, tax_cap=cap) == pytest.approx(gross - np.minimum(0.25 * gross, cap))
+    assert scr(tax_rate=0.25, tax_cap=0) == pytest.approx(gross)
+    basic = gross - 5e4
+    assert scr(absorbed_by_provisions=0.4 * basic[0]) == pytest.approx(gross - 0.4 * np.minimum(basic, basic[0]))
 
 
 def test_the_risk_margin_keeps_the_absorption_by_provisions_but_not_by_taxes(relief):
@@ -319,6 +323,34 @@ def test_a_weak_counterparty_earns_credit_as_far_as_its_collateral(relief, quali
     assert found.after.longevity == pytest.approx((1 - share) * whole, abs=1e-6)
 
 
+@pytest.mark.parametrize("collateral", [50_000, 160_000, 200_000])
+def test_collateral_limits_a_weak_counterparty_s_credit_in_every_year(constant, collateral):
+    # So high a fee leaves no loss on default, and the SCR is longevity alone.
+    party = Counterparty(name="Re", credit_step=5, collateral=collateral)
+    found = small_case(constant(0.5, hg.Curve.flat(0.04)), {"fee": 0.3}, counterparties=[party])["swap"].solvency
+    v = 1 / 1.04
+    reserve = np.array([500_000 * v + 250_000 * v**2, 250_000 * v])
+    longevity = np.array([100_000 * v + 110_000 * v**2, 50_000 * v])
+    left = np.maximum(longevity - collateral * reserve / reserve[0], 0)
+    assert found.reference_scr["after"].to_numpy()[:2] == pytest.approx(left, abs=1e-6)
+
+
+@pytest.mark.parametrize(("spare", "share"), [(-0.5, 0), (0, 0), (0.25, 0.25), (2, 1)])
+def test_collateral_backs_relief_only_once_it_covers_the_contract_s_value(relief, outcomes, spare, share):
+    whole = relief(rules=STANDARD).unhedged["standard_formula"]
+    party = Counterparty(name="Re", credit_step=5, collateral=outcomes.liability.best_estimate + spare * whole)
+    found = relief("buy-in", counterparties=[party], rules=STANDARD)["buy-in"].solvency
+    assert found.after.longevity == pytest.approx((1 - share) * whole)
+
+
+def test_hedges_count_by_their_shares_however_these_rank_in_each_year():
+    shares = dict(zip("abc", np.random.default_rng(1).uniform(size=(3, 4, 6)).round(1), strict=True))
+    worth = {"a": 1.0, "b": 10.0, "c": 100.0}
+    added = in_part(lambda held: np.array(sum(worth[name] for name in held)), shares)
+    assert added == pytest.approx(sum(worth[name] * shares[name] for name in worth))
+    assert in_part(lambda held: np.array(len(held) == 3), shares) == pytest.approx(np.min([*shares.values()], axis=0))
+
+
 def test_two_counterparties_diversify(relief):
     halves = ["half", "other half"]
 
@@ -405,7 +437,7 @@ def test_the_waterfall_ends_where_its_steps_lead(relief, sheet):
         ({"counterparties": [Counterparty(name="A", credit_step=1)] * 2}, "name 'A' is taken"),
         ({"counterparties": [Counterparty(name="A", credit_step=1, hedges=["half"], emir=True)]}, "emir has no effect"),
         ({"counterparties": [Counterparty(name="A", kind="transfer")]}, "only cover of the book's own pensions"),
-        ({"balance_sheet": BalanceSheet(absorbed_by_provisions=7e5)}, "exceed the capital after the hedge"),
+        ({"balance_sheet": BalanceSheet(absorbed_by_provisions=7e7)}, "exceed the capital before the hedge"),
     ],
 )
 def test_inputs_that_do_not_fit_the_hedges(relief, inputs, message):
