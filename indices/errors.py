@@ -108,8 +108,9 @@ def check_number(
         number = float(value)
         if math.isfinite(number) and (number > low if above else number >= low) and number <= high:
             return number
-    bounds = [f"{'above' if above else 'at least'} {low:,.10g}"] if low > -math.inf else []
-    bounds += [f"at most {high:,.10g}"] if high < math.inf else []
+    style = ".10g" if "year" in name.lower() else ",.10g"
+    bounds = [f"{'above' if above else 'at least'} {low:{style}}"] if low > -math.inf else []
+    bounds += [f"at most {high:{style}}"] if high < math.inf else []
     wanted = " ".join(["a number", " and ".join(bounds)]).strip()
     raise InputError(f"{name} is {value!r}; give {wanted}. {hint}".strip())
 

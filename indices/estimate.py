@@ -1,6 +1,7 @@
 """Simulated figures, each with its Monte Carlo error."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -38,7 +39,8 @@ class Estimate:
         return " ± ".join(self.rounded())
 
     def __format__(self, spec: str) -> str:
-        return format(self.value, spec) if spec else str(self)
+        # A width alone pads the text, and keeps the error.
+        return format(str(self) if re.fullmatch(r"(.?[<>^])?\d*", spec) else self.value, spec)
 
     def __mul__(self, other: float) -> "Estimate":
         return self.linear(_exact(other))

@@ -17,7 +17,7 @@ from hedging.basis.reduction import value_at
 from hedging.book.book import BOOK_SEXES, Book
 from hedging.book.schedule import Schedule
 from hedging.curves.curve import Curve
-from hedging.instruments.contract import Contract
+from hedging.instruments.contract import Contract, index_years_of
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import estimate
@@ -211,6 +211,12 @@ def look_back(
     every year that ends eight years of ``experience`` or more is a start.
     """
     years, simulation = check_whole("years", years, 1), simulation or Simulation(SCENARIOS)
+    for name, contract in hedges.items():
+        if other := next(filter(None, (each.population for each in index_years_of(name, contract, market))), None):
+            raise InputError(
+                f"A look-back replays only the book's own population, but hedge '{name}' reads '{other}'. "
+                "Leave that hedge out, or the look-back."
+            )
     history = _history(market, book, checked(experience))
     chosen = _starts(starts, years, population, experience, market.first_year)
     curve, basis, scenarios = _by_term(market), cache(fit_basis), cache(partial(_known_by, project))

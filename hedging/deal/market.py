@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hedging.curves.curve import Curve
-from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
+from hedging.deal.section import Format, Inputs, Section, Span, check_installed, file_format, span, terms_of
 from indices.data.mortality import MortalityData
 from indices.data.reading import read_mortality, sample, sample_path
 from indices.errors import InputError, unknown
@@ -182,11 +182,14 @@ class ModelSection(Section):
         return self if name == self.name else ModelSection(name=name, **{key: getattr(self, key) for key in shared})
 
     def build(self, window: Window) -> Scenarios:
-        scenarios = project(window, **self.given("what_ifs"))
+        given = self.given("what_ifs")
+        check_installed("models", self.name, given.get("options") or {})
+        scenarios = project(window, **given)
         changes = []
         for terms in self.what_ifs:
             if "type" not in terms:
                 raise InputError('A what-if has no type. Add one, such as type = "trend-shift".')
+            check_installed("what_ifs", terms["type"], terms)
             changes.append(what_if(terms["type"], **{key: value for key, value in terms.items() if key != "type"}))
         return Adjusted(scenarios, changes) if changes else scenarios
 

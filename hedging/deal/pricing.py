@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
-from hedging.deal.section import Section, Span
+from hedging.deal.section import Section, Span, check_installed
 from hedging.pricing.principles import (
     PRINCIPLES,
     BestEstimate,
@@ -58,6 +58,7 @@ class PricingSection(Section):
         for other in sorted(given.keys() - {name}):
             Code.NO_EFFECT.warn(f"pricing.{_PARAMETERS[other]} is not used, because the principle is {name}.")
         if name not in given:
+            check_installed("principles", name, self.parameters or {})
             return principle_named(name, self.parameters or {})
         self.refuse("parameters", f"beside {_PARAMETERS[name]}")
         return principle_named(name, {fields(PRINCIPLES[name])[0].name: given[name]})

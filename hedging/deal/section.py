@@ -12,9 +12,10 @@ from pathlib import Path
 from types import GenericAlias, UnionType
 from typing import Annotated, Any, TypeAlias, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, create_model
 
 from indices.errors import InputError
+from indices.extensions import installed, named
 from indices.files.format import FileFormat
 from indices.files.sources import checksum, resolve_path
 from indices.results import plain
@@ -75,6 +76,16 @@ def terms_of(source: Callable[..., Any], *leave_out: str) -> Callable[[type[_S]]
         return create_model(table.__name__, __base__=table, __module__=table.__module__, __doc__=doc, **keys)
 
     return extend
+
+
+def check_installed(group: str, name: str, terms: Mapping[str, Any]) -> None:
+    """Check the types of the terms that a deal file passes to an installed class. Built-in ones check their own."""
+    hints = get_type_hints(named(group, "extension", name, {}, object)) if terms and name in installed(group) else {}
+    for key in (key for key in terms if key in hints):
+        try:
+            TypeAdapter(_in_a_file(hints[key])).validate_python(terms[key], strict=True)
+        except ValidationError as error:
+            raise InputError(f"{key} of {name} is {terms[key]!r}. {error.errors()[0]['msg']}.") from None
 
 
 def _in_a_file(kind: Any) -> Any:

@@ -156,6 +156,7 @@ def _settled(
 
 
 _BINDING = ("valuation", "curve", "population", "populations", "model", "index", "book", "pricing")
+_PRICED_PER_UNIT = ("longevity-swap", "q-forward", "s-forward", "basket")
 _LABELS = ("title", "made_up", "collateral_quantile")
 
 
@@ -180,7 +181,7 @@ def amendments(first: Deal, deal: Deal) -> dict[str, list[str]]:
         for key, value in changed.items():
             own = key.removeprefix(f"{path}.")
             sized = (own in SIZES and isinstance(value, float)) or (own in STRIKES and _is_amount(value))
-            if sized and not priced and hedge.type in ("value-hedge", "survivor-bond", "buy-in", "buy-out"):
+            if sized and not priced and hedge.type not in _PRICED_PER_UNIT:
                 raise InputError(
                     f"{key} is changed, so the premium that {deal.name} records is for another contract. "
                     f"Give the agreed {'price' if hedge.type == 'survivor-bond' else 'premium'} too."

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 
+import numpy as np
+
 from hedging.dates import check_date
-from hedging.instruments.observations import IndexYear
+from hedging.instruments.observations import IndexYear, Observation
 from hedging.instruments.released import Payoff, as_payoff, from_payoff
-from hedging.instruments.resolved import ResolvedContract
+from hedging.instruments.resolved import Notional, Quotation, ResolvedContract
 from hedging.market import Market
 from indices.conventions import LAST_AGE
 from indices.errors import InputError, check_kind, check_number, within
@@ -29,8 +32,37 @@ class Contract:
 def resolved(contract: Contract, market: Market) -> ResolvedContract:
     """A contract in a market, whichever of its two methods it defines."""
     if type(contract).strike is Contract.strike:
-        return contract.resolve(market)
+        found = contract.resolve(market)
+        _check_parts(contract, found)
+        return found if found.terms else replace(found, terms=_own_terms(contract, found))
     return from_payoff(contract.strike(market), market)
+
+
+def _own_terms(contract: Contract, found: ResolvedContract) -> dict[str, object]:
+    """A contract's plain fields, less the size and the price, which a result shows anyway."""
+    shown = found.size.key, found.quoted_as.key
+    plain = {key: term for key, term in vars(contract).items() if isinstance(term, str | int | float | date | tuple)}
+    return {key: term for key, term in plain.items() if key not in shown and not key.startswith("_")}
+
+
+def _check_parts(contract: Contract, found: ResolvedContract) -> None:
+    check_kind("What resolve returns", found, ResolvedContract, "Return a ResolvedContract.")
+    check_kind("observes", found.observes, Sequence, "Give a list of observations.")
+    for each in found.observes:
+        check_kind("An observation", each, Observation, "Give one such as IndexRate(...).")
+    check_kind("size", found.size, Notional, "Give a Notional(...) or a Share(...).")
+    check_kind("quoted_as", found.quoted_as, Quotation, "Give a Premium(), a FixedRate() or a Fee(base=...).")
+    check_size(found.size.key, found.size.amount)
+    quoted = found.quoted_as
+    if not quoted.upfront and not np.any(quoted.unit) and not found.books:
+        raise InputError(f"No {quoted.key} changes the fixed leg, so none is fair. Give quoted_as a base or a unit.")
+    stated = getattr(contract, quoted.key, None)
+    unscaled = isinstance(found.agreed, int | float) and isinstance(stated, int | float) and found.agreed == stated
+    if quoted.upfront and unscaled and stated and found.scale != 1:
+        raise InputError(
+            f"{quoted.key} is an amount of money, but agreed is the price for a size of 1. "
+            f"In resolve, give agreed = {quoted.key} / {found.size.key}."
+        )
 
 
 def resolve_hedge(name: str, contract: Contract, market: Market) -> ResolvedContract:
@@ -50,9 +82,13 @@ def _checked(name: str, contract: Contract, market: Market) -> ResolvedContract:
     check_kind(f"Hedge {name!r}", contract, Contract, "Give a contract, such as a LongevitySwap.")
     with within(f"Hedge '{name}'"):
         found = resolved(contract, market)
-        check_kind("What resolve returns", found, ResolvedContract, "Return a ResolvedContract.")
         if not found.observes or not found.dates:
             raise InputError("A contract needs at least one observation and one payment date. Add them.")
+        if (latest := max((each.year for each in found.index_years()), default=0)) > max(found.dates).year:
+            raise InputError(
+                f"The contract reads the index of {latest}, after its last payment on {max(found.dates)}. "
+                "Pay later, or read an earlier year."
+            )
     return found
 
 

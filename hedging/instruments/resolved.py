@@ -94,6 +94,7 @@ class FixedRate(Quotation):
     """A rate that is exchanged for an index value: the hedger pays the rate times ``unit``."""
 
     term = Term.FIXED_RATE
+    unit: FloatArray | float = 1.0
     key: str = "fixed"
 
     def expected(self, floating: FloatArray, discount: FloatArray, size: FloatArray) -> FloatArray:
@@ -102,10 +103,14 @@ class FixedRate(Quotation):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fee(Quotation):
-    """A loading on the ``base`` payments, which are also its ``unit``."""
+    """A loading on the ``base`` payments, which are also its ``unit`` unless that is given."""
 
     term = Term.FEE
     key: str = "fee"
+
+    def __post_init__(self) -> None:
+        if not np.any(self.unit):
+            object.__setattr__(self, "unit", self.base)
 
     def without_fee(self, floating: FloatArray, base: FloatArray) -> FloatArray:
         return base
@@ -188,11 +193,11 @@ class ResolvedContract:
     protects: bool = True
     """Whether, at a positive size, the hedger gains when lives are longer."""
     bounds: tuple[FloatArray | float, FloatArray | float] = (-np.inf, np.inf)
-    """The least and the most that each floating payment can be at a size of 1. No price lies outside them."""
+    """The least and the most that each floating payment can be at a size of 1. A price outside them is refused."""
     discharges: bool = False
     """Whether the seller takes over the pensions that it covers, so that the hedger has no claim left on it."""
     terms: Mapping[str, Any] = field(default_factory=dict)
-    """The terms as struck, for the result."""
+    """The terms as struck, for the result. By default, the contract's own fields."""
     calibrate: Callable[[FloatArray], ResolvedContract] | None = None
     """For terms set from the simulated distribution: the final contract, given the one observed number by scenario."""
     figures: Callable[[Priced], Mapping[str, Any]] | None = None
@@ -276,13 +281,16 @@ class ResolvedContract:
 
     def leg(self, observed: FloatArray) -> FloatArray:
         """The floating leg that follows from observations, by scenario and date."""
-        leg = np.asarray(self.pays(observed), dtype=np.float64)
+        # A user's function may change its argument, which others still read.
+        leg = np.asarray(self.pays(observed if isinstance(self.pays, Linear) else observed.copy()), dtype=np.float64)
         leg = leg[:, None] if leg.ndim == 1 else leg
-        if leg.shape != (len(observed), len(self.dates)) or not np.isfinite(leg).all():
+        if leg.shape != (len(observed), len(self.dates)):
             raise InputError(
                 f"A floating leg must be finite numbers by scenario and date, of shape "
                 f"{(len(observed), len(self.dates))}; this one has the shape {leg.shape}. Check the contract's payoff."
             )
+        if not np.isfinite(leg).all():
+            raise InputError("A floating leg must be finite numbers, and this one is not. Check the contract's payoff.")
         return leg * self.scale
 
     def leg_in(self, scenario: Scenario) -> FloatArray:

@@ -183,6 +183,12 @@ def _layer(
 ) -> ResolvedContract:
     low, high = (_in_money(strike, best_estimate, values) for strike in strikes)
     _check_order(low, high)
+    for strike in strikes:
+        if isinstance(strike, Quantile) and 0 < (beyond := min(strike.value, 1 - strike.value)) < 1 / len(values):
+            Code.FEW_SCENARIOS.warn(
+                f"A strike at the quantile {strike.value:g} lies beyond all {len(values):,} scenarios, so the strike "
+                f"and its error are unreliable. Use at least {round(10 / beyond):,} scenarios, or give an amount."
+            )
 
     def statistics(sample: FloatArray) -> list[Any]:
         start, end = (_in_money(strike, best_estimate, sample) for strike in strikes)

@@ -16,7 +16,7 @@ from hedging.market import Market
 from hedging.pricing.legs import Legs, by_date, by_year, plot_legs
 from hedging.pricing.principles import Principle, chosen_principle
 from hedging.pricing.solving import Implied
-from hedging.replicates import estimate, number
+from hedging.replicates import estimate, number, without_rounding
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
 from indices.charts.style import Axes
@@ -156,6 +156,21 @@ def price(
     return quotes(outcomes, principle)[name]
 
 
+def _check_bounds(name: str, legs: Legs) -> None:
+    outcome = legs.outcome
+    least, most = (float(ends[0] @ outcome.discount) for ends in outcome.bounds)
+    rounding = 1e-9 * np.abs(outcome.values).max()
+    for what, values, remedy in (
+        ("pays", outcome.values, "Correct its bounds, or what it pays."),
+        ("is priced at", legs.priced[:1] @ outcome.discount, "Lower the principle's loading."),
+    ):
+        if (outside := values[(values < least - rounding) | (values > most + rounding)]).size:
+            raise InputError(
+                f"Hedge '{name}' {what} {outside[0]:,.2f} in present value, but its bounds allow only {least:,.2f} to "
+                f"{most:,.2f}. {remedy}"
+            )
+
+
 def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, Any]) -> Quote:
     outcome, payoff = legs.outcome, legs.outcome.payoff
     if not outcome.values.any():
@@ -163,6 +178,7 @@ def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, 
             f"Hedge '{name}' pays nothing in any of the {outcomes.simulation.scenarios:,} scenarios, so its price and "
             "error miss whatever it pays more rarely. Check its terms, or use more scenarios."
         )
+    _check_bounds(name, legs)
     expected = outcome.expected
     floating = expected @ outcome.discount
     size = outcome.resized
@@ -191,7 +207,7 @@ def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, 
         fixed_leg=figure(legs.fixed * size),
         best_estimate=estimate(floating * size) if payoff.option else number(outcome.best_estimate * size),
         value=estimate(np.zeros(2) if payoff.agreed is None else (legs.asked(legs.priced) - legs.fixed) * size),
-        cost=estimate((legs.fixed - floating) * size),
+        cost=estimate(without_rounding(legs.fixed - floating, 1e-4 * floating[0]) * size),
         variance_reduction=None if outcomes.book is None else outcomes.variance_reduction(name),
         terms=payoff.terms,
         figures={} if payoff.figures is None else payoff.figures(per_unit),

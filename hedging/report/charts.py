@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from hedging.deal.result import DealResult
+from hedging.instruments.observations import IndexRate, IndexSurvival
 from hedging.pricing.legs import liability_by_year
 from hedging.report.document import Chart, Money
 from hedging.report.privacy import showable
@@ -148,14 +149,15 @@ def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
     quote, outcome = result.quotes[name], result.outcomes.hedge(name)
     observed, payoff = outcome.underlying, outcome.payoff
     assert observed is not None
-    strikes = [float(quote.terms[key]) for key in _STRIKES if key in quote.terms]
+    in_money = not isinstance(payoff.observes[0], IndexRate | IndexSurvival)
+    strikes = [float(quote.terms[key]) for key in _STRIKES if key in quote.terms and in_money]
     low, high = min([observed.min(), *strikes]), max([observed.max(), *strikes])
     margin = 0.08 * ((high - low) or abs(high) or 1.0)
     grid = np.union1d(np.linspace(low - margin, high + margin, 201), strikes)
     # Any premium is the first of the payments, and is paid before anything is observed.
     net = payoff.leg(grid[:, None]) - quote.payments["fixed"].to_numpy()[-len(payoff.dates) :]
     single = len(payoff.dates) == 1
-    chart(ax, f"ResolvedContract on {payoff.dates[0]}" if single else "ResolvedContract", "Index value", "")
+    chart(ax, f"Payoff on {payoff.dates[0]}" if single else "Payoff", "Index value", "")
     ax.plot(grid, net[:, 0] if single else net @ outcome.discount, color=BLUE, label="To the hedger")
     ax.axhline(0, color=GREY, linewidth=0.8)
     _shade(ax, observed, np.linspace(grid[0], grid[-1], 41))
@@ -179,7 +181,7 @@ def _shade(ax: Axes, draws: FloatArray, edges: FloatArray) -> None:
 def plot_against_book(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
     """The hedge's net present value against the book's, scenario by scenario."""
     net = result.outcomes.hedge(name).values - float(result.quotes[name].fixed_leg)
-    chart(ax, "ResolvedContract against the book", "", "")
+    chart(ax, "Payoff against the book", "", "")
     ax.plot(result.outcomes.liability.values[:DOTS], net[:DOTS], ".", color=BLUE, markersize=3, alpha=0.5)
     ax.axhline(0, color=GREY, linewidth=0.8)
     in_unit(ax, "x", money, "The book's present value")
@@ -190,6 +192,6 @@ def plot_net_value(ax: Axes, result: DealResult, name: str, money: Money) -> Axe
     """The distribution of the hedge's net present value."""
     net = result.outcomes.hedge(name).values - float(result.quotes[name].fixed_leg)
     counts, edges = np.histogram(net, 30)
-    chart(ax, "ResolvedContract over the scenarios", "", "Share of scenarios (%)")
+    chart(ax, "Payoff over the scenarios", "", "Share of scenarios (%)")
     ax.stairs(100 * counts / len(net), edges, fill=True, color=BLUE)
     return in_unit(ax, "x", money, "Net present value")

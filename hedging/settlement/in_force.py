@@ -122,7 +122,7 @@ class InForce:
     def notes(self) -> list[str]:
         """Which terms rest on a simulation and should be written down, and which hedges have left the hedger."""
         written = [
-            f"  {name}: {', '.join(_written(key, term.value) for key, term in hedge.simulated.items())}"
+            f"  {name}: {', '.join(_written(hedge, key, term.value) for key, term in hedge.simulated.items())}"
             for name, hedge in self.hedges.items()
             if hedge.simulated and not self.recorded
         ]
@@ -149,7 +149,9 @@ class InForce:
         }
 
 
-def _written(key: str, value: float) -> str:
+def _written(hedge: Struck, key: str, value: float) -> str:
+    if key in PRICES and not any(hasattr(hedge.contract, field) for field in (*PRICES, "legs")):
+        return f"{key} of {value!r}, for which the contract has no key"
     return f"{key} = {{ amount = {value!r} }}" if key in STRIKES else f"{key} = {value!r}"
 
 

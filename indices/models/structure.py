@@ -35,7 +35,11 @@ class Structure:
 
     def __post_init__(self) -> None:
         if self.loadings is not None:
-            object.__setattr__(self, "indices", len(self.loadings(np.arange(60.0, 90.0))))
+            loadings = self.loadings(np.arange(60.0, 90.0))
+            if not np.asarray(loadings[0]).mean() > 0:
+                # A price of risk and a stressed path both lower the first index to lengthen lives.
+                raise InputError("The first loading is that of the level of mortality. Put a positive one first.")
+            object.__setattr__(self, "indices", len(loadings))
         if self.free_b and (self.loadings is not None or self.indices != 1):
             raise InputError("free_b estimates the loading of a single index. Remove it, or the other loadings.")
 

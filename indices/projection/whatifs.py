@@ -101,7 +101,10 @@ class WhatIf(ABC):
                 f"The {self.type_name} is for ages {low}-{high}, but the scenarios have ages "
                 f"{central.ages[0]}-{central.ages[-1]}. Give some of those."
             )
-        return np.where(inside & (self.sex in (None, sex)), self.multiplier(central), 1.0)
+        factor = np.where(inside & (self.sex in (None, sex)), self.multiplier(central), 1.0)
+        if not (np.isfinite(factor) & (factor >= 0)).all():
+            raise InputError(f"The {self.type_name} makes mortality negative or not finite. Check its terms.")
+        return factor
 
     def to_dict(self) -> dict[str, Any]:
         """The terms as a deal file holds them."""

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import sys
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 import hedging as hg
 import indices as ix
 from hedging.deal.deal import DEMO
+from hedging.instruments import Fee, FixedRate
 from hedging.settlement import Actuals, InForce, settle
 
 ROOT = Path(__file__).parents[2]
@@ -73,7 +75,9 @@ def test_a_bond_on_two_countries_is_quoted_reported_and_settled_on_real_data(two
     assert list(result.capital["bond"].relief) == ["standard_formula", "path", "one_year_var", "run_off_var"]
     assert result.assumptions()["mortality"]["populations"]["us"]["model"] == "lee-carter"
     hg.write_report(result, tmp_path / "out")
-    assert "000,000%" not in (tmp_path / "out/report.html").read_text()
+    page = (tmp_path / "out/report.html").read_text()
+    assert "000,000%" not in page
+    assert re.search(r">Detachment</td>\s*<td>0.03</td>", page)
 
     def fall(name, top, ages):
         q = ix.Index().history(ix.sample(name).select(ages=(55, top))).band(ages, "male")
@@ -131,8 +135,71 @@ def test_a_deal_names_an_installed_model_principle_and_what_if(two_countries):
         ({"hedges.bond.notionl": 1}, "Did you mean 'notional'"),
         ({"hedges.bond.abroad": "usa"}, "Unknown population 'usa'. Did you mean 'us'"),
         ({"pricing": {"principle": "standard-deviation", "parameters": {"load": 1}}}, "Did you mean 'loading'"),
+        ({"pricing": {"principle": "standard-deviation", "parameters": {"loading": "abc"}}}, "loading of .* is 'abc'"),
+        ({"pricing": {"principle": "standard-deviation", "parameters": {"loading": 50}}}, "Lower the principle's"),
+        ({"pricing": {"principle": "standard-deviation", "parameters": {"loading": -50}}}, "bounds allow only 0.00"),
+        ({"hedges.bond.notional": -1.0}, "notional is -1.0"),
+        ({"model": {"what_ifs": [{"type": "bad-year", "year": "2010"}]}}, "year of bad-year is '2010'"),
+        ({"model": {"what_ifs": [{"type": "bad-year", "year": 2010, "excess": -2.0}]}}, "makes mortality negative"),
     ],
 )
 def test_mistakes_are_named(two_countries, changes, words):
     with pytest.raises(ix.InputError, match=words):
         hg.run_deal(two_countries.changed(changes))
+
+
+@pytest.fixture(scope="module")
+def quoted():
+    """The quote of a contract that pays one death rate, with other parts if they are given."""
+    usa = ix.sample("usa").select(ages=(60, 90), years=(1990, 2019))
+    market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), ix.LeeCarter().fit(usa))
+
+    @dataclass(frozen=True)
+    class Own(hg.Contract):
+        parts: dict
+        premium: float = 5e4
+
+        def resolve(self, market):
+            usual = {"dates": [date(2025, 12, 31)], "observes": [hg.IndexRate("male", 80, 2024)]}
+            return hg.ResolvedContract(**usual | {"size": hg.Notional(1e6)} | self.parts)
+
+    return lambda **parts: hg.price(Own(parts), market, scenarios=125)
+
+
+def test_the_three_ways_to_quote_give_one_price(quoted):
+    rate = quoted().fair.value * 1.04**6 / 1e6
+    assert quoted(quoted_as=FixedRate()).fair.value == pytest.approx(rate)
+    assert quoted(quoted_as=Fee(base=0.03)).fair.value == pytest.approx(rate / 0.03 - 1)
+    assert quoted(agreed=0.05).agreed == pytest.approx(5e4)
+
+
+def test_a_payoff_that_changes_its_argument_changes_nothing_else(quoted):
+    def in_place(q):
+        q -= 0.05
+        return q
+
+    one, other = (quoted(pays=pays, linear=True) for pays in (in_place, lambda q: q - 0.05))
+    assert one.to_dict() == other.to_dict()
+    assert (one._legs.outcome.underlying == other._legs.outcome.underlying).all()
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ({"agreed": 5e4}, "give agreed = premium / notional"),
+        ({"size": 1e6}, "Give a Notional"),
+        ({"observes": hg.IndexRate("male", 80, 2024)}, "Give a list"),
+        ({"quoted_as": Fee()}, "No fee changes the fixed leg"),
+        ({"dates": [date(2023, 12, 31)]}, "reads the index of 2024, after its last payment"),
+        ({"bounds": (0, 0.01)}, "Correct its bounds"),
+        ({"pays": lambda q: q + np.nan}, "this one is not"),
+    ],
+)
+def test_mistakes_in_a_contract_are_named(quoted, parts, words):
+    with pytest.raises(ix.InputError, match=words):
+        quoted(**parts)
+
+
+def test_a_models_first_index_is_the_level():
+    with pytest.raises(ix.InputError, match="Put a positive one first"):
+        ix.Structure(loadings=lambda x: [x.mean() - x, np.ones_like(x)])

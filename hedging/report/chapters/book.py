@@ -88,7 +88,7 @@ def on_tables(result: DealResult) -> ReportTable | None:
         [name, in_money(on["value"]), in_percent(on["quantile"], 2)] for name, on in result.on_tables.items()
     ]
     return (
-        ReportTable("The book on other tables", ["ReportTable", "Value", "Enough in (share of scenarios)"], rows)
+        ReportTable("The book on other tables", ["Table", "Value", "Enough in (share of scenarios)"], rows)
         if rows
         else None
     )

@@ -75,7 +75,8 @@ def term(key: str, value: Any) -> Entry:
         return entry
     if key in _SHARES | _RATES:
         return in_percent(entry.figure, 3 if key in _RATES else 1)
-    return in_full(entry.figure) if key in _AMOUNTS else entry
+    # A user's own contract may have a strike that is a rate.
+    return in_full(entry.figure) if key in _AMOUNTS and abs(float(entry.figure or 0)) >= 100 else entry
 
 
 def _is_estimate(value: Any) -> bool:

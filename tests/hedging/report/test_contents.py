@@ -128,6 +128,13 @@ def test_a_deal_without_a_book_ignores_and_keeps_the_users_chart_settings(report
     assert all(path.read_bytes() == (written.folder / path.name).read_bytes() for path in again)
 
 
+def test_the_page_has_its_tables_and_names_no_class(demo):
+    charts = [base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]+)', demo.html)]
+    assert demo.html.count("<table>") > 30
+    assert any("Payoff on" in chart for chart in charts)
+    assert not [text for text in (demo.html, *charts) if re.search("ReportTable|ResolvedContract", text)]
+
+
 def test_only_a_deals_result_has_a_report(demo, tmp_path):
     with pytest.raises(InputError, match=r"not of a Quote. Pass run_deal"):
         write_report(demo.result.quotes["swap"], tmp_path)
