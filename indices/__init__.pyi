@@ -23,6 +23,7 @@ from .models import M7 as M7
 from .models import LeeCarter as LeeCarter
 from .models import Model as Model
 from .models import RenshawHaberman as RenshawHaberman
+from .models import StochasticTrend as StochasticTrend
 from .models import Structure as Structure
 from .projection import Adjusted as Adjusted
 from .projection import Paths as Paths

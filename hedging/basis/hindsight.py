@@ -60,6 +60,7 @@ class Postdated(Scenarios):
     def _sampling(self) -> Sampling | None:
         if (own := self.scenarios.central(0).sampling) is None:
             return None
+        own = replace(own, pandemic=tuple(year + self.years for year in own.pandemic))
         left_out = tuple(year + self.years for year in own.left_out)
         return replace(own, history=self._data(own.history), extended=self._data(own.extended), left_out=left_out)
 

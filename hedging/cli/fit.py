@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 
 _MODELS = (
-    "lee-carter (the default), renshaw-haberman, apc, cbd, m6, m7, plat, dav-lee-carter, dav-traditional, dav-cohort, "
+    "lee-carter (the default), stochastic-trend, "
+    "renshaw-haberman, apc, cbd, m6, m7, plat, dav-lee-carter, dav-traditional, dav-cohort, "
     "dav-synthesis, heligman-pollard, or auto to choose by back-test."
 )
 _PROJECTED_YEARS = 50
@@ -45,8 +46,9 @@ def fit(
 ) -> None:
     """Fit a mortality model to a population, or back-test it.
 
-    Ages and years that are not given are chosen, and the result says how. Men and women are fitted apart.
+    Ages and years that are not given are chosen, and the result says how. 
     """
+    from indices.models.names import reads_pandemic
     from indices.models.window import choose_window
     from indices.projection.build import resolve
 
@@ -59,7 +61,8 @@ def fit(
     options = _model_options(option or [], clip)
     if backtest:
         return run_backtest(population, model, options, json, out)
-    chosen, window = resolve(choose_window(population), model or "lee-carter", options)
+    name = model or "lee-carter"
+    chosen, window = resolve(choose_window(population, keep_pandemic=reads_pandemic(name)), name, options)
     fitted = chosen.fit(window)
     projection = _projection(fitted)
     result = fitted.to_dict() | {"projection": projection and projection.assumptions()}
@@ -74,8 +77,14 @@ def _model_options(settings: list[str], clip: int | None) -> dict[str, Any]:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not equals or key in options:
             raise InputError(f"--option is '{text}'; write KEY=VALUE, and give each key once.")
-        options[key] = int(value) if value.isdecimal() else {"true": True, "false": False}.get(value.lower(), value)
+        options[key] = _typed(value)
     return options
+
+
+def _typed(text: str) -> object:
+    if text.replace(".", "", 1).isdecimal():
+        return float(text) if "." in text else int(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _projection(fitted: Fit) -> Projection | None:

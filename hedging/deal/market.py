@@ -15,6 +15,7 @@ from indices.data.reading import read_mortality, sample, sample_path
 from indices.errors import InputError, unknown
 from indices.files.sources import checksum
 from indices.llma.index import Index
+from indices.models.names import reads_pandemic
 from indices.models.window import Window, choose_window
 from indices.projection.build import project
 from indices.projection.scenarios import Scenarios
@@ -113,7 +114,7 @@ class PopulationSection(Section):
         files = self.model_copy(update={"ages": None, "years": None, "leave_out": []})
         return inputs.once(lambda: self._read(inputs), files)
 
-    def window(self, data: MortalityData, youngest: int | None, known_by: int) -> Window:
+    def window(self, data: MortalityData, youngest: int | None, known_by: int, model: str = "") -> Window:
         """The part of ``data`` to fit, with its rates extended down to the ``youngest`` age needed."""
         return choose_window(
             data,
@@ -123,6 +124,7 @@ class PopulationSection(Section):
             known_by=known_by,
             keep_total=True,
             extend_to=youngest,
+            keep_pandemic=reads_pandemic(model),
         )
 
     def _read(self, inputs: Inputs) -> MortalityData:

@@ -128,7 +128,7 @@ class _Markets:
             data = section.read(self.inputs)
             # Both sexes together are a third series to fit and simulate, which only a contract on them needs.
             data = data if any(each.sex == Sex.TOTAL for each in mine) else data.without_total()
-            window = section.window(data, min(ages, default=None), first_year(on)[0] - 1)
+            window = section.window(data, min(ages, default=None), first_year(on)[0] - 1, model.name)
         with within(place if name else f"{self.deal.name}, [model]"):
             return (
                 self.inputs.once(lambda: model.build(window), model, section, window.first_age, data.sexes, on),

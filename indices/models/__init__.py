@@ -11,6 +11,7 @@ from indices.models.likelihood import Link
 from indices.models.names import model
 from indices.models.plat import Plat
 from indices.models.structure import Structure
+from indices.models.trend.model import StochasticTrend
 from indices.models.trend_inference import trend_bounds, trend_test
 from indices.models.window import Window, choose_window
 
@@ -30,6 +31,7 @@ __all__ = [
     "Model",
     "Plat",
     "RenshawHaberman",
+    "StochasticTrend",
     "Structure",
     "Window",
     "choose_window",

@@ -315,6 +315,7 @@ class Model(ABC):
     name: ClassVar[str]
     link: ClassVar[Link] = Link.LOG_M
     cohort_series: ClassVar[str] = "trend"
+    reads_pandemic: ClassVar[bool] = False
 
     clip: int = 0
     max_iterations: int = MAX_ITERATIONS
@@ -342,7 +343,7 @@ class Model(ABC):
         ``weights`` multiply the cells' log-likelihoods: a table labelled by age and year, or an array of the
         fitted shape.
         """
-        window = as_window(data)
+        window = as_window(data).for_model(self.reads_pandemic)
         data = window.data
         check_grid(data, self.name, self.structure)
         grid, given = Grid(data.ages, data.years), cell_weights(data, weights)

@@ -15,10 +15,11 @@ from indices.models.fit import Model
 from indices.models.heligman_pollard import HeligmanPollard
 from indices.models.lee_carter import LeeCarter
 from indices.models.plat import Plat
+from indices.models.trend.model import StochasticTrend
 
 _USUAL: tuple[type[Model], ...] = (LeeCarter, CBD, APC, M6, M7, RenshawHaberman)
 _OTHERS: tuple[type[Model], ...] = (Plat, DavLeeCarter, DavTraditional, DavCohort, DavSynthesis, HeligmanPollard)
-MODELS = {kind.name: kind for kind in _USUAL + _OTHERS}
+MODELS = {kind.name: kind for kind in (*_USUAL, *_OTHERS, StochasticTrend)}
 STOCHASTIC = tuple(kind.name for kind in _USUAL)
 """The models that are compared unless others are named, the plainest first."""
 AUTO = "auto"
@@ -43,6 +44,11 @@ def model(name: str, /, **options: Any) -> Model:
                 raise unknown(f"option of {kind.name}", option, _options(kind))
             raise InputError(f"{option} is no option of {kind.name}. Remove it, or choose {' or '.join(owners)}.")
     return kind(**given)
+
+
+def reads_pandemic(name: str) -> bool:
+    """Whether the built-in model of that name reads 2020-2022 as a shock, and so is fitted to them."""
+    return MODELS.get(str(name).lower(), Model).reads_pandemic
 
 
 def as_models(models: Sequence[str | Model]) -> dict[str, Model]:

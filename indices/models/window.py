@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from indices.conventions import LAST_AGE, PANDEMIC_YEARS
+from indices.conventions import LAST_AGE, PANDEMIC_YEARS, BoolArray
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, check_whole
 
@@ -25,12 +25,22 @@ class Window:
     """Data to be fitted whole, the years that stay out of every refit, and sentences that say why.
 
     ``extended`` holds the same years from a younger age, if projections are to reach below the fitted ages.
+    ``pandemic`` are years that were kept for a model that reads them as a shock. ``other`` is the window that the other
+    kind of model gets from the same choices: with those years, or without.
     """
 
     data: MortalityData
     left_out: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     extended: MortalityData | None = None
+    pandemic: tuple[int, ...] = ()
+    other: Window | None = None
+
+    def for_model(self, reads_pandemic: bool) -> Window:
+        """With the pandemic's years if a model reads them as a shock, and else without, unless the user chose."""
+        if self.other is None or reads_pandemic == bool(self.pandemic):
+            return self
+        return replace(self.other, other=self)
 
     @property
     def first_age(self) -> int:
@@ -48,20 +58,23 @@ def choose_window(
     leave_out: Iterable[int] = (),
     keep_total: bool = False,
     extend_to: int | None = None,
+    keep_pandemic: bool = False,
 ) -> Window:
     """Choose whichever of the ages and years were neither given here nor fixed by ``data.select``.
 
     ``extend_to`` is the youngest age that needs rates: projections are extended down to it, and the fit stays as it
     is. ``youngest`` is an age that must itself be fitted, which moves the rates at every age. ``known_by`` is the last
     calendar year that is complete at the valuation date. Beside men and women, their total is left out unless
-    ``keep_total``.
+    ``keep_total``. ``keep_pandemic`` is for a model that reads 2020-2022 as a shock.
     """
     if not isinstance(data, MortalityData):
         raise InputError(f"A model is fitted to MortalityData, not {type(data).__name__}. Use read_mortality first.")
     by_sex = data if keep_total else data.without_total()
     on_sexes = ["Men and women are fitted, and not their total."] if by_sex is not data else []
-    data = by_sex.select(ages=ages, years=years, leave_out=leave_out)
-    data, left_out, on_years = _given_years(data, known_by) if data.selected.years else _recent_years(data, known_by)
+    asked = by_sex.select(ages=ages, years=years, leave_out=leave_out)
+    data, left_out, on_years = (
+        _given_years(asked, known_by, keep_pandemic) if asked.selected.years else _recent_years(asked, known_by)
+    )
     if youngest is not None and youngest < data.ages[0]:
         raise InputError(
             f"Age {youngest} is needed, but the ages of {data.name} to be fitted start at {data.ages[0]}. "
@@ -75,14 +88,26 @@ def choose_window(
             "are projected although they have happened. Use newer data if there are any."
         )
     extended, on_young = _younger_ages(by_sex, data, extend_to)
-    return Window(data, left_out, (*on_sexes, *on_ages, *on_young, *on_years), extended)
+    notes = (*on_sexes, *on_ages, *on_young)
+    window = Window(data, left_out, (*notes, *on_years), extended)
+    if not (pandemic := tuple(year for year in left_out if year in PANDEMIC_YEARS and year not in asked.selected.left_out)):
+        return window
+    held = [year for year in asked.years[_held(asked)].tolist() if year in pandemic and year > data.years[0]]
+    gaps, whole = tuple(year for year in left_out if year not in pandemic), data
+    if held:
+        span = int(data.years[0]), max(last, *held)
+        whole = asked.select(ages=(int(data.ages[0]), int(data.ages[-1])), years=span, leave_out=gaps)
+        whole = whole.select(leave_out=[year for year in pandemic if year in whole.years and year not in held])
+        on_years = [f"Years {spans(whole.years)}: {spans(held)} are read as a pandemic, whose excess fades."]
+    other = Window(whole, gaps, (*notes, *on_years), _younger_ages(by_sex, whole, extend_to)[0], pandemic)
+    return replace(window, other=other).for_model(keep_pandemic)
 
 
-def as_window(data: MortalityData | Window) -> Window:
+def as_window(data: MortalityData | Window, keep_pandemic: bool = False) -> Window:
     """What ``fit`` was handed, as a window. It warns if it has to choose."""
     if isinstance(data, Window):
         return data
-    window = choose_window(data)
+    window = choose_window(data, keep_pandemic=keep_pandemic)
     chosen = window.data
     cut_ages = len(chosen.ages) < len(data.ages) and not data.selected.ages
     if cut_ages or len(chosen.years) < len(data.years):
@@ -101,9 +126,9 @@ def spans(years: Iterable[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
-def _given_years(data: MortalityData, known_by: int | None) -> tuple[MortalityData, tuple[int, ...], list[str]]:
+def _given_years(data: MortalityData, known_by: int | None, keep_pandemic: bool) -> tuple[MortalityData, tuple[int, ...], list[str]]:
     notes = [f"Years {spans(data.years)}, as given."]
-    if pandemic := [year for year in PANDEMIC_YEARS if year in data.years]:
+    if not keep_pandemic and (pandemic := [year for year in PANDEMIC_YEARS if year in data.years]):
         Code.DOUBTFUL_MODEL.warn(
             f"The years given for {data.name} hold the pandemic ({spans(pandemic)}), which bends the trend and "
             "widens the volatility. End the range in 2019, leave those years out, or give no range."
@@ -116,11 +141,15 @@ def _given_years(data: MortalityData, known_by: int | None) -> tuple[MortalityDa
     return data, data.selected.left_out, notes
 
 
+def _held(data: MortalityData) -> BoolArray:
+    return np.asarray(np.all([np.isfinite(rates).any(axis=0) for rates in data.rates.values()], axis=0))
+
+
 def _recent_years(data: MortalityData, known_by: int | None) -> tuple[MortalityData, tuple[int, ...], list[str]]:
     known = int(data.years[-1]) if known_by is None else known_by
     # A pandemic year that still lies ahead is an ordinary simulated year.
     pandemic = [year for year in PANDEMIC_YEARS if year <= known]
-    held = np.all([np.isfinite(rates).any(axis=0) for rates in data.rates.values()], axis=0)
+    held = _held(data)
     usable = data.years[held & (data.years <= known) & ~np.isin(data.years, pandemic)]
     if not usable.size:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import Any
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, LongevityWarning
 from indices.models.fit import Model
-from indices.models.names import AUTO, STOCHASTIC, as_models, model
+from indices.models.names import AUTO, STOCHASTIC, as_models, model, reads_pandemic
 from indices.models.window import Window, as_window, spans
 from indices.projection.backtests import backtest
 from indices.projection.projection import Projection
@@ -93,6 +93,9 @@ def project(
     cohort_trend: bool | None = None,
     weighted: bool | None = None,
     extrapolation: str | Mapping[str, str] | None = None,
+    trend_risk: float | None = None,
+    lasting_share: float | None = None,
+    pandemics: bool | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Projection:
     """Fit the model of that name and project it. An option that the model does not have is refused.
@@ -108,10 +111,12 @@ def project(
     """
     own = {"clip": clip, "least_squares": least_squares, "free_cohort_loading": free_cohort_loading}
     own_too = {"cohort_trend": cohort_trend, "weighted": weighted, "extrapolation": extrapolation}
-    options = {**own, **own_too, **(options or {})}
+    of_trend = {"trend_risk": trend_risk, "lasting_share": lasting_share, "pandemics": pandemics}
+    options = {**own, **own_too, **of_trend, **(options or {})}
     if _automatic(name) and cohort_series is not None:
         raise _belongs_to_one_model("cohort_series")
-    chosen, window = resolve(as_window(window), name, options, candidates, arima=arima, jump_off=jump_off)
+    window = as_window(window, reads_pandemic(name)).for_model(reads_pandemic(name))
+    chosen, window = resolve(window, name, options, candidates, arima=arima, jump_off=jump_off)
     return Projection(
         chosen.fit(window),
         parameter_risk=parameter_risk,

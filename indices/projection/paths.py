@@ -24,6 +24,7 @@ class Sampling:
     log rates scatter by ``residual_sd``, which is by age. Years in ``left_out`` stay out of every refit.
     ``extended`` is the history from a younger age, where the scenarios reach below the fitted ages. ``modelled`` is the
     force that the projection continues, by calendar year from the history's first and by the scenarios' ages.
+    ``pandemic`` are years that the model reads as a shock, and that a contract's refit leaves out.
     """
 
     history: MortalityData
@@ -31,6 +32,16 @@ class Sampling:
     left_out: tuple[int, ...] = ()
     extended: MortalityData | None = None
     modelled: Mapping[Sex, FloatArray] | None = None
+    pandemic: tuple[int, ...] = ()
+
+    def without_pandemic(self) -> Sampling:
+        """As it would be under a model that leaves the pandemic out."""
+        if not self.pandemic:
+            return self
+        history, extended = (data and data.select(leave_out=self.pandemic) for data in (self.history, self.extended))
+        assert history is not None
+        left_out = tuple(sorted({*self.left_out, *self.pandemic}))
+        return replace(self, history=history, extended=extended, left_out=left_out, pandemic=())
 
     @property
     def observed(self) -> MortalityData:

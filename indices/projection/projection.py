@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from statistics import NormalDist
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,17 @@ class Projection(Scenarios, Result):
     contradicts its data is refused, unless ``allow_implausible``.
     """
 
+    _for_fit: ClassVar[dict[type, Any]] = {}
+
+    def __init_subclass__(cls, of: type[Fit] | None = None, **keywords: Any) -> None:
+        """A subclass ``of`` a kind of fit is what ``Projection`` builds from such a fit."""
+        super().__init_subclass__(**keywords)
+        if of is not None:
+            cls._for_fit[of] = cls
+
+    def __new__(cls, fit: Any = None, *_: Any, **__: Any) -> Self:
+        return super().__new__(cls._for_fit.get(type(fit), cls) if cls is Projection else cls)
+
     def __init__(
         self,
         fit: Fit,
@@ -62,9 +73,7 @@ class Projection(Scenarios, Result):
             raise InputError(f"A projection is made from a fit, not {type(fit).__name__}. Use LeeCarter().fit(data).")
         if not fit.converged:
             raise InputError(fit.failure)
-        for name, flag in (("parameter_risk", parameter_risk), ("allow_implausible", allow_implausible)):
-            if not isinstance(flag, bool):
-                raise InputError(f"{name} is {flag!r}; give true or false.")
+        self._check_flags(parameter_risk, allow_implausible)
         self.fit, self.parameter_risk = fit, parameter_risk
         self.bootstrap = check_whole("bootstrap", bootstrap, 0, 100_000)
         if self.bootstrap and not parameter_risk:
@@ -102,7 +111,7 @@ class Projection(Scenarios, Result):
     @property
     def first_year(self) -> int:
         """The first projected year."""
-        return self._forecast.last_year + 1
+        return int(self.fit.data.years[-1]) + 1
 
     @property
     def drift(self) -> pd.Series[float]:
@@ -159,11 +168,7 @@ class Projection(Scenarios, Result):
         return self._paths(forecast if known > 0 else self._forecast, Shocks(period, cohort), seed)
 
     def revised(self, year: int, size: int, seed: np.random.SeedSequence) -> Revisions:
-        if year < self.first_year:
-            raise InputError(
-                f"{year} cannot be simulated, because the model was fitted to {self.first_year - 1}. "
-                "End the fitted years at the valuation date."
-            )
+        self._check_ahead(year)
         if not self.fit.model.structure.indices:
             Code.DOUBTFUL_MODEL.warn(
                 f"One more year barely moves the fixed trend of {self.fit.model.name}, so its one-year VaR is a "
@@ -195,10 +200,7 @@ class Projection(Scenarios, Result):
             "market_price_of_risk": self.market_price_of_risk,
             "drift": dict(zip(names, self.drift.tolist(), strict=True)),
             "volatility": dict(zip(names, self._sd.tolist(), strict=True)),
-            "old_ages": f"logit m continues with the slope of the top {SLOPE_AGES} fitted ages; "
-            f"improvements fade to nothing at {NO_IMPROVEMENT_FROM}; q({LAST_AGE}) = 1",
-            **({"young_ages": self._young.assumptions()} if self._young else {}),
-            "implausible": list(self.findings),
+            **self._outside(),
             **(self._convergence.assumptions() if self._convergence else {}),
         }
 
@@ -213,6 +215,30 @@ class Projection(Scenarios, Result):
     def _title(self) -> str:
         return f"Projection from {self.first_year} of {self.fit._title()}"
 
+    @staticmethod
+    def _check_flags(parameter_risk: bool, allow_implausible: bool) -> None:
+        for name, flag in (("parameter_risk", parameter_risk), ("allow_implausible", allow_implausible)):
+            if not isinstance(flag, bool):
+                raise InputError(f"{name} is {flag!r}; give true or false.")
+
+    def _check_ahead(self, year: int) -> None:
+        if year < self.first_year:
+            raise InputError(
+                f"{year} cannot be simulated, because the model was fitted to {self.first_year - 1}. "
+                "End the fitted years at the valuation date."
+            )
+
+    def _outside(self) -> dict[str, Any]:
+        return {
+            "old_ages": f"logit m continues with the slope of the top {SLOPE_AGES} fitted ages; "
+            f"improvements fade to nothing at {NO_IMPROVEMENT_FROM}; q({LAST_AGE}) = 1",
+            **({"young_ages": self._young.assumptions()} if self._young else {}),
+            "implausible": list(self.findings),
+        }
+
+    def _past_force(self, sex: Sex) -> FloatArray:
+        return self._forecast.past_force(sex)
+
     def _index_names(self) -> pd.MultiIndex:
         count = self._forecast.indices
         names = ["k"] if count == 1 else [f"k{number + 1}" for number in range(count)]
@@ -220,7 +246,7 @@ class Projection(Scenarios, Result):
 
     def _past_and_young_ages(self) -> tuple[YoungAgeExtension | None, Sampling]:
         sampling, data, extended = self._own_sampling, self.fit.data, self.fit.window.extended
-        past = {sex: self._forecast.past_force(sex) for sex in self.fit.sexes}
+        past = {sex: self._past_force(sex) for sex in self.fit.sexes}
         if extended is None:
             return None, replace(sampling, modelled=past)
         rows = data.years - data.years[0]

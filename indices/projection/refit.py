@@ -67,7 +67,7 @@ class ContractualRefit:
     """
 
     def __init__(self, sampling: Sampling, *, window: int | None = None) -> None:
-        self.sampling = sampling
+        self.sampling = sampling = sampling.without_pandemic()
         self.window = None if window is None else check_whole("The refit's window", window, 5)
         with warnings.catch_warnings():
             # The driving model's fit has said the same of these data.
