@@ -43,10 +43,13 @@ def fit(
     format: Format = None,
     json: Json = False,
     out: Out = None,
+    more: Annotated[
+        list[str] | None, typer.Argument(metavar="[MORE]...", help="Further populations, for --backtest.")
+    ] = None,
 ) -> None:
     """Fit a mortality model to a population, or back-test it.
 
-    Ages and years that are not given are chosen, and the result says how. 
+    Ages and years that are not given are chosen, and the result says how.
     """
     from indices.models.names import reads_pandemic
     from indices.models.window import choose_window
@@ -56,13 +59,18 @@ def fit(
     if any(gap[0] > gap[1] for gap in gaps if gap):
         raise InputError("--leave-out has a falling range. Write the earlier year first.")
     left_out = [year for gap in gaps if gap for year in range(gap[0], gap[1] + 1)]
-    population = read_population(data, exposures, sex, format)
-    population = population.select(span(ages, "--ages"), span(years, "--years"), leave_out=left_out)
+    if more and (not backtest or exposures is not None):
+        raise InputError("Several populations need --backtest, and each file must hold its own exposures.")
+    ranges = span(ages, "--ages"), span(years, "--years")
+    panel = [
+        read_population(each, exposures, sex, format).select(*ranges, leave_out=left_out)
+        for each in (data, *(more or ()))
+    ]
     options = _model_options(option or [], clip)
     if backtest:
-        return run_backtest(population, model, options, json, out)
+        return run_backtest(panel, model, options, json, out)
     name = model or "lee-carter"
-    chosen, window = resolve(choose_window(population, keep_pandemic=reads_pandemic(name)), name, options)
+    chosen, window = resolve(choose_window(panel[0], keep_pandemic=reads_pandemic(name)), name, options)
     fitted = chosen.fit(window)
     projection = _projection(fitted)
     result = fitted.to_dict() | {"projection": projection and projection.assumptions()}
@@ -147,7 +155,9 @@ def _files(fitted: Fit, projection: Projection | None) -> dict[str, bytes | str]
         return files
 
 
-def run_backtest(data: MortalityData, name: str | None, options: dict[str, Any], json: bool, out: Path | None) -> None:
+def run_backtest(
+    data: list[MortalityData], name: str | None, options: dict[str, Any], json: bool, out: Path | None
+) -> None:
     from indices.charts.style import render
     from indices.files.writing import csv_text
     from indices.models.names import AUTO, STOCHASTIC, model
@@ -156,7 +166,8 @@ def run_backtest(data: MortalityData, name: str | None, options: dict[str, Any],
     result = backtest(data, [model(each, **options) for each in (STOCHASTIC if name in (None, AUTO) else [name])])
     if out is not None:
         tables = {"backtest.csv": csv_text(result.to_frame()), "errors.csv": csv_text(result.errors)}
-        write_result(out, "backtest", result, {**tables, "backtest.png": render(result.plot())})
+        charts = {"backtest.png": render(result.plot()), "ranks.png": render(result.plot_ranks())}
+        write_result(out, "backtest", result, {**tables, **charts})
     return show_json(result) if json else _show_backtest(result)
 
 
@@ -172,6 +183,13 @@ def _show_backtest(result: Backtest) -> None:
     say()
     show_table(["Model", "Fits", "Rate error", "Annuity error", "Bias", "Rates held", "Annuities held"], rows)
     say()
+    tails = [
+        [name, *(f"{each.value:.2%} ± {each.se:.2%}" for each in own.values())] for name, own in result.tails.items()
+    ]
+    show_table(["Annuities", "Above the 99.5% bound", "Below the 0.5% bound", "Score (CRPS; lower is better)"], tails)
+    say()
+    if len({(*each["ages"], each["annuity_age"]) for each in terms["populations"]}) > 1:
+        say("The ages shown are the first population's. To test all on the same ages, give --ages.")
     say(
         f"Fits of {terms['window']} years that end in {spans(terms['origins'])}, each forecast 1 to {terms['horizon']} "
         "years ahead. Errors are root mean squares, and the bias is the annuity's mean error. The annuity runs from "

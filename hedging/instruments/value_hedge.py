@@ -26,10 +26,11 @@ from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import by_row
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, check_number, check_whole
+from indices.errors import Code, InputError, check_number, check_whole, unknown
 from indices.projection.refit import ContractualRefit
 
 _LARGEST_MULTIPLE = 10.0
+_MULTIPLES_OF = ("best-estimate", "lee-carter")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class ValueHedge(Contract):
     through the last complete calendar year, less ``data_lag`` years. ``refit_years`` makes the window a rolling one.
 
     A strike that is a plain number is a multiple of the synthetic book's best estimate, accumulated to maturity.
+    With ``multiples_of="lee-carter"`` it is a multiple of the book's value on the contract's own Lee-Carter fit at
+    inception, so the strikes in money are the same whichever model drives the scenarios.
     """
 
     book: Book
@@ -69,6 +72,7 @@ class ValueHedge(Contract):
     past_payments: bool = True
     refit_years: int | None = None
     data_lag: int = 0
+    multiples_of: str = "best-estimate"
 
     def __post_init__(self) -> None:
         check_book(self.book)
@@ -84,6 +88,8 @@ class ValueHedge(Contract):
         if self.refit_years is not None:
             check_whole("refit_years", self.refit_years, 5)
         check_whole("data_lag", self.data_lag, 0, 10)
+        if self.multiples_of not in _MULTIPLES_OF:
+            raise unknown("multiples_of", self.multiples_of, _MULTIPLES_OF)
 
     def resolve(self, market: Market) -> ResolvedContract:
         check_future("maturity", self.maturity, market)
@@ -91,7 +97,10 @@ class ValueHedge(Contract):
         best_estimate = float(market.best_estimate_pensions(self.book) @ value.weights)
         if best_estimate <= 0:
             raise InputError(f"The synthetic book has run off by maturity {self.maturity}. Give an earlier maturity.")
-        strikes = (self.attachment, self.detachment)
+        strikes, unit, stated = (self.attachment, self.detachment), best_estimate, {}
+        if self.multiples_of == "lee-carter":
+            unit = _on_own_model(value)
+            stated = {"synthetic_lee_carter_value": unit}
         unstruck = ResolvedContract(
             [self.maturity],
             [value],
@@ -102,6 +111,7 @@ class ValueHedge(Contract):
                 "type": "value-hedge",
                 "maturity": self.maturity,
                 "synthetic_best_estimate": best_estimate,
+                **stated,
                 "past_payments": self.past_payments,
                 "data_year": value.last_year,
                 "refit_window": _window(value),
@@ -109,7 +119,7 @@ class ValueHedge(Contract):
         )
 
         def struck(values: FloatArray) -> ResolvedContract:
-            return _layer(unstruck, strikes, best_estimate, values)
+            return _layer(unstruck, strikes, unit, values)
 
         if any(isinstance(strike, Quantile) for strike in strikes):
             return replace(unstruck, calibrate=struck)
@@ -140,6 +150,12 @@ class ValueHedge(Contract):
             )
         key = ("synthetic book", id(schedule), data_year, self.refit_years)
         return RefittedValue(schedule.frozen(central), weights, refit, data_year, key)
+
+
+def _on_own_model(value: RefittedValue) -> float:
+    """The synthetic book's value at maturity, if mortality follows the Lee-Carter fit at inception."""
+    paths = value.refit.at_inception(value.schedule.last_year)
+    return float(value.schedule.expected_on(paths) @ value.weights)
 
 
 def _window(value: RefittedValue) -> str:

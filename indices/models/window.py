@@ -90,7 +90,9 @@ def choose_window(
     extended, on_young = _younger_ages(by_sex, data, extend_to)
     notes = (*on_sexes, *on_ages, *on_young)
     window = Window(data, left_out, (*notes, *on_years), extended)
-    if not (pandemic := tuple(year for year in left_out if year in PANDEMIC_YEARS and year not in asked.selected.left_out)):
+    if not (
+        pandemic := tuple(year for year in left_out if year in PANDEMIC_YEARS and year not in asked.selected.left_out)
+    ):
         return window
     held = [year for year in asked.years[_held(asked)].tolist() if year in pandemic and year > data.years[0]]
     gaps, whole = tuple(year for year in left_out if year not in pandemic), data
@@ -126,7 +128,9 @@ def spans(years: Iterable[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
-def _given_years(data: MortalityData, known_by: int | None, keep_pandemic: bool) -> tuple[MortalityData, tuple[int, ...], list[str]]:
+def _given_years(
+    data: MortalityData, known_by: int | None, keep_pandemic: bool
+) -> tuple[MortalityData, tuple[int, ...], list[str]]:
     notes = [f"Years {spans(data.years)}, as given."]
     if not keep_pandemic and (pandemic := [year for year in PANDEMIC_YEARS if year in data.years]):
         Code.DOUBTFUL_MODEL.warn(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from indices.results import Result
 
 _GROUPS = 20
 _ANNUITY_AGE = 65
+_TAIL = 0.005
+_SIMULATED = ("rates_held", "annuities_held", "above", "below", "score")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,13 +34,15 @@ class Backtest(Result):
 
     ``errors`` has a row for each model, last fitted year, sex and year ahead. ``held`` gives each model's shares of
     outcomes inside the intervals. ``refused`` says why a model gave no forecast from some year; its figures then rest
-    on the other years.
+    on the other years. ``tails`` gives the shares of annuities beyond the 99.5% and the 0.5% bound, and ``score`` their
+    continuous ranked probability score. With scenarios, ``errors`` holds each annuity's ``rank`` among them.
     """
 
     errors: pd.DataFrame
     held: Mapping[str, Mapping[str, Estimate]]
     refused: Mapping[str, Mapping[int, str]]
     terms: Mapping[str, Any]
+    tails: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """Each model's root mean square and mean errors, and how often its intervals held."""
@@ -46,14 +50,14 @@ class Backtest(Result):
         for name, refused in self.refused.items():
             own = self.errors[self.errors["model"] == name]
             rows[name] = {
-                "fits": own["origin"].nunique(),
+                "fits": len(own[["population", "origin"]].drop_duplicates()),
                 "refused": len(refused),
                 "rate_error": (own["rate_error"] ** 2).mean() ** 0.5,
                 "rate_bias": own["rate_bias"].mean(),
                 "annuity_error": (own["annuity_error"] ** 2).mean() ** 0.5,
                 "annuity_bias": own["annuity_error"].mean(),
             }
-            for key, share in self.held.get(name, {}).items():
+            for key, share in {**self.held.get(name, {}), **self.tails.get(name, {})}.items():
                 rows[name] |= {key: share.value, f"{key}_se": share.se}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
 
@@ -62,9 +66,12 @@ class Backtest(Result):
 
     def to_dict(self) -> dict[str, Any]:
         table = self.to_frame()
-        rows = table.drop(columns=[name for name in table if "held" in str(name)]).to_dict("index")
+        rows = table.drop(columns=[name for name in table if str(name).removesuffix("_se") in _SIMULATED]).to_dict(
+            "index"
+        )
         models = {
-            name: {**rows[name], **self.held.get(name, {}), "refusals": why} for name, why in self.refused.items()
+            name: {**rows[name], **self.held.get(name, {}), **self.tails.get(name, {}), "refusals": why}
+            for name, why in self.refused.items()
         }
         return {"models": models, "assumptions": self.assumptions()}
 
@@ -79,13 +86,26 @@ class Backtest(Result):
         legend(ax)
         return ax
 
+    def plot_ranks(self, ax: Axes | None = None) -> Axes:
+        """Where the real annuities fell among the scenarios. A calibrated model has a tenth in each tenth."""
+        if "rank" not in self.errors:
+            raise InputError("A back-test without scenarios has no ranks. Give scenarios, such as 1000.")
+        axes = "Rank among the scenarios, % (high: people lived longer)", "Share of outcomes, %"
+        ax, edges = chart(ax, "Back-test: ranks of the real annuities", *axes), np.linspace(0, 100, 11)
+        for name, own in self.errors.dropna(subset="rank").groupby("model", sort=False):
+            ax.plot(edges[1:] - 5, np.histogram(100 * own["rank"], edges)[0] * 100 / len(own), "o-", label=name)
+        ax.axhline(10, color="grey", linestyle=":", label="calibrated")
+        ax.set_ylim(bottom=0)
+        legend(ax)
+        return ax
+
     def _title(self) -> str:
         terms = self.terms
         return f"Back-test on {terms['population']}, {terms['horizon']} years ahead from {spans(terms['origins'])}"
 
 
 def backtest(
-    data: MortalityData | Window,
+    data: MortalityData | Window | Sequence[MortalityData | Window],
     models: Sequence[str | Model] = STOCHASTIC,
     *,
     window: int = 30,
@@ -98,6 +118,8 @@ def backtest(
     **options: Any,
 ) -> Backtest:
     """Fit ``window`` calendar years, forecast ``horizon`` more, move back by ``step`` years, and repeat.
+
+    The outcomes of several populations are pooled.
 
     The annuity is 1 a year in advance from 65 to the top fitted age, at ``rate``, on one calendar year's death rates.
     Intervals are central, at ``level``, and include sampling noise; ``scenarios=0`` leaves them out. 2020-2022 are
@@ -118,28 +140,40 @@ def backtest(
     known = list(inspect.signature(Projection).parameters)[1:]
     for option in (option for option in options if option not in known):
         raise unknown("option of a projection", option, known)
-    data, named = _history(data), as_models(models)
-    origins = _origins(data, window, horizon, step)
-    test = _Test(data, window, horizon, scenarios, check_rate("rate", rate), check_whole("seed", seed, 0), options)
+    panel = [_history(each) for each in data] if isinstance(data, Sequence) and data else [_history(data)]
+    named, rate, seed = as_models(models), check_rate("rate", rate), check_whole("seed", seed, 0)
+    tests = [_Test(each, window, horizon, scenarios, rate, seed + at, options) for at, each in enumerate(panel)]
+    starts = [_origins(each, window, horizon, step) for each in panel]
+    data, test, origins = panel[0], tests[0], sorted({year for own in starts for year in own})
     rows: list[dict[str, Any]] = []
-    held, refused = {}, {}
+    held, tails, refused = {}, {}, dict[str, dict[int, str]]()
     for name, model in named.items():
-        found, ranks, refused[name] = test.run(model, origins)
+        found, refused[name] = [], {}
+        ranks: dict[str, list[FloatArray]] = {"rates_held": [], "annuities_held": [], "score": []}
+        for each, own in zip(tests, starts, strict=True):
+            errors, why = each.run(model, own, ranks)
+            found, refused[name] = found + errors, refused[name] | why
         rows += [{"model": name, **row} for row in found]
         if scenarios and found:
+            scores = np.hstack([np.empty((_GROUPS, 0)), *ranks.pop("score")])
             held[name] = {key: _share_held(np.hstack(below), level) for key, below in ranks.items()}
+            tails[name] = _tails(np.hstack(ranks["annuities_held"]), scores)
     if not rows:
-        raise InputError(f"No model could be back-tested. {next(iter(refused.values()))[origins[0]]}")
+        raise InputError(f"No model could be back-tested. {next(iter(next(iter(refused.values())).values()))}")
     for name, why in refused.items():
         if why:
             Code.LEFT_OUT.warn(f"The back-test of {name} has no forecast from {spans(why)}. {next(iter(why.values()))}")
     terms = {
-        "population": data.name,
-        "source": data.source,
+        "population": ", ".join(each.name for each in panel),
+        "source": " ".join(dict.fromkeys(each.source for each in panel)),
+        "populations": [
+            {"name": each.data.name, "ages": each.data.ages[[0, -1]].tolist(), "annuity_age": each.annuity_age}
+            for each in tests
+        ],
         "sexes": data.sexes,
         "ages": data.ages[[0, -1]].tolist(),
         "origins": origins,
-        "left_out": list(data.selected.left_out),
+        "left_out": sorted({year for each in panel for year in each.selected.left_out}),
         "window": window,
         "horizon": horizon,
         "scenarios": scenarios,
@@ -150,10 +184,10 @@ def backtest(
         "models": {name: model.options() for name, model in named.items()},
         "projection": options,
     }
-    return Backtest(pd.DataFrame(rows), held, refused, terms)
+    return Backtest(pd.DataFrame(rows), held, refused, terms, tails)
 
 
-def _history(data: MortalityData | Window) -> MortalityData:
+def _history(data: object) -> MortalityData:
     """The usual choice of ages, in every year given."""
     if not isinstance(data, MortalityData | Window):
         raise InputError(f"A back-test needs MortalityData, not {type(data).__name__}. Use read_mortality first.")
@@ -190,11 +224,10 @@ class _Test:
         return _ANNUITY_AGE if self.data.ages[0] <= _ANNUITY_AGE <= self.data.ages[-1] - 10 else int(self.data.ages[0])
 
     def run(
-        self, model: Model, origins: list[int]
-    ) -> tuple[list[dict[str, Any]], dict[str, list[FloatArray]], dict[int, str]]:
-        """The errors, the outcomes' ranks among the scenarios, and the refusals."""
+        self, model: Model, origins: list[int], ranks: dict[str, list[FloatArray]]
+    ) -> tuple[list[dict[str, Any]], dict[int, str]]:
+        """The errors and the refusals. The outcomes' ranks and scores, by group of scenarios, are added to ``ranks``."""
         rows: list[dict[str, Any]] = []
-        ranks: dict[str, list[FloatArray]] = {"rates_held": [], "annuities_held": []}
         refused = {}
         for origin in origins:
             past = self.data.select(years=(origin - self.window + 1, origin))
@@ -206,7 +239,7 @@ class _Test:
                 rows += self._compare(projection, origin, ranks)
             except InputError as error:
                 refused[origin] = str(error)
-        return rows, ranks, refused
+        return rows, refused
 
     def _compare(self, projection: Projection, origin: int, ranks: dict[str, list[FloatArray]]) -> list[dict[str, Any]]:
         data, last_year, rows = self.data, origin + self.horizon, []
@@ -219,12 +252,16 @@ class _Test:
                     continue
                 forecast, annuity = central.crude(sex, year)[0], self._annuity(actual)
                 errors = np.log(forecast[actual > 0] / actual[actual > 0])
-                row = {"origin": origin, "sex": sex.value, "ahead": year - origin}
+                row = {"population": data.name, "origin": origin, "sex": sex.value, "ahead": year - origin}
                 row |= {"rate_error": np.sqrt((errors**2).mean()), "rate_bias": errors.mean()}
                 rows.append({**row, "annuity_error": float(self._annuity(forecast)[0] / annuity[0] - 1)})
                 if paths is not None:
                     ranks["rates_held"].append(_below(paths.crude(sex, year), actual))
-                    ranks["annuities_held"].append(_below(self._annuity(paths.crude(sex, year)), annuity))
+                    draws = self._annuity(paths.crude(sex, year))
+                    ranks["annuities_held"].append(below := _below(draws, annuity))
+                    if below.size:
+                        ranks["score"].append(crps(np.log(draws).reshape(_GROUPS, -1), np.log(annuity[0]))[:, None])
+                        rows[-1]["rank"] = below.mean()
         return rows
 
     def _annuity(self, force: FloatArray) -> FloatArray:
@@ -237,6 +274,23 @@ def _below(draws: FloatArray, actual: FloatArray) -> FloatArray:
     known = np.isfinite(actual)
     below = (np.sign(actual[known] - draws[:, known]) + 1) / 2
     return np.asarray(below.reshape(_GROUPS, len(draws) // _GROUPS, -1).mean(axis=1))
+
+
+def crps(draws: FloatArray, outcome: float) -> FloatArray:
+    """The continuous ranked probability score along the last axis, without bias in the number of draws."""
+    count = draws.shape[-1]
+    half_apart = np.sort(draws) @ np.arange(1 - count, count, 2) / (count * (count - 1))
+    return np.asarray(np.abs(draws - outcome).mean(axis=-1) - half_apart)
+
+
+def _tails(below: FloatArray, scores: FloatArray) -> dict[str, Estimate]:
+    if not below.size:
+        return dict.fromkeys(("above", "below", "score"), Estimate(np.nan, np.nan))
+    return {
+        "above": Estimate.bootstrap(lambda groups: float((groups.mean(axis=0) > 1 - _TAIL).mean()), below),
+        "below": Estimate.bootstrap(lambda groups: float((groups.mean(axis=0) < _TAIL).mean()), below),
+        "score": Estimate.bootstrap(lambda groups: float(groups.mean()), scores),
+    }
 
 
 def _share_held(below: FloatArray, level: float) -> Estimate:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indices.conventions import FloatArray, IntArray, Sex
+from indices.conventions import LAST_AGE, FloatArray, IntArray, Sex
 from indices.errors import InputError, LongevityWarning, check_whole
 from indices.models.batch import Batch
 from indices.models.lee_carter import LeeCarter
@@ -94,6 +94,13 @@ class ContractualRefit:
         forecast = self._refit(paths, data_year, sexes)
         force = forecast.force(forecast.zero_shocks(forecast.years_to(last_year)), skip=data_year - forecast.last_year)
         return Paths(paths.first_age, data_year + 1, self._young.extend(force) if self._young else force, self.sampling)
+
+    def at_inception(self, last_year: int) -> Paths:
+        """The central projection of the contract's model on the data known at inception."""
+        observed = self.sampling.observed
+        none = {sex: np.empty((1, 0, LAST_AGE - observed.ages[0])) for sex in observed.sexes}
+        data_year = int(observed.years[-1])
+        return self.project(Paths(int(observed.ages[0]), data_year + 1, none, self.sampling), data_year, last_year)
 
     def statement(self, paths: Paths, data_year: int, scenario: int = 0) -> RefitStatement:
         """The parameters behind one scenario of ``project``."""

@@ -259,7 +259,9 @@ class TrendProjection(Projection, of=TrendFit):
         np.matmul(self._normals(known, size, seed), of.roots[:known], out=surprises[:known])
         return of.departures(surprises)
 
-    def _outbreaks(self, size: int, first: int, end: int, years: int, seed: np.random.SeedSequence) -> FloatArray | None:
+    def _outbreaks(
+        self, size: int, first: int, end: int, years: int, seed: np.random.SeedSequence
+    ) -> FloatArray | None:
         """The two parts of the pandemics that start in some years ahead, by scenario, year and part."""
         if not self.fit.model.pandemics:
             return None
@@ -325,4 +327,6 @@ class _Revised(Revisions):
             knots[:, done:] += source._departures(source._surprises(done, later), size, later, later, child)
             if outbreaks is not None:
                 outbreaks = outbreaks + np.asarray(source._outbreaks(size, done, years, years, child))
-        return source._finished(source._forces(knots[:, :wanted], None if outbreaks is None else outbreaks[:, :wanted]), seed)
+        return source._finished(
+            source._forces(knots[:, :wanted], None if outbreaks is None else outbreaks[:, :wanted]), seed
+        )

@@ -134,7 +134,9 @@ def cohort_effects(readings: Readings, years: IntArray, settings: Settings) -> t
     ages, prior, kept = len(readings.shape), settings.cohort_sd**2, settings.cohort_persistence
     mean, variance, effects, likelihood = np.zeros(ages), np.full(ages, prior), [], 0.0
     precisions = readings.precisions / (1 + readings.precisions * settings.cell_sd**2)
-    for step, residual, precision in zip(np.diff(years, prepend=years[0]), readings.residuals.T, precisions.T, strict=True):
+    for step, residual, precision in zip(
+        np.diff(years, prepend=years[0]), readings.residuals.T, precisions.T, strict=True
+    ):
         mean = np.append(np.zeros(step), mean * kept**step)[:ages]
         variance = prior + np.append(np.zeros(step), (variance - prior) * kept ** (2 * step))[:ages]
         surprise, weight = residual - mean, precision / (1 + precision * variance)

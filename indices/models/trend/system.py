@@ -72,7 +72,10 @@ class System:
         diffuse[pace.start : long_run.stop, pace.start : long_run.stop] = rates @ unsure @ rates.T
         doubt[pace, pace] = _stationary(fading, shocks[pace, pace])
         if lasting_share is not None:
-            transition[excess, excess], reading[:, excess] = settings.pandemic_fade * np.eye(2 * count), np.eye(2 * count)
+            transition[excess, excess], reading[:, excess] = (
+                settings.pandemic_fade * np.eye(2 * count),
+                np.eye(2 * count),
+            )
             split = np.zeros((size, 2 * count))
             split[level], split[excess] = lasting_share * np.eye(2 * count), (1 - lasting_share) * np.eye(2 * count)
             outbreak = split @ both(settings.pandemic, settings.pandemic_gap) @ split.T
@@ -159,7 +162,10 @@ def run_filter(
             steps.append(Step(mean, covariance, surprise, precision))
         weighted = precision @ surprise[..., None]
         likelihood[at] = -(np.linalg.slogdet(total)[1] * seen + (surprise * weighted[..., 0]).sum(axis=1)) / 2
-        mean, covariance = mean + (crossed @ weighted)[..., 0], covariance - crossed @ precision @ crossed.swapaxes(1, 2)
+        mean, covariance = (
+            mean + (crossed @ weighted)[..., 0],
+            covariance - crossed @ precision @ crossed.swapaxes(1, 2),
+        )
         covariance = (covariance + covariance.swapaxes(1, 2)) / 2
     return likelihood, mean, covariance
 
