@@ -71,7 +71,7 @@ def build_table(given: str | TableSection, inputs: Inputs) -> MortalityTable:
 
 
 _READING = ("sex", "start", "end", "amount_spread")
-_FITTING = ("model", "drift", "prior_sd", "by")
+_FITTING = ("model", "drift", "prior_sd", "by", "trend_sd")
 
 
 class ExperienceSection(Section):
@@ -88,6 +88,7 @@ class ExperienceSection(Section):
     drift: float | None = None
     prior_sd: float | None = None
     by: str | None = None
+    trend_sd: float | None = None
 
     def read(self, inputs: Inputs) -> Experience:
         terms = {key: value for key, value in self.given().items() if key in _READING}
@@ -117,9 +118,11 @@ class ExperienceSection(Section):
 class BookBasisSection(Section):
     drift: float
     level_sd: float = 0.0
+    trend: float = 0.0
+    trend_sd: float = 0.0
 
     def build(self, multiple: float | Mapping[str, float], on: date) -> Basis:
-        return assumed_basis(multiple, self.level_sd, self.drift, from_year=first_year(on)[0] - 1)
+        return assumed_basis(multiple, **self.given(), from_year=first_year(on)[0] - 1)
 
 
 _WORKING = ("active", "disabled")

@@ -11,7 +11,7 @@ import pandas as pd
 from indices.conventions import Sex
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, unknown
-from indices.experience.book_basis import LARGEST_DRIFT, Basis, index_units
+from indices.experience.book_basis import LARGEST_DRIFT, LARGEST_TREND, Basis, index_units
 from indices.experience.comparison import covered_ages, expected_cells
 from indices.experience.difference import (
     PRIOR_SD,
@@ -130,6 +130,7 @@ def fit_basis(
     *,
     prior_sd: float = PRIOR_SD,
     by: Weighting | str | None = None,
+    trend_sd: float = 0.0,
 ) -> Basis:
     """The book's mortality relative to the index population, for a book's ``basis``. It includes the ``prior``.
 
@@ -137,11 +138,14 @@ def fit_basis(
         experience: The book's own.
         reference: The index population, in every year of the experience.
         model: "m7-m5", "common-age-effect", "level", or "auto" to choose from the data.
-        drift: For the level model, the yearly standard deviation of the log multiple's random walk; by default 0.01.
+        drift: For the level model, the yearly standard deviation of the log multiple's random walk. Without
+            one, it is uncertain around 0.01.
         prior: The multiple believed before the experience: one number, or one for each sex.
         ages, years: The part of the experience to use.
         prior_sd: The relative standard deviation of that belief. The larger it is, the more the experience counts.
         by: "lives" or "amounts". By default amounts, where they are known.
+        trend_sd: Allows a lasting difference in trend, which the experience then estimates. This is its yearly
+            standard deviation before the experience, such as 0.003.
 
     >>> import pandas as pd
     >>> from indices.data import sample
@@ -155,7 +159,8 @@ def fit_basis(
     if str(model) not in (known := ["auto", *(kind.value for kind in BasisModel)]):
         raise unknown("basis model", model, known)
     priors, prior_sd = multiples("prior", prior), check_sd("prior_sd", prior_sd)
-    size = DRIFT if drift is None else check_sd("drift", drift, LARGEST_DRIFT)
+    drift = None if drift is None else check_sd("drift", drift, LARGEST_DRIFT)
+    trend_sd = check_sd("trend_sd", trend_sd, LARGEST_TREND)
     experience = checked(experience).select(ages, years)
     notes: list[str] = []
     if ages is None:
@@ -166,20 +171,22 @@ def fit_basis(
     cells = expected_cells(experience, reference)
     chosen, reason, fits = choose(str(model), experience, reference, ages is not None)
     own = {sex: cells[cells["sex"] == sex.value] for sex in Sex}
-    by_sex = {sex: _level(own[sex], by, priors[sex], prior_sd, size, int(experience.years[-1])) for sex in Sex}
-    by_sex |= differences(fits, by is Weighting.AMOUNTS, prior_sd)
+    found, (first, last) = trend(cells), experience.years[[0, -1]].tolist()
+    lasting = found.lasting(last - first + 1, DRIFT if drift is None else drift, trend_sd) if found else (0.0, trend_sd)
+    by_sex = {sex: _level(own[sex], by, priors[sex], prior_sd, drift, last, lasting) for sex in Sex}
+    by_sex |= differences(fits, by is Weighting.AMOUNTS, prior_sd, trend_sd)
     shown = (Sex.TOTAL,) if mixed else (Sex.MALE, Sex.FEMALE)
-    found = trend(cells)
     cautions = _cautions(experience, reference, by_sex, drift, priors)
-    if found and found.differs:
+    if found and found.differs and not trend_sd:
         stale = " The level model takes the period's mean, so consider recent years alone."
         stale *= len(fits) < len(experience.sexes)
-        cautions.append(f"{found} The basis projects no lasting difference in trend.{stale}")
+        cautions.append(f"{found} The basis projects no lasting difference in trend; trend_sd allows one.{stale}")
     for caution in cautions:
         Code.DOUBTFUL_DATA.warn(f"{experience.name}: {caution}")
     if drift is None and any(sex not in fits and sex in reference.sexes for sex in shown):
         notes.append(
-            f"The level model's drift of {DRIFT:.0%} a year is a default, not an estimate. Set drift to vary it."
+            f"The level model's drift of {DRIFT:.0%} a year is a default, not an estimate, and each scenario "
+            "draws its own around it. Set drift to fix it."
         )
     return Basis.of(
         chosen,
@@ -189,6 +196,7 @@ def fit_basis(
         weighted_by=by,
         prior_sd=prior_sd,
         trend=found,
+        trend_sd=trend_sd,
         reference=reference.name,
         experience=experience.assumptions(),
         notes=notes + cautions,
@@ -215,14 +223,23 @@ def _at_covered_ages(experience: Experience, reference: MortalityData, notes: li
     return kept
 
 
-def _level(cells: pd.DataFrame, by: Weighting, prior: float, prior_sd: float, drift: float, last: int) -> Difference:
+def _level(
+    cells: pd.DataFrame,
+    by: Weighting,
+    prior: float,
+    prior_sd: float,
+    drift: float | None,
+    last: int,
+    lasting: tuple[float, float],
+) -> Difference:
     level = Credibility.of(*equivalent_deaths(cells, by), prior, prior_sd)
     if level.observed is None:
-        return Difference(BasisModel.LEVEL, level, Process.walk(drift, last))
+        return Difference(BasisModel.LEVEL, level, Process.walk(drift, last, trend=lasting))
     # The estimate is the period's mean level, and the walk has moved on from it by the period's end.
     weights = cells.groupby("year")["expected" if by is Weighting.LIVES else "expected_amount"].sum()
     earlier = weights.reindex(range(weights.index[0], last), fill_value=0.0).cumsum() / weights.sum()
-    return Difference(BasisModel.LEVEL, level, Process.walk(drift, last, float((earlier**2).sum())))
+    walk = Process.walk(drift, last, float((earlier**2).sum()), lasting, float(earlier.sum()))
+    return Difference(BasisModel.LEVEL, level, walk)
 
 
 def _cautions(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from indices.charts.style import Axes
 from indices.conventions import FloatArray, Sex
-from indices.errors import InputError, check_whole
+from indices.errors import InputError, check_rate, check_whole
 from indices.experience.difference import (
     EDGE_AGES,
     SLOPE_UNIT,
@@ -23,12 +23,12 @@ from indices.experience.difference import (
     check_sd,
     multiples,
 )
-from indices.experience.process import DRIFT, Process, priors
+from indices.experience.process import DRIFT, DRIFT_DOUBT, Process, priors
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 from indices.results import Result, plain
 
-LARGEST_DRIFT = 0.2
+LARGEST_DRIFT, LARGEST_TREND = 0.2, 0.03
 _OTHER_AGES = {
     BasisModel.LEVEL: "the same multiple at every age",
     BasisModel.M7_M5: "the difference at the nearest fitted age",
@@ -128,9 +128,12 @@ def _described(difference: Difference) -> dict[str, Any]:
         "model": difference.model,
         "from_year": process.year,
         "other_ages": _OTHER_AGES[difference.model],
+        "lasting_trend": process.trend,
+        "lasting_trend_se": process.trend_error[-1],
     }
     if difference.model is BasisModel.LEVEL:
         about |= {"multiple": level.multiple, "level_sd": level.sd, "prior": level.prior, "observed": level.observed}
+        about |= {"drift_sd_of_log": DRIFT_DOUBT if process.variants else 0.0}
         return dict(plain(about | {"credibility": level.weight, "drift": process.shock[0, 0]}))
     names = index_units(difference.model)
     unit = np.array(list(names.values()))
@@ -152,7 +155,13 @@ def _described(difference: Difference) -> dict[str, Any]:
 
 
 def assumed_basis(
-    multiple: Multiples = 1.0, level_sd: float = 0.0, drift: float = DRIFT, *, from_year: int | None = None
+    multiple: Multiples = 1.0,
+    level_sd: float = 0.0,
+    drift: float = DRIFT,
+    *,
+    from_year: int | None = None,
+    trend: float = 0.0,
+    trend_sd: float = 0.0,
 ) -> Basis:
     """A basis set by hand, for a book with no experience.
 
@@ -161,16 +170,20 @@ def assumed_basis(
         level_sd: The standard deviation of its logarithm: 0.05 if it is known to about 5%.
         drift: The yearly standard deviation of that logarithm's random walk.
         from_year: The year in which the multiple holds. By default the one before the scenarios' first.
+        trend: The lasting yearly change in that logarithm: -0.003 if the book improves 0.3% a year faster.
+        trend_sd: The standard deviation of ``trend``.
 
     >>> assumed_basis({"male": 0.85, "female": 0.9}, level_sd=0.05, drift=0.01).to_frame()["multiple"].tolist()
     [0.85, 0.9]
     """
     level_sd, drift = check_sd("level_sd", level_sd), check_sd("drift", drift, LARGEST_DRIFT)
-    walk = Process.walk(drift, None if from_year is None else check_whole("from_year", from_year, 1800, 2199))
+    lasting = check_rate("trend", trend, -LARGEST_TREND, LARGEST_TREND), check_sd("trend_sd", trend_sd, LARGEST_TREND)
+    year = None if from_year is None else check_whole("from_year", from_year, 1800, 2199)
+    walk = Process.walk(drift, year, trend=lasting)
     by_sex = {
         sex: Difference(BasisModel.LEVEL, Credibility(value, None, 0.0, value, level_sd), walk)
         for sex, value in multiples("multiple", multiple).items()
     }
     reason = "Set by hand: no experience supports the level, its uncertainty or the drift."
-    reason += " With no drift, it assumes no population basis risk." if drift == 0 else ""
+    reason += " With no drift, it assumes no population basis risk." if drift == trend_sd == 0 else ""
     return Basis.of(BasisModel.LEVEL, reason, by_sex, (Sex.MALE, Sex.FEMALE))

@@ -14,7 +14,7 @@ import pandas as pd
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import InputError, check_number, choice
 from indices.experience.experience import Experience
-from indices.experience.process import Process, freeze
+from indices.experience.process import Draws, Process, freeze
 from indices.projection.paths import Paths
 
 PRIOR_SD = 0.15
@@ -125,7 +125,11 @@ class Difference:
     def force(self, paths: Paths, sex: Sex, population: bool, level: bool, known_through: int | None) -> FloatArray:
         """As ``BookBasis.force``. Streams without a sex in their name give both sexes the same draws."""
         years = range(paths.first_year, paths.last_year + 1)
-        shocks = errors = None
+        shocks = errors = variant = trend = None
+        if (population or level) and (rng := paths.rng("book volatility")):
+            variant = rng.random(paths.size)
+        if population and (rng := paths.rng("book trend")):
+            trend = rng.standard_normal(paths.size)
         if population and (rng := paths.rng("book drift")):
             last = years[-1] if known_through is None else min(known_through, years[-1])
             origin = self.process.origin(years[0])
@@ -140,7 +144,7 @@ class Difference:
             error = np.sqrt(1 - weight) * errors[:, 4] + np.sqrt(weight) * own.standard_normal(paths.size)
             multiple = multiple * np.exp(self.level.sd * error)[:, None, None]
             by_age = by_age + self._age_errors(own, paths.size)
-        indices = self.process.values(years, shocks, errors)
+        indices = self.process.values(years, Draws(variant, trend, shocks, errors))
         return self._applied(paths.force[sex], paths.first_age, indices, by_age, multiple)
 
     def overall(self, indices: FloatArray) -> FloatArray:
@@ -149,14 +153,19 @@ class Difference:
 
     def outlook(self, years: int) -> tuple[FloatArray, FloatArray]:
         """The central ``overall`` and the exact standard deviation of its logarithm, from the start for some years."""
-        process, loading = self.process, self.loadings @ self.shares
-        powers = np.array([np.linalg.matrix_power(process.transition, step) for step in range(years + 1)])
-        carried = loading @ powers
-        estimates = ((np.column_stack([carried, loading - carried]) @ process.error) ** 2).sum(axis=1)
-        each = ((carried @ process.shock) ** 2).sum(axis=1)
-        shocks = np.cumsum(each) - each + process.head_start * each
-        central = self.overall(process.mean + powers @ (process.state - process.mean))
-        return central, np.sqrt(self.level.sd**2 + estimates + shocks)
+        means, variances = self.process.spread(years, self.loadings @ self.shares)
+        variance = self.level.sd**2 + self.process.weights @ (means**2 + variances)
+        return self.overall(self.process.central(years)), np.sqrt(variance)
+
+    def quantile(self, years: int, level: float) -> FloatArray:
+        """The exact quantile of ``overall``, from the start for some years. Its logarithm is a mixture of normals."""
+        from scipy.special import ndtr
+
+        means, variances = self.process.spread(years, self.loadings @ self.shares)
+        sds, found = np.sqrt(variances + self.level.sd**2) + 1e-15, np.zeros(years + 1)
+        for step in 10 * 0.5 ** np.arange(50):
+            found += np.where(self.process.weights @ ndtr((found - means) / sds) < level, step, -step)
+        return self.overall(self.process.central(years)) * np.exp(found)
 
     def _age_errors(self, rng: np.random.Generator, size: int) -> FloatArray | float:
         if self.by_age_sd is None:

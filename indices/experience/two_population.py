@@ -59,9 +59,13 @@ class YearlyFit:
         return Difference(self.model, level, process, int(self.ages[0]), self.by_age, self.loadings, by_age_sd, shares)
 
 
-def differences(fits: Mapping[Sex, YearlyFit], by_amounts: bool, prior_sd: float) -> dict[Sex, Difference]:
+def differences(
+    fits: Mapping[Sex, YearlyFit], by_amounts: bool, prior_sd: float, trend_sd: float
+) -> dict[Sex, Difference]:
     """Each sex's difference, on one time series for all."""
-    processes = estimate(*((fit.years, fit.indices, fit.noise) for fit in fits.values())) if fits else []
+    processes = (
+        estimate(*((fit.years, fit.indices, fit.noise) for fit in fits.values()), trend_sd=trend_sd) if fits else []
+    )
     return {sex: fits[sex].difference(own, by_amounts, prior_sd) for sex, own in zip(fits, processes, strict=True)}
 
 

@@ -78,29 +78,34 @@ def blocks():
         print(f"{model:<18}{fitting:>7.2f}{1000 * min(times):>12.1f}")
 
 
-def trial(random, population, lives, model):
-    """A made-up book whose log mortality is an AR(1) around the population's. A forecast's error and its sd."""
+def trial(random, population, lives, model, trend_sd):
+    """A made-up book whose log mortality is an AR(1) around the population's, plus a trend drawn with ``trend_sd``.
+
+    Whether the 95% and the 99% range hold its ratio ten years on.
+    """
     index = np.zeros(100)
     for year in range(1, 100):
         index[year] = 0.8 * index[year - 1] + random.normal(0, 0.02)
+    ratio = np.exp(index + random.normal(0, trend_sd) * np.arange(-89, 11) - 0.15)
     cells = population.to_frame().assign(exposure=lives / len(population.ages))
-    ratio = np.exp(index[89 + cells["year"] - population.years[-1]] - 0.15)
-    cells["deaths"] = random.poisson(cells["exposure"] * cells.pop("rate") * ratio)
-    central, sd = fit_basis(read_experience(cells), population, model)._of("male").outlook(10)
-    return index[-1] - 0.15 - np.log(central[-1]), sd[-1]
+    expected = cells["exposure"] * cells.pop("rate") * ratio[89 + cells["year"] - population.years[-1]]
+    book = read_experience(cells.assign(deaths=random.poisson(expected)))
+    own = fit_basis(book, population, model, trend_sd=trend_sd)._of("male")
+    return [own.quantile(10, tail)[-1] < ratio[-1] < own.quantile(10, 1 - tail)[-1] for tail in (0.025, 0.005)]
 
 
-def coverage(trials=200):
-    print(f"\n{'lives':>9}{'years':>7}  {'model':<18}10 years on: in the 95% range; true error over stated sd")
-    for lives, years, model in [
-        (5_000, 5, "level"),
-        *((*size, m) for size in ((25_000, 8), (250_000, 20)) for m in ("m7-m5", "common-age-effect")),
-    ]:
-        random, population = np.random.default_rng(1), sample("usa").select((60, 89), (2020 - years, 2019), "male")
-        errors, sds = np.array([trial(random, population, lives, model) for _ in range(trials)]).T
-        held = Estimate.mean(np.abs(errors) < 1.96 * sds)
-        ratio = Estimate.jackknife(lambda error, sd: np.linalg.norm(error) / np.linalg.norm(sd), errors, sds)
-        print(f"{lives:>9,}{years:>7}  {model:<18}{held.value:.1%} ± {held.se:.1%}; {ratio.value:.2f} ± {ratio.se:.2f}")
+def coverage(trials=500):
+    print(f"\n{'lives':>9}{'years':>7}  {'model':<18}trend_sd  10 years on: in the 95% range; in the 99% range")
+    large = [(*size, m) for size in ((25_000, 8), (250_000, 20)) for m in ("m7-m5", "common-age-effect")]
+    for trend_sd in (0, 0.005):
+        for seed, (lives, years, model) in enumerate([(5_000, 5, "level"), *large]):
+            random, population = (
+                np.random.default_rng(seed),
+                sample("usa").select((60, 89), (2020 - years, 2019), "male"),
+            )
+            held = np.array([trial(random, population, lives, model, trend_sd) for _ in range(trials)]).T
+            shares = "; ".join(f"{each.value:.1%} ± {each.se:.1%}" for each in map(Estimate.mean, held))
+            print(f"{lives:>9,}{years:>7}  {model:<18}{trend_sd:>8}  {shares}", flush=True)
 
 
 if __name__ == "__main__":
