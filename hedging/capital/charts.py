@@ -14,7 +14,7 @@ from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, legend_b
 METHODS = {
     "standard_formula": "Standard formula",
     "path": "Path",
-    "one_year_var": "One-year VaR",
+    "one_year_var": "One-year VaR, trend",
     "run_off_var": "Run-off VaR",
 }
 _STEPS = {

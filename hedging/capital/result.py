@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hedging.capital.bridge import Solvency, SolvencyPosition
+from hedging.capital.one_year_parts import OneYearVar
 from hedging.replicates import Figure
 from indices.charts.style import Axes
 from indices.errors import unknown
@@ -80,7 +81,8 @@ class HedgeCapital(Result):
 class CapitalResult(Result):
     """The book's longevity capital by method, its ``standing`` before any hedge, and each hedge and combination.
 
-    ``simplification`` is Art. 92's estimate of the standard formula, with its inputs.
+    ``simplification`` is Art. 92's estimate of the standard formula, with its inputs. The method ``one_year_var`` is
+    trend risk alone; ``one_year`` adds the book's own risks to it.
     """
 
     unhedged: Mapping[str, Figure]
@@ -91,6 +93,7 @@ class CapitalResult(Result):
     assumptions: Mapping[str, Any]
     notes: Sequence[str]
     by_age: CapitalByAge | None = None
+    one_year: OneYearVar | None = None
 
     def __getitem__(self, name: str) -> HedgeCapital:
         """A hedge or a combination."""
@@ -133,6 +136,7 @@ class CapitalResult(Result):
             "simplification": self.simplification,
             "combinations": combinations,
             "by_age": self.by_age,
+            "one_year": self.one_year and self.one_year.to_dict(),
             "assumptions": self.assumptions,
             "notes": self.notes,
         }

@@ -15,6 +15,7 @@ from hedging.capital.bridge import Bridge, Solvency
 from hedging.capital.counterparty import ASSUMED, Counterparty, Kind, assign
 from hedging.capital.haircut import BasisRisk, Haircut
 from hedging.capital.methods import TAIL_LEVEL, CapitalMethod, Stress, covering, measure, simplification
+from hedging.capital.one_year_parts import one_year_var
 from hedging.capital.position import Position
 from hedging.capital.projection import CapitalProjection, Price, Trade
 from hedging.capital.regulation import CONFIDENCE, Regime, chosen_regime
@@ -230,6 +231,7 @@ def capital_relief(
         combinations={name: study.of(name, hedges) for name, hedges in held.items() if name not in outcomes.hedges},
         assumptions=study.assumptions(),
         notes=[*_notes_on_book(outcomes, sheet, stresses, rules), *left_out],
+        one_year=(trend := stresses.get(CapitalMethod.ONE_YEAR_VAR)) and one_year_var(outcomes, trend, held),
     )
 
 

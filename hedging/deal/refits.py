@@ -15,6 +15,7 @@ from hedging.replicates import estimate, mean_rows
 from hedging.simulation.outcomes import Outcomes
 from indices.errors import Code, InputError
 from indices.estimate import Estimate
+from indices.models.names import reads_pandemic
 from indices.models.window import spans
 from indices.projection.scenarios import BookBasis, Scenarios
 
@@ -29,7 +30,7 @@ def basis_context(setup: Setup, principle: Principle) -> BasisContext:
         given = tables.population.years
         years = None if given is None else [given[0], min(given[1], year)]
         then = tables.population.model_copy(update={"ages": fitted.ages[[0, -1]].tolist(), "years": years})
-        return tables.model.build(then.window(setup.population, setup.window.first_age, year))
+        return tables.model.build(then.window(setup.population, setup.window.first_age, year, tables.model.name))
 
     def fit_basis(year: int) -> BookBasis:
         assert observed is not None
@@ -50,12 +51,12 @@ def under_other_models(setup: Setup, outcomes: Outcomes, principle: Principle) -
     for name, years in product(dict.fromkeys([tables.model.name, *asked.models]), [None, *asked.years]):
         if name == tables.model.name and years is None:
             continue
-        label = f"{name}, {spans(own.years) if years is None else '-'.join(map(str, years))}"
         changes = {"ages": [int(own.ages[0]), int(own.ages[-1])], "years": years}
         population = tables.population.model_copy(update=changes)
-        window = setup.window
+        window = setup.window.for_model(reads_pandemic(name))
         if years is not None:
-            window = population.window(setup.population, window.first_age, setup.market.first_year - 1)
+            window = population.window(setup.population, window.first_age, setup.market.first_year - 1, name)
+        label = f"{name}, {spans(window.data.years) if years is None else '-'.join(map(str, years))}"
         model = tables.model.renamed(name)
         try:
             models[label] = model.build(window)

@@ -31,6 +31,12 @@ NO_BASIS_RISK = Note(
     Code.NO_BASIS_RISK,
     Severity.CAUTION,
 )
+DEFAULT_MODEL = Note(
+    "No model is named, so this is Lee-Carter: 20 years on, 13% of outcomes in 14 countries broke its 99.5% bound. "
+    'Consider name = "stochastic-trend" in [model].',
+    Code.DOUBTFUL_MODEL,
+    Severity.CAUTION,
+)
 
 
 def run_deal(
@@ -133,6 +139,7 @@ def _notes(setup: Setup) -> list[str]:
     parts |= {"the curve": tables.curve.made_up, "the balance sheet": tables.capital.balance_sheet.made_up}
     synthetic = (getattr(hedge, "synthetic_book", None) for hedge in tables.hedges)
     notes = made_up_notes(parts | {"a synthetic book": any(each and each.made_up for each in synthetic)})
+    notes += [] if "name" in setup.deal.written.get("model", {}) else [DEFAULT_MODEL]
     if setup.window.extended is not None:
         young = spans(range(setup.window.first_age, int(setup.window.data.ages[0])))
         notes.append(f"The rates at ages {young} are extended from the lowest fitted ages, and do not move the fit.")

@@ -210,7 +210,8 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
     if asked.pricing is not None:
         asked.pricing.refuse("solve_from", "on a mark, which has no quotes of its own")
     data = extended(setup.population, actuals.population, (int(fitted.ages[0]), int(fitted.ages[-1])))
-    window = asked.window(setup.window, tables.population.years is None, data, actuals.date)
+    model = asked.model or tables.model
+    window = asked.window(setup.window, tables.population.years is None, data, actuals.date, model.name)
     if asked.model is None and tables.model.what_ifs and window.data.years[-1] > fitted.years[-1]:
         # Carried over, a what-if would be laid a second time on years whose real mortality is now in the fit.
         raise InputError(
@@ -218,7 +219,7 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
             "still apply: give [settlement.mark.model] with the model's name and any what-ifs."
         )
     curve = asked.curve.build(setup.inputs, tables.valuation.currency)
-    market = Market(actuals.date, curve, (asked.model or tables.model).build(window), setup.market.index)
+    market = Market(actuals.date, curve, model.build(window), setup.market.index)
     principle = None if asked.pricing is None else asked.pricing.stated()
     return mark_to_model(in_force, actuals, market, principle, inflation=asked.inflation)
 

@@ -17,6 +17,7 @@ from hedging.settlement.deaths import Deaths, read_deaths
 from indices.conventions import PANDEMIC_YEARS, FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, within
+from indices.models.names import reads_pandemic
 from indices.models.window import Window, choose_window
 
 
@@ -28,7 +29,7 @@ class MarkSection(Section):
     leave_out: list[int] = []
     inflation: dict[int, float] | None = None
 
-    def window(self, first: Window, automatic: bool, data: MortalityData, on: date) -> Window:
+    def window(self, first: Window, automatic: bool, data: MortalityData, on: date, model: str) -> Window:
         """Inception's ages, and its years carried on through the last that is complete."""
         known_by, fitted = first_year(on)[0] - 1, first.data
         years, leave_out = span(self.years), list(self.leave_out)
@@ -36,7 +37,8 @@ class MarkSection(Section):
             leave_out += first.left_out
             if not automatic:
                 years = int(fitted.years[0]), min(int(data.years[-1]), known_by)
-                leave_out += [year for year in PANDEMIC_YEARS if fitted.years[-1] < year <= known_by]
+                if not reads_pandemic(model):
+                    leave_out += [year for year in PANDEMIC_YEARS if fitted.years[-1] < year <= known_by]
         ages = int(fitted.ages[0]), int(fitted.ages[-1])
         return choose_window(
             data,
@@ -46,6 +48,7 @@ class MarkSection(Section):
             leave_out=leave_out,
             keep_total=True,
             extend_to=first.first_age,
+            keep_pandemic=reads_pandemic(model),
         )
 
 

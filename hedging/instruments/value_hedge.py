@@ -30,7 +30,7 @@ from indices.errors import Code, InputError, check_number, check_whole, unknown
 from indices.projection.refit import ContractualRefit
 
 _LARGEST_MULTIPLE = 10.0
-_MULTIPLES_OF = ("best-estimate", "lee-carter")
+_MULTIPLES_OF = ("best-estimate", "central-value", "lee-carter")
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,9 @@ class ValueHedge(Contract):
     through the last complete calendar year, less ``data_lag`` years. ``refit_years`` makes the window a rolling one.
 
     A strike that is a plain number is a multiple of the synthetic book's best estimate, accumulated to maturity.
-    With ``multiples_of="lee-carter"`` it is a multiple of the book's value on the contract's own Lee-Carter fit at
-    inception, so the strikes in money are the same whichever model drives the scenarios.
+    ``multiples_of="central-value"`` takes instead the value that the contract would settle on, refit and all, if
+    mortality followed the central projection, so 1 is at the money under any model. ``"lee-carter"`` takes the value
+    on the contract's Lee-Carter fit at inception, which needs no view of the future.
     """
 
     book: Book
@@ -98,9 +99,9 @@ class ValueHedge(Contract):
         if best_estimate <= 0:
             raise InputError(f"The synthetic book has run off by maturity {self.maturity}. Give an earlier maturity.")
         strikes, unit, stated = (self.attachment, self.detachment), best_estimate, {}
-        if self.multiples_of == "lee-carter":
-            unit = _on_own_model(value)
-            stated = {"synthetic_lee_carter_value": unit}
+        if self.multiples_of != "best-estimate":
+            unit = _on_own_model(value) if self.multiples_of == "lee-carter" else _on_central(value, market)
+            stated = {"multiples_of": self.multiples_of, "strike_unit": unit}
         unstruck = ResolvedContract(
             [self.maturity],
             [value],
@@ -156,6 +157,10 @@ def _on_own_model(value: RefittedValue) -> float:
     """The synthetic book's value at maturity, if mortality follows the Lee-Carter fit at inception."""
     paths = value.refit.at_inception(value.schedule.last_year)
     return float(value.schedule.expected_on(paths) @ value.weights)
+
+
+def _on_central(value: RefittedValue, market: Market) -> float:
+    return float(value.read(Scenario(market.central(value.last_year), market.index, market.first_year)).item())
 
 
 def _window(value: RefittedValue) -> str:

@@ -11,7 +11,7 @@ from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Case, Sweep
 from hedging.report.chapters import book, capital, contracts, risk, sensitivities
-from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, SOURCES
+from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, ONE_YEAR_PARTS, SOURCES
 from hedging.report.charts import short_names
 from hedging.report.document import (
     Cell,
@@ -169,6 +169,10 @@ def _hedges(result: DealResult) -> ReportTable:
         row("Longevity capital", ["relief"] * len(quotes), "held")
         for method, amount in capital.unhedged.items():
             row(f"  {METHODS[method]}", [in_money(each.relief[method]) for each in held], in_money(amount))
+            if method == "one_year_var" and (year := capital.one_year):
+                row("  one-year VaR, all risks", [in_money(year.relief[q.name]) for q in quotes], in_money(year.total))
+                for part, alone in list(year.parts.items())[1:]:
+                    row(f"    {ONE_YEAR_PARTS[part]} alone", (), in_money(alone))
         if quotes:
             row("  haircut for basis risk", [in_percent(each.haircut) for each in held])
             for part, label in HAIRCUT_PARTS.items():

@@ -25,7 +25,7 @@ class TrendDifference:
     differs: bool
 
     def lasting(self, years: int, drift: float, prior_sd: float) -> tuple[float, float]:
-        """The part of the slope that lasts, and its standard error. Some of it is chance, and some a walk's ``drift``."""
+        """The part of the slope that lasts, with its standard error. The rest is chance, or a walk's ``drift``."""
         variance = self.se**2 + drift**2 * 6 * (years**2 + 1) / (5 * years * (years**2 - 1))
         weight = prior_sd**2 / (prior_sd**2 + variance)
         return weight * self.slope, float(np.sqrt(weight * variance))

@@ -26,7 +26,8 @@ class Window:
 
     ``extended`` holds the same years from a younger age, if projections are to reach below the fitted ages.
     ``pandemic`` are years that were kept for a model that reads them as a shock. ``other`` is the window that the other
-    kind of model gets from the same choices: with those years, or without.
+    kind of model gets from the same choices: with those years, or without. ``caution`` is for a model that does
+    not read them as a shock, where the user gave those years.
     """
 
     data: MortalityData
@@ -35,9 +36,13 @@ class Window:
     extended: MortalityData | None = None
     pandemic: tuple[int, ...] = ()
     other: Window | None = None
+    caution: str = ""
 
     def for_model(self, reads_pandemic: bool) -> Window:
         """With the pandemic's years if a model reads them as a shock, and else without, unless the user chose."""
+        if self.caution and not reads_pandemic:
+            Code.DOUBTFUL_MODEL.warn(self.caution)
+            return replace(self, caution="")
         if self.other is None or reads_pandemic == bool(self.pandemic):
             return self
         return replace(self.other, other=self)
@@ -72,9 +77,7 @@ def choose_window(
     by_sex = data if keep_total else data.without_total()
     on_sexes = ["Men and women are fitted, and not their total."] if by_sex is not data else []
     asked = by_sex.select(ages=ages, years=years, leave_out=leave_out)
-    data, left_out, on_years = (
-        _given_years(asked, known_by, keep_pandemic) if asked.selected.years else _recent_years(asked, known_by)
-    )
+    data, left_out, on_years = _given_years(asked, known_by) if asked.selected.years else _recent_years(asked, known_by)
     if youngest is not None and youngest < data.ages[0]:
         raise InputError(
             f"Age {youngest} is needed, but the ages of {data.name} to be fitted start at {data.ages[0]}. "
@@ -89,11 +92,10 @@ def choose_window(
         )
     extended, on_young = _younger_ages(by_sex, data, extend_to)
     notes = (*on_sexes, *on_ages, *on_young)
-    window = Window(data, left_out, (*notes, *on_years), extended)
-    if not (
-        pandemic := tuple(year for year in left_out if year in PANDEMIC_YEARS and year not in asked.selected.left_out)
-    ):
-        return window
+    window = Window(data, left_out, (*notes, *on_years), extended, caution=_on_pandemic(data))
+    pandemic = tuple(year for year in left_out if year in PANDEMIC_YEARS and year not in asked.selected.left_out)
+    if not pandemic:
+        return window.for_model(keep_pandemic)
     held = [year for year in asked.years[_held(asked)].tolist() if year in pandemic and year > data.years[0]]
     gaps, whole = tuple(year for year in left_out if year not in pandemic), data
     if held:
@@ -128,15 +130,17 @@ def spans(years: Iterable[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
-def _given_years(
-    data: MortalityData, known_by: int | None, keep_pandemic: bool
-) -> tuple[MortalityData, tuple[int, ...], list[str]]:
+def _on_pandemic(data: MortalityData) -> str:
+    if not (pandemic := [year for year in PANDEMIC_YEARS if year in data.years]):
+        return ""
+    return (
+        f"The years given for {data.name} hold the pandemic ({spans(pandemic)}), which bends the trend and "
+        "widens the volatility. End the range in 2019, leave those years out, or give no range."
+    )
+
+
+def _given_years(data: MortalityData, known_by: int | None) -> tuple[MortalityData, tuple[int, ...], list[str]]:
     notes = [f"Years {spans(data.years)}, as given."]
-    if not keep_pandemic and (pandemic := [year for year in PANDEMIC_YEARS if year in data.years]):
-        Code.DOUBTFUL_MODEL.warn(
-            f"The years given for {data.name} hold the pandemic ({spans(pandemic)}), which bends the trend and "
-            "widens the volatility. End the range in 2019, leave those years out, or give no range."
-        )
     if known_by is not None and data.years[-1] > known_by:
         Code.LEFT_OUT.warn(
             f"The years given for {data.name} run to {data.years[-1]}, but only those to {known_by} were complete "

@@ -226,7 +226,7 @@ class _Test:
     def run(
         self, model: Model, origins: list[int], ranks: dict[str, list[FloatArray]]
     ) -> tuple[list[dict[str, Any]], dict[int, str]]:
-        """The errors and the refusals. The outcomes' ranks and scores, by group of scenarios, are added to ``ranks``."""
+        """The errors and the refusals. Ranks and scores, by group of scenarios, are added to ``ranks``."""
         rows: list[dict[str, Any]] = []
         refused = {}
         for origin in origins:

@@ -25,7 +25,8 @@ def choose_model(window: Window, candidates: Sequence[str | Model], **options: A
 
     A candidate is passed over if it was ever refused, or if its projection is implausible while another's is not.
     """
-    models, years = as_models(candidates), window.data.years
+    # All candidates meet the same years, also one that could read the pandemic.
+    models, years, window = as_models(candidates), window.data.years, replace(window, other=None)
     length = int(years[-1] - years[0] + 1)
     if len(years) < _FEWEST_YEARS:
         raise InputError(

@@ -294,7 +294,7 @@ def _quantile(level: float, scale_sd: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _Revised(Revisions):
-    """The last of ``done`` projected years brought a ``surprise``, from which the filter made a state's ``revision``."""
+    """The last of ``done`` projected years brought a ``surprise``, and with it the filter's ``revision``."""
 
     projection: TrendProjection
     done: int

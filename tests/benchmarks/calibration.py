@@ -51,7 +51,8 @@ def show(title, panel, models, first_origin=1979):
         rows = [row for data, model in zip(panel, each, strict=True) for row in outcomes(data, model, first_origin)]
         found = pd.DataFrame(rows, columns=["measure", "held", "above", "below", "score"]).groupby("measure")
         tables[name] = found.agg({"held": "mean", "above": "sum", "below": "sum", "score": "mean"})
-    print(title, pd.concat(tables, axis=1).assign(outcomes=found.size()).round(3).to_string(), sep="\n", flush=True)
+    tables["outcomes"] = found.size().to_frame("")
+    print(title, pd.concat(tables, axis=1).round(3).to_string(), sep="\n", flush=True)
 
 
 def pooled_over(panel, path, start=None):

@@ -6,9 +6,18 @@ from collections.abc import Mapping
 
 from hedging.capital.bridge import Solvency, SolvencyPosition, Step
 from hedging.capital.by_age import CapitalByAge
+from hedging.capital.one_year_parts import OneYearVar
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.deal.result import DealResult
-from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, MOST_SERIES, NO_HEDGE, capitalised, in_words
+from hedging.report.chapters.words import (
+    HAIRCUT_PARTS,
+    METHODS,
+    MOST_SERIES,
+    NO_HEDGE,
+    ONE_YEAR_PARTS,
+    capitalised,
+    in_words,
+)
 from hedging.report.charts import in_unit, retitle
 from hedging.report.document import (
     Block,
@@ -29,7 +38,7 @@ from indices.charts.style import Axes
 _MEANINGS = {
     "standard_formula": "Standard formula: every death probability is 20% lower.",
     "path": "0.5% path: the trend follows its 0.5% quantile in every year.",
-    "one_year_var": "One-year VaR: the 99.5% loss from one more year of the population's data and a refit.",
+    "one_year_var": "One-year VaR, trend: the 99.5% loss from one more year of the population's data and a refit.",
     "run_off_var": "Run-off VaR: the 99.5% loss over the whole run-off. It holds basis risk, so it takes no haircut.",
 }
 _WHISKERS = "Whiskers are two standard errors."
@@ -42,6 +51,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     blocks: list[Block] = [Points(capital.notes), _by_method(capital, held)]
     if len(held) <= MOST_SERIES:
         blocks.append(Chart(lambda ax: in_unit(capital.plot(ax), "y", money, "Capital"), _WHISKERS))
+    blocks += [_one_year(capital.one_year)] if capital.one_year else []
     if held:
         blocks += [relief(held), *_haircut_parts(held), _worth(held), _break_even(held)]
     for name, each in held.items():
@@ -59,6 +69,15 @@ def _by_method(capital: CapitalResult, held: Mapping[str, HedgeCapital]) -> Repo
     return ReportTable(
         "Longevity capital, before any haircut", header, rows, [_MEANINGS[key] for key in capital.unhedged]
     )
+
+
+def _one_year(year: OneYearVar) -> ReportTable:
+    figures = {capitalised(ONE_YEAR_PARTS[part]): alone for part, alone in year.parts.items()}
+    figures |= {"Diversification": year.diversification, "All risks": year.total}
+    figures |= {f"Relief from {name}": relief for name, relief in year.relief.items()}
+    rows: list[list[Entry]] = [[label, in_money(figure)] for label, figure in figures.items()]
+    note = "The parts are independent. The base table's whole error is taken to come to light within the year."
+    return ReportTable("One-year VaR, by risk", ["Risk", "99.5% loss"], rows, [note])
 
 
 def relief(held: Mapping[str, HedgeCapital]) -> ReportTable:

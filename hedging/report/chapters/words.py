@@ -13,7 +13,7 @@ from indices.results import plain
 METHODS = {
     "standard_formula": "standard formula",
     "path": "0.5% path",
-    "one_year_var": "one-year VaR",
+    "one_year_var": "one-year VaR, trend",
     "run_off_var": "run-off VaR",
 }
 SOURCES = {
@@ -21,6 +21,12 @@ SOURCES = {
     "population": "population basis",
     "level": "base-table level",
     "chance": "idiosyncratic",
+}
+ONE_YEAR_PARTS = {
+    "trend": "trend",
+    "base_table": "base-table level",
+    "population_basis": "population basis",
+    "idiosyncratic": "idiosyncratic",
 }
 HAIRCUT_PARTS = SOURCES | {"structure": "structure"}
 NO_HEDGE = "No hedge"
@@ -45,7 +51,7 @@ def capitalised(text: str) -> str:
 
 _DATE_KEY = re.compile(r"date|maturity|payment|start|end")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_AMOUNTS = {"attachment", "detachment", "synthetic_best_estimate", "wind_up", "notional"}
+_AMOUNTS = {"attachment", "detachment", "synthetic_best_estimate", "strike_unit", "wind_up", "notional"}
 _SHARES = {"probability_of_attaching", "probability_of_exhausting", "expected_loss", "rate_on_line"}
 _RATES = {
     "expenses",

@@ -1,0 +1,107 @@
+"""The one-year VaR of all the book's longevity risks: its four parts, and their total."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hedging.basis.reduction import at_horizon
+from hedging.book.schedule import Schedule
+from hedging.capital.methods import Movement, Stress
+from hedging.instruments.scenario import Scenario
+from hedging.replicates import estimate
+from hedging.simulation.blocks import BLOCK
+from hedging.simulation.outcome import Outcome
+from hedging.simulation.outcomes import Outcomes
+from indices.conventions import FloatArray
+from indices.estimate import Estimate
+from indices.projection.paths import Paths
+from indices.results import plain
+
+BOOK_PARTS = ("base_table", "population_basis", "idiosyncratic")
+_FEWEST_BLOCKS, _ONE_IN = 8, 5
+
+
+@dataclass(frozen=True)
+class OneYearVar:
+    """The unhedged book's ``parts``, each a 99.5% loss alone, and the ``total`` when they strike independently.
+
+    ``diversification`` is the total less the parts' sum. ``relief`` is each hedge's or combination's on the total.
+    """
+
+    parts: Mapping[str, Estimate]
+    diversification: Estimate
+    total: Estimate
+    relief: Mapping[str, Estimate]
+    book_scenarios: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(vars(self)))
+
+
+def one_year_var(outcomes: Outcomes, trend: Stress, held: Mapping[str, Sequence[str]]) -> OneYearVar:
+    """Add the book's own risks to the ``trend`` stress. ``held`` names the hedges in each position."""
+    # Fewer scenarios are each used several times. Whole blocks keep each in its group, so the errors count it once.
+    size = min(trend.scenarios, BLOCK * max(_FEWEST_BLOCKS, trend.scenarios // (_ONE_IN * BLOCK)))
+    changes = outcomes.shared(("one year's parts", size), partial(_changes, size=size))
+    alone = {
+        part: Stress({name: Movement(own[:, at], 0.0) for name, own in changes.items()}).capital()
+        for at, part in enumerate(BOOK_PARTS)
+    }
+    parts = {"trend": trend.capital(), **alone}
+    added = {
+        name: _with(trend.movements[name], outcomes.series[name], np.resize(own.sum(axis=1), trend.scenarios))
+        for name, own in changes.items()
+    }
+    whole = Stress({**trend.movements, **added})
+    return OneYearVar(
+        parts={part: estimate(rows) for part, rows in parts.items()},
+        diversification=estimate(whole.capital() - sum(parts.values())),
+        total=estimate(whole.capital()),
+        relief={name: estimate(whole.relief(hedges)) for name, hedges in held.items()},
+        book_scenarios=size,
+    )
+
+
+def _with(trend: Movement, outcome: Outcome, change: FloatArray) -> Movement:
+    resized = outcome.resized
+    return Movement(
+        trend.values + change, trend.base, lambda row, kept: trend.in_row(row, kept) + change[kept] * resized[row]
+    )
+
+
+def _changes(whole: Outcomes, size: int) -> dict[str, FloatArray]:
+    """The change in value of each series that pays a book's own pensions, by scenario and part.
+
+    An option on such pensions is left out, and so earns no relief from these parts.
+    """
+    names = [
+        name
+        for name, each in whole.series.items()
+        if not each.payoff.option and any(seen.books for seen in each.payoff.observes)
+    ]
+    read, central, year = whole.readers(names), whole.market.central(whole.last_year), whole.market.first_year
+    best = {name: whole.series[name].best_estimate for name in names}
+
+    def changes(block: Scenario) -> dict[str, FloatArray]:
+        deaths = at_horizon(block, 1).varied(block.paths, force=partial(Schedule.force, population=False, level=False))
+        found = [
+            read(block.varied(chance=False, force=partial(Schedule.force, population=False))),
+            read(block.varied(chance=False, force=partial(Schedule.force, level=False, known_through=year))),
+            read(deaths),
+        ]
+        values = {name: np.column_stack([each[name] for each in found]) - best[name] for name in names}
+        return {name: np.where(np.abs(own) > 1e-12 * abs(best[name]), own, 0.0) for name, own in values.items()}
+
+    return whole.new_pass("The book's own risks in one year", partial(_repeated, central), size).collect(changes)
+
+
+def _repeated(central: Paths, size: int, seed: np.random.SeedSequence) -> Paths:
+    """The central path in every scenario, with a seed for the book's own risks and no noise in the index."""
+    force = {sex: np.broadcast_to(own, (size, *own.shape[1:])) for sex, own in central.force.items()}
+    others = {name: _repeated(each, size, seed) for name, each in central.others.items()}
+    return replace(central, force=force, seed=seed, others=others, noisy_through=central.first_year - 1)
