@@ -157,14 +157,15 @@ class Difference:
         variance = self.level.sd**2 + self.process.weights @ (means**2 + variances)
         return self.overall(self.process.central(years)), np.sqrt(variance)
 
-    def quantile(self, years: int, level: float) -> FloatArray:
-        """The exact quantile of ``overall``, from the start for some years. Its logarithm is a mixture of normals."""
+    def quantiles(self, years: int, *levels: float) -> FloatArray:
+        """Of ``overall``, by level and year from the start. They are exact: its logarithm is a mixture of normals."""
         from scipy.special import ndtr
 
         means, variances = self.process.spread(years, self.loadings @ self.shares)
-        sds, found = np.sqrt(variances + self.level.sd**2) + 1e-15, np.zeros(years + 1)
+        sds, found = np.sqrt(variances + self.level.sd**2) + 1e-15, np.zeros((len(levels), years + 1))
         for step in 10 * 0.5 ** np.arange(50):
-            found += np.where(self.process.weights @ ndtr((found - means) / sds) < level, step, -step)
+            below = self.process.weights @ ndtr((found[:, None] - means) / sds)
+            found += np.where(below < np.array(levels)[:, None], step, -step)
         return self.overall(self.process.central(years)) * np.exp(found)
 
     def _age_errors(self, rng: np.random.Generator, size: int) -> FloatArray | float:

@@ -58,7 +58,7 @@ def plot_basis(by_sex: Mapping[Sex, Difference], history: pd.DataFrame, ax: Axes
     ylabel = "Book over population" + (" (m7-m5: odds of death)" if odds else "")
     ax = chart(ax, "The book's mortality against the population's", "Year" if dated else "Years ahead", ylabel)
     for (sex, own), colour in zip(by_sex.items(), (BLUE, ORANGE), strict=False):
-        central, bounds = own.outlook(years)[0], [own.quantile(years, level) for level in (0.025, 0.975)]
+        central, bounds = own.outlook(years)[0], own.quantiles(years, 0.025, 0.975)
         ahead = (own.process.year or 0) + np.arange(years + 1)
         ax.plot(ahead, central, color=colour, label=f"{sex.capitalize()} ({own.model}): central, 95% range")
         ax.fill_between(ahead, bounds[0], bounds[1], color=colour, alpha=0.15, lw=0)

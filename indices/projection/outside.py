@@ -30,8 +30,8 @@ class Closure:
     slope: FloatArray
 
     @classmethod
-    def of(cls, top_age: int, force: FloatArray) -> Closure:
-        """From the last fitted year's force, by set of estimates and age."""
+    def of(cls, top_age: int, force: FloatArray, one_slope: bool = False) -> Closure:
+        """From the last fitted year's force, by set of estimates and age. With ``one_slope`` all take their mean."""
         above = np.arange(1, LAST_AGE - top_age)
         top = force[:, -SLOPE_AGES:]
         if top_age >= LAST_AGE or top.shape[1] < 2:
@@ -45,6 +45,7 @@ class Closure:
         logit = np.log(top / (1 - top))
         centred = np.arange(top.shape[1]) - (top.shape[1] - 1) / 2
         slope = (logit * centred).sum(axis=1) / (centred @ centred)
+        slope = np.full_like(slope, slope.mean()) if one_slope else slope
         weight = np.maximum(NO_IMPROVEMENT_FROM - top_age - above, 0) / max(NO_IMPROVEMENT_FROM - top_age, 1)
         log_force = -np.log1p(np.exp(-logit[:, -1:] - slope[:, None] * above))
         return cls(log_force - weight * np.log(top[:, -1:]), weight, slope)

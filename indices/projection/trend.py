@@ -70,7 +70,7 @@ class TrendProjection(Projection, of=TrendFit):
             pick @ system.noise @ pick.T * fit.scales[0] ** 2,
             np.kron(np.eye(len(fit.filtered)), fit.basis.mean(axis=0)),
         )
-        self._loadings, self._offsets = {}, {}
+        self._loadings, self._offsets, self._closures = {}, {}, self._old_ages()
         for sex in fit.sexes:
             self._loadings[sex], self._offsets[sex] = self._by_age(sex)
         # Threads may fill an entry twice, with the same values.
@@ -172,6 +172,7 @@ class TrendProjection(Projection, of=TrendFit):
             "own_scales": {"noise": float(fit.scales[0]), "trend": float(fit.scales[1]), "log_sd": self._scale_sd},
             "pooled_settings": fit.settings.to_dict(),
             **self._outside(),
+            "old_age_slope": float(self._closures[fit.sexes[0]].slope[0]),
         }
 
     def _index_names(self) -> pd.MultiIndex:
@@ -185,11 +186,18 @@ class TrendProjection(Projection, of=TrendFit):
             raise InputError(f"A projection to {last_year} is too long. End it by {self.first_year + _LONGEST - 1}.")
         return max(years, 0)
 
+    def _old_ages(self) -> dict[Sex, Closure]:
+        """The sexes share one slope. On their own slopes, men's rates would often fall below women's after 100."""
+        fit = self.fit
+        last = np.array([self._lasting(sex)[-1] for sex in fit.sexes])
+        joint = Closure.of(int(fit.data.ages[-1]), last, one_slope=True)
+        return {sex: Closure(joint.level[[at]], joint.weight, joint.slope[[at]]) for at, sex in enumerate(fit.sexes)}
+
     def _by_age(self, sex: Sex) -> tuple[FloatArray, FloatArray]:
         """log m up to age 119 = the knots · the first + the second, which is by year ahead and age."""
         fit, system = self.fit, self.fit.system
         own, shape = fit.basis @ system.picking([sex]), fit.shapes[sex]
-        closure = Closure.of(int(fit.data.ages[-1]), np.exp(shape + own @ self._state[: own.shape[1]])[None])
+        closure = self._closures[sex]
         loadings = (own @ np.linalg.pinv(system.picking(fit.filtered))).T
         offsets = np.tile(np.append(shape, closure.level[0] + closure.weight * shape[-1]), (_LONGEST, 1))
         for ahead in range(1, len(shape)):
@@ -197,12 +205,14 @@ class TrendProjection(Projection, of=TrendFit):
             offsets[ahead - 1, ahead : len(shape)] += effects
         return np.hstack([loadings, loadings[:, -1:] * closure.weight]), offsets
 
-    def _past_force(self, sex: Sex) -> FloatArray:
-        """The lasting level, without noise or pandemic."""
+    def _lasting(self, sex: Sex) -> FloatArray:
+        """The force by fitted year and age, without noise or pandemic."""
         fit = self.fit
         own = fit.basis @ fit.system.picking([sex])
-        force = np.exp(fit.shapes[sex] + fit.states[:, : own.shape[1]] @ own.T)
-        return np.asarray(Closure.of(int(fit.data.ages[-1]), force[-1:]).extend(force[None])[0])
+        return np.asarray(np.exp(fit.shapes[sex] + fit.states[:, : own.shape[1]] @ own.T))
+
+    def _past_force(self, sex: Sex) -> FloatArray:
+        return np.asarray(self._closures[sex].extend(self._lasting(sex)[None])[0])
 
     def _scatter(self, sex: Sex) -> FloatArray:
         part = self.fit.of(sex)

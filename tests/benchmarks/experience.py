@@ -91,13 +91,14 @@ def trial(random, population, lives, model, trend_sd):
     expected = cells["exposure"] * cells.pop("rate") * ratio[89 + cells["year"] - population.years[-1]]
     book = read_experience(cells.assign(deaths=random.poisson(expected)))
     own = fit_basis(book, population, model, trend_sd=trend_sd)._of("male")
-    return [own.quantile(10, tail)[-1] < ratio[-1] < own.quantile(10, 1 - tail)[-1] for tail in (0.025, 0.005)]
+    low, high = own.quantiles(10, 0.025, 0.005, 0.975, 0.995)[:, -1].reshape(2, 2)
+    return (low < ratio[-1]) & (ratio[-1] < high)
 
 
-def coverage(trials=500):
+def coverage():
     print(f"\n{'lives':>9}{'years':>7}  {'model':<18}trend_sd  10 years on: in the 95% range; in the 99% range")
     large = [(*size, m) for size in ((25_000, 8), (250_000, 20)) for m in ("m7-m5", "common-age-effect")]
-    for trend_sd in (0, 0.005):
+    for trend_sd, trials in ((0, 400), (0.005, 200)):
         for seed, (lives, years, model) in enumerate([(5_000, 5, "level"), *large]):
             random, population = (
                 np.random.default_rng(seed),

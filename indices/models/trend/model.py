@@ -124,13 +124,13 @@ class StochasticTrend(Model):
         by_sex, shapes, effects = {}, {}, {}
         for sex, own in readings.items():
             pick = system.picking([sex]) @ to_sexes
-            k, shapes[sex] = pick @ values[rows].T, own.shape
+            k, (shapes[sex], credibility) = pick @ values[rows].T, own.credible_shape()
             if sex not in filtered:
                 # The total's distance from the mean of men and women, as it stands in the last years.
-                shapes[sex] = own.shape + basis @ (own.values - k.T)[-3:].mean(axis=0)
+                shapes[sex] = shapes[sex] + basis @ (own.values - k.T)[-3:].mean(axis=0)
             effects[sex] = cohort_effects(own, data.years, settings)[0][:, -1]
             estimates = Parameters(shapes[sex], basis.T, k)
-            count = len(data.ages) - len(knots) + round((pick @ leverage[rows].T).sum())
+            count = round(credibility.mean() * (len(data.ages) - len(knots)) + (pick @ leverage[rows].T).sum())
             seen = grid.by_cohort(cells[sex].weight) > 0
             by_sex[sex] = SexFit(grid, cells[sex], seen, estimates, grid.predictor(estimates), count, True, 1)
         own_parts = readings, shapes, effects, np.exp(logs), float(sds[1]), tuple(steps), states, mean[0], covariance[0]

@@ -51,6 +51,13 @@ class Readings:
     precisions: FloatArray
     exposures: FloatArray
 
+    def credible_shape(self) -> tuple[FloatArray, FloatArray]:
+        """``shape`` shrunk as far as its scatter at nearby ages is sampling noise, and each age's credibility."""
+        noise, window = 1 / self.precisions.sum(axis=1), np.ones(min(_KNOT_SPACING + 1, len(self.shape)))
+        real = np.convolve(self.shape**2 / noise - 1, window, "same") / np.convolve(1 / noise, window, "same")
+        weight = np.maximum(real, 0) / (np.maximum(real, 0) + noise)
+        return weight * self.shape, weight
+
 
 def cell_precision(expected_deaths: FloatArray, settings: Settings) -> FloatArray:
     """Of a log rate around the spline: Poisson noise, and the scatter that even a large population shows."""
