@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from indices.conventions import PANDEMIC_YEARS, FloatArray, IntArray, Sex
 from indices.data.mortality import MortalityData
@@ -23,7 +24,7 @@ from indices.errors import InputError
 from indices.models.trend.outbreaks import fit_outbreaks
 from indices.models.trend.readings import Readings, cohort_effects, knots_of, read, spline
 from indices.models.trend.settings import POOLED_AGES, Settings, read_settings
-from indices.models.trend.system import Observed, System, own_scales, run_filter
+from indices.models.trend.system import Observed, Step, System, own_scales, run_filter
 
 _SEXES = (Sex.MALE, Sex.FEMALE)
 _SPREADS = ("noise", "noise_gap", "level", "level_gap", "trend", "trend_gap")
@@ -35,7 +36,7 @@ _DYNAMICS = (
 _CELLS = ("cell_sd", "cohort_sd", "cohort_persistence")
 _PANDEMIC = ("pandemic.sd", "pandemic.tilt", "pandemic.reach", "pandemic_gap.sd", "pandemic_fade")
 _ROUNDS, _SLOPE, _GAIN = 3, 0.1, 1e-4
-_FEWEST = 3
+_FEWEST, _STEPS = 3, 11
 _Population = tuple[IntArray, list[Readings]]
 
 
@@ -59,7 +60,9 @@ def pool(panel: Sequence[MortalityData], start: Settings | None = None) -> Setti
     )
     populations = [_read(data, settings) for data in before]
     observed, scales = Observed.of(_SEXES, populations), np.ones((len(panel), 2))
-    for _ in range(_ROUNDS):
+    for done in range(_ROUNDS):
+        if done:
+            settings = replace(settings, trend_all_ages_sd=_all_ages_sd(settings, knots, observed, scales))
         settings = _maximise(_likelihood(knots, observed, scales), settings, _DYNAMICS)
         settings = replace(settings, long_run_sd=_long_run_sd(settings, len(observed.years)))
         system = System.of(settings, knots)
@@ -74,13 +77,33 @@ def pool(panel: Sequence[MortalityData], start: Settings | None = None) -> Setti
     return settings
 
 
+def _all_ages_sd(settings: Settings, knots: FloatArray, observed: Observed, scales: FloatArray) -> float:
+    """The size of the trend shocks that all ages share, as a root mean square weighted by likelihood.
+
+    The data barely tell these from shocks to the level, and the most likely size, near nil, would understate the long
+    run. The populations also meet them together, so the likelihood counts only as many as are in effect independent.
+    """
+    steps: list[Step] = []
+    run_filter(System.of(settings, knots), observed, scales, steps)
+    surprises = np.where(observed.seen, [step.surprise.mean(axis=1) for step in steps], np.nan)
+    # A population's first year is all surprise.
+    together = pd.DataFrame(surprises).where(observed.seen.cumsum(axis=0) > 1).corr().clip(lower=0).sum().mean()
+    sizes, likelihood = np.linspace(0, 2 * settings.trend.sd, _STEPS), _likelihood(knots, observed, scales)
+    levels = [replace(settings.level, sd=sd) for sd in np.linspace(0, 1.5 * settings.level.sd, _STEPS).tolist()]
+    logs = np.array(
+        [[likelihood(replace(settings, trend_all_ages_sd=size, level=own)).sum() for own in levels] for size in sizes]
+    )
+    return float(np.sqrt(np.average(sizes**2, weights=np.exp((logs - logs.max()) / together).sum(axis=1))))
+
+
 def _long_run_sd(settings: Settings, years: int) -> float:
     """The standard error of one population's mean improvement over the panel's years.
 
     The populations lived through the same era, so for the long-run rate they count as a single one.
     """
     lags = np.abs(np.arange(years)[:, None] - np.arange(years))
-    of_trend = settings.trend.sd**2 / (1 - settings.persistence**2) * (settings.persistence**lags).mean()
+    shock = settings.trend.sd**2 + settings.trend_all_ages_sd**2
+    of_trend = shock / (1 - settings.persistence**2) * (settings.persistence**lags).mean()
     return float(np.sqrt(of_trend + settings.level.sd**2 / years))
 
 

@@ -55,6 +55,7 @@ class Settings:
     level_gap: Spread = Spread(0.003, 0.0, 20.0)
     trend: Spread = Spread(0.003, 0.0, 40.0)
     trend_gap: Spread = Spread(0.001, 0.0, 30.0)
+    trend_all_ages_sd: float = 0.0
     persistence: float = 0.93
     persistence_gap: float = 0.93
     ageing: float = 0.5

@@ -63,7 +63,7 @@ class System:
         transition[level, pace], transition[pace, pace] = -np.eye(2 * count), fading
         transition[pace, long_run], transition[long_run, long_run] = shared - fading @ shared, unit
         shocks[level, level] = both(settings.level, settings.level_gap)
-        shocks[pace, pace] = both(settings.trend, settings.trend_gap)
+        shocks[pace, pace] = both(settings.trend, settings.trend_gap) + settings.trend_all_ages_sd**2
 
         rates = np.vstack([shared, unit])
         unsure = Spread(settings.long_run_sd, _LONG_RUN_TILT, _LONG_RUN_REACH).covariance(knots)
