@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
 
 _MODELS = (
-    "lee-carter (the default), stochastic-trend, "
-    "renshaw-haberman, apc, cbd, m6, m7, plat, dav-lee-carter, dav-traditional, dav-cohort, "
-    "dav-synthesis, heligman-pollard, or auto to choose by back-test."
+    "lee-carter (the default), stochastic-trend, renshaw-haberman, apc, cbd, m6, m7, plat, dav-lee-carter, "
+    "dav-traditional, dav-cohort, dav-synthesis, heligman-pollard, or auto to choose by back-test. "
+    "With --backtest, several may be joined by commas."
 )
 _PROJECTED_YEARS = 50
 _RENAMED = {"log_likelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
@@ -46,6 +46,7 @@ def fit(
     more: Annotated[
         list[str] | None, typer.Argument(metavar="[MORE]...", help="Further populations, for --backtest.")
     ] = None,
+    horizon: Annotated[int | None, flag("N", "The years that --backtest forecasts; by default 10.")] = None,
 ) -> None:
     """Fit a mortality model to a population, or back-test it.
 
@@ -61,6 +62,8 @@ def fit(
     left_out = [year for gap in gaps if gap for year in range(gap[0], gap[1] + 1)]
     if more and (not backtest or exposures is not None):
         raise InputError("Several populations need --backtest, and each file must hold its own exposures.")
+    if horizon is not None and not backtest:
+        raise InputError("--horizon has no effect without --backtest. Add that, or remove it.")
     ranges = span(ages, "--ages"), span(years, "--years")
     panel = [
         read_population(each, exposures, sex, format).select(*ranges, leave_out=left_out)
@@ -68,7 +71,7 @@ def fit(
     ]
     options = _model_options(option or [], clip)
     if backtest:
-        return run_backtest(panel, model, options, json, out)
+        return run_backtest(panel, model, options, json, out, 10 if horizon is None else horizon)
     name = model or "lee-carter"
     chosen, window = resolve(choose_window(panel[0], keep_pandemic=reads_pandemic(name)), name, options)
     fitted = chosen.fit(window)
@@ -156,14 +159,15 @@ def _files(fitted: Fit, projection: Projection | None) -> dict[str, bytes | str]
 
 
 def run_backtest(
-    data: list[MortalityData], name: str | None, options: dict[str, Any], json: bool, out: Path | None
+    data: list[MortalityData], name: str | None, options: dict[str, Any], json: bool, out: Path | None, horizon: int
 ) -> None:
     from indices.charts.style import render
     from indices.files.writing import csv_text
     from indices.models.names import AUTO, STOCHASTIC, model
     from indices.projection.backtests import backtest
 
-    result = backtest(data, [model(each, **options) for each in (STOCHASTIC if name in (None, AUTO) else [name])])
+    names = STOCHASTIC if name is None or name == AUTO else name.split(",")
+    result = backtest(data, [model(each.strip(), **options) for each in names], horizon=horizon)
     if out is not None:
         tables = {"backtest.csv": csv_text(result.to_frame()), "errors.csv": csv_text(result.errors)}
         charts = {"backtest.png": render(result.plot()), "ranks.png": render(result.plot_ranks())}
@@ -184,7 +188,7 @@ def _show_backtest(result: Backtest) -> None:
     show_table(["Model", "Fits", "Rate error", "Annuity error", "Bias", "Rates held", "Annuities held"], rows)
     say()
     tails = [
-        [name, *(f"{each.value:.2%} ± {each.se:.2%}" for each in own.values())] for name, own in result.tails.items()
+        [name, *(f"{each.value:.3%} ± {each.se:.3%}" for each in own.values())] for name, own in result.tails.items()
     ]
     show_table(["Annuities", "Above the 99.5% bound", "Below the 0.5% bound", "Score (CRPS; lower is better)"], tails)
     say()

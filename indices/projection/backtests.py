@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -120,7 +120,6 @@ def backtest(
     """Fit ``window`` calendar years, forecast ``horizon`` more, move back by ``step`` years, and repeat.
 
     The outcomes of several populations are pooled.
-
     The annuity is 1 a year in advance from 65 to the top fitted age, at ``rate``, on one calendar year's death rates.
     Intervals are central, at ``level``, and include sampling noise; ``scenarios=0`` leaves them out. 2020-2022 are
     neither fitted nor forecast. Implausible projections are tested like any other. ``options`` go to each
@@ -141,6 +140,9 @@ def backtest(
     for option in (option for option in options if option not in known):
         raise unknown("option of a projection", option, known)
     panel = [_history(each) for each in data] if isinstance(data, Sequence) and data else [_history(data)]
+    names = [each.name for each in panel]
+    if len(set(names)) < len(names):
+        panel = [replace(each, name=f"{each.name} ({number})") for number, each in enumerate(panel, 1)]
     named, rate, seed = as_models(models), check_rate("rate", rate), check_whole("seed", seed, 0)
     tests = [_Test(each, window, horizon, scenarios, rate, seed + at, options) for at, each in enumerate(panel)]
     starts = [_origins(each, window, horizon, step) for each in panel]
@@ -152,7 +154,10 @@ def backtest(
         ranks: dict[str, list[FloatArray]] = {"rates_held": [], "annuities_held": [], "score": []}
         for each, own in zip(tests, starts, strict=True):
             errors, why = each.run(model, own, ranks)
-            found, refused[name] = found + errors, refused[name] | why
+            found += errors
+            for origin, reason in why.items():
+                named_reason = f"{each.data.name}: {reason}" if panel[1:] else reason
+                refused[name][origin] = f"{refused[name].get(origin, '')} {named_reason}".strip()
         rows += [{"model": name, **row} for row in found]
         if scenarios and found:
             scores = np.hstack([np.empty((_GROUPS, 0)), *ranks.pop("score")])

@@ -82,3 +82,11 @@ def test_bad_input_exits_2_and_writes_nothing(longevity, tmp_path, arguments, me
     finished = longevity("fit", *arguments, "--out", tmp_path / "fit")
     assert (finished.code, finished.out, list(tmp_path.iterdir())) == (2, "", [])
     assert message in finished.err
+
+
+def test_a_backtest_takes_several_populations_and_models(longevity):
+    asked = "--ages", "65-84", "--years", "1982-2012", "--horizon", "1", "--model", "stochastic-trend,lee-carter"
+    models = longevity("fit", "sample:usa", "sample:denmark", *asked, "--backtest", "--json").json["models"]
+    assert [(name, own["fits"]) for name, own in models.items()] == [("stochastic-trend", 2), ("lee-carter", 2)]
+    assert all(own["score"]["value"] > 0 for own in models.values())
+    assert "need --backtest" in longevity("fit", "sample:usa", "sample:denmark").err
