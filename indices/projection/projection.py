@@ -53,9 +53,6 @@ class Projection(Scenarios, Result):
         if of is not None:
             cls._for_fit[of] = cls
 
-    def __new__(cls, fit: Any = None, *_: Any, **__: Any) -> Self:
-        return super().__new__(cls._for_fit.get(type(fit), cls) if cls is Projection else cls)
-
     def __init__(
         self,
         fit: Fit,
@@ -107,6 +104,12 @@ class Projection(Scenarios, Result):
             Code.DOUBTFUL_MODEL.warn(finding)
         # Last, so that the findings are those of the fitted ages however far the rates are extended.
         self._young, self.sampling = self._past_and_young_ages()
+
+    def __new__(cls, fit: Any = None, *_: Any, **__: Any) -> Self:
+        return super().__new__(cls._for_fit.get(type(fit), cls) if cls is Projection else cls)
+
+    # So that the class shows the signature of __init__.
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]
 
     @property
     def first_year(self) -> int:
