@@ -231,7 +231,7 @@ def capital_relief(
         combinations={name: study.of(name, hedges) for name, hedges in held.items() if name not in outcomes.hedges},
         assumptions=study.assumptions(),
         notes=[*_notes_on_book(outcomes, sheet, stresses, rules), *left_out],
-        one_year=(trend := stresses.get(CapitalMethod.ONE_YEAR_VAR)) and one_year_var(outcomes, trend, held),
+        one_year=one_year_var(outcomes, trend, held) if (trend := stresses.get(CapitalMethod.ONE_YEAR_VAR)) else None,
     )
 
 

@@ -18,8 +18,16 @@ from indices.models.plat import Plat
 from indices.models.trend.model import StochasticTrend
 
 _USUAL: tuple[type[Model], ...] = (LeeCarter, CBD, APC, M6, M7, RenshawHaberman)
-_OTHERS: tuple[type[Model], ...] = (Plat, DavLeeCarter, DavTraditional, DavCohort, DavSynthesis, HeligmanPollard)
-MODELS = {kind.name: kind for kind in (*_USUAL, *_OTHERS, StochasticTrend)}
+_OTHERS: tuple[type[Model], ...] = (
+    Plat,
+    DavLeeCarter,
+    DavTraditional,
+    DavCohort,
+    DavSynthesis,
+    HeligmanPollard,
+    StochasticTrend,
+)
+MODELS: dict[str, type[Model]] = {kind.name: kind for kind in _USUAL + _OTHERS}
 STOCHASTIC = tuple(kind.name for kind in _USUAL)
 """The models that are compared unless others are named, the plainest first."""
 AUTO = "auto"

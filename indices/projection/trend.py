@@ -87,7 +87,7 @@ class TrendProjection(Projection, of=TrendFit):
     @property
     def drift(self) -> pd.Series[float]:
         """The expected change of each sex's lasting level in the first projected year."""
-        system, levels = self.fit.system, self._levels()
+        system, levels = self.fit.system, self._level_weights()
         change = (system.transition @ self._state + system.constant - self._state)[: levels.shape[1]]
         drift = levels @ change - self.market_price_of_risk * np.sqrt(np.diag(self.covariance))
         return pd.Series(drift, self._index_names(), name="drift")
@@ -95,7 +95,7 @@ class TrendProjection(Projection, of=TrendFit):
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of the levels' surprises in the first projected year, passing noise included."""
-        levels = self._levels() @ np.linalg.pinv(self.fit.system.picking(self.fit.filtered))
+        levels = self._level_weights() @ np.linalg.pinv(self.fit.system.picking(self.fit.filtered))
         spread = levels @ self._dynamics.spread(self._dynamics.ahead(self._doubt)) @ levels.T
         return pd.DataFrame(spread, self._index_names(), self._index_names())
 
@@ -178,7 +178,7 @@ class TrendProjection(Projection, of=TrendFit):
     def _index_names(self) -> pd.MultiIndex:
         return pd.MultiIndex.from_product([[sex.value for sex in self.fit.sexes], ["k"]], names=["sex", "index"])
 
-    def _levels(self) -> FloatArray:
+    def _level_weights(self) -> FloatArray:
         return np.asarray(np.kron([SHARES[sex] for sex in self.fit.sexes], self.fit.basis.mean(axis=0)), np.float64)
 
     def _years_to(self, last_year: int) -> int:

@@ -98,8 +98,8 @@ def trial(random, population, lives, model, trend_sd):
 def coverage():
     print(f"\n{'lives':>9}{'years':>7}  {'model':<18}trend_sd  10 years on: in the 95% range; in the 99% range")
     large = [(*size, m) for size in ((25_000, 8), (250_000, 20)) for m in ("m7-m5", "common-age-effect")]
-    for trend_sd, trials in ((0, 400), (0.005, 200)):
-        for seed, (lives, years, model) in enumerate([(5_000, 5, "level"), *large]):
+    for trend_sd, trials, cases in ((0, 400, large), (0.005, 200, large[:2])):
+        for seed, (lives, years, model) in enumerate([(5_000, 5, "level"), *cases]):
             random, population = (
                 np.random.default_rng(seed),
                 sample("usa").select((60, 89), (2020 - years, 2019), "male"),

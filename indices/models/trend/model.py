@@ -106,7 +106,7 @@ class StochasticTrend(Model):
         grid, given, knots = Grid(data.ages, data.years), cell_weights(data, weights), knots_of(data.ages)
         basis, cells = spline(knots, data.ages), {sex: self._cells(data, sex, grid, given) for sex in data.sexes}
         readings = {
-            sex: read(data.rates[sex], data.exposures and data.exposures[sex], given, data.years, basis, settings)
+            sex: read(data.rates[sex], (data.exposures or {}).get(sex), given, data.years, basis, settings)
             for sex in data.sexes
         }
         filtered = data.without_total().sexes

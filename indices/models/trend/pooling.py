@@ -150,7 +150,7 @@ def _maximise(terms: Callable[[Settings], FloatArray], settings: Settings, names
     def loss(step: FloatArray) -> float:
         return float((now - terms(_moved(settings, names, step @ unit))).sum())
 
-    options = {"eps": 1e-4, "gtol": _SLOPE, "ftol": _GAIN, "maxcor": 30}
+    options: Any = {"eps": 1e-4, "gtol": _SLOPE, "ftol": _GAIN, "maxcor": 30}
     found = minimize(loss, np.zeros(len(names)), method="L-BFGS-B", options=options)
     if not found.success:
         raise InputError(f"The pooling did not converge ({found.message}). Give more populations, or more years.")

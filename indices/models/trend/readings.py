@@ -130,7 +130,7 @@ def _implied_exposures(
         # Graduated rates hardly scatter, so some sampling noise is always left.
         sampling = np.maximum(variance - settings.cell_sd**2 - settings.cohort_sd**2, variance / 4 + 1e-8)
         exposures = np.ones_like(rates) / (sampling * mean)[:, None]
-    return exposures
+    return np.asarray(exposures)
 
 
 def cohort_effects(readings: Readings, years: IntArray, settings: Settings) -> tuple[FloatArray, float]:
