@@ -139,11 +139,10 @@ def _notes(setup: Setup) -> list[str]:
     parts |= {"the curve": tables.curve.made_up, "the balance sheet": tables.capital.balance_sheet.made_up}
     synthetic = (getattr(hedge, "synthetic_book", None) for hedge in tables.hedges)
     notes = made_up_notes(parts | {"a synthetic book": any(each and each.made_up for each in synthetic)})
-    notes += [] if "name" in setup.deal.written.get("model", {}) else [DEFAULT_MODEL]
     if setup.window.extended is not None:
         young = spans(range(setup.window.first_age, int(setup.window.data.ages[0])))
         notes.append(f"The rates at ages {young} are extended from the lowest fitted ages, and do not move the fit.")
     if book is not None:
         notes += ([NO_BASIS_RISK] if book.basis is None else []) + list(book.members.notes)
         notes += deaths_notes(book, tables.valuation.date)
-    return notes
+    return notes if "name" in setup.deal.written.get("model", {}) else [*notes, DEFAULT_MODEL]

@@ -68,12 +68,13 @@ def test_the_credit_is_the_lesser_of_the_relief_and_the_share_of_tail_risk(relie
 
 
 def test_the_demos_worst_hedges_release_nothing():
-    demo = read_deal(DEMO).written["hedges"]
+    demo = read_deal(DEMO, {"hedges.layer.multiples_of": None}).written["hedges"]
     layers = {"narrow": (1.0, 1.04), "wide": (1.0, 1.08), "remote": (1.03, 1.08)}
     hedges = [demo[1] | {"name": name, "notional": size} for name, size in (("right", 7e9), ("twice", 14e9))]
     hedges += [demo[3] | {"name": name, "attachment": low, "detachment": high} for name, (low, high) in layers.items()]
     changes = {"hedges": hedges, "capital.methods": ["standard_formula"], "simulation.scenarios": 4000}
     changes |= {"combinations": [{"name": "both", "hedges": ["right", "remote"]}], "pricing": None}
+    changes |= {"model.name": "lee-carter"}
     capital = hg.run_deal(read_deal(DEMO, changes)).capital
     for name, wanted in {"right": 11.6e6, "twice": 0, "narrow": 9.9e6, "wide": 9.9e6, "remote": 0.1e6}.items():
         credit = capital[name].relief_after_haircut["standard_formula"]
