@@ -50,8 +50,15 @@ def deal_summary(result: DealResult) -> list[Panel]:
         titled = table if unit in ("", money.label) else replace(table, title=f"{table.title}, in {unit}")
         panels += _panels(titled, money, labels)
     panels += [Panel(notes=[f"{label} is {name}" for name, label in labels.items() if label != name])]
-    notes = [*_on_capital(result), *result.notes]
+    notes = [*_on_one_year(result, money), *_on_capital(result), *result.notes]
     return [panel for panel in (*panels, Panel(notes=notes)) if panel.rows or panel.notes]
+
+
+def _on_one_year(result: DealResult, money: Money) -> list[str]:
+    if result.capital is None or (year := result.capital.one_year) is None:
+        return []
+    parts = (f"{ONE_YEAR_PARTS[part]} {money(alone)}" for part, alone in year.parts.items() if part != "trend")
+    return [f"One-year parts: {', '.join(parts)}."]
 
 
 def _on_capital(result: DealResult) -> list[str]:
@@ -171,8 +178,6 @@ def _hedges(result: DealResult) -> ReportTable:
             row(f"  {METHODS[method]}", [in_money(each.relief[method]) for each in held], in_money(amount))
             if method == "one_year_var" and (year := capital.one_year):
                 row("  one-year VaR, all risks", [in_money(year.relief[q.name]) for q in quotes], in_money(year.total))
-                for part, alone in list(year.parts.items())[1:]:
-                    row(f"    {ONE_YEAR_PARTS[part]} alone", (), in_money(alone))
         if quotes:
             row("  haircut for basis risk", [in_percent(each.haircut) for each in held])
             for part, label in HAIRCUT_PARTS.items():

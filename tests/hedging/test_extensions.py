@@ -101,7 +101,7 @@ def test_a_look_back_moves_any_contracts_years(tmp_path):
     forward = {"type": "q-forward", "sex": "male", "ages": [75, 84], "reference_year": 2026, "notional": 1e9}
     changes = {"hedges": [forward, {"type": "floor", "year": 2026, "floor": 1.0, "notional": 1e9}], "capital": None}
     changes |= {"simulation.scenarios": 250, "basis.look_back": {"years": 3, "starts": [2015], "scenarios": 1000}}
-    deal = hg.read_deal(DEMO, changes).changed({"capital.methods": ["standard_formula"]})
+    deal = hg.read_deal(DEMO, changes).changed({"capital.methods": ["standard_formula"], "model.name": "lee-carter"})
     found = hg.run_deal(deal).basis.look_back
     left = found.left[2015]
     assert abs(left["floor"].value - left["q-forward"].value) < 3 * left["floor"].se

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hedging as hg
 from hedging.report import charts, write_report
 from hedging.report.chapters.book import chapter as book_chapter
 from hedging.report.document import Money, ReportTable
@@ -60,9 +61,11 @@ def test_payoff_diagrams_are_the_contracts_formulas(everything):
     assert net == pytest.approx(0.5 * (owed - 1.02 * result.liability["best_estimate"]), abs=1e-3)
 
 
-def test_the_fan_follows_real_history_with_the_pandemic_marked(demo):
-    lines = {line.get_label(): line.get_data() for line in drawn(charts.plot_mortality, demo.result).lines}
-    data, central = demo.result.setup.population, demo.result.setup.market.central(2060)
+def test_the_fan_follows_real_history_with_the_pandemic_marked(deal_file):
+    hedge = "hedges = [{type = 'q-forward', sex = 'male', ages = [75, 75], reference_year = 2030, notional = 1e6}]"
+    result = hg.run_deal(hg.read_deal(deal_file(hedge), {"valuation.date": "2024-12-31"}))
+    lines = {line.get_label(): line.get_data() for line in drawn(charts.plot_mortality, result).lines}
+    data, central = result.setup.population, result.setup.market.central(2060)
     years, rates = lines["male: observed"]
     assert rates == pytest.approx(1000 * data.select(ages=(75, 75), years=(1980, 2019)).rates["male"][0])
     assert list(lines["male: observed, not fitted"][0]) == [2020, 2021, 2022]

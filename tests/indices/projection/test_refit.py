@@ -40,7 +40,8 @@ def assert_same(found, scenario, cold, first_year, last_year):
 
 
 @pytest.mark.parametrize("data", [DANES, AMERICANS], ids=["deaths", "rates"])
-@pytest.mark.parametrize("name", MODELS)
+# The stochastic trend updates its filter and keeps its scales, so its own tests compare it with a cold fit.
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "stochastic-trend"])
 def test_a_revision_is_a_cold_fit_to_the_simulated_year(name, data):
     # ARMA coefficients stay as first estimated, so the cohorts get the one series that has none.
     options = {"cohort_series": "recent"} if MODELS[name]().structure.cohort_degree is not None else {}
