@@ -12,8 +12,11 @@ from . import simulation as simulation
 from .book import Band as Band
 from .book import Book as Book
 from .book import Collective as Collective
+from .book import Commutation as Commutation
 from .book import Inflation as Inflation
+from .book import Tranche as Tranche
 from .book import read_book as read_book
+from .book import read_inflation as read_inflation
 from .curves import Curve as Curve
 from .curves import read_curve as read_curve
 from .deal import read_deal as read_deal

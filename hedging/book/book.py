@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from datetime import date
 from enum import StrEnum
 from os import PathLike
 from typing import Any
@@ -12,112 +13,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedging.book.inflation import Inflation as Inflation
 from hedging.book.member_file import Members, read_members
-from indices.conventions import FloatArray, IntArray, Sex
+from hedging.book.terms import BOOK_SEXES as BOOK_SEXES
+from hedging.book.terms import Collective as Collective
+from hedging.book.terms import Commutation, FirstIncrease, Tranche, check_both_sexes, check_increases
+from hedging.book.terms import Frequency as Frequency
+from hedging.book.terms import Timing as Timing
+from hedging.book.tranche_file import AMOUNT
+from hedging.book.words import basis_in_words, range_in_words, rises_in_words
+from hedging.dates import check_date
+from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_ends, check_kind, check_number, check_rate, check_whole, choice, unknown
 from indices.files import FileFormat
 from indices.projection.scenarios import BookBasis
 from indices.results import Result
 from indices.tables.table import MortalityTable
 
-BOOK_SEXES = (Sex.MALE, Sex.FEMALE)
-
-
-class Frequency(StrEnum):
-    """How often pensions are paid."""
-
-    ANNUAL = "annual"
-    QUARTERLY = "quarterly"
-    MONTHLY = "monthly"
-
-    @property
-    def per_year(self) -> int:
-        return {"annual": 1, "quarterly": 4, "monthly": 12}[self.value]
-
-
-class Timing(StrEnum):
-    """Whether a period's pension is paid at its start or its end. The member must be alive on that day."""
-
-    ADVANCE = "advance"
-    ARREARS = "arrears"
-
-
-@dataclass(frozen=True)
-class Inflation:
-    """Pension increases that follow an inflation curve, each year's held between ``floor`` and ``cap``.
-
-    ``rates`` are zero-coupon inflation rates by term in years. Forward rates are flat between terms and after the
-    last. The cap and floor act on those forwards, so they have no option value.
-
-    >>> Inflation({1: 0.06, 2: 0.04}, cap=0.05, floor=0.0).increases(3).round(4).tolist()
-    [0.05, 0.0204, 0.0204]
-    """
-
-    rates: Mapping[int, float]
-    cap: float | None = None
-    floor: float | None = None
-
-    def __post_init__(self) -> None:
-        check_kind("The inflation curve", self.rates, Mapping, "Give rates by term, such as {10: 0.025}.")
-        if not self.rates:
-            raise InputError("The inflation curve has no rates. Give at least one, such as {10: 0.025}.")
-        for term, rate in self.rates.items():
-            check_whole("An inflation term", term, 1)
-            check_rate(f"The inflation rate for {term} years", rate)
-        limits = [check_rate(name, rate) for name in ("floor", "cap") if (rate := getattr(self, name)) is not None]
-        if limits != sorted(limits):
-            raise InputError(f"The inflation cap {self.cap} is below the floor {self.floor}. Swap or correct them.")
-
-    def increases(self, years: int) -> FloatArray:
-        """The increase at each of the next anniversaries of the valuation date."""
-        terms = np.array([0, *sorted(self.rates)])
-        log_index = terms * np.log1p([0.0, *(self.rates[term] for term in terms[1:])])
-        forwards = np.expm1(np.diff(log_index) / np.diff(terms))
-        segment = np.minimum(np.searchsorted(terms[1:], np.arange(1, years + 1)), len(forwards) - 1)
-        floor, cap = -np.inf if self.floor is None else self.floor, np.inf if self.cap is None else self.cap
-        return np.asarray(np.clip(forwards[segment], floor, cap))
-
-
-@dataclass(frozen=True)
-class Collective:
-    """Survivors' pensions by the collective method, for members with no named spouse.
-
-    With the given ``probability``, a member who dies leaves a partner of the other sex, who receives ``fraction`` of
-    the pension for life. The man of a couple is ``age_difference`` years older. The probability is one number, or
-    one for each sex of member; that may in turn be a table by age at death, which is interpolated.
-    """
-
-    probability: float | Mapping[str, float | Mapping[int, float]]
-    fraction: float = 0.6
-    age_difference: int = 3
-
-    def __post_init__(self) -> None:
-        check_number("The survivors' fraction", self.fraction, 0, 1)
-        check_whole("The partners' age_difference", self.age_difference, -20, 20)
-        check_both_sexes("The probability of a partner", self.probability)
-        for sex in BOOK_SEXES:
-            if not self._by_age(sex):
-                raise InputError(f"The probability of a partner has no ages for sex '{sex}'. Give at least one.")
-            for probability in self._by_age(sex).values():
-                check_number("The probability of a partner", probability, 0, 1)
-
-    def _by_age(self, sex: Sex) -> Mapping[int, float]:
-        given = self.probability[sex] if isinstance(self.probability, Mapping) else self.probability
-        return given if isinstance(given, Mapping) else {0: given}
-
-    def partnered(self, sex: Sex, ages: IntArray) -> FloatArray:
-        """The probability that a member who dies at each age leaves a partner."""
-        known, probabilities = zip(*sorted(self._by_age(sex).items()), strict=True)
-        return np.asarray(np.interp(ages, known, probabilities))
-
-
-def check_both_sexes(name: str, given: object) -> None:
-    """A value given by sex must name exactly both."""
-    if isinstance(given, Mapping) and {choice(Sex, key, "sex") for key in given} != set(BOOK_SEXES):
-        raise InputError(f"{name} is given for {', '.join(given) or 'nobody'}; give it for both male and female.")
-
-
 MAX_MULTIPLE = 20.0
+READING = ("status_codes", "start_age")
+"""The terms that say how to read the member file, and so are no fields of a book."""
 
 
 def check_multiple(name: str, value: object) -> float:
@@ -165,6 +80,9 @@ class Book(Result):
 
     The book's force of mortality is the population's, or that of ``table``, times ``mortality_multiple``, any
     ``bands`` and the member's own multiple. ``basis`` adds a difference from the population that is itself random.
+
+    ``payment_date`` is any one day on which pensions are paid, and ``increase_date`` any one on which they rise.
+    Without them both count from the valuation date. ``revaluation`` is the increase in deferment.
     """
 
     members: Members
@@ -180,13 +98,26 @@ class Book(Result):
     table_year: int | None = None
     basis: BookBasis | None = None
     made_up: bool = False
+    tranches: Sequence[Tranche] = ()
+    revaluation: float | Inflation | None = None
+    payment_date: date | None = None
+    increase_date: date | None = None
+    first_increase: FirstIncrease | str = FirstIncrease.FULL
+    commutation: Commutation | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("frequency", Frequency), ("timing", Timing), ("improvements", ImprovementSource)):
             object.__setattr__(self, name, choice(kind, getattr(self, name), name))
+        object.__setattr__(self, "first_increase", choice(FirstIncrease, self.first_increase, "first_increase"))
+        for name in ("payment_date", "increase_date"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_date(name, getattr(self, name)))
         self._check_kinds()
+        self._check_tranches()
         if not isinstance(self.escalation, Inflation):
             check_rate("escalation", self.escalation)
+        check_increases("revaluation", self.revaluation)
+        self._check_indices()
         if self.spouse_fraction is not None:
             check_number("spouse_fraction", self.spouse_fraction, 0, 1)
         check_both_sexes("mortality_multiple", self.mortality_multiple)
@@ -203,6 +134,61 @@ class Book(Result):
         for band in self.bands:
             check_kind("An entry of bands", band, Band, "Pass one such as Band(0.9, ages=(65, 74)).")
         object.__setattr__(self, "bands", tuple(self.bands))
+
+    def _check_tranches(self) -> None:
+        check_kind("commutation", self.commutation, Commutation | None, "Pass one such as Commutation(0.25, 16).")
+        object.__setattr__(self, "tranches", check_tranches(self.tranches))
+        frame = self.members.frame
+        read = [name.removeprefix(AMOUNT) for name in frame.columns if name.startswith(AMOUNT)]
+        if sorted(read) != sorted(tranche.name for tranche in self.tranches):
+            raise InputError(
+                f"{self.members.name} was read with the tranches: {', '.join(read) or 'none'}, which are not this "
+                "book's. Pass the same tranches to read_book."
+            )
+        if self.tranches and "escalation" in frame:
+            raise InputError(
+                f"Both the tranches and a column of {self.members.name} give the increases. Keep one: to pass over "
+                'the column, give the format setting columns = {escalation = ""}.'
+            )
+        for tranche in self.tranches:
+            if tranche.spouse_fraction is not None and "spouse_pension" in frame:
+                raise InputError(
+                    f"Tranche '{tranche.name}' has a spouse_fraction, and {self.members.name} gives each spouse's "
+                    "pension as an amount. Keep one of them."
+                )
+
+    def _check_indices(self) -> None:
+        curves: dict[str, Mapping[int, float]] = {}
+        for rule in self.indexed() if self.tranches or self.revaluation else ():
+            if curves.setdefault(rule.index, rule.rates) != rule.rates:
+                raise InputError(
+                    f"Two different inflation curves have the index '{rule.index}'. Name each, as in "
+                    'Inflation(rates, index="RPI").'
+                )
+
+    def parts(self) -> list[Tranche]:
+        """The tranches, with the book's increases where they have none. A book without any has one."""
+        shared = {name: getattr(self, name) for name in ("escalation", "revaluation", "first_increase")}
+        return [
+            replace(tranche, **{name: term for name, term in shared.items() if getattr(tranche, name) is None})
+            for tranche in self.tranches or [Tranche("pension")]
+        ]
+
+    def indexed(self) -> list[Inflation]:
+        """The increases that follow an index, in payment or in deferment."""
+        frame, parts = self.members.frame, self.parts()
+        all_own = "escalation" in frame and not frame["escalation"].hasnans
+        rules = [*([] if all_own else (part.escalation for part in parts)), *(part.revaluation for part in parts)]
+        return [rule for rule in rules if isinstance(rule, Inflation)]
+
+    def with_inflation(self, change: Callable[[Inflation], Inflation]) -> Book:
+        """The book with every increase that follows an index changed."""
+
+        def changed(holder: Book | Tranche) -> dict[str, Any]:
+            rules = {name: getattr(holder, name) for name in ("escalation", "revaluation")}
+            return {name: change(rule) for name, rule in rules.items() if isinstance(rule, Inflation)}
+
+        return replace(self, tranches=[replace(each, **changed(each)) for each in self.tranches], **changed(self))
 
     def _check_table(self) -> None:
         if self.table is None and (self.improvements == ImprovementSource.TABLE or self.table_year is not None):
@@ -253,7 +239,23 @@ class Book(Result):
             "bands": list(self.bands),
             "table": table and {**table, "improvements": self.improvements, "year": self.table_year},
             "basis": self.basis and self.basis.assumptions(),
+            **{name: term for name, term in self._further_terms().items() if term},
             "notes": list(self.members.notes),
+        }
+
+    def _further_terms(self) -> dict[str, Any]:
+        frame = self.members.frame
+        lives = frame["count"].fillna(1) if "count" in frame else 1
+        tranches = [
+            {**vars(part), "total_pension": float((lives * frame[AMOUNT + part.name]).sum())}
+            for part in (self.parts() if self.tranches else ())
+        ]
+        named = ("payment_date", "increase_date", "commutation")
+        return {
+            "tranches": tranches,
+            "deferment": self.revaluation is not None and {"revaluation": self.revaluation},
+            "first_increase": self.first_increase != FirstIncrease.FULL and self.first_increase,
+            **{name: getattr(self, name) for name in named},
         }
 
     def _display(self) -> pd.DataFrame:
@@ -263,24 +265,39 @@ class Book(Result):
         return f"{'Made-up book' if self.made_up else 'Book'} {self.members.name}: paid {self.frequency}, {self.timing}"
 
 
+def check_tranches(tranches: Any) -> tuple[Tranche, ...]:
+    check_kind("tranches", tranches, list | tuple, "Pass a list of Tranche.")
+    for tranche in tranches:
+        check_kind("An entry of tranches", tranche, Tranche, 'Pass one such as Tranche("Post-97", escalation=0.03).')
+    names = [tranche.name for tranche in tranches]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two tranches are named '{repeated[0]}'. Give each its own name.")
+    return tuple(tranches)
+
+
 def check_book(book: object) -> None:
     check_kind("book", book, Book, "Pass what read_book returns.")
 
 
 def read_book(source: str | PathLike[str] | pd.DataFrame, format: FileFormat | None = None, **terms: Any) -> Book:
-    """A book from a member file or a DataFrame. ``terms`` are the fields of ``Book``.
+    """A book from a member file or a DataFrame. ``terms`` are the fields of ``Book``, and two more.
+
+    ``status_codes`` gives the meaning of the file's own statuses, and ``start_age`` serves deferred members who have
+    none of their own.
 
     >>> members = pd.DataFrame({"sex": ["m", "f"], "age": [70, 67], "pension": [12_000, 9_000]})
     >>> read_book(members, frequency="monthly", mortality_multiple=0.9).assumptions()["total_pension"]
     21000.0
     """
-    known = [field.name for field in fields(Book) if field.name != "members"]
+    known = [field.name for field in fields(Book) if field.name != "members"] + list(READING)
     for name in terms:
         if name == "inflation":
             raise InputError("In Python, inflation is a kind of escalation. Pass escalation=Inflation(...).")
         if name not in known:
             raise unknown("term of a book", name, known)
-    return Book(read_members(source, format), **terms)
+    reading = {name: terms.pop(name) for name in READING if name in terms}
+    tranches = check_tranches(terms.get("tranches", ()))
+    return Book(read_members(source, format, tranches=tranches, **reading), **terms)
 
 
 def mortality_in_words(book: Book) -> str:
@@ -296,50 +313,24 @@ def mortality_in_words(book: Book) -> str:
     if (male, female) != (1, 1):
         parts.append(f"times {male:g}" if male == female else f"times {male:g} (male) and {female:g} (female)")
     if book.basis is not None:
-        parts.append(_basis(book.basis.assumptions()))
+        parts.append(basis_in_words(book.basis.assumptions()))
     if book.bands:
         parts.append(f"times the multiples of {len(book.bands)} band{'s' if len(book.bands) > 1 else ''}")
     if (own := _column(book, "mortality_multiple")).size and (own != 1).any():
-        parts.append(f"times members' own multiples of {_range(own)}")
+        parts.append(f"times members' own multiples of {range_in_words(own)}")
     return ", ".join(parts)
 
 
 def increases_in_words(book: Book) -> str:
     """How the pensions rise. Level pensions are the default, and a costly one to overlook."""
-    own, rows = _column(book, "escalation"), len(book.members.frame)
-    if not own.size:
-        return _shared(book.escalation)
-    text = f"rising by {_range(100 * own, '%')} a year" if own.any() else "with no increases"
-    text += " as the member file says"
-    return (
-        text
-        if len(own) == rows
-        else f"{text} in {len(own):,} of {rows:,} rows, and otherwise {_shared(book.escalation)}"
-    )
-
-
-def _shared(escalation: float | Inflation) -> str:
-    if not isinstance(escalation, Inflation):
-        return f"rising by {100 * escalation:g}% a year" if escalation else "with no increases"
-    limits = {"floor": escalation.floor, "cap": escalation.cap}
-    held = ", ".join(f"{name} {100 * rate:g}%" for name, rate in limits.items() if rate is not None)
-    return "rising with inflation" + (f" ({held})" if held else "")
-
-
-def _basis(assumptions: Mapping[str, object]) -> str:
-    source = " fitted to its experience" if "experience" in assumptions else ""
-    by_sex = assumptions.get("by_sex")
-    levels = by_sex.items() if isinstance(by_sex, Mapping) else ()
-    multiples = "".join(f", {sex} {own['multiple']:.3g}" for sex, own in levels if "multiple" in own)
-    return f"times a basis{source} ({assumptions.get('model', 'own')} model{multiples})"
+    if book.tranches:
+        text = "by tranche: " + "; ".join(f"{part.name} {rises_in_words(part)}" for part in book.parts())
+    else:
+        text = rises_in_words(book.parts()[0], _column(book, "escalation"), len(book.members.frame))
+    return text + (f"; increases fall on {day.day} {day:%B}" if (day := book.increase_date) else "")
 
 
 def _column(book: Book, name: str) -> FloatArray:
     """The values that the member file gives."""
     frame = book.members.frame
     return frame[name].dropna().to_numpy(np.float64) if name in frame else np.empty(0)
-
-
-def _range(values: FloatArray, unit: str = "") -> str:
-    low, high = (f"{value:.4g}{unit}" for value in (values.min(), values.max()))
-    return low if low == high else f"{low} to {high}"

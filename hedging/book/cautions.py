@@ -28,6 +28,7 @@ def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
                 "from the valuation date. That overstates the value of a pension already in payment. Give "
                 "pension_start or start_age; if the file has it under another header, name that in format.columns."
             )
+    yield from _on_increases(book, rows)
     if book.escalation and not np.isnan(rows.escalation).any():
         name = "inflation" if isinstance(book.escalation, Inflation) else "escalation"
         yield (
@@ -39,6 +40,18 @@ def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
         yield "the book's spouse_fraction has no effect, because every living spouse has a fraction in the file."
     if book.collective is not None and not rows.collective.any():
         yield "collective has no effect, because every member has a named spouse, is widowed or has died."
+
+
+def _on_increases(book: Book, rows: Entitlements) -> Iterator[str]:
+    for name in ("escalation", "revaluation"):
+        if getattr(book, name) and book.tranches and all(getattr(each, name) is not None for each in book.tranches):
+            yield f"the book's {name} has no effect, because every tranche has its own. Remove it."
+    for part in rows.parts if book.tranches else ():
+        if not part.pension.any():
+            yield f"nobody has any pension in the tranche '{part.terms.name}'. Check its column, or remove it."
+    if not any(part.deferred.any() for part in rows.parts):
+        for name in (name for name in ("revaluation", "commutation") if getattr(book, name) is not None):
+            yield f"{name} has no effect, because no member is deferred. Check the start of each pension."
 
 
 def _on_mortality(book: Book, rows: Entitlements) -> Iterator[str]:

@@ -8,7 +8,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hedging.book.book import BOOK_SEXES, MAX_MULTIPLE, Book, Frequency, Inflation, Timing
+from hedging.book.book import MAX_MULTIPLE, Book
+from hedging.book.payroll import Payroll
+from hedging.book.terms import BOOK_SEXES, Tranche, of_sex
+from hedging.book.tranche_file import AMOUNT
 from hedging.dates import years_between
 from indices.conventions import LAST_AGE, BoolArray, FloatArray, IntArray, Sex
 from indices.errors import InputError
@@ -22,13 +25,30 @@ LONG_AGO = 200
 
 
 @dataclass(frozen=True, eq=False)
+class Part:
+    """One tranche of every row. Dates are positions in the ``Payroll``.
+
+    A ``deferred`` pension ``begins`` on a date. It is paid from ``start`` to before ``stop``. Before ``guaranteed_to``
+    it is guaranteed, provided that the member was alive on date ``tested``.
+    """
+
+    terms: Tranche
+    pension: FloatArray
+    fraction: FloatArray
+    deferred: BoolArray
+    begins: IntArray
+    start: IntArray
+    stop: IntArray
+    guaranteed_to: IntArray
+    tested: IntArray
+
+
+@dataclass(frozen=True, eq=False)
 class Entitlements:
-    """One entry per row. Sexes are positions in ``BOOK_SEXES``, and dates positions among the payment dates.
+    """One entry per row. Sexes are positions in ``BOOK_SEXES``, and ``pension`` is the sum of the ``parts``.
 
-    The pension is paid from ``start`` to before ``stop``. Before ``guaranteed_to`` it is guaranteed, provided that
-    the member was alive on date ``tested``.
-
-    ``escalation`` is NaN where the book's applies. ``fraction`` is 0 with no survivor.
+    ``escalation`` is NaN where the book's applies. ``fraction`` is 0 with no survivor. ``retired_on`` is the day
+    on which a member's own pension began, where that is known.
     """
 
     sex: IntArray
@@ -39,10 +59,8 @@ class Entitlements:
     escalation: FloatArray
     multiple: FloatArray
     since: IntArray
-    start: IntArray
-    stop: IntArray
-    guaranteed_to: IntArray
-    tested: IntArray
+    retired_on: np.ndarray
+    parts: tuple[Part, ...]
     fraction: FloatArray
     collective: BoolArray
     spouse_sex: IntArray
@@ -90,6 +108,7 @@ class _Rows:
         self.frame, self.on = book.members.frame, valuation_date
         self.bad = BadRows(book.members.name, self.frame["row"])
         self.last_age = book.table.last_age if book.table else LAST_AGE
+        self.deferred = self.numbers("deferred", 0.0) > 0
 
     def numbers(self, column: str, blank: float = np.nan) -> FloatArray:
         if column not in self.frame:
@@ -134,8 +153,13 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
     )
     dead = rows.past("death_date")
     sex, age = rows.equal("sex", "female").astype(np.int64), rows.ages("", dead)
-    dates = _payment_dates(rows, book, age)
+    wait = rows.years_to("pension_start")
+    wait = np.where(np.isnan(wait), rows.numbers("start_age") - age, wait)
+    if starts := [of_sex(part.start_age, sex) for part in book.tranches if part.start_age is not None]:
+        # A deferred member with no start of their own retires with the first tranche.
+        wait = np.where(np.isnan(wait) & rows.deferred, np.maximum(np.min(starts, axis=0) - age, 0), wait)
     survivors = _survivors(rows, book, sex, age, dead)
+    parts = tuple(_part(rows, book, terms, sex, age, wait, survivors["fraction"]) for terms in book.parts())
     on_table = book.table is not None and book.table.first_age >= first_age
     remedy = "give a table that starts lower" if on_table else "give younger data (in Python, with extend_to)"
     for whose, ages, living in (
@@ -158,7 +182,9 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
         pension=rows.numbers("pension"),
         escalation=rows.numbers("escalation"),
         multiple=multiple,
-        **dates,
+        since=np.where(np.isnan(wait), LONG_AGO, np.floor(0.5 - np.nan_to_num(wait))).astype(np.int64),
+        retired_on=np.where(rows.equal("status", "widowed"), np.datetime64("NaT", "D"), rows.dates("pension_start")),
+        parts=parts,
         **survivors,
     )
     if not len(terms.ages):
@@ -171,32 +197,40 @@ def _multiples(rows: _Rows, book: Book, sex: IntArray) -> FloatArray:
     rows.bad.add(multiple > MAX_MULTIPLE, f"mortality_multiple is above {MAX_MULTIPLE:g}; write 0.9 for 90%")
     for band in book.bands:
         if band.pensions is not None:
-            of_sex = True if band.sex is None else sex == BOOK_SEXES.index(Sex(band.sex))
-            multiple[of_sex & (pension >= band.pensions[0]) & (pension < band.pensions[1])] *= band.multiple
+            named = True if band.sex is None else sex == BOOK_SEXES.index(Sex(band.sex))
+            multiple[named & (pension >= band.pensions[0]) & (pension < band.pensions[1])] *= band.multiple
     return multiple
 
 
-def _payment_dates(rows: _Rows, book: Book, age: FloatArray) -> dict[str, np.ndarray]:
-    per_year, lag = Frequency(book.frequency).per_year, int(book.timing == Timing.ARREARS)
-
-    def period(years: FloatArray) -> IntArray:
-        return np.asarray(np.floor(np.maximum(years, 0) * per_year + 0.5), np.int64)
-
-    wait = rows.years_to("pension_start")
-    wait = np.where(np.isnan(wait), rows.numbers("start_age") - age, wait)
-    since = np.where(np.isnan(wait), LONG_AGO, np.floor(0.5 - np.nan_to_num(wait))).astype(np.int64)
-    wait = np.nan_to_num(wait)
-    term = rows.numbers("end_age") - age
-    rows.bad.add(term <= wait, "end_age is not after the age at which payments start; correct it or remove the row")
-    start = period(wait)
-    stop = np.where(np.isnan(term), FOR_LIFE, period(np.nan_to_num(term)) + lag)
-    guaranteed_to = np.clip(
-        period(wait + rows.numbers("guarantee_years", 0.0)) + lag, start + lag, np.maximum(stop, start + lag)
-    )
+def _part(
+    rows: _Rows, book: Book, terms: Tranche, sex: IntArray, age: FloatArray, wait: FloatArray, fraction: FloatArray
+) -> Part:
+    """``wait`` is the years until each member's pension starts: negative if it has, and NaN if unknown."""
+    payroll = Payroll.of(book, rows.on)
+    first, lag = payroll.first, payroll.lag
+    pension = rows.numbers(AMOUNT + terms.name if book.tranches else "pension")
+    deferred = (wait > 0) | rows.deferred
+    if terms.start_age is not None:
+        wait = np.where(deferred, np.maximum(of_sex(terms.start_age, sex) - age, 0), wait)
+    if terms.spouse_fraction is not None:
+        fraction = np.where(fraction > 0, of_sex(terms.spouse_fraction, sex), 0.0)
+    unknown, term = np.isnan(wait), rows.numbers("end_age") - age
+    too_short = (term <= np.nan_to_num(wait)) & ((pension > 0) | (not book.tranches))
+    rows.bad.add(too_short, "end_age is not after the age at which payments start; correct it or remove the row")
+    # A pension with no known start counts as starting with its next payment.
+    soonest = (first - lag - payroll.early) / payroll.per_year
+    years = np.where(unknown, soonest, wait)
+    begins = np.where(wait > 0, payroll.position(years), 0)
+    start = np.maximum(payroll.position(years) + lag, first)
+    stop = np.where(np.isnan(term), FOR_LIFE, np.maximum(payroll.position(np.nan_to_num(term)) + lag, first))
+    guarantee = rows.numbers("guarantee_years", 0.0)
+    # Counted from the first payment, so that no guarantee loses a payment to the rounding of its start.
+    ends = payroll.position(np.where(wait > 0, np.maximum(years, soonest), years) + guarantee)
+    guaranteed_to = np.clip(ends + lag, start, np.maximum(stop, start))
     # A member who has already died left a guarantee only if the pension had begun by then.
-    begun = rows.past("death_date") & ((since == LONG_AGO) | (rows.years_to("death_date") >= wait))
-    tested = np.where(guaranteed_to > start + lag, np.where(begun, -1, start), 0)
-    return {"since": since, "start": start + lag, "stop": stop, "guaranteed_to": guaranteed_to, "tested": tested}
+    begun = rows.past("death_date") & (unknown | (rows.years_to("death_date") >= wait))
+    tested = np.where(guaranteed_to > start, np.where(begun, -1, begins), 0)
+    return Part(terms, pension, fraction, deferred, begins, start, stop, guaranteed_to, tested)
 
 
 def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: BoolArray) -> dict[str, np.ndarray]:
@@ -209,11 +243,12 @@ def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: Bo
             "column, or use the collective method."
         )
     blank = np.isnan(fraction)
+    by_tranche = all(part.spouse_fraction is not None for part in book.parts())
     rows.bad.add(
-        named & blank & (book.spouse_fraction is None),
+        named & blank & (book.spouse_fraction is None and not by_tranche),
         "the spouse has no spouse_fraction; fill it in, or set spouse_fraction for the whole book",
     )
-    fraction = np.where(named & blank, book.spouse_fraction or 0.0, fraction)
+    fraction = np.where(named & blank, 1.0 if by_tranche else book.spouse_fraction or 0.0, fraction)
     spouse_sex = np.where(rows.equal("spouse_sex", "male", "female"), rows.equal("spouse_sex", "female"), 1 - sex)
     collective = ~named & ~dead & ~rows.equal("status", "widowed") & (book.collective is not None)
     if book.collective is None:
@@ -231,19 +266,3 @@ def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: Bo
         "spouse_sex": spouse_sex.astype(np.int64),
         "spouse_age": np.nan_to_num(spouse_age).astype(np.int64),
     }
-
-
-def increases_by(book: Book, position: IntArray | int) -> IntArray:
-    """How many increases the payment at a position among the dates has had."""
-    lag = int(book.timing == Timing.ARREARS)
-    return np.asarray(np.maximum(position - lag, 0) // Frequency(book.frequency).per_year)
-
-
-def escalated(book: Book, own: FloatArray, count: int) -> tuple[IntArray, FloatArray]:
-    """Each row's kind of escalation, and each kind's payment by date on a pension of 1 a year today."""
-    year = increases_by(book, np.arange(count))
-    kind, rates = pd.factorize(own, use_na_sentinel=False)
-    shared = book.escalation.increases(year[-1]) if isinstance(book.escalation, Inflation) else book.escalation
-    increases = np.where(np.isnan(rates)[:, None], np.broadcast_to(shared, year[-1]), rates[:, None])
-    levels = np.column_stack([np.ones(len(rates)), np.cumprod(1 + increases, axis=1)])
-    return kind, np.ascontiguousarray(levels[:, year] / Frequency(book.frequency).per_year)

@@ -9,13 +9,15 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hedging.book.book import BOOK_SEXES, Book, Frequency, Timing
+from hedging.book.benefits import Benefits
+from hedging.book.book import BOOK_SEXES, Book
 from hedging.book.cautions import warn_of_terms
 from hedging.book.cohorts import Cohorts, lay_out
-from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements, escalated
+from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements
 from hedging.book.lifetimes import COHORT, Lives, batches
+from hedging.book.payroll import Payroll
 from hedging.book.schedule import Schedule
-from hedging.dates import add_months, first_year
+from hedging.dates import first_year
 from indices.conventions import LAST_AGE, FloatArray, IntArray
 from indices.errors import InputError
 from indices.projection.paths import Paths
@@ -42,39 +44,38 @@ def build_schedule(
     paths = central(start + max(LAST_AGE, book.table.last_age if book.table else 0) - int(rows.ages.min()))
     cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
 
-    per_year = Frequency(book.frequency).per_year
-    count = max(cohorts.years * per_year + 1, int(rows.guaranteed_to.max()), 2)
-    dates = tuple(add_months(valuation_date, period * 12 // per_year) for period in range(count))
-    kind, growth = escalated(book, rows.escalation, count)
-    start_, stop, guaranteed_to = (np.minimum(when, count) for when in (rows.start, rows.stop, rows.guaranteed_to))
-    nobody, zero = np.full(len(kind), -1), np.zeros(len(kind), np.int64)
-    own = [kind, start_, stop, guaranteed_to, np.minimum(rows.tested, count - 1)]
-    survivors = [kind, zero + (book.timing == Timing.ARREARS), stop, zero, zero]
+    payroll, size = Payroll.of(book, valuation_date), len(rows.age)
+    guaranteed_to = max(int(part.guaranteed_to.max()) for part in rows.parts)
+    dates = payroll.dates(max(cohorts.years * payroll.per_year + 1, guaranteed_to, 2))
+    benefits = Benefits.of(book, rows, dates)
+    if not len(benefits.row):
+        raise InputError(f"No pension of {book.members.name} is still to be paid. Check its start and end ages.")
 
-    # A row has an entry in one cell for each of its benefits and each node that its multiple is spread over.
+    # A benefit has an entry in one cell for each node that its row's multiple is spread over.
+    benefit, node = shares[benefits.row].nonzero()
+    row, survivor = benefits.row[benefit], benefits.survivor[benefit]
+    partner = [np.where(survivor, spouse[row], -1), survivor & rows.collective[row]]
+    cell, cells = _distinct([member(row, node), *(term[benefit] for term in benefits.terms), *partner])
+    entries = shares[row, node] * rows.count[row] * benefits.amount[benefit]
+    mix = csr_array((entries, (row, cell)), shape=(size, len(cells)))
     row, node = shares.nonzero()
-    amount = shares[row, node] * (rows.count * rows.pension)[row]
-    married = rows.fraction[row] > 0
-    cohort = member(row, node)
-    columns = [np.append(cohort, cohort[married])] + [
-        np.append(mine[row], theirs[row[married]])
-        for mine, theirs in zip([*own, nobody, zero], [*survivors, spouse, rows.collective], strict=True)
-    ]
-    cell, cells = _distinct(columns)
-    entries = np.append(amount, (amount * rows.fraction[row])[married])
-    mix = csr_array((entries, (np.append(row, row[married]), cell)), shape=(len(kind), len(cells)))
+    members = csr_array((shares[row, node] * 1.0, (row, member(row, node))), shape=(size, cohorts.dead + 1))
 
-    drawn = [member(np.arange(len(kind)), simulated_node), *own, spouse, rows.collective & (spouse >= 0)]
-    lives, unsimulated = _lives(book, rows, drawn, nodes[simulated_node] / rows.multiple)
+    drawn = member(np.arange(size), simulated_node), spouse
+    lives, unsimulated = _lives(book, rows, benefits, payroll.early, *drawn, nodes[simulated_node] / rows.multiple)
     return Schedule(
         dates=dates,
-        per_year=per_year,
+        per_year=payroll.per_year,
+        first=payroll.first,
+        early=payroll.early,
         discount=discount(dates),
         cohorts=cohorts,
+        members=members,
+        pensions=np.asarray((rows.count * rows.pension) @ members),
         cells=cells,
         mix=mix,
-        amounts=np.asarray(np.ones(len(kind)) @ mix),
-        growth=growth,
+        amounts=np.asarray(np.ones(size) @ mix),
+        growth=benefits.levels,
         partnered=_partnered(book, cohorts),
         count=rows.count,
         lives=lives,
@@ -172,9 +173,17 @@ def _partnered(book: Book, cohorts: Cohorts) -> FloatArray:
 
 
 def _lives(
-    book: Book, rows: Entitlements, columns: Sequence[np.ndarray], power: FloatArray
+    book: Book,
+    rows: Entitlements,
+    benefits: Benefits,
+    early: float,
+    cohort: IntArray,
+    spouse: IntArray,
+    power: FloatArray,
 ) -> tuple[list[Lives], FloatArray]:
     """The batches of simulated lives, and the share of each row that stays at its expectation."""
+    from scipy.sparse import csr_array
+
     cap = GROUP_LIVES
     while cap > 1 and np.minimum(rows.count, cap).sum() > _SIMULATED_LIVES:
         cap //= 2
@@ -184,12 +193,12 @@ def _lives(
     within = np.arange(len(row)) - np.repeat(np.cumsum(drawn) - drawn, drawn)
     identity = pd.util.hash_array(book.members.frame["id"].to_numpy(object), categorize=False)
     key = pd.util.hash_array(identity[row] + (within * 512 + rows.age[row] * 2 + rows.sex[row]).astype(np.uint64))
-    group, terms = _distinct(columns)
-    assert (np.diff(terms[:, COHORT]) >= 0).all()
-    pension = rows.pension * weight
-    by_row = {"weight": weight, "power": power, "pension": pension, "survivors_pension": pension * rows.fraction}
-    first = int(book.timing == Timing.ARREARS)
-    lives = list(
-        batches(first, terms, group[row], row, key=key, **{name: values[row] for name, values in by_row.items()})
-    )
+    # Drawing reads only a cell's cohorts, and paying only its other terms.
+    unread = np.zeros(len(cohort), np.int64)
+    cohorts = _distinct([cohort, *[unread] * len(benefits.terms), spouse, rows.collective & (spouse >= 0)])
+    assert (np.diff(cohorts[1][:, COHORT]) >= 0).all()
+    unread = np.zeros(len(benefits.row), np.int64)
+    group, terms = _distinct([unread, *benefits.terms, benefits.survivor - 1, unread])
+    amounts = csr_array((benefits.amount, (benefits.row, group)), shape=(len(cohort), len(terms)))
+    lives = list(batches(early, cohorts, (amounts, terms), row, key=key, weight=weight[row], power=power[row]))
     return lives, 1 - drawn * weight / rows.count

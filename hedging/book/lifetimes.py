@@ -8,13 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from indices.compiled import compiled, inlined
 from indices.conventions import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # The columns of a cell, which is one benefit on one cohort. It pays on the dates from START to before STOP. Before
 # GUARANTEED_TO it pays if the member was alive on date TESTED (-1: known to have been). With a SPOUSE cohort
@@ -31,22 +34,26 @@ _SPOUSE_SALT = np.uint64(0xD1B54A32D192ED03)
 
 @dataclass(frozen=True, eq=False)
 class Lives:
-    """A batch of lives, sorted so that each run from ``edges[r]`` to ``edges[r + 1]`` shares the terms ``runs[r]``.
+    """A batch of lives, sorted so that each run from ``edges[r]`` to ``edges[r + 1]`` shares the cohorts ``runs[r]``.
 
     ``row`` is each life's row in the book and ``weight`` the number of lives it stands for. Where ``power`` is not 1,
-    it is the inverse of a multiple of mortality that the life's cohort does not carry. Nothing is paid before
-    the date ``first``.
+    it is the inverse of a multiple of mortality that the life's cohort does not carry.
+
+    Each benefit pays an ``amount`` on the life at the position ``payee``. Those from ``bounds[b]`` to
+    ``bounds[b + 1]`` share ``terms[b]``. A life is drawn once, however many benefits it has.
     """
 
-    first: int
+    early: float
     edges: IntArray
     runs: IntArray
     row: IntArray
     weight: FloatArray
     key: Keys
     power: FloatArray
-    pension: FloatArray
-    survivors_pension: FloatArray
+    bounds: IntArray
+    terms: IntArray
+    payee: NDArray[np.uint16]
+    amount: FloatArray
 
     def draw(
         self, force: FloatArray, living: FloatArray, offset: IntArray, per_year: int, partnered: FloatArray, keys: Keys
@@ -55,40 +62,49 @@ class Lives:
         member = np.empty((len(keys), len(self.key)), np.int16)
         spouse = np.zeros(member.shape, np.int16)
         powered = bool((self.power != 1).any())
-        _draw_members(
-            member, force, living, offset, per_year, keys, self.edges, self.runs, self.key, self.power, powered
-        )
+        shared = force, living, offset, per_year, self.early, keys, self.edges, self.runs, self.key
+        _draw_members(member, *shared, self.power, powered)
         if (self.runs[:, SPOUSE] >= 0).any():
-            _draw_spouses(
-                spouse, member, force, living, offset, per_year, keys, self.edges, self.runs, self.key, partnered
-            )
+            _draw_spouses(spouse, member, *shared, partnered)
         return member, spouse
 
     def pay(self, flows: FloatArray, member: Deaths, spouse: Deaths, growth: FloatArray) -> None:
         """Add the pensions that these deaths leave to be paid to ``flows``, by scenario and date."""
         ending = np.zeros((len(growth), growth.shape[1] + 1))
-        _pay(
-            flows,
-            member,
-            spouse,
-            self.first,
-            self.edges,
-            self.runs,
-            self.pension,
-            self.survivors_pension,
-            growth,
-            ending,
-        )
+        _pay(flows, member, spouse, self.bounds, self.terms, self.payee, self.amount, growth, ending)
 
 
-def batches(first: int, terms: IntArray, group: IntArray, row: IntArray, **by_life: np.ndarray) -> Iterator[Lives]:
-    """Lives in batches. Life i has the terms ``terms[group[i]]``, which are sorted by cohort."""
-    order = np.argsort(group, kind="stable")
+def batches(
+    early: float,
+    cohorts: tuple[IntArray, IntArray],
+    benefits: tuple[csr_array, IntArray],
+    row: IntArray,
+    **by_life: np.ndarray,
+) -> Iterator[Lives]:
+    """Lives in batches.
+
+    ``cohorts`` is each row's group and the groups' cohorts, in order. ``benefits`` is each row's amount by group of
+    terms, and those terms. Both tables have the columns of a cell.
+    """
+    (group, runs), (amounts, terms) = cohorts, benefits
+    order = np.argsort(group[row], kind="stable")
     for start in range(0, len(order), _BATCH):
         chosen = order[start : start + _BATCH]
-        groups, edges = np.unique(group[chosen], return_index=True)
+        groups, edges = np.unique(group[row[chosen]], return_index=True)
         picked = {name: values[chosen] for name, values in by_life.items()}
-        yield Lives(first, np.append(edges, len(chosen)), terms[groups], row[chosen], **picked)
+        own = amounts[row[chosen]].tocsc()
+        used = np.flatnonzero(np.diff(own.indptr))
+        yield Lives(
+            early,
+            np.append(edges, len(chosen)),
+            runs[groups],
+            row[chosen],
+            bounds=np.append(own.indptr[used], own.nnz).astype(np.int64),
+            terms=terms[used],
+            payee=own.indices.astype(np.uint16),
+            amount=own.data * picked["weight"][own.indices],
+            **picked,
+        )
 
 
 @compiled
@@ -132,16 +148,16 @@ def _years(years: Deaths, levels: FloatArray, alive: FloatArray, guide: NDArray[
 
 
 @inlined
-def _date(year: int, level: float, living: float, force: float, per_year: int) -> int:
+def _date(year: int, level: float, living: float, force: float, per_year: int, early: float) -> int:
     """The date of death of a life whose survival falls to ``level`` in a year that it starts at ``living``."""
-    if per_year == 1:
+    if per_year == 1 and early == 0:
         return year + 1
     # The logarithm's series is several times faster, and good to 1e-9 for all but the oldest ages.
     gap = (living - level) / (living + level)
     square = gap * gap
     series = 1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9 + square * (1 / 11 + square * (1 / 13)))))
     spent = 2 * gap * (1 + square * series) if gap < 0.25 else np.log(living / level)
-    return year * per_year + 1 + int(min(per_year * spent / force, per_year - 1))
+    return year * per_year + 1 + int(min(per_year * spent / force, per_year - 1e-9) + early)
 
 
 @compiled
@@ -151,6 +167,7 @@ def _draw_members(
     living: FloatArray,
     offset: IntArray,
     per_year: int,
+    early: float,
     keys: Keys,
     edges: IntArray,
     runs: IntArray,
@@ -179,7 +196,7 @@ def _draw_members(
                 _years(died, own, alive, guide)
                 for life in range(len(died)):
                     year = np.uint64(died[life])
-                    died[life] = _date(died[life], own[life], alive[year], hazard[year], per_year)
+                    died[life] = _date(died[life], own[life], alive[year], hazard[year], per_year, early)
 
 
 @compiled
@@ -190,6 +207,7 @@ def _draw_spouses(
     living: FloatArray,
     offset: IntArray,
     per_year: int,
+    early: float,
     keys: Keys,
     edges: IntArray,
     runs: IntArray,
@@ -211,7 +229,10 @@ def _draw_spouses(
                     if level >= chance or year >= years - 1:
                         continue
                     # The partner is alive in the middle of the period in which the member dies.
-                    level *= alive[year] * np.exp(-hazard[year] * (period + 0.5) / per_year) / chance
+                    spent = hazard[year] * (period + 0.5 - early)
+                    if period == 0 and early > 0:
+                        spent += (hazard[year] - (hazard[year - 1] if year > 0 else 0.0)) * early / 2
+                    level *= alive[year] * np.exp(-spent / per_year) / chance
                     if level == 0:
                         continue
                 year, span = 0, years
@@ -219,7 +240,7 @@ def _draw_spouses(
                     half = span // 2
                     year += half * (alive[year + half] > level)
                     span -= half
-                deaths[scenario, life] = _date(year, level, alive[year], hazard[year], per_year)
+                deaths[scenario, life] = _date(year, level, alive[year], hazard[year], per_year, early)
 
 
 @compiled
@@ -227,36 +248,32 @@ def _pay(
     flows: FloatArray,
     members: Deaths,
     spouses: Deaths,
-    first: int,
-    edges: IntArray,
-    runs: IntArray,
-    pension: FloatArray,
-    survivors_pension: FloatArray,
+    bounds: IntArray,
+    terms: IntArray,
+    payee: NDArray[np.uint16],
+    amount: FloatArray,
     growth: FloatArray,
     ending: FloatArray,
 ) -> None:
     # A pension is noted where it ends, and negated where it starts; summing back from the last date gives the flows.
     for scenario in range(len(flows)):
         died, widowed = members[scenario], spouses[scenario]
-        for run in range(len(runs)):
-            ends, total = ending[runs[run, GROWTH]], 0.0
-            start, stop, guaranteed, tested = (
-                runs[run, START],
-                runs[run, STOP],
-                runs[run, GUARANTEED_TO],
-                runs[run, TESTED],
-            )
-            for at in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
-                end = max(died[at], guaranteed if died[at] > tested else start)
-                ends[np.uint64(min(end, stop))] += pension[at]
-                total += pension[at]
-            ends[start] -= total
-            if runs[run, SPOUSE] >= 0:
-                for life in range(edges[run], edges[run + 1]):
-                    begin, end = max(died[life], first), min(widowed[life], stop)
-                    amount = survivors_pension[life] * (end > begin)
-                    ends[end] += amount
-                    ends[min(begin, end)] -= amount
+        for run in range(len(terms)):
+            ends, total = ending[terms[run, GROWTH]], 0.0
+            start, stop = terms[run, START], terms[run, STOP]
+            guaranteed, tested = terms[run, GUARANTEED_TO], terms[run, TESTED]
+            if terms[run, SPOUSE] < 0:
+                for at in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
+                    death = died[payee[at]]
+                    ends[np.uint64(min(max(death, guaranteed if death > tested else start), stop))] += amount[at]
+                    total += amount[at]
+                ends[start] -= total
+            else:
+                for at in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
+                    begin, end = max(died[payee[at]], start), min(widowed[payee[at]], stop)
+                    paid = amount[at] * (end > begin)
+                    ends[np.uint64(end)] += paid
+                    ends[np.uint64(min(begin, end))] -= paid
         for kind in range(len(growth)):
             running = 0.0
             for when in range(flows.shape[1] - 1, -1, -1):

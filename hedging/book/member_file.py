@@ -1,6 +1,6 @@
 """Reading a file of members."""
 
-import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,139 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indices.conventions import LAST_AGE, FloatArray
-from indices.errors import Code, InputError
-from indices.files.body import header_key
-from indices.files.cells import as_text, key, quoted
+from hedging.book.amounts import yearly_pensions
+from hedging.book.forms import add_forms, add_spouse_pensions
+from hedging.book.headers import FIELDS, ON_REQUEST, REQUIRED, STATUSES
+from hedging.book.terms import Tranche
+from hedging.book.tranche_file import AMOUNT, from_columns, from_rows, in_rows, tranche_fields
+from hedging.book.unread import check_unread_columns
+from indices.conventions import LAST_AGE
+from indices.errors import Code, InputError, check_kind, check_number, unknown
+from indices.files.cells import key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
+from indices.files.grids import checked_format
 from indices.files.sources import Source
 from indices.files.table import read_table
-
-
-def _joined(firsts: str, seconds: str) -> list[str]:
-    """Every pair of words, in both orders: "annual pension" and "pension annual"."""
-    return [pair for a in firsts.split() for b in seconds.split() for pair in (f"{a} {b}", f"{b} {a}")]
-
-
-_PENSION = "pension annuity benefit pension_amount amount Rente Rentenhöhe Rentenbetrag Betrag Leistung pensioen"
-YEARLY = _joined(_PENSION, "annual yearly p.a. per_year per_annum jährlich jährliche jährl. pro_Jahr Jahres jaar")
-_MONTHLY = _joined(_PENSION, "monthly p.m. pcm per_month monatlich monatliche mtl. monatl. pro_Monat Monats maand")
-_SEX = "sex gender Geschlecht Geschl. geslacht"
-_BIRTH = "birth_date date_of_birth dob birthday born Geburtsdatum Geb.-Datum Geb.-Dat. Geburtstag geboren geboortedatum"
-_DEATH = "death_date date_of_death dod died Todesdatum Sterbedatum Todestag verstorben_am overlijdensdatum"
-_SPOUSE = "spouse spouse's partner Ehegatte Ehegatten Ehepartner"
-_ID = "Nr. Nummer Personalnummer Pers.-Nr. Personalnr. Mitgliedsnummer Mitgliedsnr. Versichertennummer deelnemernummer"
-_REVERSION = "reversion Witwenrentensatz Hinterbliebenensatz Hinterbliebenenanteil"
-FIELDS = {
-    "id": [*_joined("member policy employee", "id no number ref"), *_ID.split()],
-    "sex": _SEX.split(),
-    "pension": [*_PENSION.split(), *YEARLY],
-    "monthly_pension": _MONTHLY,
-    "birth_date": _BIRTH.split(),
-    "age": ["Alter", "Lebensalter", "current age", "attained age", "age nearest", "leeftijd"],
-    "count": ["lives", "number of lives", "number of members", "headcount", "Anzahl", "Anzahl Personen", "aantal"],
-    "start_age": ["retirement age", "pension age", "NRA", "Rentenbeginnalter", "Rentenalter", "Pensionsalter"],
-    "end_age": ["ceasing age", "final age", "Endalter", "Schlussalter"],
-    "guarantee_years": ["guarantee", "guarantee period", "Garantiezeit", "Rentengarantiezeit", "Garantiejahre"],
-    "escalation": ["escalation rate", "indexation", "pension increase", "Dynamik", "Rentendynamik", "Rentenanpassung"],
-    "mortality_multiple": ["mortality multiplier", "mortality factor", "Sterblichkeitsfaktor"],
-    "pension_start": ["pension start date", "retirement date", "commencement date", "Rentenbeginn"],
-    "spouse_sex": _joined(_SPOUSE, _SEX),
-    "spouse_birth_date": _joined(_SPOUSE, _BIRTH),
-    "spouse_age": _joined(_SPOUSE, "age Alter"),
-    "spouse_fraction": [
-        *_joined(_SPOUSE, "fraction share proportion percentage Anteil Prozentsatz"),
-        *_joined("spouse_pension spouse's_pension partner_pension Witwenrente Hinterbliebenenrente", "percentage"),
-        *_REVERSION.split(),
-    ],
-    "death_date": _DEATH.split(),
-    "spouse_death_date": _joined(_SPOUSE, _DEATH),
-    "status": ["member status", "Zustand", "Versorgungsstatus"],
-}
-STATUSES = {
-    "active": ["aktiv", "Aktiver", "Aktive"],
-    "deferred": ["deferred pensioner", "unverfallbar"],
-    "disabled": ["invalid", "Invalide", "Invalider", "Invalidenrentner", "berufsunfähig"],
-    "retired": ["pensioner", "Rentner", "Rentnerin", "Altersrentner", "Pensionär", "Pensionist"],
-    "widowed": ["widow", "widower", "Witwe", "Witwer", "Hinterbliebene", "Hinterbliebener"],
-}
-REQUIRED = ("sex", ("pension", "monthly_pension"), ("birth_date", "age"))
-
-
-_PERIOD_WORD = (
-    r"((month|quarter|week|fortnight|half-year)ly|(per|a) (month|quarter|week)"
-    r"|(monat|viertelj..?hr|halbj..?hr|w..?chent)lich\w*|mtl\b|pro (monat|quartal|woche))"
-)
-_AMOUNT_WORD = r"(pensions?|amounts?|renten?|betr[aä]ge?|eur|gbp|€|£)(?!\w)"
-_SAYS_NOT_YEARLY = re.compile(
-    rf"{_PERIOD_WORD}\W+{_AMOUNT_WORD}|{_AMOUNT_WORD}\W+(\w+\W+){{0,2}}{_PERIOD_WORD}|monatsrente|^{_PERIOD_WORD}$",
-    re.I,
-)
-_SAYS_THOUSANDS = re.compile(
-    r"\b[tk](eur|gbp|chf|usd|€)|\bin (thousand|tausend|tsd|1[.,]?000\b)|[£€$ (]['’]?000s?\b(?<!\d 000)", re.I
-)
-_FREQUENCIES = re.compile(r"(month|quarter|week|fortnight|halfyear)ly|(monat|vierteljaehr|halbjaehr|woechent)lich")
-_FREQUENCY_HEADER = re.compile(r"freq|zahl(ungs)?weise")
-_FREQUENCY_CODES = ("m", "q", "w", "h", "2", "4", "12", "52")
-# German and Dutch pensions are usually quoted by the month.
-_OFTEN_MONTHLY = ("rente", "rentenhoehe", "rentenbetrag", "betrag", "leistung", "pensioen")
-
-
-def yearly_pensions(table: Table) -> FloatArray:
-    """Yearly pensions. Wherever the file hints at another unit, it is converted openly or refused."""
-    unit = table.format.units.get("pension")
-    if unit not in (None, "year", "month"):
-        raise InputError(f'{setting("units.pension").capitalize()} is "{unit}"; give "year" or "month".')
-    column = "pension" if "pension" in table else "monthly_pension"
-    header = table.headers[column]
-    if unit is None:
-        _check_unit(table, column)
-    amounts = table.numbers(column, 0, money=True)
-    if unit == "month" or column == "monthly_pension":
-        table.notes.append(f"{quoted(header)} was read as a monthly pension, and multiplied by 12.")
-        if unit is None and column not in table.format.columns:
-            Code.ASSUMED.warn(f"{quoted(header)} in {table.name} is a monthly pension, so it was multiplied by 12.")
-        return np.round(12 * amounts, 8)
-    if "monthly_pension" in table:
-        monthly = table.numbers("monthly_pension", 0, blank=True, money=True)
-        if column not in table.format.columns and np.any(np.abs(12 * monthly - amounts) > 6):
-            raise InputError(
-                f"In {table.name}, {quoted(header)} is not 12 times {quoted(table.headers['monthly_pension'])}, and "
-                f"""each could be the pension. Name the yearly one in {setting("columns.pension")}."""
-            )
-        table.notes.append(f"The pension is {quoted(header)}, not {quoted(table.headers['monthly_pension'])}.")
-    return amounts
-
-
-def _check_unit(table: Table, column: str) -> None:
-    header, lines = table.headers[column], table.titles + table.footers
-    remedy = setting('units = {pension = "year"} or {pension = "month"}')
-    for line in filter(_SAYS_THOUSANDS.search, lines):
-        raise InputError(
-            f"{table.name} says {quoted(line)}, so its pensions may be in thousands. Write them in full, "
-            f"and then remove that line or give {remedy}."
-        )
-    if column == "monthly_pension" or header_key(header) in map(key, YEARLY):
-        return
-    hints = [header] if re.search(r"month|monat|mtl|maand|quart|viertelj|week|w..?ch", header, re.I) else []
-    hints += filter(_SAYS_NOT_YEARLY.search, lines)
-    hints += [
-        f"{text}: {cell}"
-        for text, cells in table.others
-        for cell in set(cells[:1000])
-        if _FREQUENCIES.fullmatch(key(cell)) or (key(cell) in _FREQUENCY_CODES and _FREQUENCY_HEADER.search(key(text)))
-    ]
-    if hints:
-        raise InputError(
-            f"{table.name} says {quoted(hints[0])}, so {quoted(header)} may not be yearly. Give {remedy}; "
-            "turn any other amounts into yearly ones first."
-        )
-    if header_key(header) in _OFTEN_MONTHLY and "monthly_pension" not in table:
-        Code.ASSUMED.warn(
-            f"{quoted(header)} in {table.name} was read as a yearly pension. To confirm or change that, give {remedy}."
-        )
-
 
 _FIRST_BIRTH = date(1870, 1, 1)
 # Stands in for a valuation date that was not given, only to tell the century of a two-digit year.
@@ -156,7 +37,8 @@ class Members:
     ``birth_date`` or ``age`` or both. Only where the file has them, with NaN or NaT for blanks, it also has ``count``,
     ``start_age``, ``end_age``, ``guarantee_years``, ``escalation``, ``mortality_multiple``, ``pension_start``,
     ``spouse_sex``, ``spouse_birth_date``, ``spouse_age``, ``spouse_fraction``, ``death_date``,
-    ``spouse_death_date`` and ``status``. ``notes`` says what was inferred or passed over.
+    ``spouse_death_date``, ``spouse_pension``, ``status`` and ``deferred``. It has the amounts of each tranche, whose
+    sum is the pension. ``notes`` says what was inferred or passed over.
     """
 
     frame: pd.DataFrame
@@ -164,41 +46,68 @@ class Members:
     notes: tuple[str, ...] = ()
 
 
-def read_members(source: Source, format: FileFormat | None = None, *, valuation_date: date | None = None) -> Members:
+def read_members(
+    source: Source,
+    format: FileFormat | None = None,
+    *,
+    valuation_date: date | None = None,
+    tranches: Sequence[Tranche] = (),
+    status_codes: Mapping[str, str] | None = None,
+    start_age: float | None = None,
+) -> Members:
     """Read a member file or DataFrame, with English or German headers. All bad rows are reported at once.
 
     Given a ``valuation_date``, a later birth is a bad row too, and that settles most two-digit birth years.
+    The other arguments are as for ``read_book``.
 
     >>> file = pd.DataFrame({"Geschlecht": ["w"], "Geburtsdatum": ["23.02.1946"], "Jahresrente": ["4.734,90 €"]})
     >>> read_members(file).frame
        row id     sex  pension birth_date
     0    0  1  female   4734.9 1946-02-23
     """
-    table = read_table(source, FIELDS, required=REQUIRED, format=format)
-    columns: dict[str, Any] = {"row": table.rows, "id": _ids(table), "sex": table.sexes("sex")}
-    columns["pension"] = yearly_pensions(table)
-    columns |= {name: _optional(table, name, valuation_date) for name in list(FIELDS)[4:] if name in table}
+    format = checked_format(format)
+    fields = {**FIELDS, **tranche_fields(tranches)}
+    fields |= {name: [] for name in ON_REQUEST if name in format.columns}
+    # With tranches, a missing amount is better explained by the tranche that it belongs to.
+    table = read_table(source, fields, required=REQUIRED[::2] if tranches else REQUIRED, format=format, wide=True)
+    joined = in_rows(table, tranches)
+    columns: dict[str, Any] = {"row": table.rows, "id": _ids(table, joined), "sex": table.sexes("sex")}
+    columns |= from_columns(table, tranches) if tranches and not joined else {"pension": yearly_pensions(table)}
+    columns |= {name: _optional(table, name, valuation_date) for name in list(FIELDS)[4:-1] if name in table}
+    if "status" in table:
+        columns["status"] = _statuses(table, status_codes or {})
+    elif status_codes:
+        raise InputError(f"status_codes is given, but {table.name} has no status. Name its column, or remove them.")
     frame = pd.DataFrame(columns, copy=False)
+    if "form" in table:
+        add_forms(table, frame)
+    if "spouse_pension" in table:
+        add_spouse_pensions(table, frame)
     _check_rows(table, frame)
-    _check_deferred(table, frame)
+    _check_deferred(table, frame, start_age, bool(tranches) and all(each.start_age is not None for each in tranches))
     table.check()
     _note_defaults(table, frame)
     _check_totals(table, frame)
-    _check_unread_columns(table)
+    if joined:
+        frame = from_rows(table, frame, tranches)
+        table.check()
+    check_unread_columns(table, bool(tranches))
     if "id" not in table:
         _warn_of_twins(table, frame)
     return Members(frame, table.name, tuple(table.notes))
 
 
-def _ids(table: Table) -> Any:
+def _ids(table: Table, repeated: bool) -> Any:
     if "id" not in table:
         return np.array(list(map(str, range(1, len(table) + 1))), dtype=object)
     ids = table.text("id")
-    if len(set(ids.tolist())) < len(ids):
+    if not repeated and len(set(ids.tolist())) < len(ids):
         codes = pd.factorize(ids)[0]
         first = np.unique(codes, return_index=True)[1][codes]
         again = (first != np.arange(len(ids))) & (ids != "")
-        table.reject("id", again, lambda at: f"is a duplicate of row {table.rows[first[at]]}; give each member one row")
+        by_tranche = any(key(header) == "tranche" for header, _ in table.others)
+        remedy = "list the book's tranches, to join a member's rows" if by_tranche else "give each member one row"
+        table.reject("id", again, lambda at: f"is a duplicate of row {table.rows[first[at]]}; {remedy}")
     return ids
 
 
@@ -221,10 +130,29 @@ def _optional(table: Table, name: str, valuation_date: date | None) -> Any:
             multiples = table.rates(name, 0, 20, blank=True)
             table.reject(name, multiples == 0, "would mean never dying; give a multiple above 0, or leave it empty")
             return multiples
-        case "spouse_sex" | "status":
-            words = table.words(name, STATUSES, blank=True) if name == "status" else table.sexes(name, blank=True)
+        case "spouse_sex":
+            words = table.sexes(name, blank=True)
             return pd.Series(words).where(words != "")
     return table.numbers(name, 0, LAST_AGE + 1 if name == "end_age" else LAST_AGE, blank=True)
+
+
+def _statuses(table: Table, codes: Mapping[str, str]) -> Any:
+    check_kind("status_codes", codes, Mapping, 'Give pairs, such as {"P": "retired"}.')
+    known = {key(word): status for status, words in STATUSES.items() for word in (status, *words)}
+    for meaning in codes.values():
+        if key(meaning) not in known:
+            raise unknown("status in status_codes", meaning, STATUSES)
+    known |= {key(code): known[key(meaning)] for code, meaning in codes.items()}
+    code, distinct = pd.factorize(table.cells["status"])
+    words = np.array([known.get(key(cell), "") for cell in distinct], object)[code]
+    unread = setting('columns = {status = ""}')
+    table.reject(
+        "status",
+        (words == "") & ~table.blanks("status"),
+        f"is not known; use one of: {', '.join(STATUSES)}, or say which it is in status_codes; if the column means "
+        f"something else, give {unread}",
+    )
+    return pd.Series(words).where(words != "")
 
 
 def _births(table: Table, name: str, valuation_date: date | None) -> Any:
@@ -251,13 +179,23 @@ def _check_rows(table: Table, frame: pd.DataFrame) -> None:
             table.reject(second, frame[second] < frame[first], f"is before {table.headers[first]}; correct one")
 
 
-def _check_deferred(table: Table, frame: pd.DataFrame) -> None:
+def _check_deferred(table: Table, frame: pd.DataFrame, start_age: float | None, by_tranche: bool) -> None:
     """A deferred pension with no start would be valued as one in payment."""
-    if "status" in table:
-        deferred, starts = frame["status"] == "deferred", [n for n in ("start_age", "pension_start") if n in table]
-        unknown = np.logical_and.reduce([deferred.to_numpy(bool), *map(table.blanks, starts)])
-        table.reject("status", unknown, "needs the pension's start; give start_age or pension_start")
-        frame["status"] = frame["status"].mask(deferred, "retired")
+    if start_age is not None:
+        check_number("start_age", start_age, 0, LAST_AGE)
+        if "status" not in table:
+            raise InputError(f"start_age serves deferred members, but {table.name} has no status. Name its column.")
+    if "status" not in table or not (deferred := frame["status"] == "deferred").any():
+        return
+    starts = [name for name in ("start_age", "pension_start") if name in table]
+    unsaid = np.logical_and.reduce([deferred.to_numpy(bool), *map(table.blanks, starts)])
+    if start_age is not None:
+        frame["start_age"] = np.where(unsaid, start_age, frame.get("start_age", np.nan))
+        table.notes.append(f"{unsaid.sum():,} deferred row(s) have no start of their own, and start at {start_age:g}.")
+    elif not by_tranche:
+        remedy = "give start_age or pension_start, or set start_age for the whole book"
+        table.reject("status", unsaid, f"needs the pension's start; {remedy}")
+    frame["status"], frame["deferred"] = frame["status"].mask(deferred, "retired"), np.where(deferred, 1.0, np.nan)
 
 
 def _note_defaults(table: Table, frame: pd.DataFrame) -> None:
@@ -281,27 +219,11 @@ def _check_totals(table: Table, frame: pd.DataFrame) -> None:
         return
     lives = frame["count"].fillna(1) if "count" in frame else 1
     monthly = "pension" not in table or table.format.units.get("pension") == "month"
-    amounts = frame["pension"] / (12 if monthly else 1)
-    table.check_total("pension" if "pension" in table else "monthly_pension", amounts.sum(), (amounts * lives).sum())
-
-
-def _check_unread_columns(table: Table) -> None:
-    for header, cells in table.others:
-        if key(header) in ("currency", "ccy", "waehrung") and len(signs := {*map(as_text, set(cells))} - {""}) > 1:
-            raise InputError(
-                f"{table.name} has pensions in {', '.join(sorted(signs)[:5])}. Convert them to one currency."
-            )
-        if key(header) in ("deceased", "dead", "verstorben", "overleden") and "death_date" not in table:
-            Code.NOT_READ.warn(
-                f"The column {quoted(header)} of {table.name} was not read, so every member counts as alive. "
-                "Remove the dead, or give their dates of death in a column death_date."
-            )
-        amounts = re.search("(spouse|partner|widow|witwe|hinterblieb).*(pension|rente)", key(header))
-        if amounts and "spouse_fraction" not in table and "spouse_fraction" not in table.format.columns:
-            Code.NOT_READ.warn(
-                f"The column {quoted(header)} of {table.name} was not read. Give a spouse's pension as a share of "
-                "the member's, in a column spouse_fraction."
-            )
+    totals = {"pension" if "pension" in table else "monthly_pension": frame["pension"] / (12 if monthly else 1)}
+    per = 12 if table.format.units.get("pension") == "month" else 1
+    totals |= {name: frame[name] / per for name in frame.columns if name.startswith(AMOUNT)}
+    for name, amounts in totals.items():
+        table.check_total(name, amounts.sum(), (amounts * lives).sum())
 
 
 def _warn_of_twins(table: Table, frame: pd.DataFrame) -> None:

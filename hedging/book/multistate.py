@@ -26,6 +26,9 @@ from indices.tables.pension import PensionTable, State
 BENEFITS = ("old_age", "disability", "survivor")
 
 
+_NOT_BY_STATE = ("revaluation", "payment_date", "increase_date", "commutation")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class MemberValues(Result):
     """Present values by member and benefit, and the expected ``cash_flows`` in each year of cover. All are exact."""
@@ -87,6 +90,7 @@ def value_members(
         raise InputError("Members are valued by state on a multi-state table. Read one with read_pension_table.")
     valuation_date = check_date("valuation_date", valuation_date)
     book, state = _chosen(book if isinstance(book, Book) else read_book(book), states)
+    _check_benefits(book)
     book = _with_retirement(book, state, table, valuation_date, retirement_age)
     book = _with_survivors(_with_notes(book, table), survivor_fraction)
     rows = _checked_rows(book, state, valuation_date)
@@ -102,6 +106,16 @@ def value_members(
     terms |= {"valuation_date": valuation_date, "table": table.assumptions(), "curve": curve.assumptions()}
     terms |= {"retirement_age": retirement_age, "survivor_fraction": book.collective and book.collective.fraction}
     return MemberValues(members, flows, terms | {"named_spouse_fraction": book.spouse_fraction})
+
+
+def _check_benefits(book: Book) -> None:
+    given = {name: getattr(book, name) is not None for name in _NOT_BY_STATE}
+    given |= {"tranches": bool(book.tranches), "first_increase": book.first_increase != "full"}
+    if terms := [name for name in given if given[name]]:
+        raise InputError(
+            f"A multi-state table cannot value a book with {' and '.join(terms)}. Value the active and disabled "
+            "members in a book of their own without that, or list them as deferred."
+        )
 
 
 def _chosen(book: Book, states: Sequence[State | str]) -> tuple[Book, IntArray]:
@@ -161,8 +175,8 @@ def _with_survivors(book: Book, fraction: float | None) -> Book:
 def _checked_rows(book: Book, state: IntArray, valuation_date: date) -> Entitlements:
     rows, bad = entitlements(book, valuation_date), BadRows(book.members.name, book.members.frame["row"])
     remedy = "a multi-state table values pensions for life only; remove it, or leave this status out of states"
-    bad.add(rows.stop != FOR_LIFE, f"end_age is set, but {remedy}")
-    bad.add(rows.guaranteed_to > rows.start, f"a guarantee is running, but {remedy}")
+    bad.add(rows.parts[0].stop != FOR_LIFE, f"end_age is set, but {remedy}")
+    bad.add(rows.parts[0].guaranteed_to > rows.parts[0].start, f"a guarantee is running, but {remedy}")
     bad.add((state == WIDOWED) & (rows.fraction > 0), "a widowed member has a spouse; remove one or the other")
     bad.check()
     return rows
@@ -172,7 +186,8 @@ def _payments(
     chain: Chain, rows: Entitlements, state: IntArray, lag: int
 ) -> Iterator[tuple[IntArray, str, FloatArray, FloatArray]]:
     """Rows alike, a benefit, their yearly amounts of it, and the chance that it is paid on each date."""
-    keys = pd.DataFrame({"sex": rows.sex, "age": rows.age, "state": state, "retires": rows.start - lag})
+    start = rows.parts[0].start
+    keys = pd.DataFrame({"sex": rows.sex, "age": rows.age, "state": state, "retires": start - lag})
     keys["spouse"] = np.where(rows.collective | (rows.fraction == 0), -1, 2 * rows.spouse_age + rows.spouse_sex)
     amount = rows.count * rows.pension
     spouses = {key: chain.widowed(BOOK_SEXES[key % 2], key // 2) for key in set(keys["spouse"]) - {-1}}
@@ -187,16 +202,16 @@ def _payments(
     for _, alike in keys[~rows.dead & (state == WIDOWED)].groupby(["sex", "age", "retires"]):
         at = alike.index.to_numpy()
         chance = chain.widowed(BOOK_SEXES[rows.sex[at[0]]], int(rows.age[at[0]]))
-        yield at, "survivor", amount[at], _from(rows.start[at[0]], chance)
+        yield at, "survivor", amount[at], _from(start[at[0]], chance)
     for _, cohort in keys[~rows.dead & (state != WIDOWED)].groupby(["sex", "age"]):
         starts = [alike for _, alike in cohort.groupby(["state", "retires"])]
         first = np.array([alike.index[0] for alike in starts])
         partnered = bool((rows.collective & (rows.fraction > 0))[cohort.index].any())
         sex, age = BOOK_SEXES[rows.sex[first[0]]], int(rows.age[first[0]])
-        occupancy = chain.occupancy(sex, age, state[first], rows.start[first] - lag, partnered)
+        occupancy = chain.occupancy(sex, age, state[first], start[first] - lag, partnered)
         for alike, seen in zip(starts, occupancy, strict=True):
             at = alike.index.to_numpy()
-            yield at, "old_age", amount[at], _from(rows.start[at[0]], seen[:, RETIRED])
+            yield at, "old_age", amount[at], _from(start[at[0]], seen[:, RETIRED])
             yield at, "disability", amount[at], _from(lag, seen[:, DISABLED])
             yield from survivors(alike, seen[:, :WIDOWED].sum(axis=1), seen[:, WIDOWED])
 

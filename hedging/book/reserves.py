@@ -1,29 +1,48 @@
 """A book at a later date: what is still to be paid to those who have survived in each scenario."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hedging.book.lifetimes import COLLECTIVE, SPOUSE, TESTED, Deaths, Lives
+from hedging.book.lifetimes import COLLECTIVE, GUARANTEED_TO, SPOUSE, START, TESTED, Deaths, Lives
 from hedging.book.schedule import Schedule
-from indices.conventions import FloatArray
+from indices.conventions import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def _guarantees(schedule: Schedule, mix: csr_array) -> tuple[IntArray, IntArray, csr_array]:
+    """Each life and date on which it must be alive for a guarantee to run, with the amounts by cell that then do."""
+    from scipy.sparse import csr_array
+
+    cells, entries, width = schedule.cells, mix.tocoo(), len(schedule.dates) + 1
+    kept = (cells[:, GUARANTEED_TO] > cells[:, START])[entries.col]
+    life, cell = entries.row[kept].astype(np.int64), entries.col[kept]
+    pairs, pair = np.unique(life * width + cells[cell, TESTED] + 1, return_inverse=True)
+    return pairs // width, pairs % width - 1, csr_array((entries.data[kept], (pair, cell)), (len(pairs), len(cells)))
 
 
 def _in_force(
     schedule: Schedule, lives: Lives, member: Deaths, spouse: Deaths, dates: Sequence[int]
 ) -> Iterator[FloatArray]:
     """The yearly amounts in force after each date, by whether the member is dead, scenario and cell."""
-    own, terms = schedule.cells[:, SPOUSE] < 0, np.repeat(lives.runs, np.diff(lives.edges), axis=0)
+    own = schedule.cells[:, SPOUSE] < 0
+    collective = np.repeat(lives.runs[:, COLLECTIVE], np.diff(lives.edges)) != 0
     mix = schedule.mix[lives.row].multiply((lives.weight / schedule.count[lives.row])[:, None]).tocsr()
+    life, tested, guarantees = _guarantees(schedule, mix)
     for when in dates:
         living, dead = amounts = np.zeros((2, len(member), len(schedule.cells)))
         alive, partner = member > when, spouse > when
         living += (alive @ mix) * own
-        if (schedule.cells[:, TESTED] != 0).any():
-            dead += ((~alive & (member > terms[:, TESTED])) @ mix) * own
+        if len(life):
+            dead += (~alive[:, life] & (member[:, life] > tested)) @ guarantees
         if not own.all():
-            living += ((alive & (partner | (terms[:, COLLECTIVE] != 0))) @ mix) * ~own
+            living += ((alive & (partner | collective)) @ mix) * ~own
             dead += ((~alive & partner) @ mix) * ~own
         yield amounts
 

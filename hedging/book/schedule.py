@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 def add_expected(
     flows: FloatArray,
     step: FloatArray,
+    entry: FloatArray,
     offset: IntArray,
     per_year: int,
     known: int,
@@ -47,8 +48,9 @@ def add_expected(
 ) -> None:
     """Add each cell's expected payments to ``flows``, by scenario, cell (or one total) and date.
 
-    ``step`` is the chance of surviving from one date to the next, by scenario and slot. Nobody dies up to date
-    ``known``. ``alive`` is zeroed working space by cohort and date; its last cohort stays zero.
+    ``step`` is the chance of surviving from one date to the next, by scenario and slot, and ``entry`` that of reaching
+    a slot's first date from the one before. Nobody dies up to date ``known``.
+    ``alive`` is zeroed working space by cohort and date; its last cohort stays zero.
     """
     for scenario in range(step.shape[0]):
         for cohort in range(len(offset) - 2):
@@ -56,10 +58,11 @@ def add_expected(
             alive[cohort, 0] = 1.0
             for slot in range(offset[cohort], offset[cohort + 1] - 2):
                 # Each year's powers start afresh, so that the processor can work on several years at once.
-                in_year, chance = 1.0, step[scenario, slot]
+                in_year, chance = 1.0, entry[scenario, slot]
                 for _ in range(per_year):
                     when += 1
                     in_year *= chance if when > known else 1.0
+                    chance = step[scenario, slot]
                     alive[cohort, np.uint64(when)] = survival * in_year
                 survival *= in_year
         for cell in range(len(cells)):
@@ -82,13 +85,15 @@ def add_expected(
             else:
                 widowed = 0.0
                 for when in range(1, stop):
-                    year = (when - 1) // per_year
-                    chance, deaths = step[scenario, offset[spouse] + year], member[when - 1] - member[when]
+                    year, period = divmod(when - 1, per_year)
+                    slot, deaths = offset[spouse] + year, member[when - 1] - member[when]
+                    chance = step[scenario, slot] if period else entry[scenario, slot]
                     widowed *= chance
                     if deaths > 0:
                         # The member dies mid-period on average, and the partner must live from then.
                         widowed += deaths * partnered[offset[cohort] + year] * np.sqrt(chance)
-                    paid[when] += amount * grown[when] * widowed
+                    if when >= cells[cell, START]:
+                        paid[when] += amount * grown[when] * widowed
 
 
 _CELLS_AT_ONCE = 4096
@@ -100,6 +105,9 @@ class Schedule:
 
     Attributes:
         dates, discount: The payment dates, from the valuation date on, and the market's discount factor for each.
+        first, early: As in ``Payroll``.
+        members: Each row's share in each cohort.
+        pensions: The members' yearly pensions in each cohort.
         cells: One row for each distinct benefit on each cohort.
         mix, amounts: Each member's yearly amount in each cell, and each cell's total.
         unsimulated: The part of the totals that large groups leave at its expected value.
@@ -107,8 +115,12 @@ class Schedule:
 
     dates: tuple[date, ...]
     per_year: int
+    first: int
+    early: float
     discount: FloatArray
     cohorts: Cohorts
+    members: csr_array
+    pensions: FloatArray
     cells: IntArray
     mix: csr_array
     amounts: FloatArray
@@ -131,7 +143,8 @@ class Schedule:
     def frozen(self, central: Paths) -> Schedule:
         """The synthetic book: these benefits, with mortality fixed at its central ratio to the population's."""
         cohorts = self.cohorts.relative_to(self.force(central)[0], central) if self.basis else self.cohorts
-        return replace(self, cohorts=cohorts, basis=None, lives=(), unsimulated=self.amounts, mix=self.mix[:0])
+        nobody: dict[str, Any] = {"lives": (), "mix": self.mix[:0], "members": self.members[:0]}
+        return replace(self, cohorts=cohorts, basis=None, unsimulated=self.amounts, **nobody)
 
     def expected(self, force: FloatArray, amounts: FloatArray | None = None, known: int = 0) -> FloatArray:
         """Expected payments by scenario and date, on the book's or other ``amounts`` in each cell.
@@ -157,8 +170,12 @@ class Schedule:
         step = force * (-1 / self.per_year)
         np.exp(step, out=step)
         alive = np.zeros((self.cohorts.dead + 1, len(self.dates)))
-        offset = self.cohorts.offset
-        add_expected(flows, step, offset, self.per_year, known, cells, amounts, self.growth, self.partnered, alive)
+        entry = step
+        if self.early:
+            # The period before a year's first payment date begins in the year before.
+            entry = step ** (1 - self.early) * np.where(self.cohorts.year > 0, np.roll(step, 1, 1), 1.0) ** self.early
+        offset, growth = self.cohorts.offset, self.growth
+        add_expected(flows, step, entry, offset, self.per_year, known, cells, amounts, growth, self.partnered, alive)
 
     def deaths(self, force: FloatArray, rng: np.random.Generator) -> Iterator[tuple[Lives, Deaths, Deaths]]:
         """Each batch of lives, with the members' and the spouses' dates of death by scenario and life."""
@@ -206,5 +223,4 @@ class Schedule:
         years = -np.expm1(-force) / force
         accumulate(living, self.cohorts.offset)
         by_cohort = np.add.reduceat((living * years)[0], self.cohorts.offset[:-1])
-        own = (self.cells[:, SPOUSE] < 0) & (self.cells[:, COHORT] != self.cohorts.dead)
-        return float(np.average(by_cohort[self.cells[own, COHORT]], weights=self.amounts[own]))
+        return float(np.average(by_cohort[:-1], weights=self.pensions[:-1]))

@@ -10,11 +10,20 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hedging.book.book import Band, Book, Collective, ImprovementSource, Inflation
+from hedging.book.book import READING, Band, Book, Collective, ImprovementSource, Inflation, check_tranches
 from hedging.book.member_file import Members, read_members
 from hedging.book.multistate import MemberValues, value_members
+from hedging.book.terms import Commutation
 from hedging.curves.curve import Curve
 from hedging.dates import first_year
+from hedging.deal.benefits import (
+    CommutationSection,
+    IncreaseSection,
+    InflationSection,
+    PriceIndexSection,
+    TrancheSection,
+    increases,
+)
 from hedging.deal.market import PopulationSection
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from indices.data.mortality import MortalityData
@@ -125,11 +134,6 @@ class BookBasisSection(Section):
 _WORKING = ("active", "disabled")
 
 
-@terms_of(Inflation)
-class InflationSection(Section):
-    pass
-
-
 @terms_of(Collective)
 class CollectiveSection(Section):
     pass
@@ -164,7 +168,7 @@ class BookSection(Section):
     members: str
     format: Format | None = None
     made_up: bool = False
-    escalation: float | None = None
+    escalation: float | IncreaseSection | None = None
     inflation: InflationSection | None = None
     collective: CollectiveSection | None = None
     mortality_multiple: float | dict[str, float] = 1.0
@@ -175,6 +179,12 @@ class BookSection(Section):
     experience: str | ExperienceSection | None = None
     basis: BookBasisSection | None = None
     multi_state: MultiStateSection | None = None
+    indices: dict[str, PriceIndexSection] = {}
+    tranches: list[TrancheSection] = []
+    revaluation: float | IncreaseSection | None = None
+    commutation: CommutationSection | None = None
+    status_codes: dict[str, str] | None = None
+    start_age: float | None = None
 
     @property
     def observed(self) -> ExperienceSection | None:
@@ -196,14 +206,23 @@ class BookSection(Section):
         return self.multi_state.value(self._plain(inputs, valuation_date), inputs, valuation_date, curve)
 
     def _plain(self, inputs: Inputs, valuation_date: date) -> Book:
-        def read() -> Members:
-            return read_members(inputs.path(self.members), file_format(self.format), valuation_date=valuation_date)
+        terms = self.given("members", "format", "inflation", "experience", "basis", "multi_state", "indices")
+        curves = self._indices(inputs)
+        terms |= increases(self, curves)
+        terms["tranches"] = [tranche.build(curves) for tranche in self.tranches]
+        reading = {name: terms.pop(name) for name in READING if name in terms}
+        reading["tranches"] = check_tranches(terms["tranches"])
 
-        terms = self.given("members", "format", "inflation", "experience", "basis", "multi_state")
+        def read() -> Members:
+            path, format = inputs.path(self.members), file_format(self.format)
+            return read_members(path, format, valuation_date=valuation_date, **reading)
+
+        if self.commutation is not None:
+            terms["commutation"] = Commutation(**self.commutation.given())
         terms["bands"] = [band.build() for band in self.bands]
         if self.inflation is not None:
             self.refuse("escalation", "beside inflation, which sets the increases")
-            terms["escalation"] = Inflation(**self.inflation.given())
+            terms["escalation"] = self.inflation.build(inputs)
         if self.collective is not None:
             terms["collective"] = Collective(**self.collective.given())
         if self.table is not None:
@@ -211,7 +230,18 @@ class BookSection(Section):
             if self.improvements in (None, ImprovementSource.PROJECTION):
                 # Spelt out, so that the result names the year.
                 terms.setdefault("table_year", first_year(valuation_date)[0])
-        return Book(inputs.once(read, Members, self.members, self.format, valuation_date), **terms)
+        return Book(inputs.once(read, Members, self.members, self.format, valuation_date, reading), **terms)
+
+    def _indices(self, inputs: Inputs) -> dict[str, Inflation]:
+        rules = [term for section in (self, *self.tranches) for _, term in section]
+        followed = {rule.index for rule in rules if isinstance(rule, IncreaseSection)}
+        curves = {}
+        for name, section in self.indices.items():
+            with within(f"indices.{name}"):
+                curves[name] = replace(section.build(inputs), index=name)
+            if name not in followed:
+                Code.NO_EFFECT.warn(f"No increase follows the index '{name}', so it has no effect.")
+        return curves
 
     def _with_basis(self, book: Book, inputs: Inputs, valuation_date: date, population: PopulationSection) -> Book:
         if self.observed is not None:

@@ -26,7 +26,7 @@ class MarkSection(Section):
     pricing: PricingSection | None = None
     years: Span | None = None
     leave_out: list[int] = []
-    inflation: dict[int, float] | None = None
+    inflation: dict[int, float] | dict[str, dict[int, float]] | None = None
 
     def window(self, first: Window, automatic: bool, data: MortalityData, on: date) -> Window:
         """Inception's ages, and its years carried on through the last that is complete."""
@@ -57,7 +57,7 @@ class SettlementSection(Section):
     previous_deaths: str | None = None
     format: Format | None = None
     interest: float = 0.0
-    inflation: list[float] = []
+    inflation: list[float] | dict[str, list[float]] = []
     indexed_fixed_leg: bool | None = None
     population: PopulationSection | None = None
     populations: dict[str, PopulationSection] = {}

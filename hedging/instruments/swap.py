@@ -81,8 +81,7 @@ class LongevitySwap(Contract):
         covered = self._covered(market, schedule)
         paid = np.flatnonzero(covered)
         window = slice(paid[0], paid[-1] + 1)
-        lag = int(self.book.timing == Timing.ARREARS)
-        year = (paid - lag) // schedule.per_year
+        year = (paid - schedule.first) // schedule.per_year
         central = market.central(schedule.last_year)
         floating: Observation = Pensions(schedule, window)
         if self.floating_leg == FloatingLeg.INDEX:
@@ -122,6 +121,7 @@ class LongevitySwap(Contract):
             covered = (dates > start) & (dates <= maturity)
         else:
             covered = (dates >= start) & (dates < maturity)
+        covered[: schedule.first] = False
         if not covered.any():
             raise InputError("No pension falls due between the swap's start and its maturity. Widen its term.")
         return np.asarray(covered)

@@ -1,4 +1,4 @@
-"""How the book's and each hedge's best-estimate value moves with interest rates and mortality."""
+"""How the book's and each hedge's best-estimate value moves with interest rates, inflation and mortality."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import pandas as pd
 from hedging.basis.durations import KeyQDurations, key_q_durations
 from hedging.curves.curve import Curve
 from hedging.curves.shapes import KEY_RATES
+from hedging.instruments.resolved import Term
 from hedging.instruments.scenario import Scenario
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle, chosen_principle, faster_improvement, scaled_mortality
@@ -28,6 +29,7 @@ BASIS_POINT, MORTALITY, IMPROVEMENT = 1e-4, 0.01, 0.0025
 
 LABELS = {
     "pv01": "Interest rates 1 bp higher",
+    "inflation": "Inflation 1 bp higher",
     "mortality": "Mortality 1% lower",
     "improvement": "Improvement 0.25% a year faster",
     "life_expectancy": "Life expectancy one year longer",
@@ -62,7 +64,7 @@ class Sensitivities(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """The changes under the three bumps to mortality."""
         rows = self._rows()
-        bumps = [bump for bump in LABELS if bump != "pv01" and bump in rows[0][1]]
+        bumps = [bump for bump in LABELS if bump not in ("pv01", "inflation") and bump in rows[0][1]]
         ax = chart(ax, "Sensitivity to mortality", "Rise in present value (money today)", "")
         for at, (name, row) in enumerate(rows):
             places = np.arange(len(bumps)) + (at + 0.5) * 0.8 / len(rows) - 0.4
@@ -110,7 +112,10 @@ def sensitivities(
         bumped["life_expectancy"] = level(assumptions["life_expectancy_factor"])
     by_rates = _to_rates(outcomes, chosen_principle(principle), curves)
     by_mortality = _to_mortality(outcomes, bumped, assumptions["option_scenarios"])
-    changes = {name: by_rates[name] | by_mortality[name] for name in outcomes.series}
+    by_inflation = _to_inflation(outcomes, chosen_principle(principle))
+    if by_inflation:
+        assumptions["inflation"] = "A swap's fixed leg follows inflation as the pensions do. Synthetic books do not."
+    changes = {name: by_rates[name] | by_inflation.get(name, {}) | by_mortality[name] for name in outcomes.series}
     liability, durations = changes.pop(LIABILITY, None), None
     if liability is not None:
         per_year = -BASIS_POINT * outcomes.liability.best_estimate
@@ -132,6 +137,30 @@ def _to_rates(
             bump: net @ (new.discount(on, outcome.payoff.dates) - outcome.discount) for bump, new in curves.items()
         }
         changes[name] = {bump: (number if exact else estimate)(rows * outcome.resized) for bump, rows in moved.items()}
+    return changes
+
+
+def _to_inflation(outcomes: Outcomes, principle: Principle) -> dict[str, dict[str, Estimate | float]]:
+    """Nothing, unless some pensions follow an index."""
+    market, moved = outcomes.market, {}
+    for schedule in dict.fromkeys(book for each in outcomes.series.values() for book in each.payoff.books):
+        if (book := market.book_of(schedule)) is not None and book.indexed():
+            higher = book.with_inflation(lambda rule: rule.shifted(BASIS_POINT))
+            # A market of its own, so that the deal's does not keep the bumped schedule.
+            moved[schedule] = market.on_curve(market.curve).schedule(higher)
+    if not moved:
+        return {}
+    before = Scenario(market.central(outcomes.last_year), market.index, market.first_year)
+    after, priced = before.varied(before.paths).with_books(moved), principle.payments(outcomes)
+    changes: dict[str, dict[str, Estimate | float]] = {}
+    for name, outcome in outcomes.series.items():
+        old, new = (outcome.payoff.leg_in(scenario)[0] for scenario in (before, after))
+        net = np.tile(new - old, (len(outcome.best_estimate_payments), 1))
+        if outcome.payoff.covers is not None and outcome.payoff.term == Term.FEE and name != LIABILITY:
+            rise = np.divide(new - old, old, out=np.zeros(len(old)), where=old > 0)
+            net = net - Legs(outcome, priced[name]).fixed_payments * rise
+        exact = bool((net == net[0]).all())
+        changes[name] = {"inflation": (number if exact else estimate)(net @ outcome.discount * outcome.resized)}
     return changes
 
 

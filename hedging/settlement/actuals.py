@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date as Date
 from typing import Any
@@ -14,7 +14,7 @@ from hedging.dates import check_date
 from hedging.settlement.deaths import Deaths
 from indices.conventions import LAST_AGE
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, check_number, check_rate
+from indices.errors import InputError, check_kind, check_number, check_rate
 from indices.files.format import FileFormat
 from indices.files.sources import Source
 from indices.files.table import read_table
@@ -44,6 +44,11 @@ def read_index(source: Source, format: FileFormat | None = None) -> pd.DataFrame
     return cells.astype({"year": int, "age": int})
 
 
+def _rates(given: Sequence[float]) -> tuple[float, ...]:
+    check_kind("inflation", given, Iterable, "Give a list, with one rate for each increase so far.")
+    return tuple(check_rate("inflation", rate) for rate in given)
+
+
 @dataclass(frozen=True, eq=False)
 class Actuals:
     """The facts up to and including ``date``. Later deaths are not used, nor in a mark a year not yet over.
@@ -53,7 +58,8 @@ class Actuals:
         population: The population's data, from which the index is worked out and a value hedge is refitted.
         index: Published index values by sex, year and age. They take precedence over ``population``.
         fixings: By hedge, the index value that a forward settles on; for a strip or a bond, those so far in order.
-        inflation: The inflation behind the pension increase at each anniversary so far, before any cap or floor.
+        inflation: The inflation behind the pension increase on each date of increase so far, before any cap or
+            floor. With several indices, give it under the name of each.
         populations: The data of the market's further populations, by name.
     """
 
@@ -62,7 +68,7 @@ class Actuals:
     population: MortalityData | None = None
     index: pd.DataFrame | None = None
     fixings: Mapping[str, float | Sequence[float]] = field(default_factory=dict)
-    inflation: Sequence[float] = ()
+    inflation: Sequence[float] | Mapping[str, Sequence[float]] = ()
     populations: Mapping[str, MortalityData] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -76,7 +82,9 @@ class Actuals:
         for name, values in self.fixings.items():
             for value in np.ravel(values).tolist():
                 check_number(f"The fixing of '{name}'", value, 0, 1, hint="Rates are decimals: write 0.024 for 2.4%.")
-        object.__setattr__(self, "inflation", tuple(check_rate("inflation", rate) for rate in self.inflation))
+        given = self.inflation
+        checked = {name: _rates(given[name]) for name in given} if isinstance(given, Mapping) else _rates(given)
+        object.__setattr__(self, "inflation", checked)
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about these facts."""

@@ -64,14 +64,15 @@ class Survivors:
         """``spared`` spreads the rest of this year's mortality over the whole year. This moves it to its own months."""
         assert self.living is not None
         assert self.spared is not None
-        per_year = self.living.per_year
-        if per_year == 1 or self.elapsed.is_integer():
+        per_year, early, known = self.living.per_year, self.living.early, self.paid - 1
+        if (per_year == 1 and not early) or self.elapsed.is_integer():
             return 0.0
-        known, part = self.paid - 1, self.elapsed * per_year - (self.paid - 1)
+        last = max(known - early, 0.0)
+        part = (self.elapsed * per_year - last) / (known + 1 - early - last)
         force = scenario.book_force(self.living)
         exact = (1 - part) * self.living.expected(force, known=known)
         exact += part * self.living.expected(force, known=known + 1)
-        this_year = np.arange(exact.shape[1]) < (int(self.elapsed) + 1) * per_year
+        this_year = np.arange(exact.shape[1]) < (int(self.elapsed) + 1) * per_year + (early > 0)
         return np.asarray((exact - self.spared.expected(scenario.book_force(self.spared))) * this_year)
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.book.member_file import FIELDS, Members
+from hedging.book.headers import FIELDS
+from hedging.book.member_file import Members
 from indices.errors import InputError
 from indices.files.columns import BadRows
 from indices.files.format import FileFormat

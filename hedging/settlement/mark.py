@@ -16,6 +16,7 @@ from hedging.pricing.principles import Principle
 from hedging.replicates import estimate
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.continued import RealisedHistory, Survivors
+from hedging.settlement.granted import Curves
 from hedging.settlement.in_force import InForce
 from hedging.settlement.pensions import ActualPensions
 from hedging.settlement.record import Record, check_fixings, with_fixings
@@ -92,12 +93,12 @@ def mark_to_model(
     principle: Principle | None = None,
     *,
     simulation: Simulation | None = None,
-    inflation: Mapping[int, float] | None = None,
+    inflation: Curves | None = None,
 ) -> Mark:
     """Value running hedges in a later ``market``, on their original terms and the ``actuals`` up to its date.
 
     The ``principle`` and the ``simulation`` default to inception's. ``inflation`` is a new curve of zero-coupon
-    inflation rates, whose first year is the next pension increase.
+    inflation rates, whose first year is the next pension increase; with several indices, one under each name.
     """
     inception, on = in_force.market, market.valuation_date
     if on != actuals.date or on < inception.valuation_date:

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 import numpy as np
 
 from hedging.book.book import Book
-from hedging.book.entitlements import increases_by
-from hedging.book.lifetimes import COHORT, SPOUSE
+from hedging.book.payroll import Payroll
 from hedging.book.schedule import Schedule
 from hedging.dates import years_between
 from hedging.instruments.resolved import Term
 from hedging.settlement.actuals import Actuals
+from hedging.settlement.granted import Curves, as_granted
 from hedging.settlement.in_force import InForce, Struck
-from hedging.settlement.ledger import Ledger, as_granted, expected_pensions, follows_inflation
+from hedging.settlement.ledger import Ledger, expected_pensions
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError
 
@@ -33,7 +32,7 @@ class ActualPensions:
     in_force: InForce
     actuals: Actuals
     ahead: bool = False
-    inflation: Mapping[int, float] | None = None
+    inflation: Curves | None = None
     ledgers: dict[Schedule, Ledger] = field(default_factory=dict)
 
     def __call__(self, schedule: Schedule) -> FloatArray:
@@ -55,7 +54,7 @@ class ActualPensions:
     def fixed_leg(self, hedge: Struck) -> FloatArray:
         """A hedge's fixed leg by date, moved by actual inflation if the contract says so."""
         covers, market = hedge.payoff.covers, self.in_force.market
-        if covers is None or hedge.payoff.term != Term.FEE or not follows_inflation(self._book(covers[0])):
+        if covers is None or hedge.payoff.term != Term.FEE or not self._book(covers[0]).indexed():
             return hedge.fixed
         if self.in_force.indexed_fixed_leg is None:
             raise InputError(
@@ -72,7 +71,7 @@ class ActualPensions:
 
     def notes(self) -> list[str]:
         notes = [note for ledger in self.ledgers.values() for note in ledger.notes]
-        if any(follows_inflation(ledger.book) for ledger in self.ledgers.values()):
+        if any(ledger.book.indexed() for ledger in self.ledgers.values()):
             indexed = {True: " So does a swap's fixed leg.", False: " A swap's fixed leg does not.", None: ""}
             notes.append(
                 "Pensions rise by the inflation given, within the cap and floor."
@@ -104,10 +103,8 @@ class ActualPensions:
         force = schedule.force(market.central(schedule.last_year))[0]
         lived = np.clip(years_between(market.valuation_date, day) - cohorts.year, 0, 1)
         survival = np.exp(-np.add.reduceat(np.where(lived > 0, force, 0) * lived, cohorts.offset[:-1]))
-        own = schedule.mix @ ((schedule.cells[:, SPOUSE] < 0) * survival[schedule.cells[:, COHORT]])
-        pension = self._book(schedule).members.frame["pension"].to_numpy()
-        dead = schedule.mix @ (schedule.cells[:, COHORT] == cohorts.dead).astype(float) > 0
-        return float((own[~dead & (pension > 0)] / pension[~dead & (pension > 0)]).sum())
+        paid = self._book(schedule).members.frame["pension"].to_numpy() > 0
+        return float((schedule.count * paid) @ schedule.members[:, :-1] @ survival[:-1])
 
     def _book(self, schedule: Schedule) -> Book:
         books = self.in_force.books()
@@ -117,6 +114,6 @@ class ActualPensions:
 
     def _granted(self, schedule: Schedule) -> Book:
         book, market, on = self._book(schedule), self.in_force.market, self.actuals.date
-        last_paid = sum(day <= on for day in schedule.dates) - 1
-        needed = years_between(market.valuation_date, on) if self.ahead else increases_by(book, last_paid)
-        return as_granted(book, market, self.actuals, int(needed), self.inflation)
+        last = on if self.ahead else max(day for day in schedule.dates if day <= on)
+        needed = Payroll.of(book, market.valuation_date).increases_by((last,), paid=not self.ahead)[0]
+        return as_granted(book, market.valuation_date, self.actuals, int(needed), self.inflation)

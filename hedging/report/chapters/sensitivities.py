@@ -28,6 +28,7 @@ def bumps(result: DealResult) -> ReportTable | None:
     labels = {key: LABELS.get(key, f"  of which at year {key.removeprefix('pv01_')[:-1]}") for key in columns[0]}
     rows: list[list[Entry]] = [[label, *(in_full(column[key]) for column in columns)] for key, label in labels.items()]
     notes = ["Each contract stays as it was struck. A rise in the book's value is a loss, and in a hedge's a gain."]
+    notes += [found.assumptions["inflation"]] if "inflation" in found.assumptions else []
     if found.durations:
         notes.append(f"The book's duration is {formatted(found.durations['duration'], places=1)} years.")
     header = ["", *(["The book"] if found.liability else []), *found.hedges]
