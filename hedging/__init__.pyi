@@ -14,7 +14,9 @@ from .book import Book as Book
 from .book import Collective as Collective
 from .book import Commutation as Commutation
 from .book import Inflation as Inflation
+from .book import MortalityGroup as MortalityGroup
 from .book import Tranche as Tranche
+from .book import rate_table as rate_table
 from .book import read_book as read_book
 from .book import read_inflation as read_inflation
 from .curves import Curve as Curve

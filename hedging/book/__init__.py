@@ -1,8 +1,10 @@
 """Members, their benefits, and their expected and simulated cash flows."""
 
 from hedging.book.book import Band, Book, read_book
+from hedging.book.groups import MortalityGroup
 from hedging.book.inflation import Inflation, read_inflation
 from hedging.book.multistate import value_members
+from hedging.book.rating import rate_table
 from hedging.book.terms import Collective, Commutation, Tranche
 
 __all__ = [
@@ -11,7 +13,9 @@ __all__ = [
     "Collective",
     "Commutation",
     "Inflation",
+    "MortalityGroup",
     "Tranche",
+    "rate_table",
     "read_book",
     "read_inflation",
     "value_members",

@@ -13,30 +13,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedging.book.groups import MortalityGroup, check_multiple
 from hedging.book.inflation import Inflation as Inflation
 from hedging.book.member_file import Members, read_members
+from hedging.book.rating import RATED
 from hedging.book.terms import BOOK_SEXES as BOOK_SEXES
 from hedging.book.terms import Collective as Collective
 from hedging.book.terms import Commutation, FirstIncrease, Tranche, check_both_sexes, check_increases
 from hedging.book.terms import Frequency as Frequency
 from hedging.book.terms import Timing as Timing
 from hedging.book.tranche_file import AMOUNT
-from hedging.book.words import basis_in_words, range_in_words, rises_in_words
+from hedging.book.words import basis_in_words, besides_in_words, range_in_words, rises_in_words
 from hedging.dates import check_date
-from indices.conventions import FloatArray, Sex
+from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import InputError, check_ends, check_kind, check_number, check_rate, check_whole, choice, unknown
 from indices.files import FileFormat
 from indices.projection.scenarios import BookBasis
 from indices.results import Result
 from indices.tables.table import MortalityTable
 
-MAX_MULTIPLE = 20.0
-READING = ("status_codes", "start_age")
+READING = ("status_codes", "start_age", "keep")
 """The terms that say how to read the member file, and so are no fields of a book."""
-
-
-def check_multiple(name: str, value: object) -> float:
-    return check_number(name, value, 0, MAX_MULTIPLE, above=True, hint="Multiples are decimals: write 0.9 for 90%.")
 
 
 class ImprovementSource(StrEnum):
@@ -83,6 +80,7 @@ class Book(Result):
 
     ``payment_date`` is any one day on which pensions are paid, and ``increase_date`` any one on which they rise.
     Without them both count from the valuation date. ``revaluation`` is the increase in deferment.
+    ``groups`` give some lives another table or multiple.
     """
 
     members: Members
@@ -104,6 +102,7 @@ class Book(Result):
     increase_date: date | None = None
     first_increase: FirstIncrease | str = FirstIncrease.FULL
     commutation: Commutation | None = None
+    groups: Sequence[MortalityGroup] = ()
 
     def __post_init__(self) -> None:
         for name, kind in (("frequency", Frequency), ("timing", Timing), ("improvements", ImprovementSource)):
@@ -134,6 +133,7 @@ class Book(Result):
         for band in self.bands:
             check_kind("An entry of bands", band, Band, "Pass one such as Band(0.9, ages=(65, 74)).")
         object.__setattr__(self, "bands", tuple(self.bands))
+        object.__setattr__(self, "groups", check_groups(self.groups))
 
     def _check_tranches(self) -> None:
         check_kind("commutation", self.commutation, Commutation | None, "Pass one such as Commutation(0.25, 16).")
@@ -193,12 +193,44 @@ class Book(Result):
     def _check_table(self) -> None:
         if self.table is None and (self.improvements == ImprovementSource.TABLE or self.table_year is not None):
             raise InputError("improvements and table_year describe a base table, but the book has none. Give table.")
-        if self.table is not None and self.basis is not None:
-            raise InputError("table and experience (basis) each set the book's level of mortality. Keep one of them.")
+        if self.table is None and any(group.table for group in self.groups):
+            raise InputError("A group has a table, but the book has none for the other lives. Give table.")
+        if self.basis is not None and (reference := self.basis.assumptions().get("reference")):
+            self._check_rating(str(reference))
         if self.table_year is not None:
             check_whole("table_year", self.table_year)
             if self.improvements == ImprovementSource.TABLE:
                 raise InputError("table_year has no effect when the improvements are the table's. Remove one of them.")
+
+    def _check_rating(self, reference: str) -> None:
+        """A fitted basis multiplies the book's base, so it must have been measured against that base."""
+        if self.table is None:
+            if reference.startswith(RATED):
+                raise InputError(f"The basis rates {reference}, but the book has no table. Give it as table.")
+        elif reference != RATED + self.table.name:
+            raise InputError(
+                f"table and experience (basis) each set the book's level of mortality, since the basis is relative to "
+                f"{reference}. Keep one of them, or rate this table with rate_table."
+            )
+        elif self.improvements != ImprovementSource.TABLE:
+            raise InputError(
+                "Experience rates a table on its own rates in each past year, so the book must follow those too. "
+                'Set improvements = "table", or give the multiple and its uncertainty as a basis.'
+            )
+        elif len(self.tables) > 1:
+            raise InputError(
+                "Experience rates one table, and the book's groups have others. Rate each apart, give the results as "
+                "the groups' multiples, and give their uncertainty as a basis."
+            )
+
+    @property
+    def tables(self) -> list[MortalityTable]:
+        """The book's own table, if it has one, and then its groups' others."""
+        return list({id(each): each for each in (self.table, *(g.table for g in self.groups)) if each}.values())
+
+    @property
+    def last_age(self) -> int:
+        return max((table.last_age for table in self.tables), default=LAST_AGE)
 
     def multiple(self, sex: Sex) -> float:
         """The multiple of mortality for all lives of a sex."""
@@ -208,7 +240,13 @@ class Book(Result):
     def on_table(self, table: MortalityTable) -> Book:
         """These benefits on a table and its own trend alone, with none of the book's multiples."""
         members = replace(self.members, frame=self.members.frame.drop(columns="mortality_multiple", errors="ignore"))
-        plain: dict[str, Any] = {"mortality_multiple": 1.0, "bands": (), "basis": None, "table_year": None}
+        plain: dict[str, Any] = {
+            "mortality_multiple": 1.0,
+            "bands": (),
+            "groups": (),
+            "basis": None,
+            "table_year": None,
+        }
         return replace(self, members=members, table=table, improvements=ImprovementSource.TABLE, **plain)
 
     def to_frame(self) -> pd.DataFrame:
@@ -250,7 +288,7 @@ class Book(Result):
             {**vars(part), "total_pension": float((lives * frame[AMOUNT + part.name]).sum())}
             for part in (self.parts() if self.tranches else ())
         ]
-        named = ("payment_date", "increase_date", "commutation")
+        named = ("payment_date", "increase_date", "commutation", "groups")
         return {
             "tranches": tranches,
             "deferment": self.revaluation is not None and {"revaluation": self.revaluation},
@@ -275,15 +313,30 @@ def check_tranches(tranches: Any) -> tuple[Tranche, ...]:
     return tuple(tranches)
 
 
+def check_groups(groups: Any) -> tuple[MortalityGroup, ...]:
+    check_kind("groups", groups, list | tuple, "Pass a list of MortalityGroup.")
+    for group in groups:
+        check_kind("An entry of groups", group, MortalityGroup, "Pass a MortalityGroup.")
+    return tuple(groups)
+
+
+def reading_of(terms: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of ``read_members``. Those that are no fields of a book are taken out of ``terms``."""
+    reading = {name: terms.pop(name) for name in READING if name in terms}
+    check_kind("keep", kept := reading.get("keep", ()), list | tuple, "Give a list of headers.")
+    headers = [header for group in check_groups(terms.get("groups", ())) for header in group.where]
+    return reading | {"tranches": check_tranches(terms.get("tranches", ())), "keep": [*kept, *headers]}
+
+
 def check_book(book: object) -> None:
     check_kind("book", book, Book, "Pass what read_book returns.")
 
 
 def read_book(source: str | PathLike[str] | pd.DataFrame, format: FileFormat | None = None, **terms: Any) -> Book:
-    """A book from a member file or a DataFrame. ``terms`` are the fields of ``Book``, and two more.
+    """A book from a member file or a DataFrame. ``terms`` are the fields of ``Book``, and three more.
 
     ``status_codes`` gives the meaning of the file's own statuses, and ``start_age`` serves deferred members who have
-    none of their own.
+    none of their own. ``keep`` lists further headers by which members will be picked.
 
     >>> members = pd.DataFrame({"sex": ["m", "f"], "age": [70, 67], "pension": [12_000, 9_000]})
     >>> read_book(members, frequency="monthly", mortality_multiple=0.9).assumptions()["total_pension"]
@@ -295,9 +348,8 @@ def read_book(source: str | PathLike[str] | pd.DataFrame, format: FileFormat | N
             raise InputError("In Python, inflation is a kind of escalation. Pass escalation=Inflation(...).")
         if name not in known:
             raise unknown("term of a book", name, known)
-    reading = {name: terms.pop(name) for name in READING if name in terms}
-    tranches = check_tranches(terms.get("tranches", ()))
-    return Book(read_members(source, format, tranches=tranches, **reading), **terms)
+    reading = reading_of(terms)
+    return Book(read_members(source, format, **reading), **terms)
 
 
 def mortality_in_words(book: Book) -> str:
@@ -318,15 +370,20 @@ def mortality_in_words(book: Book) -> str:
         parts.append(f"times the multiples of {len(book.bands)} band{'s' if len(book.bands) > 1 else ''}")
     if (own := _column(book, "mortality_multiple")).size and (own != 1).any():
         parts.append(f"times members' own multiples of {range_in_words(own)}")
-    return ", ".join(parts)
+    return "; ".join([", ".join(parts), *(group.in_words() for group in book.groups)])
 
 
 def increases_in_words(book: Book) -> str:
     """How the pensions rise. Level pensions are the default, and a costly one to overlook."""
     if book.tranches:
-        text = "by tranche: " + "; ".join(f"{part.name} {rises_in_words(part)}" for part in book.parts())
+        own = [replace(a, escalation=b.escalation) for a, b in zip(book.tranches, book.parts(), strict=True)]
+        text = "by tranche: " + "; ".join(f"{part.name} {rises_in_words(part)}" for part in own)
+        if shared := besides_in_words(book.first_increase, book.revaluation):
+            text += f"; by default{shared}"
     else:
-        text = rises_in_words(book.parts()[0], _column(book, "escalation"), len(book.members.frame))
+        only = Tranche("pension", escalation=book.escalation)
+        text = rises_in_words(only, _column(book, "escalation"), len(book.members.frame))
+        text += besides_in_words(book.first_increase, book.revaluation)
     return text + (f"; increases fall on {day.day} {day:%B}" if (day := book.increase_date) else "")
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from hedging.book.book import BOOK_SEXES, Band, Book, ImprovementSource, Inflation
 from hedging.book.entitlements import LONG_AGO, Entitlements
-from indices.conventions import LAST_AGE, BoolArray
+from hedging.book.groups import picked, unmatched
+from indices.conventions import BoolArray
 from indices.errors import Code
 
 
@@ -60,11 +61,19 @@ def _on_mortality(book: Book, rows: Entitlements) -> Iterator[str]:
             terms = {"sex": band.sex, "ages": band.ages, "pensions": band.pensions}
             named = ", ".join(f"{name} {term}" for name, term in terms.items() if term is not None)
             yield f"band {number} ({named}) covers nobody, so it has no effect. Correct it, or remove it."
-    if book.table and book.improvements == ImprovementSource.PROJECTION and _has_scale(book.table.assumptions()):
-        yield (
-            f"the improvement scale of {book.table.name} has no effect after table_year, because the projection "
-            'replaces it from then on. To value on the scale, set improvements = "table".'
-        )
+    for number, group in enumerate(book.groups, 1):
+        if lacking := unmatched(book.members.frame, group.where):
+            yield f"group {number} asks for {' and '.join(lacking)}, which no row holds. Correct it, or remove it."
+        elif not picked(book.members.frame, group.where).any():
+            yield f"group {number} covers nobody, so it has no effect. Correct it, or remove it."
+    if book.basis is not None and book.groups and "experience" in book.basis.assumptions():
+        yield "the groups' multiples apply on top of the basis fitted to the experience, so they may count twice."
+    for table in book.tables:
+        if book.improvements == ImprovementSource.PROJECTION and _has_scale(table.assumptions()):
+            yield (
+                f"the improvement scale of {table.name} has no effect after table_year, because the projection "
+                'replaces it from then on. To value on the scale, set improvements = "table".'
+            )
 
 
 def _covers_anyone(band: Band, book: Book, rows: Entitlements) -> bool:
@@ -77,7 +86,7 @@ def _covers_anyone(band: Band, book: Book, rows: Entitlements) -> bool:
     # Ages are attained ones, so a band also covers those who will reach it.
     ages = np.append(rows.age[members], rows.spouse_age[of_sex(rows.spouse_sex) & (rows.fraction > 0)])
     low, high = band.ages or (0, np.inf)
-    return bool((ages <= high).any() and low < (book.table.last_age if book.table else LAST_AGE))
+    return bool((ages <= high).any() and low < book.last_age)
 
 
 def _has_scale(assumptions: Mapping[str, Any]) -> bool:

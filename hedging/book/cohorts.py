@@ -15,6 +15,7 @@ from indices.conventions import LAST_AGE, FloatArray, IntArray, Sex, to_force
 from indices.errors import InputError
 from indices.llma.index import Index
 from indices.projection.paths import Paths
+from indices.tables.table import MortalityTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +86,20 @@ def _add_cells(
 
 
 def lay_out(
-    book: Book, valuation_date: date, central: Paths, sex: IntArray, age: IntArray, since: IntArray, own: FloatArray
+    book: Book,
+    valuation_date: date,
+    central: Paths,
+    sex: IntArray,
+    age: IntArray,
+    since: IntArray,
+    own: FloatArray,
+    table: IntArray,
 ) -> Cohorts:
-    """Cohorts, sorted by sex, from their ages, the years ``since`` their pensions began and their ``own`` multiples."""
-    last_age = book.table.last_age if book.table else LAST_AGE
+    """Cohorts, sorted by sex, from their ages, the years ``since`` their pensions began and their mortality.
+
+    Their ``own`` multiples and their ``table`` among the book's have one column before retirement, and one after.
+    """
+    last_age = book.last_age
     slots = np.append(last_age - age + 2, 2)
     offset = np.append(0, np.cumsum(slots))
     cohort = np.repeat(np.arange(len(slots)), slots)
@@ -101,7 +112,9 @@ def lay_out(
         np.where(year >= slots[cohort] - 2, np.inf, 1.0),
         *first_year(valuation_date),
     )
-    ratio = cohorts.ratio * np.append(own, 1.0)[cohort]
+    duration = np.append(since, 0)[cohort] + year
+    stage = cohort, (duration >= 0).astype(np.int64)
+    ratio, base = cohorts.ratio * np.vstack([own, [1.0, 1.0]])[stage], np.vstack([table, [0, 0]])[stage]
     for code, named in enumerate(BOOK_SEXES):
         mine = (cohorts.sex == code) & (cohorts.age < last_age)
         ratio[mine] *= book.multiple(named)
@@ -109,21 +122,22 @@ def lay_out(
             if band.sex in (None, named) and band.pensions is None:
                 low, high = band.ages or (0, last_age)
                 ratio[mine & (cohorts.age >= low) & (cohorts.age <= high)] *= band.multiple
-        if book.table and mine.any():
-            ratio[mine] *= _table_ratio(book, cohorts, central, named, mine, since[cohort[mine]] + year[mine])
+        for position, each in enumerate(book.tables):
+            ratio[mine & (base == position) & (cohorts.age >= each.last_age)] = np.inf
+            if (on_it := mine & (base == position) & (cohorts.age < each.last_age)).any():
+                ratio[on_it] *= _table_ratio(book, each, cohorts, central, named, on_it, duration[on_it])
     return replace(cohorts, ratio=ratio)
 
 
 def _table_ratio(
-    book: Book, cohorts: Cohorts, central: Paths, sex: Sex, slots: np.ndarray, duration: IntArray
+    book: Book, table: MortalityTable, cohorts: Cohorts, central: Paths, sex: Sex, slots: np.ndarray, duration: IntArray
 ) -> FloatArray:
-    assert book.table is not None
     age = cohorts.age[slots]
     if book.improvements == ImprovementSource.TABLE:
         year, share = cohorts.first_year + cohorts.year[slots], cohorts.next_year_share
-        force = (1 - share) * to_force(book.table.q(sex, age, year, duration))
+        force = (1 - share) * to_force(table.q(sex, age, year, duration))
         if share:
-            force += share * to_force(book.table.q(sex, age, year + 1, duration))
+            force += share * to_force(table.q(sex, age, year + 1, duration))
         return np.asarray(force / cohorts.force(central)[0, slots])
     base_year = cohorts.first_year if book.table_year is None else book.table_year
     if base_year > central.last_year:
@@ -141,5 +155,5 @@ def _table_ratio(
             f"table_year {base_year} is not among the population's fitted or projected years. "
             "Widen the population's years, or give another table_year."
         )
-    table = to_force(book.table.q(sex, age, np.full_like(age, base_year), duration))
-    return np.asarray(table / population[np.minimum(age, LAST_AGE - 1) - central.first_age])
+    force = to_force(table.q(sex, age, np.full_like(age, base_year), duration))
+    return np.asarray(force / population[np.minimum(age, LAST_AGE - 1) - central.first_age])

@@ -8,12 +8,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from hedging.book.book import MAX_MULTIPLE, Book
+from hedging.book.book import Book
+from hedging.book.groups import MAX_MULTIPLE
 from hedging.book.payroll import Payroll
+from hedging.book.profiles import Profiles
 from hedging.book.terms import BOOK_SEXES, Tranche, of_sex
 from hedging.book.tranche_file import AMOUNT
 from hedging.dates import years_between
-from indices.conventions import LAST_AGE, BoolArray, FloatArray, IntArray, Sex
+from indices.conventions import BoolArray, FloatArray, IntArray, Sex
 from indices.errors import InputError
 from indices.files.columns import BadRows
 
@@ -59,6 +61,7 @@ class Entitlements:
     escalation: FloatArray
     multiple: FloatArray
     since: IntArray
+    profiles: Profiles
     retired_on: np.ndarray
     parts: tuple[Part, ...]
     fraction: FloatArray
@@ -107,7 +110,7 @@ class _Rows:
     def __init__(self, book: Book, valuation_date: date) -> None:
         self.frame, self.on = book.members.frame, valuation_date
         self.bad = BadRows(book.members.name, self.frame["row"])
-        self.last_age = book.table.last_age if book.table else LAST_AGE
+        self.last_age = book.last_age
         self.deferred = self.numbers("deferred", 0.0) > 0
 
     def numbers(self, column: str, blank: float = np.nan) -> FloatArray:
@@ -160,16 +163,23 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
         wait = np.where(np.isnan(wait) & rows.deferred, np.maximum(np.min(starts, axis=0) - age, 0), wait)
     survivors = _survivors(rows, book, sex, age, dead)
     parts = tuple(_part(rows, book, terms, sex, age, wait, survivors["fraction"]) for terms in book.parts())
-    on_table = book.table is not None and book.table.first_age >= first_age
-    remedy = "give a table that starts lower" if on_table else "give younger data (in Python, with extend_to)"
-    for whose, ages, living in (
-        ("", age, ~dead),
-        ("the spouse's ", survivors["spouse_age"], survivors["fraction"] > 0),
+    since = np.where(np.isnan(wait), LONG_AGO, np.floor(0.5 - np.nan_to_num(wait))).astype(np.int64)
+    profiles = Profiles.of(book, rows.equal("status", "widowed"), since < 0)
+    if book.groups and book.tables:
+        # A partner who is only assumed is no older than the table allows.
+        last_age = np.array([table.last_age for table in book.tables])[profiles.table[profiles.spouse, 1]]
+        np.minimum(survivors["spouse_age"], last_age, out=survivors["spouse_age"], where=survivors["collective"])
+    remedy = "give younger data (in Python, with extend_to)"
+    for whose, ages, profile, years in (
+        ("", np.where(dead, np.nan, age), profiles.member, np.maximum(-since, 0)),
+        ("the spouse's ", np.where(survivors["fraction"] > 0, survivors["spouse_age"], np.nan), profiles.spouse, 0),
     ):
+        profiles.check_ages(book, rows.bad, whose, profile, ages, years)
         rows.bad.add(
-            living & (ages < first_age),
+            ages < first_age,
             lambda at, whose=whose, ages=ages: (  # type: ignore[misc]
-                f"{whose}age {ages[at]:.0f} is below the first age with mortality rates, {first_age}; {remedy}"
+                f"{whose}age {ages[at]:.0f} is below the first age with mortality rates, {first_age}, in the "
+                f"population; {remedy}"
             ),
         )
     multiple = _multiples(rows, book, sex)
@@ -182,7 +192,8 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
         pension=rows.numbers("pension"),
         escalation=rows.numbers("escalation"),
         multiple=multiple,
-        since=np.where(np.isnan(wait), LONG_AGO, np.floor(0.5 - np.nan_to_num(wait))).astype(np.int64),
+        since=since,
+        profiles=profiles,
         retired_on=np.where(rows.equal("status", "widowed"), np.datetime64("NaT", "D"), rows.dates("pension_start")),
         parts=parts,
         **survivors,

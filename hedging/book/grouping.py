@@ -41,7 +41,7 @@ def build_schedule(
     start = first_year(valuation_date)[0]
     rows = _checked_rows(book, valuation_date, central(start))
     nodes, shares, simulated_node = _multiple_nodes(rows.multiple)
-    paths = central(start + max(LAST_AGE, book.table.last_age if book.table else 0) - int(rows.ages.min()))
+    paths = central(start + max(LAST_AGE, book.last_age) - int(rows.ages.min()))
     cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
 
     payroll, size = Payroll.of(book, valuation_date), len(rows.age)
@@ -85,7 +85,7 @@ def build_schedule(
 
 
 def _checked_rows(book: Book, valuation_date: date, paths: Paths) -> Entitlements:
-    rows = entitlements(book, valuation_date, max(paths.first_age, book.table.first_age if book.table else 0))
+    rows = entitlements(book, valuation_date, paths.first_age)
     for sex in rows.sexes:
         if sex not in paths.force:
             raise InputError(
@@ -140,28 +140,31 @@ def _cohorts(
             np.append(rows.sex[living], rows.spouse_sex[married]),
             np.append(rows.age[living], rows.spouse_age[married]),
             np.append(_select_years(book, valuation_date, rows)[living], np.full(married.sum(), LONG_AGO)),
+            np.append(rows.profiles.member[living], rows.profiles.spouse[married]),
         ]
     )
-    sex, age, since = np.repeat(kinds, len(nodes), axis=0).T
-    cohorts = lay_out(book, valuation_date, central, sex, age, since, np.tile(nodes, len(kinds)))
+    sex, age, since, profile = np.repeat(kinds, len(nodes), axis=0).T
+    multiples = rows.profiles.multiple[profile] * np.tile(nodes, len(kinds))[:, None]
+    cohorts = lay_out(book, valuation_date, central, sex, age, since, multiples, rows.profiles.table[profile])
     first, spouse = np.full(len(living), -1), np.full(len(living), -1)
     first[living], spouse[married] = np.split(kind * len(nodes), [living.sum()])
     return cohorts, lambda row, node: np.where(living[row], first[row] + node, cohorts.dead), spouse
 
 
 def _select_years(book: Book, valuation_date: date, rows: Entitlements) -> IntArray:
-    """The years since each pension began, or ``LONG_AGO`` where that makes no difference to the book's table."""
-    if book.table is None:
-        return np.full(len(rows.age), LONG_AGO)
-    kind, kinds = _distinct([rows.sex, rows.age, np.where(rows.dead, LONG_AGO, rows.since)])
-    year = first_year(valuation_date)[0]
+    """The years since each pension began, or ``LONG_AGO`` where that makes no difference to the life's mortality."""
+    profiles, year = rows.profiles, first_year(valuation_date)[0]
+    kind, kinds = _distinct([rows.sex, rows.age, np.where(rows.dead, LONG_AGO, rows.since), profiles.member])
+    tables, changes = book.tables, profiles.changes
 
-    def matters(sex: int, age: int, since: int) -> bool:
-        assert book.table is not None
-        select, ultimate = [book.table.cohort(BOOK_SEXES[sex], age, year, duration) for duration in (since, LONG_AGO)]
+    def matters(sex: int, age: int, since: int, profile: int) -> bool:
+        if since == LONG_AGO or changes[profile] or not tables:
+            return bool(changes[profile])
+        table = tables[profiles.table[profile, 1]]
+        select, ultimate = [table.cohort(BOOK_SEXES[sex], age, year, duration) for duration in (since, LONG_AGO)]
         return not np.array_equal(select, ultimate)
 
-    return np.array([s if s != LONG_AGO and matters(x, a, s) else LONG_AGO for x, a, s in kinds.tolist()])[kind]
+    return np.where([matters(*each) for each in kinds.tolist()], kinds[:, 2], LONG_AGO)[kind]
 
 
 def _partnered(book: Book, cohorts: Cohorts) -> FloatArray:

@@ -1,5 +1,7 @@
 """The headers and the words of a member file."""
 
+from indices.files.cells import key
+
 
 def _joined(firsts: str, seconds: str) -> list[str]:
     """Every pair of words, in both orders: "annual pension" and "pension annual"."""
@@ -84,6 +86,7 @@ STATUSES = {
         "weduwnaar",
     ],
 }
+STATUS_OF = {key(word): status for status, words in STATUSES.items() for word in (status, *words)}
 REQUIRED = ("sex", ("pension", "monthly_pension"), ("birth_date", "age"))
 ON_REQUEST = ("spouse_pension", "form")
 """Columns that are read only when the format names them."""

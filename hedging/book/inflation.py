@@ -82,7 +82,9 @@ class Inflation:
         """The expected growth over each number of years from 1, with the cap and floor compounded over the whole."""
         growth, periods = 1 + self.forwards(years), np.arange(1, years + 1)
         deviations = np.sqrt(np.cumsum((self.deviations(years) / growth) ** 2))
-        floor, cap = (None if rate is None else (1.0 + rate) ** periods for rate in (self.floor, self.cap))
+        floor, cap = (
+            None if rate is None else np.power(1.0 + rate, periods, dtype=np.float64) for rate in (self.floor, self.cap)
+        )
         return _held(np.cumprod(growth, dtype=np.float64), deviations, floor, cap, lognormal=True)
 
     def shifted(self, by: float) -> Inflation:

@@ -226,7 +226,7 @@ def _draw_spouses(
                 if runs[run, COLLECTIVE]:
                     year, period = divmod(members[scenario, life] - 1, per_year)
                     chance = partnered[offset[runs[run, COHORT]] + year]
-                    if level >= chance or year >= years - 1:
+                    if level >= chance or year >= years - 1 or alive[year + 1] == 0:
                         continue
                     # The partner is alive in the middle of the period in which the member dies.
                     spent = hazard[year] * (period + 0.5 - early)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from hedging.book.amounts import yearly_pensions
 from hedging.book.forms import add_forms, add_spouse_pensions
-from hedging.book.headers import FIELDS, ON_REQUEST, REQUIRED, STATUSES
+from hedging.book.groups import take_labels
+from hedging.book.headers import FIELDS, ON_REQUEST, REQUIRED, STATUS_OF, STATUSES
 from hedging.book.terms import Tranche
 from hedging.book.tranche_file import AMOUNT, from_columns, from_rows, in_rows, tranche_fields
 from hedging.book.unread import check_unread_columns
@@ -38,7 +39,7 @@ class Members:
     ``start_age``, ``end_age``, ``guarantee_years``, ``escalation``, ``mortality_multiple``, ``pension_start``,
     ``spouse_sex``, ``spouse_birth_date``, ``spouse_age``, ``spouse_fraction``, ``death_date``,
     ``spouse_death_date``, ``spouse_pension``, ``status`` and ``deferred``. It has the amounts of each tranche, whose
-    sum is the pension. ``notes`` says what was inferred or passed over.
+    sum is the pension, and the text of any column that picks a group. ``notes`` says what was inferred or passed over.
     """
 
     frame: pd.DataFrame
@@ -54,6 +55,7 @@ def read_members(
     tranches: Sequence[Tranche] = (),
     status_codes: Mapping[str, str] | None = None,
     start_age: float | None = None,
+    keep: Sequence[str] = (),
 ) -> Members:
     """Read a member file or DataFrame, with English or German headers. All bad rows are reported at once.
 
@@ -78,7 +80,7 @@ def read_members(
         columns["status"] = _statuses(table, status_codes or {})
     elif status_codes:
         raise InputError(f"status_codes is given, but {table.name} has no status. Name its column, or remove them.")
-    frame = pd.DataFrame(columns, copy=False)
+    frame = pd.DataFrame(columns | take_labels(table, keep), copy=False)
     if "form" in table:
         add_forms(table, frame)
     if "spouse_pension" in table:
@@ -138,7 +140,7 @@ def _optional(table: Table, name: str, valuation_date: date | None) -> Any:
 
 def _statuses(table: Table, codes: Mapping[str, str]) -> Any:
     check_kind("status_codes", codes, Mapping, 'Give pairs, such as {"P": "retired"}.')
-    known = {key(word): status for status, words in STATUSES.items() for word in (status, *words)}
+    known = dict(STATUS_OF)
     for meaning in codes.values():
         if key(meaning) not in known:
             raise unknown("status in status_codes", meaning, STATUSES)

@@ -153,6 +153,7 @@ def _with_notes(book: Book, table: PensionTable) -> Book:
         "table": book.table is not None,
         "basis": book.basis is not None,
         "bands": bool(book.bands),
+        "groups": bool(book.groups),
         "mortality_multiple": any(book.multiple(sex) != 1 for sex in BOOK_SEXES) or (own_multiples != 1).any(),
         "partner probability and age": book.collective is not None,
     }

@@ -40,6 +40,7 @@ def add_expected(
     offset: IntArray,
     per_year: int,
     known: int,
+    rest: float,
     cells: IntArray,
     amounts: FloatArray,
     growth: FloatArray,
@@ -49,8 +50,9 @@ def add_expected(
     """Add each cell's expected payments to ``flows``, by scenario, cell (or one total) and date.
 
     ``step`` is the chance of surviving from one date to the next, by scenario and slot, and ``entry`` that of reaching
-    a slot's first date from the one before. Nobody dies up to date ``known``.
-    ``alive`` is zeroed working space by cohort and date; its last cohort stays zero.
+    a slot's first date from the one before. Nobody dies up to date ``known``, nor, if ``rest`` is given, until
+    that share of a period before the next. ``alive`` is zeroed working space by cohort and date; its last cohort
+    stays zero.
     """
     for scenario in range(step.shape[0]):
         for cohort in range(len(offset) - 2):
@@ -61,6 +63,8 @@ def add_expected(
                 in_year, chance = 1.0, entry[scenario, slot]
                 for _ in range(per_year):
                     when += 1
+                    if rest > 0 and when == known + 1:
+                        chance = step[scenario, slot] ** rest
                     in_year *= chance if when > known else 1.0
                     chance = step[scenario, slot]
                     alive[cohort, np.uint64(when)] = survival * in_year
@@ -146,13 +150,16 @@ class Schedule:
         nobody: dict[str, Any] = {"lives": (), "mix": self.mix[:0], "members": self.members[:0]}
         return replace(self, cohorts=cohorts, basis=None, unsimulated=self.amounts, **nobody)
 
-    def expected(self, force: FloatArray, amounts: FloatArray | None = None, known: int = 0) -> FloatArray:
+    def expected(
+        self, force: FloatArray, amounts: FloatArray | None = None, known: int = 0, rest: float = 0.0
+    ) -> FloatArray:
         """Expected payments by scenario and date, on the book's or other ``amounts`` in each cell.
 
-        With ``known``, they are conditional on nobody dying up to that date.
+        With ``known``, they are conditional on nobody dying up to that date. With ``rest`` too, nobody dies until
+        that share of a period before the next date, in the same year of cover.
         """
         flows = np.zeros((len(force), 1, len(self.dates)))
-        self._add(flows, force, known, self.cells, self.amounts if amounts is None else amounts)
+        self._add(flows, force, known, self.cells, self.amounts if amounts is None else amounts, rest)
         return flows[:, 0]
 
     def expected_on(self, path: Paths) -> FloatArray:
@@ -166,7 +173,9 @@ class Schedule:
         own = self.expected(immortal, self.amounts * (self.cells[:, SPOUSE] < 0))
         return np.asarray((own + widowed)[0])
 
-    def _add(self, flows: FloatArray, force: FloatArray, known: int, cells: IntArray, amounts: FloatArray) -> None:
+    def _add(
+        self, flows: FloatArray, force: FloatArray, known: int, cells: IntArray, amounts: FloatArray, rest: float = 0.0
+    ) -> None:
         step = force * (-1 / self.per_year)
         np.exp(step, out=step)
         alive = np.zeros((self.cohorts.dead + 1, len(self.dates)))
@@ -175,7 +184,9 @@ class Schedule:
             # The period before a year's first payment date begins in the year before.
             entry = step ** (1 - self.early) * np.where(self.cohorts.year > 0, np.roll(step, 1, 1), 1.0) ** self.early
         offset, growth = self.cohorts.offset, self.growth
-        add_expected(flows, step, entry, offset, self.per_year, known, cells, amounts, growth, self.partnered, alive)
+        add_expected(
+            flows, step, entry, offset, self.per_year, known, rest, cells, amounts, growth, self.partnered, alive
+        )
 
     def deaths(self, force: FloatArray, rng: np.random.Generator) -> Iterator[tuple[Lives, Deaths, Deaths]]:
         """Each batch of lives, with the members' and the spouses' dates of death by scenario and life."""

@@ -12,8 +12,13 @@ from indices.conventions import FloatArray
 def rises_in_words(part: Tranche, own: FloatArray | None = None, rows: int = 0) -> str:
     """A tranche's increases. ``own`` are those that the member file gives, in some of its ``rows``."""
     text = _shared(part.escalation) if own is None or not own.size else _of_members(part, own, rows)
-    text += ", the first increase in proportion" if part.first_increase == FirstIncrease.PROPORTIONATE else ""
-    return text + ("" if part.revaluation is None else f", in deferment {_shared(part.revaluation)}")
+    text += ", the first increase in full" if part.first_increase == FirstIncrease.FULL else ""
+    return text + besides_in_words(part.first_increase, part.revaluation)
+
+
+def besides_in_words(first_increase: str | None, revaluation: float | Inflation | None) -> str:
+    text = ", the first increase in proportion" if first_increase == FirstIncrease.PROPORTIONATE else ""
+    return text + ("" if revaluation is None else f", in deferment {_shared(revaluation)}")
 
 
 def _of_members(part: Tranche, own: FloatArray, rows: int) -> str:

@@ -10,9 +10,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from hedging.book.book import READING, Band, Book, Collective, ImprovementSource, Inflation, check_tranches
+from hedging.book.book import Band, Book, Collective, ImprovementSource, Inflation, reading_of
+from hedging.book.groups import MortalityGroup
 from hedging.book.member_file import Members, read_members
 from hedging.book.multistate import MemberValues, value_members
+from hedging.book.rating import rate_table
 from hedging.book.terms import Commutation
 from hedging.curves.curve import Curve
 from hedging.dates import first_year
@@ -106,8 +108,10 @@ class ExperienceSection(Section):
 
         return inputs.once(read, Experience, self.file, self.format, terms)
 
-    def fit(self, inputs: Inputs, population: MortalityData, prior: float | Mapping[str, float], on: date) -> Basis:
-        """The basis, from the experience in its ``years``."""
+    def fit(
+        self, inputs: Inputs, population: MortalityData | MortalityTable, prior: float | Mapping[str, float], on: date
+    ) -> Basis:
+        """The basis, from the experience in its ``years``. It is relative to the population, or to the book's table."""
         terms = {key: value for key, value in self.given().items() if key in _FITTING}
         with within("experience"):
             experience = self.read(inputs)
@@ -115,7 +119,10 @@ class ExperienceSection(Section):
                 Code.DOUBTFUL_MODEL.warn(
                     f"The experience runs to {last}, after the valuation date, so the basis has hindsight. Give years."
                 )
-            return fit_basis(experience, population, prior=prior, ages=span(self.ages), years=span(self.years), **terms)
+            terms |= {"prior": prior, "ages": span(self.ages), "years": span(self.years)}
+            if isinstance(population, MortalityTable):
+                return rate_table(experience, population, **terms)
+            return fit_basis(experience, population, **terms)
 
     def through(self, inputs: Inputs, year: int) -> ExperienceSection:
         """The experience as it stood at the end of a year."""
@@ -148,6 +155,15 @@ class BandSection(Section):
     def build(self) -> Band:
         pensions = self.pensions and [*self.pensions, math.inf]
         return Band(self.multiple, self.sex, span(self.ages), (pensions[0], pensions[1]) if pensions else None)
+
+
+@terms_of(MortalityGroup)
+class GroupSection(Section):
+    table: str | TableSection | None = None
+    where: dict[str, str | int | list[str | int]] = {}
+
+    def build(self, inputs: Inputs) -> MortalityGroup:
+        return MortalityGroup(None if self.table is None else build_table(self.table, inputs), **self.given("table"))
 
 
 class MultiStateSection(Section):
@@ -185,6 +201,8 @@ class BookSection(Section):
     commutation: CommutationSection | None = None
     status_codes: dict[str, str] | None = None
     start_age: float | None = None
+    groups: list[GroupSection] = []
+    keep: list[str] = []
 
     @property
     def observed(self) -> ExperienceSection | None:
@@ -210,8 +228,8 @@ class BookSection(Section):
         curves = self._indices(inputs)
         terms |= increases(self, curves)
         terms["tranches"] = [tranche.build(curves) for tranche in self.tranches]
-        reading = {name: terms.pop(name) for name in READING if name in terms}
-        reading["tranches"] = check_tranches(terms["tranches"])
+        terms["groups"] = [group.build(inputs) for group in self.groups]
+        reading = reading_of(terms)
 
         def read() -> Members:
             path, format = inputs.path(self.members), file_format(self.format)
@@ -251,7 +269,9 @@ class BookSection(Section):
                     "already holds their average effect. Scale them to average 1, or they count twice."
                 )
             self.refuse("basis", "beside experience, from which the basis is fitted")
-            basis = self.observed.fit(inputs, population.read(inputs), book.mortality_multiple, valuation_date)
+            basis = self.observed.fit(
+                inputs, book.table or population.read(inputs), book.mortality_multiple, valuation_date
+            )
         elif self.basis is not None:
             basis = self.basis.build(book.mortality_multiple, valuation_date)
         else:

@@ -105,7 +105,7 @@ def _sets_own_rates(result: DealResult) -> bool:
     assert book is not None
     assert section is not None
     multiples = book.mortality_multiple != 1 or book.bands or "mortality_multiple" in book.members.frame
-    return bool(book.table or section.basis or multiples)
+    return bool(book.table or book.groups or section.basis or multiples)
 
 
 def _about(result: DealResult, money: Money) -> Panel:

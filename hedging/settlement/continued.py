@@ -67,11 +67,9 @@ class Survivors:
         per_year, early, known = self.living.per_year, self.living.early, self.paid - 1
         if (per_year == 1 and not early) or self.elapsed.is_integer():
             return 0.0
-        last = max(known - early, 0.0)
-        part = (self.elapsed * per_year - last) / (known + 1 - early - last)
-        force = scenario.book_force(self.living)
-        exact = (1 - part) * self.living.expected(force, known=known)
-        exact += part * self.living.expected(force, known=known + 1)
+        rest = known + 1 - early - self.elapsed * per_year
+        # Months differ in length, so a day just before a payment can lie just after it in equal periods.
+        exact = self.living.expected(scenario.book_force(self.living), known=known, rest=max(rest, 1e-12))
         this_year = np.arange(exact.shape[1]) < (int(self.elapsed) + 1) * per_year + (early > 0)
         return np.asarray((exact - self.spared.expected(scenario.book_force(self.spared))) * this_year)
 
