@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from hedging.basis.measures import Measure, risk
+from hedging.book.overlap import overlapping
 from hedging.book.schedule import Schedule
 from hedging.instruments.contract import Contract
 from hedging.replicates import errors, halves
@@ -113,7 +114,11 @@ class Candidates:
                 schedule, shares = payoff.covers
                 covered[schedule] = covered.get(schedule, 0.0) + np.outer(shares, row)
         # No pension can be insured more than once.
-        limits += [(row, 1.0) for shares in covered.values() for row in np.unique(shares, axis=0)]
+        for together in overlapping({schedule: outcomes.market.book_of(schedule) for schedule in covered}):
+            shares = np.zeros((max(len(each.dates) for each in together), len(unit)))
+            for schedule in together:
+                shares[: len(schedule.dates)] += covered[schedule]
+            limits += [(row, 1.0) for row in np.unique(shares, axis=0)]
         for name, most in largest.items():
             outcomes.hedge(name)
             most = check_number(f"The limit on '{name}'", most, 0)

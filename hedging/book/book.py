@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.book.groups import MortalityGroup, check_multiple
+from hedging.book.groups import MortalityGroup, Where, check_multiple, where_in_words
 from hedging.book.inflation import Inflation as Inflation
 from hedging.book.member_file import Members, read_members
 from hedging.book.rating import RATED
@@ -237,6 +237,19 @@ class Book(Result):
         given = self.mortality_multiple
         return given[sex] if isinstance(given, Mapping) else given
 
+    def only(self, where: Where) -> Book:
+        """The members whose rows hold some text, by header. They have the same lifetimes as in the whole book.
+
+        >>> file = pd.DataFrame({"sex": "m", "age": [70, 50], "pension": 1, "status": ["Pensioner", "Deferred"]})
+        >>> read_book(file, start_age=65).only({"status": "retired"}).assumptions()["lives"]
+        1
+        """
+        return replace(self, members=self.members.only(where))
+
+    def covered(self) -> dict[str, str]:
+        """For a contract's terms: which members these are, if they are not all."""
+        return {"members": where_in_words(self.members.where)} if self.members.where else {}
+
     def on_table(self, table: MortalityTable) -> Book:
         """These benefits on a table and its own trend alone, with none of the book's multiples."""
         members = replace(self.members, frame=self.members.frame.drop(columns="mortality_multiple", errors="ignore"))
@@ -290,6 +303,7 @@ class Book(Result):
         ]
         named = ("payment_date", "increase_date", "commutation", "groups")
         return {
+            "only": self.members.where,
             "tranches": tranches,
             "deferment": self.revaluation is not None and {"revaluation": self.revaluation},
             "first_increase": self.first_increase != FirstIncrease.FULL and self.first_increase,

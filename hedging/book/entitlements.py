@@ -22,6 +22,9 @@ from indices.files.columns import BadRows
 FOR_LIFE = 30_000
 """The stop date of a pension for life: beyond any payment date."""
 
+PARTNERED = "partner_probability"
+"""A column that a settlement adds, for a dead member whose partner is only provisional."""
+
 LONG_AGO = 200
 """The years since a pension began, where the file does not say: beyond any select period."""
 
@@ -225,6 +228,7 @@ def _part(
         wait = np.where(deferred, np.maximum(of_sex(terms.start_age, sex) - age, 0), wait)
     if terms.spouse_fraction is not None:
         fraction = np.where(fraction > 0, of_sex(terms.spouse_fraction, sex), 0.0)
+    fraction = fraction * rows.numbers(PARTNERED, 1.0)
     unknown, term = np.isnan(wait), rows.numbers("end_age") - age
     too_short = (term <= np.nan_to_num(wait)) & ((pension > 0) | (not book.tranches))
     rows.bad.add(too_short, "end_age is not after the age at which payments start; correct it or remove the row")
@@ -248,7 +252,7 @@ def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: Bo
     lost = rows.past("spouse_death_date")
     spouse_age = rows.ages("spouse_", lost)
     named, fraction = ~np.isnan(spouse_age), rows.numbers("spouse_fraction")
-    if book.spouse_fraction is not None and not named.any():
+    if book.spouse_fraction is not None and not named.any() and book.members.whole is None:
         raise InputError(
             f"spouse_fraction is set, but {book.members.name} names no spouse. Add a spouse_birth_date or spouse_age "
             "column, or use the collective method."

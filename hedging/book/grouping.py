@@ -94,7 +94,8 @@ def _checked_rows(book: Book, valuation_date: date, paths: Paths) -> Entitlement
             )
     if not rows.pension.any():
         raise InputError(f"Every pension in {book.members.name} is zero. Check the pension column.")
-    warn_of_terms(book, rows)
+    if book.members.whole is None:
+        warn_of_terms(book, rows)
     return rows
 
 

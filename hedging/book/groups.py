@@ -21,7 +21,7 @@ MAX_MULTIPLE = 20.0
 LABEL = "label:"
 """With the key of a header, the column of the members' frame that holds its text."""
 
-Where: TypeAlias = Mapping[str, str | Sequence[str]]
+Where: TypeAlias = Mapping[str, str | int | Sequence[str | int]]
 """By header, the text or texts that a member's row must hold."""
 
 

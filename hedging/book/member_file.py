@@ -1,7 +1,9 @@
 """Reading a file of members."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -10,7 +12,7 @@ import pandas as pd
 
 from hedging.book.amounts import yearly_pensions
 from hedging.book.forms import add_forms, add_spouse_pensions
-from hedging.book.groups import take_labels
+from hedging.book.groups import Where, check_where, picked, take_labels, unmatched, where_in_words
 from hedging.book.headers import FIELDS, ON_REQUEST, REQUIRED, STATUS_OF, STATUSES
 from hedging.book.terms import Tranche
 from hedging.book.tranche_file import AMOUNT, from_columns, from_rows, in_rows, tranche_fields
@@ -45,6 +47,25 @@ class Members:
     frame: pd.DataFrame
     name: str
     notes: tuple[str, ...] = ()
+    whole: Members | None = None
+    where: Where = field(default_factory=dict)
+
+    @property
+    def scheme(self) -> Members:
+        """The file's members, of whom these may be only those ``where`` some columns hold some text."""
+        return self.whole or self
+
+    def only(self, where: Where) -> Members:
+        """Some of the members, who remember the ``whole`` that they were picked from."""
+        if not (where := check_where(where)):
+            return self
+        if self.whole is not None:
+            raise InputError("These members were already picked from a book. Pick from that one, in one step.")
+        if lacking := unmatched(self.frame, where):
+            raise InputError(f"No member of {self.name} has {' or '.join(lacking)}. Correct it, or leave it out.")
+        if not (rows := picked(self.frame, where)).any():
+            raise InputError(f"No member of {self.name} has {where_in_words(where)}. Widen the choice.")
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), whole=self, where=where)
 
 
 def read_members(

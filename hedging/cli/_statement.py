@@ -11,6 +11,7 @@ import pandas as pd
 
 from hedging.deal.settle import DealSettlement
 from hedging.report.summary import Panel
+from hedging.settlement.collateral import CollateralCall
 from hedging.settlement.correction import Correction
 from hedging.settlement.mark import Mark
 from hedging.settlement.settling import Account, Statement
@@ -35,7 +36,9 @@ def settlement_summary(result: DealSettlement) -> list[Panel]:
     panels += _statement(result.statement) if result.statement else []
     panels += _correction(result.correction) if result.correction else []
     panels += [_mark(result.mark)] if result.mark else []
-    notes = [note for part in (result.statement, result.correction, result.mark, result) if part for note in part.notes]
+    panels += [_call(result.collateral)] if result.collateral else []
+    parts = result.statement, result.correction, result.mark, result.collateral, result
+    notes = [note for part in parts if part for note in part.notes]
     return [*panels, Panel(notes=list(dict.fromkeys(notes)))]
 
 
@@ -65,6 +68,8 @@ def settlement_files(result: DealSettlement) -> dict[str, bytes | str]:
             result.mark.to_frame(),
             render(footnote(result.mark.plot(), with_code(result.notes, Code.MADE_UP))),
         )
+    if result.collateral:
+        tables["collateral"] = result.collateral.to_frame()
     return files | {f"{name}.csv": csv_text(table) for name, table in tables.items()}
 
 
@@ -139,6 +144,24 @@ def _correction(correction: Correction) -> list[Panel]:
         _table("Corrected member file: what changed", causes, same),
         _table("Fixed legs and premiums, as present values at inception", correction.to_frame().reset_index()),
     ]
+
+
+_CALL = {
+    "floating_leg": "Pensions of the actual survivors",
+    "fixed_leg_before_fees": "Fixed leg before fees",
+    "experience": "Experience collateral",
+    "review": "  plus the review of the basis",
+    "fee": "  less fee collateral",
+    "exposure": "The hedger's exposure",
+    "required": "To be held, after the threshold",
+    "held": "Held so far",
+    "transfer": "Transfer to the hedger",
+}
+
+
+def _call(call: CollateralCall) -> Panel:
+    rows = [[label, *(f"{own[key]:z,.2f}" for own in call.hedges.values())] for key, label in _CALL.items()]
+    return Panel(f"Collateral call on {call.date}", ["", *call.hedges], rows)
 
 
 def _mark(mark: Mark) -> Panel:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
@@ -39,6 +39,9 @@ from indices.tables.pension import read_pension_table
 from indices.tables.published import table
 from indices.tables.reading import read_table
 from indices.tables.table import MortalityTable
+
+Picked: TypeAlias = dict[str, str | int | list[str | int]]
+"""By header, the text that a member's row must hold."""
 
 _OF_PUBLISHED = "t1 t2 damping"
 _OF_FILE = "improvement base_year across part format"
@@ -160,7 +163,7 @@ class BandSection(Section):
 @terms_of(MortalityGroup)
 class GroupSection(Section):
     table: str | TableSection | None = None
-    where: dict[str, str | int | list[str | int]] = {}
+    where: Picked = {}
 
     def build(self, inputs: Inputs) -> MortalityGroup:
         return MortalityGroup(None if self.table is None else build_table(self.table, inputs), **self.given("table"))

@@ -13,10 +13,12 @@ from typing import Annotated, Any, ClassVar, Literal, cast
 from pydantic import Field, create_model
 
 from hedging.book.book import Book
-from hedging.deal.book import BookSection, TableSection, build_table
-from hedging.deal.section import Inputs, Section, terms_of
+from hedging.book.groups import check_where
+from hedging.deal.book import BookSection, Picked, TableSection, build_table
+from hedging.deal.section import Format, Inputs, Section, file_format, terms_of
 from hedging.instruments.bulk_annuity import BuyIn, BuyOut
 from hedging.instruments.contract import Contract
+from hedging.instruments.fixed_leg import has_dated_amounts, read_fixed_leg
 from hedging.instruments.forwards import Basket, Forward, QForward, SForward
 from hedging.instruments.resolved import Size
 from hedging.instruments.survivor_bond import SurvivorBond
@@ -34,7 +36,10 @@ class DealBooks:
     own: Book | None
     build: Callable[[BookSection], Book]
 
-    def pick(self, synthetic: BookSection | None = None) -> Book:
+    def pick(self, synthetic: BookSection | None = None, members: Picked | None = None) -> Book:
+        if members:
+            book, where = self.pick(synthetic), check_where(members)
+            return self.inputs.once(lambda: book.only(where), "only", id(book), where)
         if synthetic is not None:
             return self.build(synthetic)
         if self.own is None:
@@ -61,18 +66,31 @@ class HedgeSection(Section):
         return type(self).contract(**own, **self.terms())
 
 
-def section_of(name: str, contract: type[Contract]) -> type[HedgeSection]:
+def section_of(name: str, contract: type[Contract], base: type[HedgeSection] = HedgeSection) -> type[HedgeSection]:
     """The table of a contract that needs no more than its own terms and the deal's book."""
     tag: Any = Literal[name]
-    table = create_model(f"{contract.__name__}Section", __base__=HedgeSection, type=(tag, ...))
+    table = create_model(f"{contract.__name__}Section", __base__=base, type=(tag, ...))
     table.contract = contract
     return terms_of(contract, "book")(table)
+
+
+class DatedAmountsSection(Section):
+    amounts: str
+    format: Format | None = None
+
+
+class _BulkAnnuitySection(HedgeSection):
+    members: Picked | None = None
+
+    def build(self, books: DealBooks) -> Contract:
+        return type(self).contract(books.pick(members=self.members), **self.terms("members"))
 
 
 @terms_of(LongevitySwap, "book")
 class SwapSection(HedgeSection):
     type: Literal["longevity-swap"]
-    fixed_leg: list[float] | str | TableSection | None = None
+    fixed_leg: list[float] | str | TableSection | DatedAmountsSection | None = None
+    members: Picked | None = None
     floating_leg: str = "book"
     synthetic_book: BookSection | None = None
     collateral_quantile: float | None = None
@@ -82,10 +100,15 @@ class SwapSection(HedgeSection):
             self.refuse("synthetic_book", 'unless floating_leg = "index"')
         else:
             self.refuse("collateral_quantile", "on an index swap, which has no experience of its own")
-        terms = self.terms("synthetic_book", "collateral_quantile")
-        if isinstance(self.fixed_leg, str | TableSection):
-            terms["fixed_leg"] = build_table(self.fixed_leg, books.inputs)
-        return LongevitySwap(books.pick(self.synthetic_book), **terms)
+        terms = self.terms("synthetic_book", "collateral_quantile", "members")
+        leg, inputs = self.fixed_leg, books.inputs
+        if isinstance(leg, str) and "." in leg and has_dated_amounts(inputs.path(leg)):
+            leg = DatedAmountsSection(amounts=leg)
+        if isinstance(leg, DatedAmountsSection):
+            terms["fixed_leg"] = read_fixed_leg(inputs.path(leg.amounts), file_format(leg.format))
+        elif isinstance(leg, str | TableSection):
+            terms["fixed_leg"] = build_table(leg, inputs)
+        return LongevitySwap(books.pick(self.synthetic_book, self.members), **terms)
 
 
 class _ForwardSection(HedgeSection):
@@ -178,8 +201,8 @@ SECTIONS: Mapping[str, type[HedgeSection]] = {
     "basket": BasketSection,
     "value-hedge": ValueHedgeSection,
     "survivor-bond": SurvivorBondSection,
-    "buy-in": section_of("buy-in", BuyIn),
-    "buy-out": section_of("buy-out", BuyOut),
+    "buy-in": section_of("buy-in", BuyIn, _BulkAnnuitySection),
+    "buy-out": section_of("buy-out", BuyOut, _BulkAnnuitySection),
 }
 
 

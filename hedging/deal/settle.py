@@ -11,12 +11,13 @@ import pandas as pd
 from hedging.deal.cautions import made_up_notes
 from hedging.deal.deal import FORMAT_VERSION, Deal
 from hedging.deal.run import kept_warnings, simulate_deal
-from hedging.deal.settlement import MarkSection, SettlementSection, extended
+from hedging.deal.settlement import CallSection, MarkSection, SettlementSection, extended
 from hedging.deal.setup import Setup, set_up
 from hedging.deal.stored import Stored, amendments, restored, set_up_as_stored
 from hedging.market import Market
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.agreed import Agreed
+from hedging.settlement.collateral import CollateralCall, collateral_call
 from hedging.settlement.correction import Correction, correct_as_recorded
 from hedging.settlement.in_force import InForce
 from hedging.settlement.mark import Mark, mark_to_model
@@ -30,7 +31,7 @@ from indices.results import Result, plain
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DealSettlement(Result):
-    """Whichever of the ``statement``, the ``mark`` and the ``correction`` a deal asks for. The others are None."""
+    """Whichever of the ``statement``, ``mark``, ``correction`` and ``collateral`` a deal asks for. Others are None."""
 
     deal: Deal
     statement: Statement | None
@@ -40,6 +41,7 @@ class DealSettlement(Result):
     notes: Sequence[str]
     warnings: Sequence[str] = ()
     _struck: Stored | None = None
+    collateral: CollateralCall | None = None
 
     def _main(self) -> Result:
         main = self.statement or self.correction
@@ -53,7 +55,7 @@ class DealSettlement(Result):
     def to_dict(self) -> dict[str, Any]:
         """The JSON that ``longevity settle`` prints. ``read_deal`` can repeat the run from it."""
         deal = self.deal
-        parts = {name: getattr(self, name) for name in ("statement", "mark", "correction")}
+        parts = {name: getattr(self, name) for name in ("statement", "mark", "correction", "collateral")}
         result = {
             "format_version": FORMAT_VERSION,
             "version": __version__,
@@ -123,6 +125,7 @@ def _settle(
 ) -> DealSettlement:
     if asked.end is None:
         asked.refuse("start deaths previous_deaths interest population index fixings inflation mark", "without end")
+        asked.refuse("collateral", "without end")
     if asked.index is None:
         asked.refuse("index_format", "without index")
     if asked.corrected_members is None:
@@ -131,7 +134,7 @@ def _settle(
     actuals = None if asked.end is None else asked.actuals(setup.inputs, setup.population, setup.populations)
     previous = asked.read(setup.inputs, asked.previous_deaths)
     in_force = first = _in_force(setup, asked, stored, where)
-    statement = mark = correction = None
+    statement = mark = correction = call = None
     if asked.corrected_members is not None:
         if (section := setup.deal.tables.book) is None:
             raise InputError("corrected_members replaces the members of a [book], and the deal has none. Remove it.")
@@ -149,12 +152,17 @@ def _settle(
         if asked.mark is not None:
             with within("mark"):
                 mark = _mark(setup, asked.mark, in_force, actuals)
+        if asked.collateral is not None:
+            with within("collateral"):
+                call = _call(setup, asked.collateral, asked.mark, in_force, actuals)
     notes = [_struck_on(setup), *_made_up(setup, asked)]
     hedges = {name: agreed for name, agreed in (stored.hedges if stored else {}).items() if name not in amended}
     hedges |= {name: Agreed.of(hedge, setup.market) for name, hedge in first.hedges.items()}
     struck = Stored.of(hedges, setup.window, first.principle, setup.market)
     struck = replace(struck, curve=stored.curve) if stored else struck
-    return DealSettlement(setup.deal, statement, mark, correction, setup.inputs.checksums, notes, _struck=struck)
+    return DealSettlement(
+        setup.deal, statement, mark, correction, setup.inputs.checksums, notes, _struck=struck, collateral=call
+    )
 
 
 def _corrected_checksum(deal: Deal) -> str | None:
@@ -223,6 +231,20 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
     return mark_to_model(in_force, actuals, market, principle, inflation=asked.inflation)
 
 
+def _call(
+    setup: Setup, asked: CallSection, mark: MarkSection | None, in_force: InForce, actuals: Actuals
+) -> CollateralCall:
+    if (section := asked.curve or (mark.curve if mark else None)) is None:
+        raise InputError("A call needs the curve of its own day. Give curve here, or in [settlement.mark].")
+    if not asked.hedges:
+        raise InputError("hedges is empty. Give each swap's terms under its name.")
+    curve = section.build(setup.inputs, setup.deal.tables.valuation.currency)
+    terms = {name: own.build(setup.inputs) for name, own in asked.hedges.items()}
+    return collateral_call(
+        in_force, actuals, curve, terms, inflation=asked.inflation or (mark.inflation if mark else None)
+    )
+
+
 def _struck_on(setup: Setup) -> str:
     fitted = setup.window.data
     data = f"{fitted.name}, ages {spans(fitted.ages)}, {spans(fitted.years)}"
@@ -242,6 +264,7 @@ def _made_up(setup: Setup, asked: SettlementSection) -> list[str]:
         "the book": setup.book and setup.book.made_up,
         "the curve": setup.deal.tables.curve.made_up,
         "the later curve": asked.mark and asked.mark.curve.made_up,
+        "the collateral's curve": asked.collateral and asked.collateral.curve and asked.collateral.curve.made_up,
         "the data since inception": asked.made_up,
     }
     return made_up_notes(parts)

@@ -9,10 +9,12 @@ from datetime import date
 import numpy as np
 
 from hedging.dates import first_year
+from hedging.deal.book import TableSection, build_table
 from hedging.deal.market import CurveSection, ModelSection, PopulationSection
 from hedging.deal.pricing import PricingSection
-from hedging.deal.section import Format, Inputs, Section, Span, file_format, span
+from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from hedging.settlement.actuals import Actuals, read_index
+from hedging.settlement.collateral import CollateralTerms
 from hedging.settlement.deaths import Deaths, read_deaths
 from indices.conventions import PANDEMIC_YEARS, FloatArray, Sex
 from indices.data.mortality import MortalityData
@@ -49,6 +51,21 @@ class MarkSection(Section):
         )
 
 
+@terms_of(CollateralTerms)
+class CollateralSection(Section):
+    reviewed_table: str | TableSection | None = None
+
+    def build(self, inputs: Inputs) -> CollateralTerms:
+        table = None if self.reviewed_table is None else build_table(self.reviewed_table, inputs)
+        return CollateralTerms(reviewed_table=table, **self.given("reviewed_table"))
+
+
+class CallSection(Section):
+    hedges: dict[str, CollateralSection]
+    curve: CurveSection | None = None
+    inflation: dict[int, float] | dict[str, dict[int, float]] | None = None
+
+
 class SettlementSection(Section):
     start: date | None = None
     end: date | None = None
@@ -67,6 +84,7 @@ class SettlementSection(Section):
     corrected_members: str | None = None
     corrected_on: date | None = None
     mark: MarkSection | None = None
+    collateral: CallSection | None = None
     made_up: bool = False
 
     def actuals(self, inputs: Inputs, population: MortalityData, others: Mapping[str, MortalityData]) -> Actuals:

@@ -2,6 +2,7 @@
 
 from hedging.instruments.bulk_annuity import BuyIn, BuyOut
 from hedging.instruments.contract import Contract
+from hedging.instruments.fixed_leg import read_fixed_leg
 from hedging.instruments.forwards import Basket, QForward, SForward
 from hedging.instruments.observations import IndexRate, IndexSurvival, Pensions
 from hedging.instruments.released import Payoff
@@ -36,4 +37,5 @@ __all__ = [
     "SurvivorBond",
     "Term",
     "ValueHedge",
+    "read_fixed_leg",
 ]

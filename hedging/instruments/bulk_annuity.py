@@ -61,7 +61,7 @@ class BuyIn(Contract):
             size=Share(self.share),
             agreed=None if self.premium is None else self.premium / self.share,
             discharges=self._discharges,
-            terms=terms | {"expenses": self.expenses, "spread": self.spread},
+            terms=terms | self.book.covered() | {"expenses": self.expenses, "spread": self.spread},
             figures=figures,
             bounds=(0.0, schedule.most_payable()),
         )

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book, Timing, check_book
 from hedging.book.schedule import Schedule
+from hedging.dates import check_date
 from hedging.instruments.contract import Contract, check_dates, check_future, check_size
+from hedging.instruments.fixed_leg import on_payment_dates
 from hedging.instruments.observations import (
     IndexPensions,
     Observation,
@@ -20,6 +23,7 @@ from hedging.instruments.observations import (
 )
 from hedging.instruments.resolved import (
     Fee,
+    Priced,
     ResolvedContract,
     Share,
     Size,
@@ -27,7 +31,7 @@ from hedging.instruments.resolved import (
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from indices.conventions import BoolArray, FloatArray, IntArray
-from indices.errors import InputError, check_kind, check_number, check_rate, choice
+from indices.errors import Code, InputError, check_kind, check_number, check_rate, choice
 from indices.tables.table import MortalityTable
 
 
@@ -45,7 +49,8 @@ class LongevitySwap(Contract):
     ``fee`` is one rate, or one for each year from the valuation date with the last one continuing; without it the
     swap trades at the fair fee. ``share`` is the quota share. The swap covers the pensions that fall due from
     ``start`` to ``maturity``. The fixed leg is the best estimate at inception, unless ``fixed_leg`` gives a mortality
-    table to compute it on, or the amounts for the whole book in each year from the valuation date.
+    table to compute it on, or the amounts for the whole book in each year from the valuation date, or by date.
+    Without ``maturity``, a swap with amounts by date ends with the last of them.
     """
 
     book: Book
@@ -53,7 +58,7 @@ class LongevitySwap(Contract):
     share: Size = 1.0
     start: date | None = None
     maturity: date | None = None
-    fixed_leg: MortalityTable | Sequence[float] | None = None
+    fixed_leg: MortalityTable | Sequence[float] | Mapping[date, float] | None = None
     floating_leg: FloatingLeg | str = FloatingLeg.BOOK
 
     def __post_init__(self) -> None:
@@ -70,7 +75,15 @@ class LongevitySwap(Contract):
                 check_rate("fee", fee)
         if self.start and self.maturity and self.maturity <= self.start:
             raise InputError(f"maturity {self.maturity} is not after start {self.start}. Correct one of them.")
-        if self.fixed_leg is not None and not isinstance(self.fixed_leg, MortalityTable):
+        if isinstance(self.fixed_leg, Mapping):
+            dated = {
+                check_date("A date of fixed_leg", day): check_number("An amount of fixed_leg", amount, 0)
+                for day, amount in self.fixed_leg.items()
+            }
+            if not any(dated.values()):
+                raise InputError("fixed_leg has no amount above zero. Give at least one.")
+            object.__setattr__(self, "fixed_leg", dated)
+        elif self.fixed_leg is not None and not isinstance(self.fixed_leg, MortalityTable):
             remedy = "Give a mortality table, or a list of amounts, one a year of cover."
             check_kind("fixed_leg", self.fixed_leg, list | tuple | np.ndarray | pd.Series, remedy)
             for amount in self.fixed_leg:
@@ -79,6 +92,16 @@ class LongevitySwap(Contract):
     def resolve(self, market: Market) -> ResolvedContract:
         schedule = market.schedule(self.book)
         covered = self._covered(market, schedule)
+        dated = None
+        if isinstance(self.fixed_leg, Mapping):
+            dated = on_payment_dates(self.fixed_leg, schedule.dates, covered, market)
+            if self.maturity is None:
+                covered[np.flatnonzero(dated)[-1] + 1 :] = False
+            if free := [schedule.dates[at] for at in np.flatnonzero(covered & (dated == 0))]:
+                Code.DOUBTFUL_TERMS.warn(
+                    f"fixed_leg has no amount for {len(free):,} of the swap's payment dates, first {free[0]}, so "
+                    "nothing is paid for the cover on those. Check that it is complete, and the swap's start."
+                )
         paid = np.flatnonzero(covered)
         window = slice(paid[0], paid[-1] + 1)
         year = (paid - schedule.first) // schedule.per_year
@@ -87,9 +110,16 @@ class LongevitySwap(Contract):
         if self.floating_leg == FloatingLeg.INDEX:
             floating = IndexPensions(schedule.frozen(central), window, ("index swap", id(schedule)))
         best_estimate = floating.read(Scenario(central, market.index, market.first_year))[0]
-        fixed = self._fixed(market, best_estimate, paid, year)
+        fixed = self._fixed(market, best_estimate, paid, year) if dated is None else dated[window]
         if not fixed.any():
             raise InputError("The swap's fixed leg is zero throughout its term. Check start, maturity and fixed_leg.")
+        discount = schedule.discount[window]
+        loading = float(fixed @ discount / (best_estimate @ discount)) if best_estimate.any() else None
+
+        def figures(priced: Priced) -> dict[str, Any]:
+            # Fees on different fixed legs cannot be compared until each is restated on the same one.
+            return {"fee_on_best_estimate": priced.estimate((1 + priced.traded) * (loading or 1.0) - 1)}
+
         return ResolvedContract(
             schedule.dates[window],
             [floating],
@@ -103,7 +133,9 @@ class LongevitySwap(Contract):
                 "fixed_leg": self._describe_fixed_leg(),
                 "first_payment": schedule.dates[paid[0]],
                 "last_payment": schedule.dates[paid[-1]],
+                **self.book.covered(),
             },
+            figures=None if self.fixed_leg is None or loading is None else figures,
         )
 
     def _covered(self, market: Market, schedule: Schedule) -> BoolArray:

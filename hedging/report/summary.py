@@ -10,6 +10,7 @@ from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Case, Sweep
+from hedging.pricing.quote import Quote
 from hedging.report.chapters import book, capital, contracts, risk, sensitivities
 from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, SOURCES
 from hedging.report.charts import short_names
@@ -141,6 +142,12 @@ def _about(result: DealResult, money: Money) -> Panel:
     return Panel(f"{tables.valuation.title or result.deal.name}, valued on {tables.valuation.date}", notes=lines)
 
 
+def _on_one_basis(quote: Quote) -> Entry:
+    """A swap's fee as if its fixed leg were the best estimate."""
+    traded = quote.fair if quote.agreed is None else quote.agreed
+    return as_quoted(quote.figures.get("fee_on_best_estimate", traded), quote.term) if quote.term == "fee" else ""
+
+
 def _hedges(result: DealResult) -> ReportTable:
     quotes, book = list(result.quotes.values()), result.setup.book is not None
     rows: list[list[Entry]] = []
@@ -155,6 +162,10 @@ def _hedges(result: DealResult) -> ReportTable:
         if any(quote.agreed is not None for quote in quotes):
             row("  agreed", ["at fair" if q.agreed is None else as_quoted(q.agreed, q.term) for q in quotes])
             row("  value at those terms", [in_money(quote.value) for quote in quotes])
+        if any("fee_on_best_estimate" in quote.figures for quote in quotes):
+            row("  fee on the best estimate", [_on_one_basis(quote) for quote in quotes])
+        if any("members" in quote.terms for quote in quotes):
+            row("  members covered", ["some" if "members" in quote.terms else "" for quote in quotes])
         row("  notional or share", [as_size(q.notional, result.outcomes.hedge(q.name)) for q in quotes])
         row("  expected cost", [in_money(quote.cost) for quote in quotes])
     if result.basis is not None:

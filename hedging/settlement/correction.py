@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, is_dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedging.book.book import Book
+from hedging.book.book import Book, Timing
 from hedging.instruments.contract import resolved
 from hedging.instruments.swap import LongevitySwap
 from hedging.market import Market
@@ -124,17 +125,22 @@ def correct_as_recorded(in_force: InForce, corrected: Book, recorded: Mapping[st
     covered = {
         name: known.get(hedge.payoff.covers[0]) for name, hedge in in_force.hedges.items() if hedge.payoff.covers
     }
-    if len(set(covered.values())) != 1 or (first := next(iter(covered.values()))) is None:
+    books = [book for book in dict.fromkeys(covered.values()) if book is not None]
+    wholes = [book for book in books if book.members.whole is None]
+    if None in covered.values() or len(wholes) > 1 or len({book.members.scheme for book in books}) != 1:
         raise InputError(
             "A corrected member file adjusts swaps and bulk annuities on one book, and these hedges cover "
             f"{'several' if covered else 'none'}. A synthetic book stays as it was frozen."
         )
+    first = wholes[0] if wholes else replace(books[0], members=books[0].members.scheme)
     book, hedges, legs = replace(first, members=corrected.members), dict(in_force.hedges), {}
+    again = {old: replace(old, members=corrected.members).only(old.members.where) for old in books} | {first: book}
     changes = member_changes(first, book, market)
     notes = ["The member file is corrected as at inception, on the mortality, curve, fee and share of that day."]
-    for name in covered:
+    for name, old in covered.items():
+        assert old is not None
         with within(f"Hedge '{name}'"):
-            hedges[name] = _struck_again(in_force.hedges[name], first, book, market)
+            hedges[name] = _struck_again(in_force.hedges[name], old, again[old], market)
             if name in recorded:
                 hedges[name] = _paying(hedges[name], recorded[name], market)
         before, after = (_paid(hedge, market) for hedge in (in_force.hedges[name], hedges[name]))
@@ -157,7 +163,11 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
     old: Any = hedge.contract
     if not is_dataclass(old) or getattr(old, "book", None) is not first:
         raise InputError(f"to be struck again, {type(old).__name__} must be a dataclass with a field named book.")
-    contract = replace(hedge.contract, book=book, **({"fixed_leg": None} if _has_amounts(hedge) else {}))  # type: ignore[type-var]
+    changes: dict[str, Any] = {"book": book, **({"fixed_leg": None} if _has_amounts(hedge) else {})}
+    if _has_amounts(hedge) and isinstance(old.fixed_leg, Mapping) and old.maturity is None:  # type: ignore[union-attr]
+        # The dated amounts set the swap's end, which must outlive them.
+        changes["maturity"] = hedge.payoff.dates[-1] + timedelta(int(first.timing == Timing.ADVANCE))
+    contract = replace(hedge.contract, **changes)  # type: ignore[type-var]
     payoff = resolved(contract, market).scaled(hedge.payoff.scale)
     then, now = (expected_pensions(market, each) for each in (first, book))
     if payoff.quoted_as.upfront:

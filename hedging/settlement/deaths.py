@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedging.book.groups import picked
 from hedging.book.headers import FIELDS
 from hedging.book.member_file import Members
 from indices.errors import InputError
@@ -77,6 +78,12 @@ def match(deaths: Deaths, members: Members, inception: date) -> tuple[pd.DataFra
 
     Each row holds ``count`` lives of the member at the position ``member``. A grouped row is split by its deaths.
     """
+    if members.whole is not None:
+        # The deaths are those of the whole scheme, so they are checked against it.
+        lives, notes = match(deaths, members.whole, inception)
+        rows = picked(members.whole.frame, members.where)
+        lives = lives[rows[lives["member"]]].reset_index(drop=True)
+        return lives.assign(member=(np.cumsum(rows) - 1)[lives["member"]]), notes
     book = members.frame.reset_index(drop=True)
     book = book.assign(**{name: blank for name, blank in _BLANKS.items() if name not in book})
     if (book["id"] == "").any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -10,20 +11,18 @@ import pandas as pd
 
 from hedging.book.benefits import Benefits
 from hedging.book.book import Book
-from hedging.book.entitlements import Entitlements, entitlements
+from hedging.book.entitlements import PARTNERED, Entitlements, entitlements
 from hedging.book.schedule import Schedule
+from hedging.book.terms import BOOK_SEXES
+from hedging.dates import years_between
 from hedging.market import Market
 from hedging.settlement.deaths import DEATH_DATES, Deaths, match
 from indices.conventions import FloatArray, IntArray
-from indices.errors import InputError
 
 
 def expected_pensions(market: Market, book: Book) -> pd.Series[float]:
     """A book's best-estimate pensions by date."""
     return pd.Series(market.best_estimate_pensions(book), list(market.schedule(book).dates))
-
-
-_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +50,15 @@ class Ledger:
             notes.append(f"{later:,} date(s) of death in {deaths.name} are after {on}, and do not count yet.")
         for name in DEATH_DATES:
             lives[name] = lives[name].where(lives[name] <= pd.Timestamp(on))
-        book = replace(book, members=replace(book.members, frame=_rows(book, lives, inception, deaths.name)))
-        terms, frame = entitlements(book, inception), book.members.frame
+        frame = _rows(book, lives, inception)
+        if PARTNERED in frame and (open_cases := int(frame["count"][frame[PARTNERED].notna()].sum())):
+            notes.append(
+                f"{deaths.name} does not say whether {open_cases:,} dead member(s) left a partner. Each has a "
+                "provisional survivor, who is paid the pension times the collective method's probability. To true "
+                "that up, give the spouse_birth_date, or a spouse_fraction of 0."
+            )
+        book = replace(book, members=replace(book.members, frame=frame))
+        terms = entitlements(book, inception)
         days, due = np.array(schedule.dates, "M8[s]"), Benefits.of(book, terms, schedule.dates)
         # A life must be alive on a payment date, so it ends at the first one on or after its death.
         died, widowed = (np.searchsorted(days, frame[name].to_numpy("M8[s]"))[due.row] for name in DEATH_DATES)
@@ -83,6 +89,8 @@ class Ledger:
         own, survivors = (count * np.bincount(due.row, paid * to, len(count)) for to in (~due.survivor, due.survivor))
         rows = self.book.members.frame[["id", "count", "pension", *DEATH_DATES]]
         rows = rows.assign(**{name: rows[name].dt.strftime("%Y-%m-%d") for name in DEATH_DATES})
+        if PARTNERED in (frame := self.book.members.frame):
+            rows = rows.assign(provisional_partner=frame[PARTNERED])
         return rows.assign(paid_to_member=own, paid_to_survivor=survivors)
 
     def deaths_between(self, after: date, through: date) -> int:
@@ -91,7 +99,7 @@ class Ledger:
         return int(self.terms.count[(died > pd.Timestamp(after)) & (died <= pd.Timestamp(through))].sum())
 
 
-def _rows(book: Book, lives: pd.DataFrame, inception: date, name: str) -> pd.DataFrame:
+def _rows(book: Book, lives: pd.DataFrame, inception: date) -> pd.DataFrame:
     """The member file's rows, split and dated as ``lives`` are."""
     member, first = lives["member"].to_numpy(), entitlements(book, inception)
     frame = book.members.frame.iloc[member].reset_index(drop=True)
@@ -99,16 +107,21 @@ def _rows(book: Book, lives: pd.DataFrame, inception: date, name: str) -> pd.Dat
     # The collective method only expects partners. Once a member has died, whether there is one is a fact.
     asked = first.collective[member] & (first.fraction[member] > 0) & lives["death_date"].notna().to_numpy()
     left = asked & lives["spouse_birth_date"].notna() & (lives["spouse_fraction"] != 0)
-    if len(unsaid := lives["id"][asked & ~left & (lives["spouse_fraction"] != 0)]):
-        raise InputError(
-            f"The book uses the collective method, but {name} does not say whether {len(unsaid):,} dead member(s) "
-            f"left a partner (id {', '.join(unsaid[:_SHOWN])}). Give the spouse_birth_date, or a spouse_fraction of 0."
-        )
     if not asked.any():
         return frame
+    unsaid = asked & ~left & (lives["spouse_fraction"] != 0)
     found = {
         "spouse_birth_date": lives["spouse_birth_date"].where(left),
         "spouse_sex": lives["spouse_sex"].where(lives["spouse_sex"] != ""),
-        "spouse_fraction": pd.Series(first.fraction[member] * left),
+        "spouse_fraction": pd.Series(first.fraction[member] * (left | unsaid)),
     }
+    if unsaid.any():
+        assert book.collective is not None
+        found["spouse_age"] = pd.Series(first.spouse_age[member], dtype=float).where(unsaid)
+        found[PARTNERED] = pd.Series(np.nan, lives.index)
+        # A partner whose own death is reported did exist.
+        for at in np.flatnonzero(unsaid & lives["spouse_death_date"].isna()).tolist():
+            years = years_between(inception, lives["death_date"].iloc[at].date())
+            sex, age = BOOK_SEXES[first.sex[member[at]]], first.age[member[at]] + max(math.ceil(years) - 1, 0)
+            found[PARTNERED].iloc[at] = float(book.collective.partnered(sex, age))
     return frame.assign(**{key: new.where(asked, frame.get(key)) for key, new in found.items()})

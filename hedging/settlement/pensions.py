@@ -46,7 +46,7 @@ class ActualPensions:
                     f"it pays on the actual pensions of {book.members.name}, but no deaths are given. Give deaths: "
                     "the member file with a death_date column, or a list of id and death_date."
                 )
-            if any(self.in_force.books()[other].members is not book.members for other in self.ledgers):
+            if any(self.in_force.books()[other].members.scheme is not book.members.scheme for other in self.ledgers):
                 raise InputError("it covers other members than an earlier hedge does. Take each book on its own.")
             self.ledgers[schedule] = Ledger.of(book, schedule, self.actuals.deaths, self.actuals.date)
         return self.ledgers[schedule]
@@ -85,7 +85,7 @@ class ActualPensions:
         inception, end = self.in_force.market.valuation_date, self.actuals.date
         edges = [inception, *([] if start is None else [max(start - timedelta(1), inception)]), end]
         rows: list[dict[str, object]] = []
-        for schedule, ledger in list(self.ledgers.items())[:1]:
+        for schedule, ledger in sorted(self.ledgers.items(), key=lambda pair: -pair[0].count.sum())[:1]:
             alive = [self._expected_alive(schedule, day) for day in edges]
             for after, through, expected in zip(edges, edges[1:], -np.diff(alive), strict=False):
                 actual, first = ledger.deaths_between(after, through), after + timedelta(1)

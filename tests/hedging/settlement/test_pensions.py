@@ -136,10 +136,8 @@ def test_a_grouped_row_is_split_by_its_deaths(market_2002):
         floating(in_force, read_deaths(deaths.assign(count=6)))
 
 
-def test_the_collective_method_needs_the_real_partner(market_2002, died):
+def test_the_collective_method_gives_way_to_the_real_partner(market_2002, died):
     in_force = swap(market_2002, collective=hg.Collective(0.8, fraction=0.5))
-    with pytest.raises(InputError, match=r"collective method.*\(id a\).*spouse_birth_date"):
-        floating(in_force, died(a="2003-05-01"))
     columns = {"id": ["a", "b"], "death_date": "2003-05-01", "spouse_birth_date": ["1935-01-20", None]}
     deaths = pd.DataFrame(columns | {"spouse_fraction": [None, 0], "spouse_death_date": ["2005-02-01", None]})
     assert floating(in_force, read_deaths(deaths), date(2005, 12, 31)) == [600, 600, 0]

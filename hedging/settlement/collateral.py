@@ -1,0 +1,184 @@
+"""The collateral call on a running swap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.book.book import Book
+from hedging.book.groups import check_multiple
+from hedging.book.terms import BOOK_SEXES, check_both_sexes
+from hedging.curves.curve import Curve
+from hedging.instruments.resolved import Term
+from hedging.instruments.scenario import Scenario
+from hedging.market import Market
+from hedging.settlement.actuals import Actuals
+from hedging.settlement.continued import Survivors
+from hedging.settlement.granted import Curves
+from hedging.settlement.in_force import InForce
+from hedging.settlement.ledger import Ledger
+from hedging.settlement.pensions import ActualPensions
+from indices.conventions import FloatArray
+from indices.errors import InputError, check_kind, check_number, unknown, within
+from indices.results import Result, plain
+from indices.tables.table import MortalityTable
+
+
+@dataclass(frozen=True)
+class CollateralTerms:
+    """A swap's credit support, and what the hedger has ``held`` so far: negative if it has posted.
+
+    Exposure up to ``threshold`` is unsecured, on either side. A transfer below ``minimum_transfer`` is not made.
+    A delivery is rounded up to a multiple of ``rounding``, and a return down.
+
+    A review of the basis gives a ``reviewed_table`` in place of all of the book's mortality, or a
+    ``reviewed_multiple`` on top of it, or both.
+
+    >>> terms = CollateralTerms(threshold=100, minimum_transfer=25, rounding=10, held=200)
+    >>> [terms.transfer(exposure) for exposure in (341, 320, 259, -101)]
+    [50.0, 0.0, -40.0, -210.0]
+    """
+
+    threshold: float = 0.0
+    minimum_transfer: float = 0.0
+    rounding: float = 0.0
+    held: float = 0.0
+    reviewed_table: MortalityTable | None = None
+    reviewed_multiple: float | Mapping[str, float] = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("threshold", "minimum_transfer", "rounding"):
+            check_number(name, getattr(self, name), 0)
+        check_number("held", self.held)
+        check_kind("reviewed_table", self.reviewed_table, MortalityTable | None, "Pass what read_table returns.")
+        check_both_sexes("reviewed_multiple", given := self.reviewed_multiple)
+        for multiple in given.values() if isinstance(given, Mapping) else [given]:
+            check_multiple("reviewed_multiple", multiple)
+
+    def required(self, exposure: float) -> float:
+        """What the hedger should hold."""
+        return math.copysign(max(abs(exposure) - self.threshold, 0.0), exposure) + 0.0
+
+    def transfer(self, exposure: float) -> float:
+        """What the hedger receives. Collateral that changes sides is returned in full first."""
+        required = self.required(exposure)
+        if abs(required - self.held) < self.minimum_transfer:
+            return 0.0
+        if required * self.held <= 0:
+            return math.copysign(self._rounded(abs(required), up=True), required) - self.held
+        gap = required - self.held
+        return math.copysign(self._rounded(abs(gap), up=abs(required) > abs(self.held)), gap) + 0.0
+
+    def _rounded(self, amount: float, up: bool) -> float:
+        if not self.rounding:
+            return amount
+        return float(self.rounding * (math.ceil if up else math.floor)(round(amount / self.rounding, 9)))
+
+    def reviewed(self, book: Book) -> Book | None:
+        """The book on the reviewed basis, if there is one."""
+        if self.reviewed_table is None and self.reviewed_multiple == 1:
+            return None
+        book, given = book.on_table(self.reviewed_table) if self.reviewed_table else book, self.reviewed_multiple
+        by_sex = {sex: book.multiple(sex) * (given[sex] if isinstance(given, Mapping) else given) for sex in BOOK_SEXES}
+        return replace(book, mortality_multiple={sex.value: multiple for sex, multiple in by_sex.items()})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "reviewed_table": self.reviewed_table and self.reviewed_table.assumptions()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CollateralCall(Result):
+    """Each swap's exposure on ``date``, and the ``transfer`` that the hedger receives. Nothing is simulated.
+
+    ``exposure`` is ``experience`` plus ``review`` less ``fee``.
+    """
+
+    date: date
+    hedges: Mapping[str, Mapping[str, float]]
+    notes: Sequence[str]
+    assumptions: Mapping[str, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame.from_dict(dict(self.hedges), orient="index").rename_axis("hedge")
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(vars(self)))
+
+    def _title(self) -> str:
+        return f"Collateral call on {self.date}"
+
+    def _display(self) -> pd.DataFrame:
+        return self.to_frame().T.map(lambda amount: f"{amount:z,.2f}")
+
+
+def collateral_call(
+    in_force: InForce,
+    actuals: Actuals,
+    curve: Curve,
+    terms: Mapping[str, CollateralTerms],
+    *,
+    inflation: Curves | None = None,
+) -> CollateralCall:
+    """The call on each swap that has ``terms``, on the date of the ``actuals`` and that day's ``curve``.
+
+    The actual survivors are valued on the best estimate of inception, and then on any reviewed basis. ``inflation`` is
+    as for ``mark_to_model``.
+    """
+    check_kind("curve", curve, Curve, "Pass one such as Curve.flat(0.04).")
+    market, on = in_force.market, actuals.date
+    if on < market.valuation_date:
+        raise InputError(f"The actuals are dated {on}, before inception on {market.valuation_date}. Correct the date.")
+    pensions, calls = ActualPensions(in_force, actuals, True, inflation), {}
+    for name, own in terms.items():
+        if name not in in_force.hedges:
+            raise unknown("hedge", name, in_force.hedges)
+        with within(f"Hedge '{name}'"):
+            check_kind("Its terms", own, CollateralTerms, "Pass CollateralTerms.")
+            calls[name] = _call(name, pensions, curve, own)
+    notes = [
+        f"The collateral call leaves out payments up to and including {on}. Experience and fee collateral are netted.",
+        *pensions.notes(),
+    ]
+    about = {"terms": terms, "curve": curve.assumptions(), "inflation_curve": inflation}
+    return CollateralCall(on, calls, notes, plain(about | {"actuals": actuals.assumptions()}))
+
+
+def _call(name: str, pensions: ActualPensions, curve: Curve, terms: CollateralTerms) -> dict[str, float]:
+    hedge, market, on = pensions.in_force.hedges[name], pensions.in_force.market, pensions.actuals.date
+    if hedge.payoff.covers is None or hedge.payoff.term != Term.FEE:
+        raise InputError("collateral is called on swaps of actual pensions only. Use a mark for any other hedge.")
+    schedule, covered = hedge.payoff.covers
+
+    def value(amounts: FloatArray, dates: Sequence[date]) -> float:
+        later = [day for day in dates if day > on]
+        return float(amounts[len(dates) - len(later) :] @ curve.discount(on, later)) if later else 0.0
+
+    def floating(ledger: Ledger) -> float:
+        return value(_expected(ledger, market) * covered * hedge.payoff.scale, schedule.dates)
+
+    ledger, fixed = pensions.ledger(schedule), pensions.fixed_leg(hedge)
+    before_fees = value(fixed / (1 + hedge.agreed), hedge.payoff.dates)
+    figures = {"floating_leg": floating(ledger), "fixed_leg_before_fees": before_fees}
+    experience, fee = figures["floating_leg"] - before_fees, value(fixed, hedge.payoff.dates) - before_fees
+    reviewed = terms.reviewed(ledger.book)
+    review = 0.0 if reviewed is None else floating(replace(ledger, book=reviewed)) - figures["floating_leg"]
+    exposure = experience + review - fee
+    figures |= {"experience": experience, "review": review, "fee": fee, "exposure": exposure}
+    return figures | {
+        "required": terms.required(exposure),
+        "held": float(terms.held),
+        "transfer": terms.transfer(exposure),
+    }
+
+
+def _expected(ledger: Ledger, market: Market) -> FloatArray:
+    """The pensions by date that inception's central projection expects for the actual survivors."""
+    survivors = Survivors.of(ledger, market)
+    central = market.central(max(survivors.last_year, market.first_year))
+    return np.asarray(survivors.pensions(Scenario(central, market.index, market.first_year), chance=False)[0])
