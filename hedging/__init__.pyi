@@ -7,12 +7,14 @@ from . import fund as fund
 from . import instruments as instruments
 from . import pricing as pricing
 from . import report as report
+from . import scheme as scheme
 from . import settlement as settlement
 from . import simulation as simulation
 from .book import Band as Band
 from .book import Book as Book
 from .book import Collective as Collective
 from .book import Commutation as Commutation
+from .book import Expenses as Expenses
 from .book import Inflation as Inflation
 from .book import MortalityGroup as MortalityGroup
 from .book import Tranche as Tranche

@@ -94,7 +94,7 @@ class Market:
         return self._schedules[book]
 
     def _build(self, book: Book) -> Schedule:
-        return build_schedule(book, self.valuation_date, self._unadjusted, self.discount)
+        return build_schedule(book, self.valuation_date, self.unadjusted, self.discount)
 
     def book_of(self, schedule: Schedule) -> Book | None:
         """The book behind one of this market's schedules."""
@@ -108,10 +108,10 @@ class Market:
     def pensions_on_table(self, book: Book, table: MortalityTable) -> tuple[Schedule, FloatArray]:
         """A book's schedule and expected pensions on a table alone, which neither the model nor a what-if moves."""
         schedule = self.schedule(book.on_table(table))
-        return schedule, schedule.expected_on(self._unadjusted(schedule.last_year))
+        return schedule, schedule.expected_on(self.unadjusted(schedule.last_year))
 
-    def _unadjusted(self, last_year: int) -> Paths:
-        # A book's table is set against the projection before what-ifs. Set against the one after, it would cancel them.
+    def unadjusted(self, last_year: int) -> Paths:
+        """The central projection before what-ifs. A table set against the one after would cancel them."""
         own = self.scenarios.parts[""] if isinstance(self.scenarios, Joint) else self.scenarios
         return (own.scenarios if isinstance(own, Adjusted) else own).central(last_year)
 

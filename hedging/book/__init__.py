@@ -5,13 +5,14 @@ from hedging.book.groups import MortalityGroup
 from hedging.book.inflation import Inflation, read_inflation
 from hedging.book.multistate import value_members
 from hedging.book.rating import rate_table
-from hedging.book.terms import Collective, Commutation, Tranche
+from hedging.book.terms import Collective, Commutation, Expenses, Tranche
 
 __all__ = [
     "Band",
     "Book",
     "Collective",
     "Commutation",
+    "Expenses",
     "Inflation",
     "MortalityGroup",
     "Tranche",

@@ -40,6 +40,7 @@ class Benefits:
     def of(cls, book: Book, rows: Entitlements, dates: tuple[date, ...]) -> Benefits:
         rules, count = _Rules(Payroll.of(book, dates[0]), dates), len(dates)
         streams = [stream for part in rows.parts for stream in _streams(book, rows, part, rules)]
+        streams += _expenses(book, rows, rules)
         joined = {
             name: np.concatenate([np.broadcast_to(getattr(stream, name), len(rows.age)) for stream in streams])
             for name in vars(streams[0])
@@ -127,6 +128,16 @@ def _streams(book: Book, rows: Entitlements, part: Part, rules: _Rules) -> Itera
         risen = np.searchsorted(rules.paid, passed + 1)
         for whole in (member, survivor):
             yield replace(whole, amount=-withheld * whole.amount, start=np.maximum(whole.start, risen))
+
+
+def _expenses(book: Book, rows: Entitlements, rules: _Rules) -> Iterator[_Stream]:
+    """A life costs the same however many tranches it has, until the last of them ends."""
+    if book.expenses is not None:
+        growth, first = rules.add(rules.levels(book.expenses.escalation)), rules.payroll.first
+        stop = np.max([part.stop for part in rows.parts], axis=0)
+        leaves = np.any([part.pension * part.fraction > 0 for part in rows.parts], axis=0)
+        yield _Stream(growth, book.expenses.per_life * (rows.pension > 0), first, stop)
+        yield _Stream(growth, book.expenses.per_life * leaves * rows.partnered, first, stop, survivor=True)
 
 
 def _share_of_first_increase(

@@ -7,19 +7,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date
 from enum import StrEnum
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hedging.book.groups import MortalityGroup, Where, check_multiple, where_in_words
+from hedging.book.groups import MortalityGroup, Where, check_multiple, check_multiples, where_in_words
 from hedging.book.inflation import Inflation as Inflation
 from hedging.book.member_file import Members, read_members
 from hedging.book.rating import RATED
 from hedging.book.terms import BOOK_SEXES as BOOK_SEXES
 from hedging.book.terms import Collective as Collective
-from hedging.book.terms import Commutation, FirstIncrease, Tranche, check_both_sexes, check_increases
+from hedging.book.terms import Commutation, Expenses, FirstIncrease, Tranche, check_increases
 from hedging.book.terms import Frequency as Frequency
 from hedging.book.terms import Timing as Timing
 from hedging.book.tranche_file import AMOUNT
@@ -80,7 +81,8 @@ class Book(Result):
 
     ``payment_date`` is any one day on which pensions are paid, and ``increase_date`` any one on which they rise.
     Without them both count from the valuation date. ``revaluation`` is the increase in deferment.
-    ``groups`` give some lives another table or multiple.
+    ``groups`` give some lives another table or multiple. ``expenses`` are among the book's payments, but of the
+    contracts on its actual pensions only a buy-out covers them.
     """
 
     members: Members
@@ -103,6 +105,7 @@ class Book(Result):
     first_increase: FirstIncrease | str = FirstIncrease.FULL
     commutation: Commutation | None = None
     groups: Sequence[MortalityGroup] = ()
+    expenses: Expenses | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("frequency", Frequency), ("timing", Timing), ("improvements", ImprovementSource)):
@@ -119,9 +122,7 @@ class Book(Result):
         self._check_indices()
         if self.spouse_fraction is not None:
             check_number("spouse_fraction", self.spouse_fraction, 0, 1)
-        check_both_sexes("mortality_multiple", self.mortality_multiple)
-        for sex in BOOK_SEXES:
-            check_multiple("mortality_multiple", self.multiple(sex))
+        check_multiples("mortality_multiple", self.mortality_multiple)
         self._check_table()
 
     def _check_kinds(self) -> None:
@@ -129,6 +130,7 @@ class Book(Result):
         check_kind("collective", self.collective, Collective | None, "Pass one such as Collective(0.8).")
         check_kind("table", self.table, MortalityTable | None, "Pass what indices.table or read_table returns.")
         check_kind("basis", self.basis, BookBasis | None, "Pass what fit_basis returns.")
+        check_kind("expenses", self.expenses, Expenses | None, "Pass one such as Expenses(60, escalation=0.03).")
         check_kind("bands", self.bands, list | tuple, "Pass a list of Band.")
         for band in self.bands:
             check_kind("An entry of bands", band, Band, "Pass one such as Band(0.9, ages=(65, 74)).")
@@ -159,7 +161,7 @@ class Book(Result):
 
     def _check_indices(self) -> None:
         curves: dict[str, Mapping[int, float]] = {}
-        for rule in self.indexed() if self.tranches or self.revaluation else ():
+        for rule in self.indexed() if self.tranches or self.revaluation or self.expenses else ():
             if curves.setdefault(rule.index, rule.rates) != rule.rates:
                 raise InputError(
                     f"Two different inflation curves have the index '{rule.index}'. Name each, as in "
@@ -179,16 +181,27 @@ class Book(Result):
         frame, parts = self.members.frame, self.parts()
         all_own = "escalation" in frame and not frame["escalation"].hasnans
         rules = [*([] if all_own else (part.escalation for part in parts)), *(part.revaluation for part in parts)]
+        rules.append(self.expenses and self.expenses.escalation)
         return [rule for rule in rules if isinstance(rule, Inflation)]
 
     def with_inflation(self, change: Callable[[Inflation], Inflation]) -> Book:
         """The book with every increase that follows an index changed."""
 
-        def changed(holder: Book | Tranche) -> dict[str, Any]:
-            rules = {name: getattr(holder, name) for name in ("escalation", "revaluation")}
+        def changed(holder: Book | Tranche | Expenses) -> dict[str, Any]:
+            rules = {name: getattr(holder, name, None) for name in ("escalation", "revaluation")}
             return {name: change(rule) for name, rule in rules.items() if isinstance(rule, Inflation)}
 
-        return replace(self, tranches=[replace(each, **changed(each)) for each in self.tranches], **changed(self))
+        tranches = [replace(each, **changed(each)) for each in self.tranches]
+        expenses = self.expenses and replace(self.expenses, **changed(self.expenses))
+        return replace(self, tranches=tranches, expenses=expenses, **changed(self))
+
+    def without_expenses(self) -> Book:
+        """The benefits alone, on the same lifetimes."""
+        return self if self.expenses is None else self._benefits_alone
+
+    @cached_property
+    def _benefits_alone(self) -> Book:
+        return replace(self, expenses=None)
 
     def _check_table(self) -> None:
         if self.table is None and (self.improvements == ImprovementSource.TABLE or self.table_year is not None):
@@ -246,6 +259,12 @@ class Book(Result):
         """
         return replace(self, members=self.members.only(where))
 
+    def is_part_of(self, whole: Book) -> bool:
+        """Whether this is that book, or what ``only`` or ``without_expenses`` made of it."""
+        terms = [field.name for field in fields(self) if field.name not in ("members", "expenses")]
+        members = self.members is whole.members or self.members.whole is whole.members
+        return members and all(getattr(self, name) == getattr(whole, name) for name in terms)
+
     def covered(self) -> dict[str, str]:
         """For a contract's terms: which members these are, if they are not all."""
         return {"members": where_in_words(self.members.where)} if self.members.where else {}
@@ -261,6 +280,14 @@ class Book(Result):
             "table_year": None,
         }
         return replace(self, members=members, table=table, improvements=ImprovementSource.TABLE, **plain)
+
+    def rebased(self, table: MortalityTable | None, multiple: float | Mapping[str, float]) -> Book:
+        """These benefits on any ``table`` in place of all the book's mortality, times a further ``multiple``."""
+        book = self if table is None else self.on_table(table)
+        if multiple == 1:
+            return book
+        further = multiple if isinstance(multiple, Mapping) else dict.fromkeys(BOOK_SEXES, multiple)
+        return replace(book, mortality_multiple={sex.value: book.multiple(sex) * further[sex] for sex in BOOK_SEXES})
 
     def to_frame(self) -> pd.DataFrame:
         """Lives and yearly pensions by sex, as read. It holds no member's own data."""
@@ -301,7 +328,7 @@ class Book(Result):
             {**vars(part), "total_pension": float((lives * frame[AMOUNT + part.name]).sum())}
             for part in (self.parts() if self.tranches else ())
         ]
-        named = ("payment_date", "increase_date", "commutation", "groups")
+        named = ("payment_date", "increase_date", "commutation", "groups", "expenses")
         return {
             "only": self.members.where,
             "tranches": tranches,
@@ -398,7 +425,11 @@ def increases_in_words(book: Book) -> str:
         only = Tranche("pension", escalation=book.escalation)
         text = rises_in_words(only, _column(book, "escalation"), len(book.members.frame))
         text += besides_in_words(book.first_increase, book.revaluation)
-    return text + (f"; increases fall on {day.day} {day:%B}" if (day := book.increase_date) else "")
+    text += f"; increases fall on {day.day} {day:%B}" if (day := book.increase_date) else ""
+    if (costs := book.expenses) is not None:
+        rises = rises_in_words(Tranche("expenses", escalation=costs.escalation))
+        text += f"; plus expenses of {costs.per_life:,g} a life, {rises}"
+    return text
 
 
 def _column(book: Book, name: str) -> FloatArray:

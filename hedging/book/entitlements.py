@@ -53,7 +53,7 @@ class Entitlements:
     """One entry per row. Sexes are positions in ``BOOK_SEXES``, and ``pension`` is the sum of the ``parts``.
 
     ``escalation`` is NaN where the book's applies. ``fraction`` is 0 with no survivor. ``retired_on`` is the day
-    on which a member's own pension began, where that is known.
+    on which a member's own pension began, where that is known. ``partnered`` is 1 but for a provisional survivor.
     """
 
     sex: IntArray
@@ -68,6 +68,7 @@ class Entitlements:
     retired_on: np.ndarray
     parts: tuple[Part, ...]
     fraction: FloatArray
+    partnered: FloatArray
     collective: BoolArray
     spouse_sex: IntArray
     spouse_age: IntArray
@@ -199,6 +200,7 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
         profiles=profiles,
         retired_on=np.where(rows.equal("status", "widowed"), np.datetime64("NaT", "D"), rows.dates("pension_start")),
         parts=parts,
+        partnered=rows.numbers(PARTNERED, 1.0),
         **survivors,
     )
     if not len(terms.ages):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.book.headers import STATUS_OF
+from hedging.book.terms import check_both_sexes
 from indices.conventions import BoolArray
 from indices.errors import InputError, check_kind, check_number, choice
 from indices.files.cells import as_text, key, quoted
@@ -27,6 +28,13 @@ Where: TypeAlias = Mapping[str, str | int | Sequence[str | int]]
 
 def check_multiple(name: str, value: object) -> float:
     return check_number(name, value, 0, MAX_MULTIPLE, above=True, hint="Multiples are decimals: write 0.9 for 90%.")
+
+
+def check_multiples(name: str, given: float | Mapping[str, float]) -> None:
+    """One multiple, or one for each sex."""
+    check_both_sexes(name, given)
+    for multiple in given.values() if isinstance(given, Mapping) else [given]:
+        check_multiple(name, multiple)
 
 
 class Stage(StrEnum):

@@ -26,7 +26,7 @@ from indices.tables.pension import PensionTable, State
 BENEFITS = ("old_age", "disability", "survivor")
 
 
-_NOT_BY_STATE = ("revaluation", "payment_date", "increase_date", "commutation")
+_NOT_BY_STATE = ("revaluation", "payment_date", "increase_date", "commutation", "expenses")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,4 @@
-"""The terms of a book's benefits: when they are paid, their tranches, survivors and commutation."""
+"""The terms of a book's benefits: when they are paid, their tranches, survivors, commutation and expenses."""
 
 from __future__ import annotations
 
@@ -150,3 +150,19 @@ class Commutation:
     def __post_init__(self) -> None:
         check_number("The commuted share", self.share, 0, 1, hint="Shares are decimals: write 0.25 for 25%.")
         check_number("The commutation factor", self.factor, 0, 100, above=True)
+
+
+@dataclass(frozen=True)
+class Expenses:
+    """The yearly cost of administering each living member, and each survivor who draws a pension.
+
+    It falls due with the payroll, and rises by its own ``escalation`` on the book's dates of increase.
+    """
+
+    per_life: float
+    escalation: float | Inflation = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("The expenses per_life", self.per_life, 0, above=True)
+        if not isinstance(self.escalation, Inflation):
+            check_rate("The expenses' escalation", self.escalation)

@@ -111,9 +111,8 @@ def _notes_on_hedges(
             f"{percent(left_out)} if they do not. Art. 38 names only reinsurance."
         )
     assert outcomes.book is not None
-    own = outcomes.market.schedule(outcomes.book)
     for name in hedges:
-        if (covers := outcomes.series[name].payoff.covers) is not None and covers[0] is not own:
+        if (covers := outcomes.series[name].payoff.covers) is not None and not outcomes.holds(covers[0]):
             notes.append(
                 f"'{name}' pays another book's pensions. It takes no haircut, as if they were part of this one."
             )

@@ -1,4 +1,4 @@
-"""The tables under [book] that describe benefits: price indices, increases, tranches and commutation."""
+"""The tables under [book] that describe benefits: price indices, increases, tranches, commutation and expenses."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from hedging.book.inflation import Inflation, read_inflation
-from hedging.book.terms import Commutation, Tranche
+from hedging.book.terms import Commutation, Expenses, Tranche
 from hedging.deal.section import Format, Inputs, Section, file_format, terms_of
 from indices.errors import InputError, unknown, within
 
@@ -64,3 +64,12 @@ class TrancheSection(Section):
 @terms_of(Commutation)
 class CommutationSection(Section):
     pass
+
+
+@terms_of(Expenses)
+class ExpensesSection(Section):
+    escalation: float | IncreaseSection = 0.0
+
+    def build(self, curves: Mapping[str, Inflation]) -> Expenses:
+        with within("expenses"):
+            return Expenses(**self.given() | increases(self, curves))

@@ -20,6 +20,7 @@ from hedging.curves.curve import Curve
 from hedging.dates import first_year
 from hedging.deal.benefits import (
     CommutationSection,
+    ExpensesSection,
     IncreaseSection,
     InflationSection,
     PriceIndexSection,
@@ -202,6 +203,7 @@ class BookSection(Section):
     tranches: list[TrancheSection] = []
     revaluation: float | IncreaseSection | None = None
     commutation: CommutationSection | None = None
+    expenses: ExpensesSection | None = None
     status_codes: dict[str, str] | None = None
     start_age: float | None = None
     groups: list[GroupSection] = []
@@ -240,6 +242,8 @@ class BookSection(Section):
 
         if self.commutation is not None:
             terms["commutation"] = Commutation(**self.commutation.given())
+        if self.expenses is not None:
+            terms["expenses"] = self.expenses.build(curves)
         terms["bands"] = [band.build() for band in self.bands]
         if self.inflation is not None:
             self.refuse("escalation", "beside inflation, which sets the increases")
@@ -254,7 +258,7 @@ class BookSection(Section):
         return Book(inputs.once(read, Members, self.members, self.format, valuation_date, reading), **terms)
 
     def _indices(self, inputs: Inputs) -> dict[str, Inflation]:
-        rules = [term for section in (self, *self.tranches) for _, term in section]
+        rules = [term for section in (self, *self.tranches, self.expenses or ()) for _, term in section]
         followed = {rule.index for rule in rules if isinstance(rule, IncreaseSection)}
         curves = {}
         for name, section in self.indices.items():

@@ -17,6 +17,7 @@ from hedging.capital.what_if import capital_relief
 from hedging.deal.section import Section, terms_of
 from hedging.pricing.quote import Quote
 from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes
+from indices.errors import InputError
 
 _REGIME_KEYS = ("cost_of_capital", "taper", "floor")
 
@@ -36,8 +37,10 @@ class CapitalSection(Section):
     """The terms of ``CapitalRules``. ``cost_of_capital``, ``taper`` and ``floor`` replace those of the regime.
 
     ``by_age`` names a sex for which to compare the methods by age, which takes a simulation of its own.
+    ``enabled`` switches Solvency II on or off; by default it is on, unless the deal has a scheme.
     """
 
+    enabled: bool | None = None
     cost_of_capital: float | None = None
     taper: float | None = None
     floor: float | None = None
@@ -45,8 +48,15 @@ class CapitalSection(Section):
     balance_sheet: BalanceSheetSection = Field(default_factory=BalanceSheetSection)
     counterparties: list[CounterpartySection] = Field(default_factory=list)
 
-    def check(self, hedges: Sequence[str]) -> None:
+    def applies(self, scheme: bool) -> bool:
+        return not scheme if self.enabled is None else self.enabled
+
+    def check(self, hedges: Sequence[str], scheme: bool = False) -> None:
         """Refuse bad values and unknown hedges before any time is spent on a simulation."""
+        if scheme and self.enabled is None and self.model_dump(mode="json") != CapitalSection().model_dump(mode="json"):
+            raise InputError(
+                "[capital] has no effect, because Solvency II is off for a [scheme]. Remove it, or set enabled there."
+            )
         self._rules()
         BalanceSheet(**self.balance_sheet.given("made_up"))
         assign(self._counterparties(), hedges)
@@ -70,7 +80,7 @@ class CapitalSection(Section):
         return result if self.by_age is None else replace(result, by_age=_by_age(outcomes, self.by_age, result))
 
     def _rules(self) -> CapitalRules:
-        return CapitalRules(**self.given("by_age", "balance_sheet", "counterparties", *_REGIME_KEYS))
+        return CapitalRules(**self.given("enabled", "by_age", "balance_sheet", "counterparties", *_REGIME_KEYS))
 
     def _counterparties(self) -> list[Counterparty]:
         return [Counterparty(**party.given()) for party in self.counterparties]

@@ -30,6 +30,7 @@ from hedging.deal.market import (
 )
 from hedging.deal.overrides import with_changes
 from hedging.deal.pricing import ModelRiskSection, PricingSection, SensitivitiesSection, SimulationSection
+from hedging.deal.scheme import SchemeSection
 from hedging.deal.section import Section
 from hedging.deal.settlement import SettlementSection
 from indices import __version__
@@ -66,6 +67,7 @@ class DealTables(Section):
     combinations: list[CombinationSection] = []
     basis: BasisSection = Field(default_factory=BasisSection)
     capital: CapitalSection = Field(default_factory=CapitalSection)
+    scheme: SchemeSection | None = None
     sensitivities: SensitivitiesSection | None = None
     model_risk: ModelRiskSection | None = None
     comparison_tables: list[str | TableSection] = []

@@ -21,6 +21,7 @@ from hedging.pricing.principles import Principle
 from hedging.pricing.quote import Quote
 from hedging.pricing.sensitivity import Sensitivities
 from hedging.pricing.solving import Implied
+from hedging.scheme.view import SchemeView
 from hedging.settlement.agreed import Agreed
 from hedging.settlement.in_force import as_quoted
 from hedging.simulation.outcomes import Outcomes
@@ -53,6 +54,7 @@ class DealResult(Result):
     working: MemberValues | None
     notes: Sequence[str]
     warnings: Sequence[str] = ()
+    scheme: SchemeView | None = None
 
     @property
     def deal(self) -> Deal:
@@ -90,6 +92,7 @@ class DealResult(Result):
             "liability": self._liability() if self.setup.book else None,
             "hedges": hedges,
             **{name: getattr(self, name) for name in ("capital", "basis", "implied", "sensitivities", "model_risk")},
+            "scheme": self.scheme,
         }
         result = {
             "format_version": FORMAT_VERSION,
@@ -130,6 +133,7 @@ class DealResult(Result):
         quote = self.quotes[name]
         figures = {key: getattr(quote, key) for key in ("notional", "expected", "fair", "cost", "variance_reduction")}
         figures |= self.capital.headline(name) if self.capital else {}
+        figures |= self.scheme.headline(name) if self.scheme else {}
         return {"term": quote.term.value, **figures}
 
     def to_frame(self) -> pd.DataFrame:

@@ -18,10 +18,11 @@ from hedging.deal.result import DealResult
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
 from hedging.pricing.collateral import swap_collateral
-from hedging.pricing.quote import quotes
+from hedging.pricing.quote import Quote, quotes
 from hedging.pricing.sensitivity import sensitivities as bump
+from hedging.scheme.view import SchemeView, scheme_view
 from hedging.simulation.blocks import Simulation
-from hedging.simulation.outcomes import Outcomes, simulate
+from hedging.simulation.outcomes import Combinations, Outcomes, simulate
 from indices.errors import Code, LongevityWarning, Note, Severity, within
 from indices.models.window import spans
 
@@ -86,13 +87,16 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
         implied = tables.pricing.solved(setup.principle, outcomes)
         principle = setup.principle if implied is None else implied.principle
         quoted = quotes(outcomes, implied or principle)
-    basis = capital = working = None
+    basis = capital = working = scheme = None
     if tables.book is not None:
         with within(deal.name):
             combined = named_combinations(tables.combinations, list(quoted))
             basis = tables.basis.run(outcomes, quoted, basis_context(setup, principle), combined) if quoted else None
-            capital = tables.capital.run(outcomes, quoted, combined)
-        warn_of_made_up_balance_sheet(deal)
+            if tables.capital.applies(tables.scheme is not None):
+                capital = tables.capital.run(outcomes, quoted, combined)
+                warn_of_made_up_balance_sheet(deal)
+        with within(f"{deal.name}, [scheme]"):
+            scheme = _scheme(setup, outcomes, quoted, combined)
         with within(f"{deal.name}, [book.multi_state]"):
             working = tables.book.working(setup.inputs, tables.valuation.date, setup.market.curve)
     with within(deal.name):
@@ -116,6 +120,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
             on_tables=on_tables(setup, outcomes),
             working=working,
             notes=_notes(setup),
+            scheme=scheme,
         )
     for name, checksum in deal.checksums.items():
         if setup.inputs.checksums.get(name, checksum) != checksum:
@@ -125,12 +130,30 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
     return result
 
 
+def _scheme(setup: Setup, outcomes: Outcomes, quoted: Mapping[str, Quote], combined: Combinations) -> SchemeView | None:
+    tables = setup.deal.tables
+    if tables.scheme is None or tables.book is None:
+        return None
+    scheme = tables.scheme.build(setup.inputs, tables.valuation.currency)
+    # The assets are also for the members who are valued apart.
+    working = tables.book.working(setup.inputs, tables.valuation.date, scheme.funding.discount_curve(setup.market))
+    if working is None:
+        return scheme_view(outcomes, quoted, scheme, combinations=combined)
+    scheme = replace(scheme, other_liabilities=scheme.other_liabilities + working.value)
+    view = scheme_view(outcomes, quoted, scheme, combinations=combined)
+    note = "Active and disabled members are among the other liabilities, on their own table and with no risk."
+    return replace(view, notes=[*view.notes, note])
+
+
 def _notes(setup: Setup) -> list[str]:
     tables, book = setup.deal.tables, setup.book
     observed = tables.book and tables.book.observed
     experience = "its experience" if book and book.made_up else "the book's experience"
     parts = {"the book": book and book.made_up, experience: observed and observed.made_up}
     parts |= {"the curve": tables.curve.made_up, "the balance sheet": tables.capital.balance_sheet.made_up}
+    if (scheme := tables.scheme) is not None:
+        curve = scheme.funding.curve
+        parts |= {"the scheme's assets and risks": scheme.made_up, "the funding curve": curve and curve.made_up}
     synthetic = (getattr(hedge, "synthetic_book", None) for hedge in tables.hedges)
     notes = made_up_notes(parts | {"a synthetic book": any(each and each.made_up for each in synthetic)})
     if setup.window.extended is not None:

@@ -52,10 +52,13 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         principle = tables.pricing.stated()
     with within(deal.name):
         if tables.book is None:
-            tables.refuse("combinations basis capital comparison_tables", "without a [book]")
+            tables.refuse("combinations basis capital scheme comparison_tables", "without a [book]")
         names = [hedge.label for hedge in tables.hedges]
-        named_combinations(tables.combinations, names)
-        tables.capital.check(names)
+        combined = named_combinations(tables.combinations, names)
+        tables.capital.check(names, tables.scheme is not None)
+    if tables.scheme is not None:
+        with within(f"{deal.name}, [scheme]"):
+            tables.scheme.build(inputs, tables.valuation.currency).check_names([*names, *combined])
     with within(f"{deal.name}, [curve]"):
         curve = inputs.once(
             lambda: tables.curve.build(inputs, tables.valuation.currency), tables.curve, tables.valuation

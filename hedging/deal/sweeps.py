@@ -16,6 +16,7 @@ from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
 from hedging.deal.section import Inputs
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
+from hedging.scheme.view import SHARES
 from indices.charts.style import Axes, chart, footnote, legend, literal
 from indices.errors import Code, InputError, unknown, with_code, within
 from indices.estimate import Estimate
@@ -28,11 +29,12 @@ _READ_FROM_OUTCOMES = {
     "pricing",
     "basis",
     "capital",
+    "scheme",
     "sensitivities",
     "model_risk",
     "comparison_tables",
 }
-_SHARES = ("variance_reduction", "haircut", "implied_cost_of_capital", "solvency_ratio")
+_SHARES = ("variance_reduction", "haircut", "implied_cost_of_capital", "solvency_ratio", *SHARES)
 _QUOTED_AS_SHARES = {"fair": ("fee", "fixed rate"), "expected": ("fixed rate",)}
 _FOR_ALL_CASES = ("format_version", "version", "run", "warnings")
 

@@ -15,7 +15,7 @@ from hedging.instruments.resolved import (
     Share,
 )
 from hedging.market import Market
-from indices.errors import check_number, check_rate
+from indices.errors import Code, check_number, check_rate
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class BuyIn(Contract):
 
     def __post_init__(self) -> None:
         check_book(self.book)
+        if not self._discharges:
+            object.__setattr__(self, "book", self.book.without_expenses())
         check_number("share", self.share, 0, 1, above=True, hint="Write 0.5 for half the book.")
         check_rate("expenses", self.expenses, 0)
         check_rate("spread", self.spread, -0.05, 0.05)
@@ -69,7 +71,7 @@ class BuyIn(Contract):
 
 @dataclass(frozen=True)
 class BuyOut(BuyIn):
-    """A buy-in in which the insurer also takes over the members.
+    """A buy-in in which the insurer also takes over the members, and with them any ``expenses`` of the book.
 
     It adds ``administration``, as a share of each pension, and the one-off amount ``wind_up``.
     """
@@ -83,6 +85,11 @@ class BuyOut(BuyIn):
         super().__post_init__()
         check_rate("administration", self.administration, 0)
         check_number("wind_up", self.wind_up, 0)
+        if self.administration and self.book.expenses is not None:
+            Code.DOUBTFUL_TERMS.warn(
+                "The buy-out's price has both the book's expenses per life and administration. If they are the same "
+                "cost, remove administration."
+            )
 
     def _costs(self) -> tuple[float, float, dict[str, Any]]:
         terms = {"type": "buy-out", "administration": self.administration, "wind_up": self.wind_up}

@@ -34,6 +34,8 @@ from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.errors import Code, InputError, check_kind, check_number, check_rate, choice
 from indices.tables.table import MortalityTable
 
+_FAR_FROM_BEST_ESTIMATE = 0.1
+
 
 class FloatingLeg(StrEnum):
     """What a swap's floating leg follows: the pensions really paid, or those of a synthetic book on the index."""
@@ -64,6 +66,7 @@ class LongevitySwap(Contract):
     def __post_init__(self) -> None:
         object.__setattr__(self, "floating_leg", choice(FloatingLeg, self.floating_leg, "floating_leg"))
         check_book(self.book)
+        object.__setattr__(self, "book", self.book.without_expenses())
         check_dates(self, "start", "maturity")
         check_size("share", self.share)
         if self.floating_leg == FloatingLeg.BOOK and self.share != "optimal":
@@ -115,6 +118,11 @@ class LongevitySwap(Contract):
             raise InputError("The swap's fixed leg is zero throughout its term. Check start, maturity and fixed_leg.")
         discount = schedule.discount[window]
         loading = float(fixed @ discount / (best_estimate @ discount)) if best_estimate.any() else None
+        if dated is not None and loading is not None and abs(loading - 1) > _FAR_FROM_BEST_ESTIMATE:
+            Code.DOUBTFUL_TERMS.warn(
+                f"fixed_leg is worth {loading:.0%} of the best estimate of the pensions that the swap covers. Check "
+                "that it is for the same members and benefits, and before the fee and the share."
+            )
 
         def figures(priced: Priced) -> dict[str, Any]:
             # Fees on different fixed legs cannot be compared until each is restated on the same one.

@@ -11,7 +11,7 @@ from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Case, Sweep
 from hedging.pricing.quote import Quote
-from hedging.report.chapters import book, capital, contracts, risk, sensitivities
+from hedging.report.chapters import book, capital, contracts, risk, scheme, sensitivities
 from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, SOURCES
 from hedging.report.charts import short_names
 from hedging.report.document import (
@@ -72,6 +72,7 @@ def _on_capital(result: DealResult) -> list[str]:
 
 def _asked(result: DealResult) -> list[ReportTable]:
     tables = [
+        scheme.funding(result),
         contracts.implied(result),
         book.on_tables(result),
         contracts.collateral(result),
@@ -214,6 +215,8 @@ _COLUMNS: Mapping[str, tuple[str, Callable[[Figure], Cell]]] = {
     "scr_released": ("SCR\nreleased", in_money),
     "risk_margin_released": ("risk margin\nreleased", in_money),
     "solvency_ratio": ("solvency\nratio", in_percent),
+    "funding_level": ("funding\nlevel", in_percent),
+    "deficit_at_risk": ("deficit\nat risk", in_money),
 }
 
 

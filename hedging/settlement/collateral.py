@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.book.book import Book
-from hedging.book.groups import check_multiple
-from hedging.book.terms import BOOK_SEXES, check_both_sexes
+from hedging.book.groups import check_multiples
 from hedging.curves.curve import Curve
 from hedging.instruments.resolved import Term
 from hedging.instruments.scenario import Scenario
@@ -57,9 +55,7 @@ class CollateralTerms:
             check_number(name, getattr(self, name), 0)
         check_number("held", self.held)
         check_kind("reviewed_table", self.reviewed_table, MortalityTable | None, "Pass what read_table returns.")
-        check_both_sexes("reviewed_multiple", given := self.reviewed_multiple)
-        for multiple in given.values() if isinstance(given, Mapping) else [given]:
-            check_multiple("reviewed_multiple", multiple)
+        check_multiples("reviewed_multiple", self.reviewed_multiple)
 
     def required(self, exposure: float) -> float:
         """What the hedger should hold."""
@@ -79,14 +75,6 @@ class CollateralTerms:
         if not self.rounding:
             return amount
         return float(self.rounding * (math.ceil if up else math.floor)(round(amount / self.rounding, 9)))
-
-    def reviewed(self, book: Book) -> Book | None:
-        """The book on the reviewed basis, if there is one."""
-        if self.reviewed_table is None and self.reviewed_multiple == 1:
-            return None
-        book, given = book.on_table(self.reviewed_table) if self.reviewed_table else book, self.reviewed_multiple
-        by_sex = {sex: book.multiple(sex) * (given[sex] if isinstance(given, Mapping) else given) for sex in BOOK_SEXES}
-        return replace(book, mortality_multiple={sex.value: multiple for sex, multiple in by_sex.items()})
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "reviewed_table": self.reviewed_table and self.reviewed_table.assumptions()}
@@ -159,15 +147,16 @@ def _call(name: str, pensions: ActualPensions, curve: Curve, terms: CollateralTe
         later = [day for day in dates if day > on]
         return float(amounts[len(dates) - len(later) :] @ curve.discount(on, later)) if later else 0.0
 
-    def floating(ledger: Ledger) -> float:
-        return value(_expected(ledger, market) * covered * hedge.payoff.scale, schedule.dates)
+    def floating(ledger: Ledger, table_alone: bool = False) -> float:
+        return value(_expected(ledger, market, table_alone) * covered * hedge.payoff.scale, schedule.dates)
 
     ledger, fixed = pensions.ledger(schedule), pensions.fixed_leg(hedge)
     before_fees = value(fixed / (1 + hedge.agreed), hedge.payoff.dates)
     figures = {"floating_leg": floating(ledger), "fixed_leg_before_fees": before_fees}
     experience, fee = figures["floating_leg"] - before_fees, value(fixed, hedge.payoff.dates) - before_fees
-    reviewed = terms.reviewed(ledger.book)
-    review = 0.0 if reviewed is None else floating(replace(ledger, book=reviewed)) - figures["floating_leg"]
+    review, reviewed = 0.0, ledger.book.rebased(terms.reviewed_table, terms.reviewed_multiple)
+    if reviewed is not ledger.book:
+        review = floating(replace(ledger, book=reviewed), terms.reviewed_table is not None) - figures["floating_leg"]
     exposure = experience + review - fee
     figures |= {"experience": experience, "review": review, "fee": fee, "exposure": exposure}
     return figures | {
@@ -177,8 +166,8 @@ def _call(name: str, pensions: ActualPensions, curve: Curve, terms: CollateralTe
     }
 
 
-def _expected(ledger: Ledger, market: Market) -> FloatArray:
+def _expected(ledger: Ledger, market: Market, table_alone: bool) -> FloatArray:
     """The pensions by date that inception's central projection expects for the actual survivors."""
     survivors = Survivors.of(ledger, market)
-    central = market.central(max(survivors.last_year, market.first_year))
+    central = (market.unadjusted if table_alone else market.central)(max(survivors.last_year, market.first_year))
     return np.asarray(survivors.pensions(Scenario(central, market.index, market.first_year), chance=False)[0])

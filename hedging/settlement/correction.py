@@ -127,7 +127,8 @@ def correct_as_recorded(in_force: InForce, corrected: Book, recorded: Mapping[st
     }
     books = [book for book in dict.fromkeys(covered.values()) if book is not None]
     wholes = [book for book in books if book.members.whole is None]
-    if None in covered.values() or len(wholes) > 1 or len({book.members.scheme for book in books}) != 1:
+    benefits = {book.without_expenses() for book in wholes}
+    if None in covered.values() or len(benefits) > 1 or len({book.members.scheme for book in books}) != 1:
         raise InputError(
             "A corrected member file adjusts swaps and bulk annuities on one book, and these hedges cover "
             f"{'several' if covered else 'none'}. A synthetic book stays as it was frozen."

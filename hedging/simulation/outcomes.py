@@ -11,6 +11,7 @@ import pandas as pd
 
 from hedging.book.book import Book
 from hedging.book.schedule import Schedule
+from hedging.curves.curve import Curve
 from hedging.dates import first_year
 from hedging.instruments.contract import Contract, resolve_hedge
 from hedging.instruments.observations import Pensions
@@ -64,6 +65,13 @@ class Outcomes(Result):
             raise unknown("hedge", name, self.hedges)
         return self.series[name]
 
+    def holds(self, schedule: Schedule) -> bool:
+        """Whether a schedule pays the book's own benefits, to all of its members or some."""
+        part = self.market.book_of(schedule)
+        if self.book is None or part is None:
+            return schedule in self.liability.payoff.books
+        return part.is_part_of(self.book)
+
     def only(self, names: Mapping[str, str]) -> Outcomes:
         """Some of the hedges, as {new name: name here}, and the book. Work done through ``shared`` is not repeated."""
         series = {new: self.hedge(old) for new, old in names.items()}
@@ -103,6 +111,10 @@ class Outcomes(Result):
         payoffs = {name: outcome.payoff for name, outcome in self.series.items()}
         found = one_pass(payoffs, self.market, scenarios, simulation or self.simulation, label)
         return {name: outcome.on_terms_of(self.series[name]) for name, outcome in found.items()}
+
+    def discounted_on(self, curve: Curve) -> dict[str, Outcome]:
+        """The series as struck and sized, on the same scenarios and another curve."""
+        return replace(self, market=self.market.on_curve(curve)).under(self.market.scenarios, "Another curve")
 
     def means_under(self, scenarios: Scenarios, label: str) -> dict[str, FloatArray]:
         """Each hedge's mean payments on other scenarios, shaped like ``Outcome.expected``."""

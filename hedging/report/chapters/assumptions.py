@@ -46,6 +46,7 @@ def _parts(result: DealResult) -> dict[str, Any]:
         for name, part in vars(result.basis).items()
         if part is not None
     }
+    parts["Scheme"] = result.scheme and {k: v for k, v in result.scheme.assumptions.items() if k not in _SAID_BEFORE}
     parts["Capital"] = result.capital and result.capital.assumptions
     parts["Sensitivities"] = result.sensitivities and result.sensitivities.assumptions
     parts["Models compared"] = result.model_risk and result.model_risk.assumptions

@@ -12,6 +12,7 @@ from indices.errors import Code, with_code
 from indices.estimate import Estimate
 
 _COSTS, _REMOVES, _FREES = "What it costs", "Risk it removes", "Capital it frees"
+_SCHEME = "The scheme after it"
 
 
 def chapter(result: DealResult, money: Money) -> Chapter:
@@ -56,6 +57,11 @@ def _headline(result: DealResult) -> ReportTable:
         ]
         if capital.standing.ratio is not None:
             columns.append((_FREES, "Solvency ratio after", lambda quote: in_percent(after[quote.name].after.ratio)))
+    if (view := result.scheme) is not None:
+        columns += [
+            (_SCHEME, "Funding level", lambda quote: in_percent(view.hedged[quote.name]["funding_level"])),
+            (_SCHEME, "Deficit at risk", lambda quote: in_money(view.hedged[quote.name]["deficit_at_risk"])),
+        ]
     groups, header, cells = zip(*columns, strict=True)
     rows = [[cell(quote) for cell in cells] for quote in result.quotes.values()]
     return ReportTable("Each hedge on its own", header, rows, labels=2, groups=groups)
@@ -68,6 +74,9 @@ def _unhedged(result: DealResult) -> ReportTable:
         cells |= {"SCR": in_money(capital.standing.scr), "Risk margin": in_money(capital.standing.risk_margin)}
         if capital.standing.ratio is not None:
             cells["Solvency ratio"] = in_percent(capital.standing.ratio)
+    if (view := result.scheme) is not None:
+        cells["Funding level"] = in_percent(view.unhedged["funding_level"])
+        cells["Deficit at risk"] = in_money(view.unhedged["deficit_at_risk"])
     return ReportTable("With no hedge", list(cells), [list(cells.values())], labels=0)
 
 

@@ -1,0 +1,41 @@
+"""The scheme's funding level and deficit at risk, before and after each hedge."""
+
+from hedging.basis.reduction import period
+from hedging.deal.result import DealResult
+from hedging.report.document import Chapter, Entry, Money, ReportTable, in_money, in_percent
+from hedging.scheme.view import SHARES
+
+_LABELS = {
+    "assets": "Assets, with the hedge",
+    "liabilities": "Technical provisions",
+    "deficit": "Deficit (- for a surplus)",
+    "funding_level": "Funding level",
+    "longevity_risk": "Longevity risk alone",
+    "deficit_at_risk": "Deficit at risk",
+    "longevity_share": "  longevity's share",
+}
+
+
+def chapter(result: DealResult, money: Money) -> Chapter | None:
+    if (table := funding(result)) is None:
+        return None
+    meaning = (
+        "Cover of the scheme's pensions is valued on the funding basis, less its premium and fixed leg. A buy-out "
+        "takes the pensions off both sides. The deficit at risk combines longevity with the other risks by their "
+        "correlations, and longevity's share is its contribution to that whole."
+    )
+    return Chapter("The scheme's funding", "Funding", [table, meaning])
+
+
+def funding(result: DealResult) -> ReportTable | None:
+    if (view := result.scheme) is None:
+        return None
+    names, figures = zip(*view.positions(), strict=True)
+    rows: list[list[Entry]] = [
+        [label, *((in_percent if key in SHARES else in_money)(own[key]) for own in figures)]
+        for key, label in _LABELS.items()
+        if any(own[key] is not None for own in figures)
+    ]
+    level, horizon = view.assumptions["level"], view.assumptions["horizon"]
+    meaning = f"The deficit at risk is the {level * 100:g}% rise in the deficit, with longevity {period(horizon)}."
+    return ReportTable("The scheme on its funding basis", ["", *names], rows, [meaning, *view.notes])

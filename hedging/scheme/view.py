@@ -1,0 +1,183 @@
+"""The funding level and the deficit at risk, with no hedge and with each."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.basis.measures import Measure, assumptions_of, caveat, check_measures, holdings, left_rows, risk_rows
+from hedging.basis.reduction import period, present_values
+from hedging.pricing.quote import Quote
+from hedging.replicates import ROWS, Figure, estimate, figure, quotient, without_rounding
+from hedging.scheme.funding import Funding, FundingBasis
+from hedging.scheme.risks import OtherRisk, combined, correlation_matrix
+from hedging.simulation.outcomes import Combinations, Outcomes
+from indices.conventions import FloatArray
+from indices.errors import Code, InputError, check_kind, check_number, check_whole, unknown
+from indices.estimate import amount, percent
+from indices.results import Result, plain, with_errors
+
+NO_HEDGE = "no hedge"
+SHARES = ("funding_level", "longevity_share")
+_PLAUSIBLE_FUNDING = 0.1, 10.0
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A pension scheme's ``assets`` and the basis on which it is funded.
+
+    Args:
+        assets: Their market value on the valuation date, before any hedge.
+        funding: The basis of the technical provisions.
+        other_liabilities: Provisions for whatever is not in the book. They carry no longevity risk here.
+        risks: Risks other than longevity.
+        level: The confidence of the deficit at risk: 0.95 for one in twenty.
+        horizon: The whole years over which longevity risk is measured; by default the run-off.
+    """
+
+    assets: float
+    funding: FundingBasis = field(default_factory=FundingBasis)
+    other_liabilities: float = 0.0
+    risks: Sequence[OtherRisk] = ()
+    level: float = 0.95
+    horizon: int | None = None
+
+    def __post_init__(self) -> None:
+        check_number("assets", self.assets, 0)
+        check_kind("funding", self.funding, FundingBasis, "Pass one such as FundingBasis(spread=0.005).")
+        check_number("other_liabilities", self.other_liabilities, 0)
+        check_kind("risks", self.risks, list | tuple, "Pass a list of OtherRisk.")
+        for risk in self.risks:
+            check_kind("An entry of risks", risk, OtherRisk, "Pass an OtherRisk.")
+        correlation_matrix(self.risks)
+        check_number("level", self.level, 0.75, 0.99999, hint="Write 0.95 for one in twenty.")
+        if self.horizon is not None:
+            check_whole("horizon", self.horizon, 1, 150)
+
+    def check_names(self, held: Collection[str]) -> None:
+        """Refuse an amount after a hedge or combination that is not among those ``held``."""
+        for risk in self.risks:
+            for name in risk.after:
+                if name not in held:
+                    raise unknown(f"hedge (in after of risk '{risk.name}')", name, held)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SchemeView(Result):
+    """The scheme's figures ``unhedged``, and ``hedged`` by each hedge and combination.
+
+    ``assets`` include the ``hedge_value`` on the funding basis, and ``deficit`` is ``liabilities`` less ``assets``.
+    ``deficit_at_risk`` is the rise in the deficit from all risks together. ``longevity_risk`` is that from longevity
+    alone, and ``longevity_share`` its share of the whole. A ratio with nothing to divide by is None.
+    """
+
+    unhedged: Mapping[str, Figure | None]
+    hedged: Mapping[str, Mapping[str, Figure | None]]
+    notes: Sequence[str]
+    assumptions: Mapping[str, Any]
+
+    def positions(self) -> list[tuple[str, Mapping[str, Figure | None]]]:
+        return [(NO_HEDGE, self.unhedged), *self.hedged.items()]
+
+    def headline(self, name: str) -> dict[str, Figure | None]:
+        return {key: self.hedged[name][key] for key in ("funding_level", "deficit_at_risk", "longevity_share")}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each position; a simulated figure's error is in a column that ends in ``_se``."""
+        return pd.concat([with_errors({name: own}, "hedge") for name, own in self.positions()])
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(vars(self)))
+
+    def _title(self) -> str:
+        level, horizon = self.assumptions["level"], self.assumptions["horizon"]
+        return f"Funding, and the {level * 100:g}% deficit at risk {period(horizon)}{caveat(self.assumptions)}"
+
+    def _display(self) -> pd.DataFrame:
+        def shown(key: str, value: Figure | None) -> str:
+            return "" if value is None else percent(value) if key in SHARES else amount(value)
+
+        columns = [pd.Series({key: shown(key, own[key]) for key in own}, name=name) for name, own in self.positions()]
+        return pd.concat(columns, axis=1)
+
+
+def scheme_view(
+    outcomes: Outcomes, quotes: Mapping[str, Quote], scheme: Scheme, *, combinations: Combinations | None = None
+) -> SchemeView:
+    """A scheme's funding level and deficit at risk, with each hedge as quoted and each of the ``combinations``."""
+    check_kind("scheme", scheme, Scheme, "Pass one such as Scheme(assets=1e9).")
+    check_measures(Measure.VALUE_AT_RISK, scheme.level, len(outcomes.liability.values))
+    held, matrix = holdings(outcomes, combinations), correlation_matrix(scheme.risks)
+    scheme.check_names(held)
+    if lacking := [name for name in outcomes.hedges if name not in quotes]:
+        raise InputError(f"Hedge '{lacking[0]}' has no quote. Pass what quotes(outcomes) returns.")
+    funding = Funding(outcomes, scheme.funding)
+    provisions, values = funding.provisions(), present_values(funding.discounted, scheme.horizon)
+    floating = {name: funding.floating_leg(name) for name in outcomes.hedges}
+
+    def position(name: str | None) -> dict[str, Figure | None]:
+        hedges, nil = {} if name is None else held[name], np.zeros(ROWS)
+        # A buy-out takes the pensions off both sides. Any other hedge is an asset.
+        gone = sum((floating[each] for each in hedges if outcomes.hedge(each).payoff.discharges), nil)
+        value = sum((floating[each] - funding.paid_for(quotes[each]) for each in hedges), nil)
+        assets = scheme.assets + value - gone
+        liabilities = without_rounding(provisions - gone, provisions) + scheme.other_liabilities
+        left = left_rows(funding.discounted, values, hedges)
+        longevity = without_rounding(risk_rows(left, [Measure.VALUE_AT_RISK], scheme.level)[0], provisions)
+        # A hedge whose rare losses lie beyond the level can leave a quantile below the mean. That is no gain.
+        longevity = np.maximum(longevity, 0)
+        others = [risk.amount if name is None else risk.after.get(name, risk.amount) for risk in scheme.risks]
+        whole, contribution = combined(longevity, others, matrix)
+        return {
+            "assets": figure(assets),
+            "hedge_value": figure(without_rounding(value, provisions)),
+            "liabilities": figure(liabilities),
+            "deficit": figure(liabilities - assets),
+            "funding_level": _ratio(assets, liabilities),
+            "longevity_risk": estimate(longevity),
+            "deficit_at_risk": estimate(whole),
+            "longevity_share": _ratio(contribution, whole) if scheme.risks else None,
+        }
+
+    _check_size(scheme, provisions)
+    about = {**assumptions_of(outcomes), **vars(scheme), "combinations": dict(combinations or {})}
+    hedged = {name: position(name) for name in held}
+    return SchemeView(position(None), hedged, _notes(outcomes, quotes, scheme, held), plain(about))
+
+
+def _ratio(above: FloatArray, below: FloatArray) -> Figure | None:
+    return None if (rows := quotient(above, below)) is None else figure(rows)
+
+
+def _check_size(scheme: Scheme, provisions: float) -> None:
+    low, high = _PLAUSIBLE_FUNDING
+    if not low * provisions <= scheme.assets <= high * (provisions + scheme.other_liabilities):
+        Code.DOUBTFUL_TERMS.warn(
+            f"The assets are {scheme.assets:,.0f} and the book's provisions {provisions:,.0f}. Check that the assets "
+            "are in full, in the pensions' currency, and not in thousands or millions."
+        )
+
+
+def _notes(
+    outcomes: Outcomes, quotes: Mapping[str, Quote], scheme: Scheme, held: Mapping[str, Collection[str]]
+) -> list[str]:
+    notes = []
+    if not scheme.risks:
+        notes.append("No other risks were given, so the deficit at risk is longevity's alone and has no share.")
+    elif scheme.horizon is None:
+        notes.append("Longevity risk is over the whole run-off. If the other risks are for one year, set horizon = 1.")
+    premiums = {name: float(quotes[name].fixed_rows()[0][0]) for name in outcomes.hedges}
+    for name, hedges in held.items():
+        if (due := sum(premiums[each] for each in hedges)) > scheme.assets:
+            notes.append(f"The premium for '{name}' is {due - scheme.assets:,.0f} more than the scheme's assets.")
+    stated = {name for risk in scheme.risks for name in risk.after}
+    insured = {name for name, each in outcomes.hedges.items() if each.payoff.covers and premiums[name]}
+    if scheme.risks and (same := [name for name in held if name not in stated and insured.intersection(held[name])]):
+        notes.append(f"The other risks are unchanged after {', '.join(same)}. Give each risk's new amount in after.")
+    if any(each.payoff.covers is None for each in outcomes.hedges.values()):
+        notes.append("An index hedge is held at its best estimate, so it releases none of the prudence in mortality.")
+    return notes
