@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,9 @@ GROUP_LIVES = 1000
 
 _SIMULATED_LIVES = 5_000_000
 _INTERPOLATION_ERROR = 1e-10
+_MOST_MULTIPLES = 50
+_COHORT_COST = 10
+"""Roughly how many cells take as long as one cohort."""
 
 
 def build_schedule(
@@ -40,7 +44,7 @@ def build_schedule(
 
     start = first_year(valuation_date)[0]
     rows = _checked_rows(book, valuation_date, central(start))
-    nodes, shares, simulated_node = _multiple_nodes(rows.multiple)
+    nodes, shares, simulated_node = _multiple_nodes(rows)
     paths = central(start + max(LAST_AGE, book.last_age) - int(rows.ages.min()))
     cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
 
@@ -111,24 +115,35 @@ def _distinct(columns: Sequence[np.ndarray]) -> tuple[IntArray, IntArray]:
     return group, np.column_stack([column[example] for column in columns]).astype(np.int64)
 
 
-def _multiple_nodes(multiple: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
+def _multiple_nodes(rows: Entitlements) -> tuple[FloatArray, FloatArray, IntArray]:
     """The multiples that get cohorts, each row's share in each, and the one on which each row's life is drawn.
 
     A few distinct multiples are kept as they are. Many would each need their own survival curve in every scenario,
     so expected payments are interpolated between Chebyshev nodes in the log of the multiple.
     """
+    multiple = rows.multiple
     codes, distinct = pd.factorize(np.append(1.0, multiple))
     low, high = np.log(multiple.min()), np.log(multiple.max())
     # Survival is analytic and bounded within π/2 of the real axis, which sets the rate of convergence.
     reach = math.pi / max(high - low, 1e-9)
     size = math.ceil(-math.log(_INTERPOLATION_ERROR) / math.asinh(reach)) + 1
-    if len(distinct) <= size + 1:
+    if len(distinct) <= size + 1 or _quicker_as_they_are(rows, len(distinct), size):
         return distinct, (codes[1:, None] == np.arange(len(distinct))), codes[1:]
     points = np.polynomial.chebyshev.chebpts1(size)
     at_points = np.polynomial.chebyshev.chebvander(points, size - 1)
     at_rows = np.polynomial.chebyshev.chebvander(2 * (np.log(multiple) - low) / (high - low) - 1, size - 1)
     shares = np.column_stack([np.zeros(len(multiple)), at_rows @ np.linalg.inv(at_points)])
     return np.append(1.0, np.exp(low + (points + 1) * (high - low) / 2)), shares, np.zeros(len(multiple), np.int64)
+
+
+def _quicker_as_they_are(rows: Entitlements, multiples: int, nodes: int) -> bool:
+    """Interpolation repeats each cell at every node, which is slow where few members share their terms."""
+    if multiples > _MOST_MULTIPLES:
+        return False
+    increases = pd.factorize(rows.escalation)[0]
+    cohorts = len(_distinct([rows.sex, rows.age])[1])
+    cells = len(_distinct([rows.sex, rows.age, rows.spouse_age, increases, *(part.start for part in rows.parts)])[1])
+    return _COHORT_COST * cohorts * (multiples - nodes) + min(cells * multiples, len(increases)) < cells * nodes
 
 
 def _cohorts(
@@ -156,16 +171,15 @@ def _select_years(book: Book, valuation_date: date, rows: Entitlements) -> IntAr
     """The years since each pension began, or ``LONG_AGO`` where that makes no difference to the life's mortality."""
     profiles, year = rows.profiles, first_year(valuation_date)[0]
     kind, kinds = _distinct([rows.sex, rows.age, np.where(rows.dead, LONG_AGO, rows.since), profiles.member])
-    tables, changes = book.tables, profiles.changes
-
-    def matters(sex: int, age: int, since: int, profile: int) -> bool:
-        if since == LONG_AGO or changes[profile] or not tables:
-            return bool(changes[profile])
-        table = tables[profiles.table[profile, 1]]
-        select, ultimate = [table.cohort(BOOK_SEXES[sex], age, year, duration) for duration in (since, LONG_AGO)]
-        return not np.array_equal(select, ultimate)
-
-    return np.where([matters(*each) for each in kinds.tolist()], kinds[:, 2], LONG_AGO)[kind]
+    sex, age, since, profile = kinds.T
+    matters = profiles.changes[profile].copy()
+    for (position, table), (code, named) in product(enumerate(book.tables), enumerate(BOOK_SEXES)):
+        asked = ~matters & (since != LONG_AGO) & (sex == code) & (profiles.table[profile, 1] == position)
+        at, ahead = np.nonzero(asked[:, None] & (age[:, None] + np.arange(table.last_age) < table.last_age))
+        if len(at):
+            select, ultimate = (table.q(named, age[at] + ahead, year + ahead, x + ahead) for x in (since[at], LONG_AGO))
+            matters[at[select != ultimate]] = True
+    return np.where(matters, since, LONG_AGO)[kind]
 
 
 def _partnered(book: Book, cohorts: Cohorts) -> FloatArray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hedging.book.lifetimes import COLLECTIVE, GUARANTEED_TO, SPOUSE, START, TESTED, Deaths, Lives
 from hedging.book.schedule import Schedule
-from indices.conventions import FloatArray, IntArray
+from indices.conventions import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -29,22 +29,36 @@ def _guarantees(schedule: Schedule, mix: csr_array) -> tuple[IntArray, IntArray,
 
 def _in_force(
     schedule: Schedule, lives: Lives, member: Deaths, spouse: Deaths, dates: Sequence[int]
-) -> Iterator[FloatArray]:
-    """The yearly amounts in force after each date, by whether the member is dead, scenario and cell."""
+) -> Iterator[tuple[int, int, BoolArray, csr_array]]:
+    """The benefits in force after each date, in parts.
+
+    A part is the date's position, 1 if the member is dead, who has it by scenario, and their yearly amounts by cell.
+    """
     own = schedule.cells[:, SPOUSE] < 0
     collective = np.repeat(lives.runs[:, COLLECTIVE], np.diff(lives.edges)) != 0
     mix = schedule.mix[lives.row].multiply((lives.weight / schedule.count[lives.row])[:, None]).tocsr()
     life, tested, guarantees = _guarantees(schedule, mix)
-    for when in dates:
-        living, dead = amounts = np.zeros((2, len(member), len(schedule.cells)))
+    members, survivors, died = mix.multiply(own).tocsr(), mix.multiply(~own).tocsr(), member[:, life]
+    for column, when in enumerate(dates):
         alive, partner = member > when, spouse > when
-        living += (alive @ mix) * own
+        yield column, 0, alive, members
         if len(life):
-            dead += (~alive[:, life] & (member[:, life] > tested)) @ guarantees
+            yield column, 1, (died <= when) & (died > tested), guarantees
         if not own.all():
-            living += ((alive & (partner | collective)) @ mix) * ~own
-            dead += ((~alive & partner) @ mix) * ~own
-        yield amounts
+            yield column, 0, alive & (partner | collective), survivors
+            yield column, 1, ~alive & partner, survivors
+
+
+def _later(schedule: Schedule, dates: Sequence[int], covered: FloatArray | float) -> list[FloatArray]:
+    return [schedule.discount * covered * (np.arange(len(schedule.dates)) > when) for when in dates]
+
+
+def cell_reserves(
+    schedule: Schedule, assumed: FloatArray, dates: Sequence[int], covered: FloatArray | float = 1.0
+) -> FloatArray:
+    """Today's value of the payments after each date on 1 a year, by date, whether the member is dead, and cell."""
+    later = zip(_later(schedule, dates, covered), dates, strict=True)
+    return np.array([[schedule.cell_values(assumed, *at, dead) for dead in (False, True)] for at in later])
 
 
 def survivors_reserves(
@@ -54,21 +68,19 @@ def survivors_reserves(
     assumed: FloatArray,
     dates: Sequence[int],
     covered: FloatArray | float = 1.0,
+    values: FloatArray | None = None,
 ) -> FloatArray:
     """By scenario and date, today's value of the later payments to the lives that have reached that date.
 
     Lives die as in ``schedule.simulated(force, rng)``, and the survivors are valued on the one scenario of forces
     ``assumed``. ``dates`` are positions among the schedule's, each a whole number of years from the first.
-    ``covered`` is the share of each date's payments that counts.
+    ``covered`` is the share of each date's payments that counts. ``values`` are any ``cell_reserves`` already known.
     """
-    reserves = np.zeros((len(force), len(dates)))
-    later = [schedule.discount * covered * (np.arange(len(schedule.dates)) > when) for when in dates]
-    values = [
-        [schedule.cell_values(assumed, *at, dead) for dead in (False, True)] for at in zip(later, dates, strict=True)
-    ]
+    reserves, later = np.zeros((len(force), len(dates))), _later(schedule, dates, covered)
+    values = cell_reserves(schedule, assumed, dates, covered) if values is None else values
     for batch in schedule.deaths(force, rng):
-        for column, amounts in enumerate(_in_force(schedule, *batch, dates)):
-            reserves[:, column] += np.einsum("dsc,dc->s", amounts, values[column])
+        for column, dead, has, amounts in _in_force(schedule, *batch, dates):
+            reserves[:, column] += np.einsum("sl,l->s", has, amounts @ values[column, dead])
     if schedule.unsimulated.any():
         for column, when in enumerate(dates):
             joined = np.where(schedule.cohorts.year < when // schedule.per_year, force, assumed)
@@ -82,7 +94,8 @@ def paid_then_expected(schedule: Schedule, force: FloatArray, rng: np.random.Gen
     in_force = np.zeros((2, len(force), len(schedule.cells)))
     for lives, member, spouse in schedule.deaths(force, rng):
         lives.pay(flows, member, spouse, schedule.growth)
-        in_force += next(_in_force(schedule, lives, member, spouse, [when]))
+        for _, dead, has, own in _in_force(schedule, lives, member, spouse, [when]):
+            in_force[dead] += has @ own
     for paying, amounts in zip((schedule, replace(schedule, cells=schedule.once_dead())), in_force, strict=True):
         for scenario in np.flatnonzero(amounts.any(axis=1)):
             later[scenario] += paying.expected(force[scenario : scenario + 1], amounts[scenario], when)[0]

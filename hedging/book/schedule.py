@@ -54,7 +54,9 @@ def add_expected(
     that share of a period before the next. ``alive`` is zeroed working space by cohort and date; its last cohort
     stays zero.
     """
+    widowed = np.zeros(alive.shape[1])
     for scenario in range(step.shape[0]):
+        last_member = last_spouse = -1
         for cohort in range(len(offset) - 2):
             survival, when = 1.0, 0
             alive[cohort, 0] = 1.0
@@ -87,17 +89,20 @@ def add_expected(
                 for at in range(np.uint64(cells[cell, START]), np.uint64(stop)):
                     paid[at] += amount * grown[at] * (1.0 - member[at]) * partner[at]
             else:
-                widowed = 0.0
-                for when in range(1, stop):
-                    year, period = divmod(when - 1, per_year)
-                    slot, deaths = offset[spouse] + year, member[when - 1] - member[when]
-                    chance = step[scenario, slot] if period else entry[scenario, slot]
-                    widowed *= chance
-                    if deaths > 0:
-                        # The member dies mid-period on average, and the partner must live from then.
-                        widowed += deaths * partnered[offset[cohort] + year] * np.sqrt(chance)
-                    if when >= cells[cell, START]:
-                        paid[when] += amount * grown[when] * widowed
+                # The chance of a living survivor depends on the couple alone, so cells in a row share it.
+                if cohort != last_member or spouse != last_spouse:
+                    last_member, last_spouse, living = cohort, spouse, 0.0
+                    for when in range(1, (offset[spouse + 1] - offset[spouse] - 2) * per_year + 1):
+                        year, period = divmod(when - 1, per_year)
+                        slot, deaths = offset[spouse] + year, member[when - 1] - member[when]
+                        chance = step[scenario, slot] if period else entry[scenario, slot]
+                        living *= chance
+                        if deaths > 0:
+                            # The member dies mid-period on average, and the partner must live from then.
+                            living += deaths * partnered[offset[cohort] + year] * np.sqrt(chance)
+                        widowed[when] = living
+                for at in range(np.uint64(cells[cell, START]), np.uint64(stop)):
+                    paid[at] += amount * grown[at] * widowed[at]
 
 
 _CELLS_AT_ONCE = 4096

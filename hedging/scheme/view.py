@@ -170,12 +170,12 @@ def _notes(
         notes.append("No other risks were given, so the deficit at risk is longevity's alone and has no share.")
     elif scheme.horizon is None:
         notes.append("Longevity risk is over the whole run-off. If the other risks are for one year, set horizon = 1.")
-    premiums = {name: float(quotes[name].fixed_rows()[0][0]) for name in outcomes.hedges}
+    premiums = {name: quotes[name].fixed_rows()[0] * each.resized for name, each in outcomes.hedges.items()}
     for name, hedges in held.items():
-        if (due := sum(premiums[each] for each in hedges)) > scheme.assets:
-            notes.append(f"The premium for '{name}' is {due - scheme.assets:,.0f} more than the scheme's assets.")
+        if (short := sum(premiums[each] for each in hedges) - np.full(ROWS, scheme.assets))[0] > 0:
+            notes.append(f"The premium for '{name}' is {amount(figure(short))} more than the scheme's assets.")
     stated = {name for risk in scheme.risks for name in risk.after}
-    insured = {name for name, each in outcomes.hedges.items() if each.payoff.covers and premiums[name]}
+    insured = {name for name, each in outcomes.hedges.items() if each.payoff.covers and premiums[name].any()}
     if scheme.risks and (same := [name for name in held if name not in stated and insured.intersection(held[name])]):
         notes.append(f"The other risks are unchanged after {', '.join(same)}. Give each risk's new amount in after.")
     if any(each.payoff.covers is None for each in outcomes.hedges.values()):
