@@ -150,7 +150,8 @@ def _notes(setup: Setup) -> list[str]:
     observed = tables.book and tables.book.observed
     experience = "its experience" if book and book.made_up else "the book's experience"
     parts = {"the book": book and book.made_up, experience: observed and observed.made_up}
-    parts |= {"the curve": tables.curve.made_up, "the balance sheet": tables.capital.balance_sheet.made_up}
+    sheet = tables.capital.applies(tables.scheme is not None) and tables.capital.balance_sheet.made_up
+    parts |= {"the curve": tables.curve.made_up, "the balance sheet": sheet}
     if (scheme := tables.scheme) is not None:
         curve = scheme.funding.curve
         parts |= {"the scheme's assets and risks": scheme.made_up, "the funding curve": curve and curve.made_up}

@@ -45,7 +45,8 @@ def has_dated_amounts(source: Source) -> bool:
         grids = read_grids(source, None)
     except InputError:
         return False
-    return any("date" in find_header(grid, _FIELDS, list(_FIELDS), checked_format(None)).found for grid in grids)
+    headers = (find_header(grid, _FIELDS, list(_FIELDS), checked_format(None)) for grid in grids)
+    return any(all(name in header.found for name in _FIELDS) for header in headers)
 
 
 def on_payment_dates(

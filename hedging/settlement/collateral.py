@@ -129,6 +129,7 @@ def collateral_call(
         with within(f"Hedge '{name}'"):
             check_kind("Its terms", own, CollateralTerms, "Pass CollateralTerms.")
             calls[name] = _call(name, pensions, curve, own)
+    pensions.experience(None)  # Warns of a list of deaths that cannot be complete.
     notes = [
         f"The collateral call leaves out payments up to and including {on}. Experience and fee collateral are netted.",
         *pensions.notes(),

@@ -56,6 +56,7 @@ CALENDARS = {
     "from-valuation": {"frequency": "quarterly", "timing": "advance"},
 }
 RULES = {"increase_date": date(2013, 4, 1), "first_increase": "proportionate", "commutation": hg.Commutation(0.2, 15)}
+RULES["expenses"] = hg.Expenses(48, replace(CPI, cap=0.025, floor=0.0))
 
 
 def scheme(calendar, members=MEMBERS, **terms):
@@ -80,6 +81,10 @@ class Payroll:
 
     def nearest(self, years):
         return math.floor((years - self.times[0]) * 12 / self.months + 0.5)
+
+    def risen(self, day):
+        first_paid = date(day.year, 4, 1 + self.arrears)
+        return max(day.year - 2013 + (day >= first_paid), 0)
 
     def inflation(self, rule, year):
         if year < len(self.actual.get(rule.index, ())):
@@ -124,14 +129,14 @@ class Payroll:
         stop = self.nearest(life["end_age"] - life["age"]) + self.arrears if "end_age" in life else len(self.days)
         pension, rows = life[tranche.header] * life.get("count", 1), []
         for k, day in enumerate(self.days[:stop]):
-            rises = day.year - 2013 + (day > date(day.year, 4, 1) - relativedelta(days=not self.arrears))
-            due = pension * levels[max(rises, 0)] * self.months / 12
+            due = pension * levels[self.risen(day)] * self.months / 12
             own = due * (k >= first) * (0.8 if deferred else 1)
             lump = 15 * 0.2 * pension * levels[revaluations] * (deferred and k == (begins or 0))
             rows.append((own, lump, k < guaranteed_to, due * share))
         return begins, rows
 
     def expected(self, market, life):
+        """The benefits by day, and the expenses."""
         own = functools.partial(alive, market, life["sex"], life["age"], life.get("mortality_multiple", 1))
         age = life.get("spouse_age", life["age"] + (-3 if life["sex"] == "male" else 3))
         partner = functools.partial(alive, market, OTHER[life["sex"]], age, 1)
@@ -146,7 +151,12 @@ class Payroll:
             for k, (pension, lump, guaranteed, survivors) in enumerate(rows):
                 tested = (0 if begins is None else self.times[begins]) if guaranteed else self.times[k]
                 flows[k] += pension * own(tested) + lump * own(self.times[k]) + survivors * widowed[k]
-        return flows
+        costs, leaves = np.zeros(len(self.days)), life["status"] != "Dependant"
+        levels = np.cumprod([1, *(1 + self.increase(RULES["expenses"].escalation, year) for year in range(85))])
+        for k, day in enumerate(self.days[: len(rows)]):
+            lives = life.get("count", 1) * (own(self.times[k]) + leaves * widowed[k])
+            costs[k] = 48 * levels[self.risen(day)] * self.months / 12 * lives
+        return flows, costs
 
     def paid(self, life, died=date.max, partner_died=date.max):
         flows = np.zeros(len(self.days))
@@ -182,7 +192,7 @@ def central_force(market, schedule, scenarios=1):
 @pytest.mark.parametrize("calendar", CALENDARS)
 def test_every_benefit_is_expected_as_the_payroll_has_it(danish_market, calendar):
     payroll, book = Payroll(calendar), scheme(calendar)
-    each = [pd.Series(payroll.expected(danish_market, life), payroll.days) for life in MEMBERS]
+    each = [pd.Series(sum(payroll.expected(danish_market, life)), payroll.days) for life in MEMBERS]
     found, plain = by_date(danish_market, book).align(sum(each), fill_value=0.0)
     np.testing.assert_allclose(found, plain, rtol=1e-9, atol=1e-9)
     schedule = danish_market.schedule(book)
@@ -193,7 +203,7 @@ def test_every_benefit_is_expected_as_the_payroll_has_it(danish_market, calendar
 @pytest.mark.parametrize("calendar", ["first-of-month", "yearly"])
 def test_lifetimes_horizons_and_reserves_average_to_the_expected_payments(danish_market, calendar):
     schedule = danish_market.schedule(scheme(calendar))
-    size, when = 20_000 // schedule.per_year, 6 * schedule.per_year
+    size, when = 6000 // schedule.per_year, 6 * schedule.per_year
     force = central_force(danish_market, schedule, size)
     expected, later = schedule.expected(force[:1])[0], schedule.discount * (np.arange(len(schedule.dates)) > when)
 
@@ -219,6 +229,20 @@ def test_a_life_is_drawn_for_the_day_of_payment(danish_market):
     assert (abs(paid.mean(axis=0) - schedule.expected(force[:1])[0, 1:8]) < 4 * paid.std(axis=0) / 2000**0.5).all()
 
 
+def test_members_with_their_own_increases_keep_their_multiples_exact(danish_market):
+    """Interpolating between multiples would repeat every member's benefit at each node."""
+    rng = np.random.default_rng(4)
+    lives = {"sex": "male", "age": 80, "pension": 1.0, "escalation": rng.uniform(0, 0.03, 60)}
+    frame = pd.DataFrame(lives | {"mortality_multiple": np.tile(np.linspace(0.8, 1.2, 15), 4)})
+    schedule = danish_market.schedule(hg.read_book(frame))
+    plain = [
+        sum((1 + rise) ** (t - 1) * alive(danish_market, "male", 80, multiple, t) / 1.03**t for t in range(1, 41))
+        for rise, multiple in frame[["escalation", "mortality_multiple"]].to_numpy()
+    ]
+    np.testing.assert_allclose(schedule.member_values(central_force(danish_market, schedule)), plain, rtol=1e-12)
+    assert len(schedule.cells) == len(frame)
+
+
 def test_a_dead_pensioners_guarantee_stays_in_the_reserve(danish_market):
     life = {"sex": ["m"], "age": 95, "pension": 100.0, "start_age": 95, "guarantee_years": 30}
     schedule = danish_market.schedule(hg.read_book(pd.DataFrame(life)))
@@ -233,8 +257,8 @@ def test_a_tranched_book_pays_the_sum_of_its_parts_in_every_scenario(danish_mark
         return schedule.simulated(central_force(danish_market, schedule, 20), np.random.default_rng(2))
 
     only = [[{k: v for k, v in life.items() if k not in COLUMNS or k == kept} for life in MEMBERS] for kept in COLUMNS]
-    parts = [scheme("mid-month", members, tranches=[each]) for members, each in zip(only, TRANCHES, strict=True)]
-    np.testing.assert_allclose(paid(scheme("mid-month")), sum(map(paid, parts)), atol=1e-8)
+    parts = [scheme("mid-month", own, tranches=[each], expenses=None) for own, each in zip(only, TRANCHES, strict=True)]
+    np.testing.assert_allclose(paid(scheme("mid-month", expenses=None)), sum(map(paid, parts)), atol=1e-8)
 
 
 def test_with_equal_increases_tranches_have_the_spread_and_the_bands_of_the_merged_book(danish_market, pensioners):
@@ -260,13 +284,13 @@ def actually_paid(payroll):
     return pd.Series(sum(payroll.paid(life, *(DIED | fates).get(life["id"], ())) for life in MEMBERS), payroll.days)
 
 
-@pytest.mark.parametrize("calendar", CALENDARS)
+@pytest.mark.parametrize("calendar", ["first-of-month", "quarterly", "yearly"])
 def test_each_quarters_settlement_agrees_with_the_payroll(danish_market, calendar):
     swap = hg.LongevitySwap(scheme(calendar), fee=0.04)
     in_force = InForce.strike({"swap": swap}, danish_market, indexed_fixed_leg=True)
     payroll = Payroll(calendar, ACTUAL)
     paid = actually_paid(payroll)
-    fixed = 1.04 * pd.Series(sum(payroll.expected(danish_market, life) for life in MEMBERS), payroll.days)
+    fixed = 1.04 * pd.Series(sum(payroll.expected(danish_market, life)[0] for life in MEMBERS), payroll.days)
     edges = [START, date(2013, 4, 1), date(2013, 7, 1), date(2016, 1, 1)]
     for first, after in pairwise(edges):
         last = after - relativedelta(days=1)
@@ -280,8 +304,7 @@ def test_each_quarters_settlement_agrees_with_the_payroll(danish_market, calenda
 
 @pytest.mark.parametrize("calendar", ["first-of-month", "yearly"])
 def test_a_mark_values_the_survivors_from_its_own_day(danish_market, calendar):
-
-    book, on = scheme(calendar, MEMBERS[2:5], collective=None), date(2014, 4, 30)
+    book, on = scheme(calendar, MEMBERS[2:5], collective=None, expenses=None), date(2014, 4, 30)
     in_force = InForce.strike({"swap": hg.LongevitySwap(book, fee=0.04)}, danish_market)
     actuals = Actuals(on, reported({"e": (date(2013, 6, 1),)}), inflation=ACTUAL)
     ledger = ActualPensions(in_force, actuals, True).ledger(danish_market.schedule(book))

@@ -38,7 +38,7 @@ def died(**days):
 def test_hedges_on_the_parts_pay_the_whole_book_in_every_scenario(danish_market, pensioners):
     rng = np.random.default_rng(3)
     members = pensioners.assign(Section=rng.choice(["A", "B", "C"], 300), mortality_multiple=rng.uniform(0.7, 1.4, 300))
-    book = hg.read_book(members, keep=["Section"], collective=hg.Collective(0.6), frequency="quarterly")
+    book = hg.read_book(members, keep=["Section"], collective=hg.Collective(0.6))
     hedges = {"a": hg.BuyIn(book.only({"Section": "A"})), "rest": hg.BuyIn(book.only({"section": ["b", "c"]}))}
     outcomes = hg.simulate(hedges, danish_market, book, hg.Simulation(250))
     paid = outcomes.hedge("a").values + outcomes.hedge("rest").values
@@ -66,16 +66,17 @@ def test_members_who_cannot_be_picked_are_refused(where, message):
 
 
 def test_a_part_is_settled_on_the_schemes_deaths_and_corrected_on_its_file(danish_market):
-    book = scheme()
+    book = scheme(expenses=hg.Expenses(50))
     hedges = {"part": hg.LongevitySwap(book.only(IN_PAYMENT), fee=0.0), "all": hg.LongevitySwap(book, fee=0.0)}
     actuals = Actuals(date(2023, 12, 31), died(b=date(2014, 5, 1)))
     corrected = scheme(MEMBERS.assign(pension=[1100.0, 1200.0, 2400.0, 4000.0]))
-    for names in (["part"], ["part", "all"]):
+    hedges["out"] = hg.BuyOut(book, premium=1e5)
+    for names in (["part"], ["part", "all", "out"]):
         in_force = InForce.strike({name: hedges[name] for name in names}, danish_market)
         due = settle(in_force, actuals).to_frame()["floating"]
-        assert list(due) == pytest.approx([1200 + 11 * 6000, 1200 + 11 * 6000 + 1000][: len(names)])
+        assert list(due) == pytest.approx([1200 + 11 * 6000, 1200 + 11 * 6000 + 1000, 0][: len(names)])
         due = settle(correct_members(in_force, corrected).in_force, actuals).to_frame()["floating"]
-        assert list(due) == pytest.approx([1200 + 11 * 6400, 1200 + 11 * 6400 + 1100][: len(names)])
+        assert list(due) == pytest.approx([1200 + 11 * 6400, 1200 + 11 * 6400 + 1100, 0][: len(names)])
 
 
 LEG = pd.DataFrame({"date": pd.date_range("2013-01-01", periods=24, freq="MS"), "amount": 600.0 - np.arange(24)})
@@ -110,6 +111,8 @@ def test_a_fixed_leg_off_the_payment_dates_is_named(danish_market):
         struck(LEG.drop(3))
     with pytest.raises(ValueError, match="first 2013-01-01; the nearest payment is on 2013-01-15"):
         struck(LEG, payment_date=date(2013, 1, 15))
+    with pytest.warns(ix.LongevityWarning, match=r"worth 5\d% of the best estimate"):
+        struck(LEG.assign(amount=LEG["amount"] / 2))
     with pytest.raises(ValueError, match="is repeated"):
         struck(pd.concat([LEG, LEG[:1]], ignore_index=True))
 
