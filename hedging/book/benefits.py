@@ -136,7 +136,7 @@ def _expenses(book: Book, rows: Entitlements, rules: _Rules) -> Iterator[_Stream
         growth, first = rules.add(rules.levels(book.expenses.escalation)), rules.payroll.first
         stop = np.max([part.stop for part in rows.parts], axis=0)
         leaves = np.any([part.pension * part.fraction > 0 for part in rows.parts], axis=0)
-        yield _Stream(growth, book.expenses.per_life * (rows.pension > 0), first, stop)
+        yield _Stream(growth, np.where(rows.pension > 0, book.expenses.per_life, 0.0), first, stop)
         yield _Stream(growth, book.expenses.per_life * leaves * rows.partnered, first, stop, survivor=True)
 
 

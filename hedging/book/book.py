@@ -181,7 +181,7 @@ class Book(Result):
         frame, parts = self.members.frame, self.parts()
         all_own = "escalation" in frame and not frame["escalation"].hasnans
         rules = [*([] if all_own else (part.escalation for part in parts)), *(part.revaluation for part in parts)]
-        rules.append(self.expenses and self.expenses.escalation)
+        rules += [self.expenses.escalation] if self.expenses else []
         return [rule for rule in rules if isinstance(rule, Inflation)]
 
     def with_inflation(self, change: Callable[[Inflation], Inflation]) -> Book:

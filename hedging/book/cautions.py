@@ -29,6 +29,13 @@ def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
                 "from the valuation date. That overstates the value of a pension already in payment. Give "
                 "pension_start or start_age; if the file has it under another header, name that in format.columns."
             )
+    if "in_payment" in frame:
+        early = frame["in_payment"].notna() & (frame["start_age"] > rows.age) & (rows.since == LONG_AGO)
+        if early.any():
+            yield (
+                f"{early.sum():,} row(s), first row {frame['row'][early].iloc[0]}, are in payment by their status but "
+                "younger than their start_age. They are valued as in payment. If they are not, correct the status."
+            )
     yield from _on_increases(book, rows)
     if book.escalation and not np.isnan(rows.escalation).any():
         name = "inflation" if isinstance(book.escalation, Inflation) else "escalation"

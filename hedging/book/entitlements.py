@@ -161,7 +161,8 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
     dead = rows.past("death_date")
     sex, age = rows.equal("sex", "female").astype(np.int64), rows.ages("", dead)
     wait = rows.years_to("pension_start")
-    wait = np.where(np.isnan(wait), rows.numbers("start_age") - age, wait)
+    by_age = rows.numbers("start_age") - age
+    wait = np.where(np.isnan(wait) & ~((by_age > 0) & (rows.numbers("in_payment", 0.0) > 0)), by_age, wait)
     if starts := [of_sex(part.start_age, sex) for part in book.tranches if part.start_age is not None]:
         # A deferred member with no start of their own retires with the first tranche.
         wait = np.where(np.isnan(wait) & rows.deferred, np.maximum(np.min(starts, axis=0) - age, 0), wait)

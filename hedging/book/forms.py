@@ -42,6 +42,10 @@ def add_forms(table: Table, frame: pd.DataFrame) -> None:
     share, years = np.array([_form(cell) for cell in distinct])[codes].T
     unknown = np.isnan(share) & ~table.blanks("form")
     table.reject("form", unknown, "is not known; write a form such as SLA, J&S50 or 10CC")
+    if blanks := int(table.blanks("form").sum()):
+        table.notes.append(
+            f"{quoted(table.headers['form'])} is empty in {blanks:,} row(s), which take the book's terms for survivors."
+        )
     if "status" in frame and (inherited := (frame["status"] == "widowed").to_numpy() & (share > 0)).any():
         share = np.where(inherited, 0.0, share)
         table.notes.append(

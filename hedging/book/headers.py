@@ -68,6 +68,7 @@ STATUSES = {
         "annuitant",
         "gepensioneerd",
         "gepensioneerde",
+        "ingegaan",
     ],
     "widowed": [
         "widow",

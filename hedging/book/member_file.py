@@ -40,8 +40,9 @@ class Members:
     ``birth_date`` or ``age`` or both. Only where the file has them, with NaN or NaT for blanks, it also has ``count``,
     ``start_age``, ``end_age``, ``guarantee_years``, ``escalation``, ``mortality_multiple``, ``pension_start``,
     ``spouse_sex``, ``spouse_birth_date``, ``spouse_age``, ``spouse_fraction``, ``death_date``,
-    ``spouse_death_date``, ``spouse_pension``, ``status`` and ``deferred``. It has the amounts of each tranche, whose
-    sum is the pension, and the text of any column that picks a group. ``notes`` says what was inferred or passed over.
+    ``spouse_death_date``, ``spouse_pension``, ``status``, ``deferred`` and ``in_payment``. It has the amounts of each
+    tranche, whose sum is the pension, and the text of any column that picks a group. ``notes`` says what was inferred
+    or passed over.
     """
 
     frame: pd.DataFrame
@@ -107,6 +108,7 @@ def read_members(
     if "spouse_pension" in table:
         add_spouse_pensions(table, frame)
     _check_rows(table, frame)
+    _mark_in_payment(table, frame)
     _check_deferred(table, frame, start_age, bool(tranches) and all(each.start_age is not None for each in tranches))
     table.check()
     _note_defaults(table, frame)
@@ -200,6 +202,19 @@ def _check_rows(table: Table, frame: pd.DataFrame) -> None:
     ):
         if first in table and second in table:
             table.reject(second, frame[second] < frame[first], f"is before {table.headers[first]}; correct one")
+
+
+def _mark_in_payment(table: Table, frame: pd.DataFrame) -> None:
+    """Exports give a normal retirement age for everyone. It must not defer the pension of one who retired early."""
+    if "status" not in table or "start_age" not in table:
+        return
+    paid = frame["status"].isin(["retired", "widowed"]).to_numpy()
+    if not (frame["status"] == "deferred").any():
+        # In such a file, the plain word "retired" also stands for members who have yet to start.
+        code, distinct = pd.factorize(table.cells["status"])
+        paid = paid & np.array([key(cell) != "retired" for cell in distinct])[code]
+    if paid.any():
+        frame["in_payment"] = np.where(paid, 1.0, np.nan)
 
 
 def _check_deferred(table: Table, frame: pd.DataFrame, start_age: float | None, by_tranche: bool) -> None:

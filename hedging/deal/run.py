@@ -149,7 +149,7 @@ def _notes(setup: Setup) -> list[str]:
     tables, book = setup.deal.tables, setup.book
     observed = tables.book and tables.book.observed
     experience = "its experience" if book and book.made_up else "the book's experience"
-    parts = {"the book": book and book.made_up, experience: observed and observed.made_up}
+    parts: dict[str, object] = {"the book": book and book.made_up, experience: observed and observed.made_up}
     sheet = tables.capital.applies(tables.scheme is not None) and tables.capital.balance_sheet.made_up
     parts |= {"the curve": tables.curve.made_up, "the balance sheet": sheet}
     if (scheme := tables.scheme) is not None:

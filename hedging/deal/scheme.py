@@ -41,4 +41,5 @@ class SchemeSection(Section):
 
     def build(self, inputs: Inputs, currency: str | None) -> Scheme:
         risks = [OtherRisk(**risk.given()) for risk in self.risks]
-        return Scheme(**self.given("made_up") | {"funding": self.funding.build(inputs, currency), "risks": risks})
+        funding = self.funding.build(inputs, currency)
+        return Scheme(funding=funding, risks=risks, **self.given("made_up", "funding", "risks"))

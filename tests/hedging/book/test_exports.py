@@ -99,3 +99,11 @@ def test_an_unread_column_gets_the_right_hint(header, cell, hint):
         warnings.simplefilter("always")
         hg.read_book(pd.DataFrame({"sex": ["m"], "age": 70, "pension": 100, header: cell}))
     assert [hint in str(each.message) for each in caught] == [True]
+
+
+@pytest.mark.parametrize("statuses", [["Pensioner", "Dependant"], ["retired", "deferred"]])
+def test_a_normal_retirement_age_does_not_defer_a_pension_in_payment(danish_market, statuses):
+    members = pd.DataFrame({"sex": "m", "age": 58, "pension": [100, 10], "Status": statuses, "NRA": 65})
+    with pytest.warns(ix.LongevityWarning, match="in payment by their status"):
+        paid = danish_market.best_estimate_pensions(hg.read_book(members, timing="advance"))
+    assert paid[0] == (100 if "deferred" in statuses else 110)

@@ -32,7 +32,7 @@ def test_a_capped_increase_matches_quantlibs_year_on_year_caps_and_floors():
         for option in (cap, floor):
             option.setPricingEngine(engine)
         prices = np.array(floor.optionletPrices()) - np.array(cap.optionletPrices())
-    np.testing.assert_allclose(rule.increases(12), forwards[:12] + prices, atol=1e-12)
+    np.testing.assert_allclose(rule.increases(12), forwards[:12] + prices, atol=1e-12, rtol=0)
 
 
 def test_expected_levels_match_simulated_inflation():
