@@ -208,7 +208,8 @@ def _mark_in_payment(table: Table, frame: pd.DataFrame) -> None:
     """Exports give a normal retirement age for everyone. It must not defer the pension of one who retired early."""
     if "status" not in table or "start_age" not in table:
         return
-    paid = frame["status"].isin(["retired", "widowed"]).to_numpy()
+    undated = frame["pension_start"].isna() if "pension_start" in frame else True
+    paid = (frame["status"].isin(["retired", "widowed"]) & undated).to_numpy()
     if not (frame["status"] == "deferred").any():
         # In such a file, the plain word "retired" also stands for members who have yet to start.
         code, distinct = pd.factorize(table.cells["status"])

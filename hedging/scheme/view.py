@@ -169,7 +169,7 @@ def _notes(
     if not scheme.risks:
         notes.append("No other risks were given, so the deficit at risk is longevity's alone and has no share.")
     elif scheme.horizon is None:
-        notes.append("Longevity risk is over the whole run-off. If the other risks are for one year, set horizon = 1.")
+        notes.append("If the other risks are for one year, set horizon = 1 to measure longevity likewise.")
     premiums = {name: quotes[name].fixed_rows()[0] * each.resized for name, each in outcomes.hedges.items()}
     for name, hedges in held.items():
         if (short := sum(premiums[each] for each in hedges) - np.full(ROWS, scheme.assets))[0] > 0:
@@ -177,7 +177,8 @@ def _notes(
     stated = {name for risk in scheme.risks for name in risk.after}
     insured = {name for name, each in outcomes.hedges.items() if each.payoff.covers and premiums[name].any()}
     if scheme.risks and (same := [name for name in held if name not in stated and insured.intersection(held[name])]):
-        notes.append(f"The other risks are unchanged after {', '.join(same)}. Give each risk's new amount in after.")
+        names = ", ".join(f"'{name}'" for name in same)
+        notes.append(f"The other risks are taken as unchanged by {names}. A risk's key 'after' gives its new amount.")
     if any(each.payoff.covers is None for each in outcomes.hedges.values()):
         notes.append("An index hedge is held at its best estimate, so it releases none of the prudence in mortality.")
     return notes

@@ -37,5 +37,8 @@ def funding(result: DealResult) -> ReportTable | None:
         if any(own[key] is not None for own in figures)
     ]
     level, horizon = view.assumptions["level"], view.assumptions["horizon"]
-    meaning = f"The deficit at risk is the {level * 100:g}% rise in the deficit, with longevity {period(horizon)}."
+    meaning = (
+        f"With {level * 100:g}% confidence, the deficit rises by no more than the deficit at risk. "
+        f"Longevity is measured {period(horizon)}."
+    )
     return ReportTable("The scheme on its funding basis", ["", *names], rows, [meaning, *view.notes])

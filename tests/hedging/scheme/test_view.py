@@ -95,7 +95,7 @@ def test_the_deficit_at_risk_combines_the_quantile_on_the_funding_curve_with_the
         assert all(each.se > 0 for each in figures)
     gone = view.hedged["buy-out"]
     assert (gone["longevity_risk"].value, gone["funding_level"]) == (0, None)
-    assert any("unchanged after buy-out" in note for note in view.notes)
+    assert any("unchanged by 'buy-out'" in note for note in view.notes)
 
 
 def test_at_a_horizon_longevity_risk_is_that_of_hedge_effectiveness(held):
