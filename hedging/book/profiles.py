@@ -64,8 +64,8 @@ class Profiles:
             bad.add(
                 lowest < table.first_age,
                 lambda at, lowest=lowest, table=table: (  # type: ignore[misc]
-                    f"{whose}age {lowest[at]:.0f} is below the first age with mortality rates, {table.first_age}, in "
-                    f"the table {table.name}; give a table that starts lower"
+                    f"{whose}age {lowest[at]:.0f} is below the first age of the table {table.name}, which is "
+                    f"{table.first_age}; give a table that starts lower"
                 ),
             )
             highest = np.where(after, np.where(before, age, age + wait), np.where(before, age + wait, np.nan))

@@ -72,10 +72,10 @@ def test_each_life_follows_the_tables_and_multiples_of_its_groups(danish_market)
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"age": 51}, "row 0: age 51 is below the first age with mortality rates, 52, in the table"),
-        ({"start_age": 58}, "row 0: age 58 is below the first age with mortality rates, 60, in the table"),
+        ({"age": 51}, "row 0: age 51 is below the first age of the table .*, which is 52"),
+        ({"start_age": 58}, "row 0: age 58 is below the first age of the table .*, which is 60"),
         ({"start_age": 72}, "row 0: age 72 is above the last age, 70, of the table"),
-        ({"spouse_age": 53}, "row 0: the spouse's age 53 is below the first age with mortality rates, 55"),
+        ({"spouse_age": 53}, "row 0: the spouse's age 53 is below the first age of the table .*, which is 55"),
     ],
 )
 def test_an_age_outside_a_table_blames_that_table(danish_market, change, message):
