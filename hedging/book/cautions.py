@@ -9,7 +9,8 @@ import numpy as np
 
 from hedging.book.book import BOOK_SEXES, Band, Book, ImprovementSource, Inflation
 from hedging.book.entitlements import LONG_AGO, Entitlements
-from indices.conventions import LAST_AGE, BoolArray
+from hedging.book.groups import picked, unmatched
+from indices.conventions import BoolArray
 from indices.errors import Code
 
 
@@ -28,6 +29,14 @@ def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
                 "from the valuation date. That overstates the value of a pension already in payment. Give "
                 "pension_start or start_age; if the file has it under another header, name that in format.columns."
             )
+    if "in_payment" in frame:
+        early = frame["in_payment"].notna() & (frame["start_age"] > rows.age) & (rows.since == LONG_AGO)
+        if early.any():
+            yield (
+                f"{early.sum():,} row(s), first row {frame['row'][early].iloc[0]}, are in payment by their status but "
+                "younger than their start_age. They are valued as in payment. If they are not, correct the status."
+            )
+    yield from _on_increases(book, rows)
     if book.escalation and not np.isnan(rows.escalation).any():
         name = "inflation" if isinstance(book.escalation, Inflation) else "escalation"
         yield (
@@ -41,17 +50,37 @@ def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
         yield "collective has no effect, because every member has a named spouse, is widowed or has died."
 
 
+def _on_increases(book: Book, rows: Entitlements) -> Iterator[str]:
+    for name in ("escalation", "revaluation"):
+        if getattr(book, name) and book.tranches and all(getattr(each, name) is not None for each in book.tranches):
+            yield f"the book's {name} has no effect, because every tranche has its own. Remove it."
+    for part in rows.parts if book.tranches else ():
+        if not part.pension.any():
+            yield f"nobody has any pension in the tranche '{part.terms.name}'. Check its column, or remove it."
+    if not any(part.deferred.any() for part in rows.parts):
+        for name in (name for name in ("revaluation", "commutation") if getattr(book, name) is not None):
+            yield f"{name} has no effect, because no member is deferred. Check the start of each pension."
+
+
 def _on_mortality(book: Book, rows: Entitlements) -> Iterator[str]:
     for number, band in enumerate(book.bands, 1):
         if not _covers_anyone(band, book, rows):
             terms = {"sex": band.sex, "ages": band.ages, "pensions": band.pensions}
             named = ", ".join(f"{name} {term}" for name, term in terms.items() if term is not None)
             yield f"band {number} ({named}) covers nobody, so it has no effect. Correct it, or remove it."
-    if book.table and book.improvements == ImprovementSource.PROJECTION and _has_scale(book.table.assumptions()):
-        yield (
-            f"the improvement scale of {book.table.name} has no effect after table_year, because the projection "
-            'replaces it from then on. To value on the scale, set improvements = "table".'
-        )
+    for number, group in enumerate(book.groups, 1):
+        if lacking := unmatched(book.members.frame, group.where):
+            yield f"group {number} asks for {' and '.join(lacking)}, which no row holds. Correct it, or remove it."
+        elif not picked(book.members.frame, group.where).any():
+            yield f"group {number} covers nobody, so it has no effect. Correct it, or remove it."
+    if book.basis is not None and book.groups and "experience" in book.basis.assumptions():
+        yield "the groups' multiples apply on top of the basis fitted to the experience, so they may count twice."
+    for table in book.tables:
+        if book.improvements == ImprovementSource.PROJECTION and _has_scale(table.assumptions()):
+            yield (
+                f"the improvement scale of {table.name} has no effect after table_year, because the projection "
+                'replaces it from then on. To value on the scale, set improvements = "table".'
+            )
 
 
 def _covers_anyone(band: Band, book: Book, rows: Entitlements) -> bool:
@@ -64,7 +93,7 @@ def _covers_anyone(band: Band, book: Book, rows: Entitlements) -> bool:
     # Ages are attained ones, so a band also covers those who will reach it.
     ages = np.append(rows.age[members], rows.spouse_age[of_sex(rows.spouse_sex) & (rows.fraction > 0)])
     low, high = band.ages or (0, np.inf)
-    return bool((ages <= high).any() and low < (book.table.last_age if book.table else LAST_AGE))
+    return bool((ages <= high).any() and low < book.last_age)
 
 
 def _has_scale(assumptions: Mapping[str, Any]) -> bool:

@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from hedging.book.book import BOOK_SEXES, Book, Frequency, Timing
+from hedging.book.benefits import Benefits
+from hedging.book.book import BOOK_SEXES, Book
 from hedging.book.cautions import warn_of_terms
 from hedging.book.cohorts import Cohorts, lay_out
-from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements, escalated
+from hedging.book.entitlements import LONG_AGO, Entitlements, entitlements
 from hedging.book.lifetimes import COHORT, Lives, batches
+from hedging.book.payroll import Payroll
 from hedging.book.schedule import Schedule
-from hedging.dates import add_months, first_year
+from hedging.dates import first_year
 from indices.conventions import LAST_AGE, FloatArray, IntArray
 from indices.errors import InputError
 from indices.projection.paths import Paths
@@ -25,6 +28,9 @@ GROUP_LIVES = 1000
 
 _SIMULATED_LIVES = 5_000_000
 _INTERPOLATION_ERROR = 1e-10
+_MOST_MULTIPLES = 50
+_COHORT_COST = 10
+"""Roughly how many cells take as long as one cohort."""
 
 
 def build_schedule(
@@ -38,43 +44,42 @@ def build_schedule(
 
     start = first_year(valuation_date)[0]
     rows = _checked_rows(book, valuation_date, central(start))
-    nodes, shares, simulated_node = _multiple_nodes(rows.multiple)
-    paths = central(start + max(LAST_AGE, book.table.last_age if book.table else 0) - int(rows.ages.min()))
+    nodes, shares, simulated_node = _multiple_nodes(rows)
+    paths = central(start + max(LAST_AGE, book.last_age) - int(rows.ages.min()))
     cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
 
-    per_year = Frequency(book.frequency).per_year
-    count = max(cohorts.years * per_year + 1, int(rows.guaranteed_to.max()), 2)
-    dates = tuple(add_months(valuation_date, period * 12 // per_year) for period in range(count))
-    kind, growth = escalated(book, rows.escalation, count)
-    start_, stop, guaranteed_to = (np.minimum(when, count) for when in (rows.start, rows.stop, rows.guaranteed_to))
-    nobody, zero = np.full(len(kind), -1), np.zeros(len(kind), np.int64)
-    own = [kind, start_, stop, guaranteed_to, np.minimum(rows.tested, count - 1)]
-    survivors = [kind, zero + (book.timing == Timing.ARREARS), stop, zero, zero]
+    payroll, size = Payroll.of(book, valuation_date), len(rows.age)
+    guaranteed_to = max(int(part.guaranteed_to.max()) for part in rows.parts)
+    dates = payroll.dates(max(cohorts.years * payroll.per_year + 1, guaranteed_to, 2))
+    benefits = Benefits.of(book, rows, dates)
+    if not len(benefits.row):
+        raise InputError(f"No pension of {book.members.name} is still to be paid. Check its start and end ages.")
 
-    # A row has an entry in one cell for each of its benefits and each node that its multiple is spread over.
+    # A benefit has an entry in one cell for each node that its row's multiple is spread over.
+    benefit, node = shares[benefits.row].nonzero()
+    row, survivor = benefits.row[benefit], benefits.survivor[benefit]
+    partner = [np.where(survivor, spouse[row], -1), survivor & rows.collective[row]]
+    cell, cells = _distinct([member(row, node), *(term[benefit] for term in benefits.terms), *partner])
+    entries = shares[row, node] * rows.count[row] * benefits.amount[benefit]
+    mix = csr_array((entries, (row, cell)), shape=(size, len(cells)))
     row, node = shares.nonzero()
-    amount = shares[row, node] * (rows.count * rows.pension)[row]
-    married = rows.fraction[row] > 0
-    cohort = member(row, node)
-    columns = [np.append(cohort, cohort[married])] + [
-        np.append(mine[row], theirs[row[married]])
-        for mine, theirs in zip([*own, nobody, zero], [*survivors, spouse, rows.collective], strict=True)
-    ]
-    cell, cells = _distinct(columns)
-    entries = np.append(amount, (amount * rows.fraction[row])[married])
-    mix = csr_array((entries, (np.append(row, row[married]), cell)), shape=(len(kind), len(cells)))
+    members = csr_array((shares[row, node] * 1.0, (row, member(row, node))), shape=(size, cohorts.dead + 1))
 
-    drawn = [member(np.arange(len(kind)), simulated_node), *own, spouse, rows.collective & (spouse >= 0)]
-    lives, unsimulated = _lives(book, rows, drawn, nodes[simulated_node] / rows.multiple)
+    drawn = member(np.arange(size), simulated_node), spouse
+    lives, unsimulated = _lives(book, rows, benefits, payroll.early, *drawn, nodes[simulated_node] / rows.multiple)
     return Schedule(
         dates=dates,
-        per_year=per_year,
+        per_year=payroll.per_year,
+        first=payroll.first,
+        early=payroll.early,
         discount=discount(dates),
         cohorts=cohorts,
+        members=members,
+        pensions=np.asarray((rows.count * rows.pension) @ members),
         cells=cells,
         mix=mix,
-        amounts=np.asarray(np.ones(len(kind)) @ mix),
-        growth=growth,
+        amounts=np.asarray(np.ones(size) @ mix),
+        growth=benefits.levels,
         partnered=_partnered(book, cohorts),
         count=rows.count,
         lives=lives,
@@ -84,7 +89,7 @@ def build_schedule(
 
 
 def _checked_rows(book: Book, valuation_date: date, paths: Paths) -> Entitlements:
-    rows = entitlements(book, valuation_date, max(paths.first_age, book.table.first_age if book.table else 0))
+    rows = entitlements(book, valuation_date, paths.first_age)
     for sex in rows.sexes:
         if sex not in paths.force:
             raise InputError(
@@ -93,7 +98,8 @@ def _checked_rows(book: Book, valuation_date: date, paths: Paths) -> Entitlement
             )
     if not rows.pension.any():
         raise InputError(f"Every pension in {book.members.name} is zero. Check the pension column.")
-    warn_of_terms(book, rows)
+    if book.members.whole is None:
+        warn_of_terms(book, rows)
     return rows
 
 
@@ -109,24 +115,35 @@ def _distinct(columns: Sequence[np.ndarray]) -> tuple[IntArray, IntArray]:
     return group, np.column_stack([column[example] for column in columns]).astype(np.int64)
 
 
-def _multiple_nodes(multiple: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
+def _multiple_nodes(rows: Entitlements) -> tuple[FloatArray, FloatArray, IntArray]:
     """The multiples that get cohorts, each row's share in each, and the one on which each row's life is drawn.
 
     A few distinct multiples are kept as they are. Many would each need their own survival curve in every scenario,
     so expected payments are interpolated between Chebyshev nodes in the log of the multiple.
     """
+    multiple = rows.multiple
     codes, distinct = pd.factorize(np.append(1.0, multiple))
     low, high = np.log(multiple.min()), np.log(multiple.max())
     # Survival is analytic and bounded within π/2 of the real axis, which sets the rate of convergence.
     reach = math.pi / max(high - low, 1e-9)
     size = math.ceil(-math.log(_INTERPOLATION_ERROR) / math.asinh(reach)) + 1
-    if len(distinct) <= size + 1:
+    if len(distinct) <= size + 1 or _quicker_as_they_are(rows, len(distinct), size):
         return distinct, (codes[1:, None] == np.arange(len(distinct))), codes[1:]
     points = np.polynomial.chebyshev.chebpts1(size)
     at_points = np.polynomial.chebyshev.chebvander(points, size - 1)
     at_rows = np.polynomial.chebyshev.chebvander(2 * (np.log(multiple) - low) / (high - low) - 1, size - 1)
     shares = np.column_stack([np.zeros(len(multiple)), at_rows @ np.linalg.inv(at_points)])
     return np.append(1.0, np.exp(low + (points + 1) * (high - low) / 2)), shares, np.zeros(len(multiple), np.int64)
+
+
+def _quicker_as_they_are(rows: Entitlements, multiples: int, nodes: int) -> bool:
+    """Interpolation repeats each cell at every node, which is slow where few members share their terms."""
+    if multiples > _MOST_MULTIPLES:
+        return False
+    increases = pd.factorize(rows.escalation)[0]
+    cohorts = len(_distinct([rows.sex, rows.age])[1])
+    cells = len(_distinct([rows.sex, rows.age, rows.spouse_age, increases, *(part.start for part in rows.parts)])[1])
+    return _COHORT_COST * cohorts * (multiples - nodes) + min(cells * multiples, len(increases)) < cells * nodes
 
 
 def _cohorts(
@@ -139,28 +156,30 @@ def _cohorts(
             np.append(rows.sex[living], rows.spouse_sex[married]),
             np.append(rows.age[living], rows.spouse_age[married]),
             np.append(_select_years(book, valuation_date, rows)[living], np.full(married.sum(), LONG_AGO)),
+            np.append(rows.profiles.member[living], rows.profiles.spouse[married]),
         ]
     )
-    sex, age, since = np.repeat(kinds, len(nodes), axis=0).T
-    cohorts = lay_out(book, valuation_date, central, sex, age, since, np.tile(nodes, len(kinds)))
+    sex, age, since, profile = np.repeat(kinds, len(nodes), axis=0).T
+    multiples = rows.profiles.multiple[profile] * np.tile(nodes, len(kinds))[:, None]
+    cohorts = lay_out(book, valuation_date, central, sex, age, since, multiples, rows.profiles.table[profile])
     first, spouse = np.full(len(living), -1), np.full(len(living), -1)
     first[living], spouse[married] = np.split(kind * len(nodes), [living.sum()])
     return cohorts, lambda row, node: np.where(living[row], first[row] + node, cohorts.dead), spouse
 
 
 def _select_years(book: Book, valuation_date: date, rows: Entitlements) -> IntArray:
-    """The years since each pension began, or ``LONG_AGO`` where that makes no difference to the book's table."""
-    if book.table is None:
-        return np.full(len(rows.age), LONG_AGO)
-    kind, kinds = _distinct([rows.sex, rows.age, np.where(rows.dead, LONG_AGO, rows.since)])
-    year = first_year(valuation_date)[0]
-
-    def matters(sex: int, age: int, since: int) -> bool:
-        assert book.table is not None
-        select, ultimate = [book.table.cohort(BOOK_SEXES[sex], age, year, duration) for duration in (since, LONG_AGO)]
-        return not np.array_equal(select, ultimate)
-
-    return np.array([s if s != LONG_AGO and matters(x, a, s) else LONG_AGO for x, a, s in kinds.tolist()])[kind]
+    """The years since each pension began, or ``LONG_AGO`` where that makes no difference to the life's mortality."""
+    profiles, year = rows.profiles, first_year(valuation_date)[0]
+    kind, kinds = _distinct([rows.sex, rows.age, np.where(rows.dead, LONG_AGO, rows.since), profiles.member])
+    sex, age, since, profile = kinds.T
+    matters = profiles.changes[profile].copy()
+    for (position, table), (code, named) in product(enumerate(book.tables), enumerate(BOOK_SEXES)):
+        asked = ~matters & (since != LONG_AGO) & (sex == code) & (profiles.table[profile, 1] == position)
+        at, ahead = np.nonzero(asked[:, None] & (age[:, None] + np.arange(table.last_age) < table.last_age))
+        if len(at):
+            select, ultimate = (table.q(named, age[at] + ahead, year + ahead, x + ahead) for x in (since[at], LONG_AGO))
+            matters[at[select != ultimate]] = True
+    return np.where(matters, since, LONG_AGO)[kind]
 
 
 def _partnered(book: Book, cohorts: Cohorts) -> FloatArray:
@@ -172,9 +191,17 @@ def _partnered(book: Book, cohorts: Cohorts) -> FloatArray:
 
 
 def _lives(
-    book: Book, rows: Entitlements, columns: Sequence[np.ndarray], power: FloatArray
+    book: Book,
+    rows: Entitlements,
+    benefits: Benefits,
+    early: float,
+    cohort: IntArray,
+    spouse: IntArray,
+    power: FloatArray,
 ) -> tuple[list[Lives], FloatArray]:
     """The batches of simulated lives, and the share of each row that stays at its expectation."""
+    from scipy.sparse import csr_array
+
     cap = GROUP_LIVES
     while cap > 1 and np.minimum(rows.count, cap).sum() > _SIMULATED_LIVES:
         cap //= 2
@@ -184,12 +211,12 @@ def _lives(
     within = np.arange(len(row)) - np.repeat(np.cumsum(drawn) - drawn, drawn)
     identity = pd.util.hash_array(book.members.frame["id"].to_numpy(object), categorize=False)
     key = pd.util.hash_array(identity[row] + (within * 512 + rows.age[row] * 2 + rows.sex[row]).astype(np.uint64))
-    group, terms = _distinct(columns)
-    assert (np.diff(terms[:, COHORT]) >= 0).all()
-    pension = rows.pension * weight
-    by_row = {"weight": weight, "power": power, "pension": pension, "survivors_pension": pension * rows.fraction}
-    first = int(book.timing == Timing.ARREARS)
-    lives = list(
-        batches(first, terms, group[row], row, key=key, **{name: values[row] for name, values in by_row.items()})
-    )
+    # Drawing reads only a cell's cohorts, and paying only its other terms.
+    unread = np.zeros(len(cohort), np.int64)
+    cohorts = _distinct([cohort, *[unread] * len(benefits.terms), spouse, rows.collective & (spouse >= 0)])
+    assert (np.diff(cohorts[1][:, COHORT]) >= 0).all()
+    unread = np.zeros(len(benefits.row), np.int64)
+    group, terms = _distinct([unread, *benefits.terms, benefits.survivor - 1, unread])
+    amounts = csr_array((benefits.amount, (benefits.row, group)), shape=(len(cohort), len(terms)))
+    lives = list(batches(early, cohorts, (amounts, terms), row, key=key, weight=weight[row], power=power[row]))
     return lives, 1 - drawn * weight / rows.count

@@ -6,15 +6,27 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
-from hedging.book.book import Band, Book, Collective, ImprovementSource, Inflation
+from hedging.book.book import Band, Book, Collective, ImprovementSource, Inflation, reading_of
+from hedging.book.groups import MortalityGroup
 from hedging.book.member_file import Members, read_members
 from hedging.book.multistate import MemberValues, value_members
+from hedging.book.rating import rate_table
+from hedging.book.terms import Commutation
 from hedging.curves.curve import Curve
 from hedging.dates import first_year
+from hedging.deal.benefits import (
+    CommutationSection,
+    ExpensesSection,
+    IncreaseSection,
+    InflationSection,
+    PriceIndexSection,
+    TrancheSection,
+    increases,
+)
 from hedging.deal.market import PopulationSection
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from indices.data.mortality import MortalityData
@@ -28,6 +40,9 @@ from indices.tables.pension import read_pension_table
 from indices.tables.published import table
 from indices.tables.reading import read_table
 from indices.tables.table import MortalityTable
+
+Picked: TypeAlias = dict[str, str | int | list[str | int]]
+"""By header, the text that a member's row must hold."""
 
 _OF_PUBLISHED = "t1 t2 damping"
 _OF_FILE = "improvement base_year across part format"
@@ -98,8 +113,10 @@ class ExperienceSection(Section):
 
         return inputs.once(read, Experience, self.file, self.format, terms)
 
-    def fit(self, inputs: Inputs, population: MortalityData, prior: float | Mapping[str, float], on: date) -> Basis:
-        """The basis, from the experience in its ``years``."""
+    def fit(
+        self, inputs: Inputs, population: MortalityData | MortalityTable, prior: float | Mapping[str, float], on: date
+    ) -> Basis:
+        """The basis, from the experience in its ``years``. It is relative to the population, or to the book's table."""
         terms = {key: value for key, value in self.given().items() if key in _FITTING}
         with within("experience"):
             experience = self.read(inputs)
@@ -107,7 +124,10 @@ class ExperienceSection(Section):
                 Code.DOUBTFUL_MODEL.warn(
                     f"The experience runs to {last}, after the valuation date, so the basis has hindsight. Give years."
                 )
-            return fit_basis(experience, population, prior=prior, ages=span(self.ages), years=span(self.years), **terms)
+            terms |= {"prior": prior, "ages": span(self.ages), "years": span(self.years)}
+            if isinstance(population, MortalityTable):
+                return rate_table(experience, population, **terms)
+            return fit_basis(experience, population, **terms)
 
     def through(self, inputs: Inputs, year: int) -> ExperienceSection:
         """The experience as it stood at the end of a year."""
@@ -128,11 +148,6 @@ class BookBasisSection(Section):
 _WORKING = ("active", "disabled")
 
 
-@terms_of(Inflation)
-class InflationSection(Section):
-    pass
-
-
 @terms_of(Collective)
 class CollectiveSection(Section):
     pass
@@ -147,6 +162,15 @@ class BandSection(Section):
     def build(self) -> Band:
         pensions = self.pensions and [*self.pensions, math.inf]
         return Band(self.multiple, self.sex, span(self.ages), (pensions[0], pensions[1]) if pensions else None)
+
+
+@terms_of(MortalityGroup)
+class GroupSection(Section):
+    table: str | TableSection | None = None
+    where: Picked = {}
+
+    def build(self, inputs: Inputs) -> MortalityGroup:
+        return MortalityGroup(None if self.table is None else build_table(self.table, inputs), **self.given("table"))
 
 
 class MultiStateSection(Section):
@@ -167,7 +191,7 @@ class BookSection(Section):
     members: str
     format: Format | None = None
     made_up: bool = False
-    escalation: float | None = None
+    escalation: float | IncreaseSection | None = None
     inflation: InflationSection | None = None
     collective: CollectiveSection | None = None
     mortality_multiple: float | dict[str, float] = 1.0
@@ -178,6 +202,15 @@ class BookSection(Section):
     experience: str | ExperienceSection | None = None
     basis: BookBasisSection | None = None
     multi_state: MultiStateSection | None = None
+    indices: dict[str, PriceIndexSection] = {}
+    tranches: list[TrancheSection] = []
+    revaluation: float | IncreaseSection | None = None
+    commutation: CommutationSection | None = None
+    expenses: ExpensesSection | None = None
+    status_codes: dict[str, str] | None = None
+    start_age: float | None = None
+    groups: list[GroupSection] = []
+    keep: list[str] = []
 
     @property
     def observed(self) -> ExperienceSection | None:
@@ -199,14 +232,25 @@ class BookSection(Section):
         return self.multi_state.value(self._plain(inputs, valuation_date), inputs, valuation_date, curve)
 
     def _plain(self, inputs: Inputs, valuation_date: date) -> Book:
-        def read() -> Members:
-            return read_members(inputs.path(self.members), file_format(self.format), valuation_date=valuation_date)
+        terms = self.given("members", "format", "inflation", "experience", "basis", "multi_state", "indices")
+        curves = self._indices(inputs)
+        terms |= increases(self, curves)
+        terms["tranches"] = [tranche.build(curves) for tranche in self.tranches]
+        terms["groups"] = [group.build(inputs) for group in self.groups]
+        reading = reading_of(terms)
 
-        terms = self.given("members", "format", "inflation", "experience", "basis", "multi_state")
+        def read() -> Members:
+            path, format = inputs.path(self.members), file_format(self.format)
+            return read_members(path, format, valuation_date=valuation_date, **reading)
+
+        if self.commutation is not None:
+            terms["commutation"] = Commutation(**self.commutation.given())
+        if self.expenses is not None:
+            terms["expenses"] = self.expenses.build(curves)
         terms["bands"] = [band.build() for band in self.bands]
         if self.inflation is not None:
             self.refuse("escalation", "beside inflation, which sets the increases")
-            terms["escalation"] = Inflation(**self.inflation.given())
+            terms["escalation"] = self.inflation.build(inputs)
         if self.collective is not None:
             terms["collective"] = Collective(**self.collective.given())
         if self.table is not None:
@@ -214,7 +258,18 @@ class BookSection(Section):
             if self.improvements in (None, ImprovementSource.PROJECTION):
                 # Spelt out, so that the result names the year.
                 terms.setdefault("table_year", first_year(valuation_date)[0])
-        return Book(inputs.once(read, Members, self.members, self.format, valuation_date), **terms)
+        return Book(inputs.once(read, Members, self.members, self.format, valuation_date, reading), **terms)
+
+    def _indices(self, inputs: Inputs) -> dict[str, Inflation]:
+        rules = [term for section in (self, *self.tranches, self.expenses or ()) for _, term in section]
+        followed = {rule.index for rule in rules if isinstance(rule, IncreaseSection)}
+        curves = {}
+        for name, section in self.indices.items():
+            with within(f"indices.{name}"):
+                curves[name] = replace(section.build(inputs), index=name)
+            if name not in followed:
+                Code.NO_EFFECT.warn(f"No increase follows the index '{name}', so it has no effect.")
+        return curves
 
     def _with_basis(self, book: Book, inputs: Inputs, valuation_date: date, population: PopulationSection) -> Book:
         if self.observed is not None:
@@ -224,7 +279,9 @@ class BookSection(Section):
                     "already holds their average effect. Scale them to average 1, or they count twice."
                 )
             self.refuse("basis", "beside experience, from which the basis is fitted")
-            basis = self.observed.fit(inputs, population.read(inputs), book.mortality_multiple, valuation_date)
+            basis = self.observed.fit(
+                inputs, book.table or population.read(inputs), book.mortality_multiple, valuation_date
+            )
         elif self.basis is not None:
             basis = self.basis.build(book.mortality_multiple, valuation_date)
         else:

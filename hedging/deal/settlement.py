@@ -9,10 +9,12 @@ from datetime import date
 import numpy as np
 
 from hedging.dates import first_year
+from hedging.deal.book import TableSection, build_table
 from hedging.deal.market import CurveSection, ModelSection, PopulationSection
 from hedging.deal.pricing import PricingSection
-from hedging.deal.section import Format, Inputs, Section, Span, file_format, span
+from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from hedging.settlement.actuals import Actuals, read_index
+from hedging.settlement.collateral import CollateralTerms
 from hedging.settlement.deaths import Deaths, read_deaths
 from indices.conventions import PANDEMIC_YEARS, FloatArray, Sex
 from indices.data.mortality import MortalityData
@@ -27,7 +29,7 @@ class MarkSection(Section):
     pricing: PricingSection | None = None
     years: Span | None = None
     leave_out: list[int] = []
-    inflation: dict[int, float] | None = None
+    inflation: dict[int, float] | dict[str, dict[int, float]] | None = None
 
     def window(self, first: Window, automatic: bool, data: MortalityData, on: date, model: str) -> Window:
         """Inception's ages, and its years carried on through the last that is complete."""
@@ -52,6 +54,21 @@ class MarkSection(Section):
         )
 
 
+@terms_of(CollateralTerms)
+class CollateralSection(Section):
+    reviewed_table: str | TableSection | None = None
+
+    def build(self, inputs: Inputs) -> CollateralTerms:
+        table = None if self.reviewed_table is None else build_table(self.reviewed_table, inputs)
+        return CollateralTerms(reviewed_table=table, **self.given("reviewed_table"))
+
+
+class CallSection(Section):
+    hedges: dict[str, CollateralSection]
+    curve: CurveSection | None = None
+    inflation: dict[int, float] | dict[str, dict[int, float]] | None = None
+
+
 class SettlementSection(Section):
     start: date | None = None
     end: date | None = None
@@ -60,7 +77,7 @@ class SettlementSection(Section):
     previous_deaths: str | None = None
     format: Format | None = None
     interest: float = 0.0
-    inflation: list[float] = []
+    inflation: list[float] | dict[str, list[float]] = []
     indexed_fixed_leg: bool | None = None
     population: PopulationSection | None = None
     populations: dict[str, PopulationSection] = {}
@@ -70,6 +87,7 @@ class SettlementSection(Section):
     corrected_members: str | None = None
     corrected_on: date | None = None
     mark: MarkSection | None = None
+    collateral: CallSection | None = None
     made_up: bool = False
 
     def actuals(self, inputs: Inputs, population: MortalityData, others: Mapping[str, MortalityData]) -> Actuals:

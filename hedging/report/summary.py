@@ -10,7 +10,8 @@ from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import ASSUMED
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Case, Sweep
-from hedging.report.chapters import book, capital, contracts, risk, sensitivities
+from hedging.pricing.quote import Quote
+from hedging.report.chapters import book, capital, contracts, risk, scheme, sensitivities
 from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, ONE_YEAR_PARTS, SOURCES
 from hedging.report.charts import short_names
 from hedging.report.document import (
@@ -78,6 +79,7 @@ def _on_capital(result: DealResult) -> list[str]:
 
 def _asked(result: DealResult) -> list[ReportTable]:
     tables = [
+        scheme.funding(result),
         contracts.implied(result),
         book.on_tables(result),
         contracts.collateral(result),
@@ -112,7 +114,7 @@ def _sets_own_rates(result: DealResult) -> bool:
     assert book is not None
     assert section is not None
     multiples = book.mortality_multiple != 1 or book.bands or "mortality_multiple" in book.members.frame
-    return bool(book.table or section.basis or multiples)
+    return bool(book.table or book.groups or section.basis or multiples)
 
 
 def _about(result: DealResult, money: Money) -> Panel:
@@ -148,6 +150,12 @@ def _about(result: DealResult, money: Money) -> Panel:
     return Panel(f"{tables.valuation.title or result.deal.name}, valued on {tables.valuation.date}", notes=lines)
 
 
+def _on_one_basis(quote: Quote) -> Entry:
+    """A swap's fee as if its fixed leg were the best estimate."""
+    traded = quote.fair if quote.agreed is None else quote.agreed
+    return as_quoted(quote.figures.get("fee_on_best_estimate", traded), quote.term) if quote.term == "fee" else ""
+
+
 def _hedges(result: DealResult) -> ReportTable:
     quotes, book = list(result.quotes.values()), result.setup.book is not None
     rows: list[list[Entry]] = []
@@ -162,6 +170,10 @@ def _hedges(result: DealResult) -> ReportTable:
         if any(quote.agreed is not None for quote in quotes):
             row("  agreed", ["at fair" if q.agreed is None else as_quoted(q.agreed, q.term) for q in quotes])
             row("  value at those terms", [in_money(quote.value) for quote in quotes])
+        if any("fee_on_best_estimate" in quote.figures for quote in quotes):
+            row("  fee on the best estimate", [_on_one_basis(quote) for quote in quotes])
+        if any("members" in quote.terms for quote in quotes):
+            row("  members covered", ["some" if "members" in quote.terms else "" for quote in quotes])
         row("  notional or share", [as_size(q.notional, result.outcomes.hedge(q.name)) for q in quotes])
         row("  expected cost", [in_money(quote.cost) for quote in quotes])
     if result.basis is not None:
@@ -212,6 +224,8 @@ _COLUMNS: Mapping[str, tuple[str, Callable[[Figure], Cell]]] = {
     "scr_released": ("SCR\nreleased", in_money),
     "risk_margin_released": ("risk margin\nreleased", in_money),
     "solvency_ratio": ("solvency\nratio", in_percent),
+    "funding_level": ("funding\nlevel", in_percent),
+    "deficit_at_risk": ("deficit\nat risk", in_money),
 }
 
 
