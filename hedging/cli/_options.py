@@ -58,7 +58,7 @@ Format = Annotated[
     list[str] | None,
     typer.Option("--format", metavar="KEY=VALUE", help="A format setting, such as decimal=, or units.rate=percent."),
 ]
-_TABLES = ("columns", "units", "sex_codes")
+_TABLES = ("columns", "units", "sex_codes", "where")
 _NUMBERS = ("century", "header_row")
 
 

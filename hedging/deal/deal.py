@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, time
@@ -146,6 +147,13 @@ def _from_toml(text: str, name: str) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         shown = f" The line reads: {text.split(chr(10))[int(line[1]) - 1].strip()[:100]}\n" if line else " "
+        written = text.split("\n")[int(line[1]) - 1] if line else ""
+        for odd in (sign for sign in written if not sign.isascii() and unicodedata.category(sign) in ("Zs", "Cf")):
+            what = "a non-breaking space" if odd in "\xa0\u202f" else "an invisible character"
+            raise InputError(
+                f"{name} is not valid TOML: {error}.{shown}It holds {what} (U+{ord(odd):04X}) in column "
+                f"{written.index(odd) + 1}, as text copied from a document often does. Type a plain space there."
+            ) from None
         raise InputError(
             f"{name} is not valid TOML: {error}.{shown}Put text in straight double quotes, write numbers with a "
             "decimal point and no separators, and dates as 2030-12-31."

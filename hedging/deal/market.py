@@ -11,8 +11,9 @@ import numpy as np
 from hedging.curves.curve import Curve
 from hedging.deal.section import Format, Inputs, Section, Span, check_installed, file_format, span, terms_of
 from indices.data.mortality import MortalityData
-from indices.data.reading import read_mortality, sample, sample_path
+from indices.data.reading import read_files, sample, sample_path
 from indices.errors import InputError, unknown
+from indices.files.grids import checked_format
 from indices.files.sources import checksum
 from indices.llma.index import Index
 from indices.models.window import Window, choose_window
@@ -143,13 +144,14 @@ class PopulationSection(Section):
         return _both([self._file(inputs, file, exposures[sex], sex) for sex, file in files.items()])
 
     def _file(self, inputs: Inputs, file: str, exposures: str | None, sex: str | None) -> MortalityData:
-        return read_mortality(
+        return read_files(
             inputs.path(file),
             None if exposures is None else inputs.path(exposures),
-            sex=sex,
-            format=file_format(self.format),
-            exposures_format=file_format(self.exposures_format),
-            name=self.name,
+            sex,
+            checked_format(file_format(self.format)),
+            file_format(self.exposures_format),
+            self.name,
+            given_by_sex=self.sex is None and sex is not None,
         )
 
 

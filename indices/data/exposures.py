@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from indices.conventions import FloatArray, IntArray
+from indices.conventions import FloatArray, IntArray, Sex
+from indices.data.about import HMD, same_country
 from indices.data.figures import Figures
-from indices.data.layouts import same_country
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError
+from indices.files.advice import needs
 from indices.files.format import setting
 
 # A wide margin round the death rates at ages 60-80 of any population, insured lives included.
 _HUMAN_RATES = (0.002, 0.25)
+_RECENT_YEARS = 70
 
 
 def check_counts(data: MortalityData, files: str) -> None:
@@ -36,8 +38,9 @@ def check_counts(data: MortalityData, files: str) -> None:
                 f"No cell has even one death in {files}, so the deaths seem to be rates. "
                 f"""If they are, give {setting('measure = "m"')} or "q"."""
             )
-        older = (data.ages >= 55) & (data.ages <= 84)
-        _check_cohorts(deaths[older], exposures[older], files)
+        # Early years' populations are estimates between censuses, whose bumps the deaths need not share.
+        older, recent = (data.ages >= 55) & (data.ages <= 84), data.years > data.years[-1] - _RECENT_YEARS
+        _check_cohorts(deaths[older][:, recent], exposures[older][:, recent], files)
 
 
 def _check_cohorts(deaths: FloatArray, exposures: FloatArray, files: str) -> None:
@@ -74,47 +77,111 @@ def check_rates(rates: FloatArray, ages: IntArray, name: str) -> None:
     """Refuse central rates that are really probabilities, or are not decimals."""
     top = rates[-1][np.isfinite(rates[-1])]
     if len(top) and np.all(top == 1) and np.nanmax(rates) == 1:
-        raise InputError(
+        raise needs(
             f"{name} has a rate of exactly 1 at its top age in every year, as probabilities (q) do and central "
-            f"""rates (m) do not. Head the column qx, or give {setting('measure = "q"')}."""
+            "rates (m) do not. Head the column qx, or give",
+            "measure",
+            ["q"],
         )
     below = rates[ages < 95]
     if np.sum(below > 1) > 0.05 * np.isfinite(below).sum():
-        raise InputError(
+        raise needs(
             f"{name} has death rates up to {np.nanmax(below):g} below age 95. Rates are decimals: write 0.03 for 3%, "
-            f"""or give {setting('units = {m = "per-mille"}')} or "percent"."""
+            "or give",
+            "units",
+            [{"m": "per-mille"}, {"m": "percent"}],
         )
 
 
 _WEST_GERMANY_ONLY = re.compile(r"(?:Bis|Until|Up to) (\d{4}): (?:Fr.{1,2}heres Bundesgebiet|Former territory)", re.I)
 
 
-def central_exposures(figures: Figures, kind: str | None) -> Figures:
+def exposure_kind(figures: Figures, given: str | None) -> str:
+    """What a file's exposures or populations are: as ``given``, or else as it says."""
+    said = figures.dated or figures.about.exposure_kind
+    if "exposure" in figures.measures and given is None:
+        if figures.dated == "year-end":
+            message = f"{figures.name} speaks of exposures, but is dated 31 December, as populations are. Give"
+            raise needs(message, "exposure_kind", ["central", "year-end"], " (person-years or populations)")
+        return "initial" if said == "initial" else "central"
+    if {given, said} == {"year-start", "year-end"}:
+        day = "1 January" if said == "year-start" else "31 December"
+        raise needs(f"{figures.name} holds populations on {day}, not at the {given}. Give", "exposure_kind", [said])
+    if kind := given or said:
+        return kind
+    raise needs(
+        f"{figures.name} holds populations, not exposures. From HMD, give Exposures_1x1.txt. Otherwise give",
+        "exposure_kind",
+        ["central", "year-start", "year-end"],
+        ", for populations in mid-year, on 1 January or on 31 December",
+    )
+
+
+def exposures_from_populations(figures: Figures, kind: str) -> Figures:
     """The same file with its populations, if it has those and no exposures, turned into exposures."""
-    if "exposure" in figures.measures and kind != "year-end":
-        if figures.year_end and kind is None:
-            raise InputError(
-                f"{figures.name} speaks of exposures, but is dated 31 December, as populations are. Give "
-                f"""{setting('exposure_kind = "central"')} for person-years, or "year-end" for populations."""
-            )
+    at_ends = kind in ("year-start", "year-end")
+    if "exposure" in figures.measures and not at_ends:
         return figures
     others = {name: cells for name, cells in figures.measures.items() if name not in ("exposure", "population")}
     counts = figures.measures.get("exposure") or figures.measures["population"]
-    if kind == "central":
-        derived = ("The populations were taken as central exposures.",)
+    if not at_ends:
+        derived = (f"The populations were taken as {kind} exposures.",)
         return replace(figures, measures=others | {"exposure": counts}, derived=derived)
-    if kind is None and not figures.year_end:
-        raise InputError(
-            f"{figures.name} holds populations, not exposures. From HMD, give Exposures_1x1.txt. Otherwise give "
-            f"""{setting('exposure_kind = "central"')} for mid-year populations, or "year-end"."""
-        )
-    follows = np.flatnonzero(np.diff(figures.years) == 1) + 1
+    follows = np.flatnonzero((np.diff(figures.years) == 1) & ~np.isin(figures.years[1:], figures.breaks)) + 1
     if not len(follows):
-        raise InputError(f"{figures.name} needs the populations at both ends of a year. Add the year before.")
-    measures = {name: {sex: held[:, follows] for sex, held in cells.items()} for name, cells in others.items()}
+        lacking = "after" if kind == "year-start" else "before"
+        raise InputError(f"{figures.name} needs the populations at both ends of a year. Add the year {lacking}.")
+    if figures.about.publisher == HMD:
+        Code.ASSUMED.warn(
+            f"{figures.name} is HMD's population on 1 January, from which the exposures were estimated. "
+            "HMD's own, in Exposures_1x1.txt, are closer."
+        )
+    own = follows - (kind == "year-start")
+    measures = {name: {sex: held[:, own] for sex, held in cells.items()} for name, cells in others.items()}
     measures["exposure"] = {sex: (held[:, follows - 1] + held[:, follows]) / 2 for sex, held in counts.items()}
     derived = ("Each exposure is the mean of the populations at the two ends of its year.",)
-    return replace(figures, years=figures.years[follows], measures=measures, year_end=True, derived=derived)
+    return replace(figures, years=figures.years[own], measures=measures, derived=derived)
+
+
+def central_from_initial(figures: Figures) -> Figures:
+    """Initial exposure counts a life that dies for the whole year. On average it lived half of it."""
+    measures, initial = figures.measures, figures.measures["exposure"]
+    if "deaths" in measures:
+        deaths = measures["deaths"]
+    elif "q" in measures:
+        deaths = {sex: measures["q"][sex] * lives for sex, lives in initial.items()}
+    else:
+        deaths = {sex: lives * measures["m"][sex] / (1 + measures["m"][sex] / 2) for sex, lives in initial.items()}
+    if any(np.any(deaths[sex] >= 2 * np.where(lives > 0, lives, np.nan)) for sex, lives in initial.items()):
+        raise InputError(f"{figures.name} has a cell with more deaths than its initial exposure can hold. Correct it.")
+    central = {sex: np.where(lives == 0, 0.0, lives - deaths[sex] / 2) for sex, lives in initial.items()}
+    derived = (*figures.derived, "Each central exposure is the initial exposure less half the deaths.")
+    return replace(figures, measures={"deaths": deaths, "exposure": central}, derived=derived)
+
+
+def of_one_sex(deaths: Figures, exposures: Figures, sex: Sex, vouched: bool) -> tuple[Figures, Figures]:
+    """Both files, where one names a sex and the other does not. ``vouched`` says that the user gave each by sex."""
+    for named, silent in ((deaths, exposures), (exposures, deaths)):
+        held = list(next(iter(named.measures.values())))
+        if silent.by_sex or silent.about.sex or vouched or not (named.by_sex or named.about.sex):
+            continue
+        if (sex == Sex.TOTAL and Sex.TOTAL in held) or (sex != Sex.TOTAL and silent.about.sex_hint == sex):
+            continue
+        if len(held) > 1:
+            raise InputError(
+                f"Only one file is by sex: {named.name} is, and {silent.name} names none, so it may hold both sexes "
+                "together. Give both by sex. If it holds one sex, say which in a column, its title or its name."
+            )
+        if held[0] != Sex.TOTAL and silent.about.sex_hint in (None, held[0]):
+            if silent.about.sex_hint is None:
+                Code.ASSUMED.warn(
+                    f"{named.name} is {held[0]}, and {silent.name} names no sex. It was taken as {held[0]} too: "
+                    "check that it does not hold both sexes together."
+                )
+            measures = {name: {held[0]: next(iter(cells.values()))} for name, cells in silent.measures.items()}
+            alike = replace(silent, measures=measures)
+            return (deaths, alike) if named is deaths else (alike, exposures)
+    return deaths, exposures
 
 
 def matched(deaths: Figures, exposures: Figures) -> Figures:

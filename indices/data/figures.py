@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, IntArray, Sex
-from indices.data.layouts import MEASURES, About, Span, age_span, long_table, year_end, year_span
+from indices.data.about import HMD, About
+from indices.data.breakdowns import added_triangles, refuse_breakdown
+from indices.data.labels import Span, age_span, year_end, year_span, year_start
+from indices.data.layouts import MEASURES, long_table
 from indices.data.publishers import publishers_table
 from indices.errors import Code, InputError, with_code
-from indices.files.cells import key, quoted
+from indices.files.advice import needs
+from indices.files.cells import as_texts, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.grids import read_grids
@@ -24,8 +28,9 @@ _HIGHEST = {"q": 1.0, "m": 100.0}
 
 @dataclass(frozen=True, eq=False)
 class Figures:
-    """Arrays by age and year, for each measure and sex. ``year_end`` is set if the years were 31 Decembers.
+    """Arrays by age and year, for each measure and sex. ``dated`` is "year-start" or "year-end" if years were dates.
 
+    ``by_sex`` is set if the table itself names sexes. ``breaks`` are the years that start with a change of territory.
     ``derived`` says, in sentences, what was computed and not read, and ``notes`` what was inferred or passed over.
     """
 
@@ -34,31 +39,45 @@ class Figures:
     years: IntArray
     measures: dict[str, dict[Sex, FloatArray]]
     open_age: bool
-    year_end: bool
+    dated: str | None
     about: About
     notes: tuple[str, ...]
+    by_sex: bool
+    breaks: tuple[int, ...]
     derived: tuple[str, ...] = ()
 
 
 def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | None, assumed: str | None) -> Figures:
     """Figures under no header of their own are as ``stated``, or as the file says, or else as ``assumed``."""
     grids = read_grids(source, format)
-    table, about = publishers_table(grids, format) or long_table(grids, format)
+    return figures_of(*publishers_table(grids, format, assumed) or long_table(grids, format), sex, stated, assumed)
+
+
+def figures_of(table: Table, about: About, sex: Sex, stated: str | None, assumed: str | None) -> Figures:
+    """A long table's figures."""
     if about.by_cohort:
         raise InputError(f"{table.name} is by birth cohort. Give the period file, by calendar year.")
-    if about.measure == "population" and "Human Mortality" in about.publisher and format.exposure_kind != "central":
-        raise InputError(f"{table.name} is HMD's population on 1 January, not the exposure. Give Exposures_1x1.txt.")
-    if assumed == "exposure" and year_end(table.cells["year"][0]):
+    table, breaks = _after_changes_of_territory(table) if about.publisher == HMD else (table, ())
+    dated = (
+        "year-end" if year_end(table.cells["year"][0]) else "year-start" if year_start(table.cells["year"][0]) else None
+    )
+    if assumed == "exposure" and (dated == "year-end" or about.exposure_kind in ("year-start", "year-end")):
         assumed = "population"
     columns = _measure_columns(table, stated, stated or about.measure or assumed)
     sexes = _sexes(table, about, sex)
-    ages, open_ages = _ages(table)
-    years, at_year_end = _years(table, rates_only=set(columns) <= set(_HIGHEST))
+    ages, is_open = _ages(table)
+    years = _years(table, rates_only=set(columns) <= set(_HIGHEST))
     values = {
         measure: _rates(table, column, measure) if measure in _HIGHEST else table.numbers(column, 0, blank=True)
         for measure, column in columns.items()
     }
-    _reject_duplicates(table, sexes, ages, years)
+    cells = (pd.factorize(sexes)[0] * 1_000 + ages) * 10_000 + years
+    sound = (ages >= 0) & (years >= 0) & (sexes != "")
+    if sound.all() and table.others:
+        whole, kept, values = added_triangles(table, cells, is_open, values)
+        table, sexes, ages, years, cells, sound = whole, sexes[kept], ages[kept], years[kept], cells[kept], sound[kept]
+        refuse_breakdown(table, cells)
+    _reject_duplicates(table, cells, sound, ages, years)
     table.check()
     all_ages, all_years = np.arange(ages.min(), ages.max() + 1), np.unique(years)
     _check_gaps(table, about, sexes, ages, years)
@@ -75,13 +94,30 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
     # A publisher's title was not passed over: it names the population and its source.
     notes = [note for note in table.notes if not (about.publisher and with_code([note], Code.TITLE))]
     text = (f"{table.name}: {' '.join(notes)}",) if notes else ()
-    return Figures(table.name, all_ages, all_years, measures, open_ages, at_year_end, about, text)
+    open_age = bool(is_open.any())
+    return Figures(table.name, all_ages, all_years, measures, open_age, dated, about, text, "sex" in table, breaks)
+
+
+def _after_changes_of_territory(table: Table) -> tuple[Table, tuple[int, ...]]:
+    """HMD gives two populations on the 1 January of a change: "1959-" before it, and "1959+" after."""
+    years = pd.Series(as_texts(table.cells["year"]))
+    if (kept := ~years.str.endswith("-").to_numpy(bool)).all():
+        return table, ()
+    table.check()
+    cells = table.cells | {"year": years.str.rstrip("+").to_numpy(object)}
+    after = replace(table, rows=table.rows[kept], cells={name: cells[name][kept] for name in cells}, others=[])
+    return after, tuple(span.first for label in years[~kept].unique() if (span := year_span(label[:-1])))
 
 
 def _sexes(table: Table, about: About, sex: Sex) -> np.ndarray:
     if "sex" in table:
         return table.sexes("sex", total=True)
-    if sex != Sex.TOTAL and about.sex is None and about.sex_hint not in (None, sex.value):
+    if sex != Sex.TOTAL and about.sex not in (None, sex.value):
+        raise InputError(
+            f"By its title or sheet, {table.name} is {about.sex}, and has no data for sex '{sex}'. "
+            "Give a file for that sex, or correct the title."
+        )
+    if sex != Sex.TOTAL and about.sex_hint not in (None, sex.value):
         Code.ASSUMED.warn(
             f"The title or name of {table.name} says {about.sex_hint}, but it was read as {sex}. Check the file."
         )
@@ -114,9 +150,11 @@ def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dic
         )
     if "value" in table and not columns.keys() & {"deaths", "m", "q", meant}:
         if meant is None:
-            raise InputError(
-                f"{table.name} does not say what its figures are. For deaths, give the exposures too. "
-                f"""For rates, give {setting('measure = "m"')} (central rates) or "q" (probabilities)."""
+            raise needs(
+                f"{table.name} does not say what its figures are. For deaths, give the exposures too. For rates, give",
+                "measure",
+                ["m", "q"],
+                " (central rates or probabilities)",
             )
         columns[meant] = "value"
     if stated and stated not in columns:
@@ -136,7 +174,7 @@ def _spans(table: Table, column: str, parse: Callable[[object], Span | None], fa
     return first, np.array([-1 if span.last is None else span.last for span in spans], dtype=np.int64)[codes]
 
 
-def _ages(table: Table) -> tuple[IntArray, bool]:
+def _ages(table: Table) -> tuple[IntArray, np.ndarray]:
     first, last = _spans(table, "age", age_span, "is not a whole age; correct it, or remove the row")
     if (grouped := (last >= 0) & (last != first)).any():
         raise InputError(
@@ -147,16 +185,16 @@ def _ages(table: Table) -> tuple[IntArray, bool]:
     is_open = (first >= 0) & (last < 0)
     top = first[first <= _OLDEST].max(initial=0)
     table.reject("age", is_open & (first < top), f"is an open group below the top age, {top}; use one top age")
-    return first, bool(is_open.any())
+    return first, is_open
 
 
-def _years(table: Table, rates_only: bool) -> tuple[IntArray, bool]:
+def _years(table: Table, rates_only: bool) -> IntArray:
     def period(cell: object) -> Span | None:
-        return Span(year, year) if (year := year_end(cell)) else year_span(cell)
+        return Span(year, year) if (year := year_end(cell) or year_start(cell)) else year_span(cell)
 
     first, last = _spans(table, "year", period, "is not a calendar year; correct it")
     if not (long := last != first).any():
-        return first, year_end(table.cells["year"][0]) is not None
+        return first
     example, lengths = quoted(table.cells["year"][long][0]), np.unique((last - first)[first >= 0])
     # A rolling three-year table stands for its middle year. Anything else would shift or stretch time.
     if (
@@ -172,13 +210,12 @@ def _years(table: Table, rates_only: bool) -> tuple[IntArray, bool]:
         f"{table.name} has three-year periods, such as {example}. Each was read as its middle year. "
         "They overlap, so a model fitted to them understates the yearly volatility."
     )
-    return np.where(first < 0, first, first + 1), False
+    return np.where(first < 0, first, first + 1)
 
 
-def _reject_duplicates(table: Table, sexes: np.ndarray, ages: IntArray, years: IntArray) -> None:
-    cells = (pd.factorize(sexes)[0] * 1_000 + ages) * 10_000 + years
+def _reject_duplicates(table: Table, cells: IntArray, sound: np.ndarray, ages: IntArray, years: IntArray) -> None:
     _, first, codes = np.unique(cells, return_index=True, return_inverse=True)
-    again = (first[codes] != np.arange(len(table))) & (ages >= 0) & (years >= 0) & (sexes != "")
+    again = (first[codes] != np.arange(len(table))) & sound
     table.bad.add(
         again,
         lambda at: f"age {ages[at]} in {years[at]} is a duplicate of row {table.rows[first[codes[at]]]}; keep one",

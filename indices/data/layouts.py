@@ -1,134 +1,30 @@
 """Long and wide mortality tables, each turned into one long table with a row for each cell."""
 
-import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from indices.data.about import About, about, exposure_kind_in
+from indices.data.labels import age_span, is_year
+from indices.data.panels import OTHER_BLOCK, Panel, find_panels, sheet_year, without_life_table_functions
 from indices.errors import Code, InputError
+from indices.files.advice import several_sheets
 from indices.files.body import SEARCHED_ROWS, find_header, header_key
-from indices.files.cells import CellGrid, Cells, as_text, is_blank, key, quoted, sex_of
+from indices.files.cells import CellGrid, Cells, is_blank, key, quoted, sex_of
 from indices.files.columns import Table
-from indices.files.format import FileFormat, setting
+from indices.files.format import FileFormat
 from indices.files.number_cells import is_number
 from indices.files.table import table_from_grids
 
-_YEARS = r"\s*-?\s*(?:years?(?: old)?|yrs?|jahren?|jahr|j.{1,2}hrige)?"
-_SINGLE = re.compile(rf"(?:age\s*|alter\s*|x)?(\d{{1,3}})(?:[.,]0+)?{_YEARS}", re.A)
-_OPEN = re.compile(
-    rf"(\d{{1,3}}){_YEARS}\s*(?:\+|plus|(?:and|or|&|und|u\.|oder|en)\s*(?:over|older|above|more|mehr|.{{1,2}}lter|ouder))"
-    rf"{_YEARS}|(?:>=|≥|ab)\s*(\d{{1,3}}){_YEARS}",
-    re.A,
-)
-_BAND = re.compile(rf"(\d{{1,3}})\s*(?:-|–|to|bis)\s*(unter|under)?\s*(\d{{1,3}}){_YEARS}", re.A)
-_UNDER = re.compile(rf"(?:unter|under|<)\s*(\d{{1,3}}){_YEARS}", re.A)
-_YEAR = r"(1[6-9]\d\d|2[01]\d\d)"
-_PERIOD = re.compile(rf"x?{_YEAR}(?:[.,]0+)?(?:\s*(?:-|–|/|to|bis)\s*(\d\d|\d{{4}}))?", re.A)
-_YEAR_END = re.compile(rf"31[./]12[./]{_YEAR}|{_YEAR}-12-31|12/31/{_YEAR}", re.A)
-
-_HMD_TITLE = re.compile(
-    r"(?P<country>.+?),?\s+(?P<kind>Deaths|Exposure to risk|Death rates|Life tables|Population size)"
-    r"\s*\((?P<shape>[^)]*)\)(?:,?\s*(?P<sex>Males|Females|Total))?"
-)
-_HMD_FILE = re.compile(r"(?<![a-z])(?:(?P<sex>[mfb])lt(?:per|coh)|c(?:Mx|Exposures))_\d+x\d+")
-_MEASURE_WORDS = {
-    "q": r"\bq ?\(?x\b|probabilit|wahrscheinlichkeit",
-    "m": r"\bm ?\(?x\b|death rates?|central rates?|sterberate|sterbeziffer",
-    "exposure": r"exposure|person.years|personenjahre",
-    "deaths": r"\bdeaths\b|gestorbene|sterbef.{1,2}lle|todesf.{1,2}lle",
-    "population": r"(?<!total )(?<!civilian )population|bev.{1,2}lkerung",
-}
-
-
-@dataclass(frozen=True)
-class Span:
-    """Whole ages or years, from ``first`` to ``last``. An open age group has no ``last``."""
-
-    first: int
-    last: int | None
-
-
-def age_span(cell: object) -> Span | None:
-    """The ages that a label covers.
-
-    >>> age_span("110+"), age_span("unter 1 Jahr")
-    (Span(first=110, last=None), Span(first=0, last=0))
-    """
-    text = as_text(cell).lower()
-    if found := _SINGLE.fullmatch(text):
-        return Span(int(found[1]), int(found[1]))
-    if found := _OPEN.fullmatch(text):
-        return Span(int(found[1] or found[2]), None)
-    if found := _BAND.fullmatch(text):
-        return Span(int(found[1]), int(found[3]) - bool(found[2]))
-    return Span(0, int(found[1]) - 1) if (found := _UNDER.fullmatch(text)) else None
-
-
-def year_span(cell: object) -> Span | None:
-    """The calendar years that a label covers: "2019", "1991/93" or "1950-1954"."""
-    if not (found := _PERIOD.fullmatch(as_text(cell).lower())):
-        return None
-    first, last = int(found[1]), found[2] or found[1]
-    return Span(first, int(last) if len(last) == 4 else first + (int(last) - first) % 100)
-
-
-def year_end(cell: object) -> int | None:
-    """The year of a label that is a 31 December."""
-    found = _YEAR_END.fullmatch(as_text(cell))
-    return int(found[1] or found[2] or found[3]) if found else None
-
-
-def measure_in(text: str) -> str | None:
-    """The one measure that a title or file name speaks of."""
-    text = re.sub(r"[_.]", " ", text.lower())
-    found = [measure for measure, words in _MEASURE_WORDS.items() if re.search(words, text)]
-    found = [measure for measure in found if measure != "population"] or found
-    return found[0] if len(found) == 1 else None
-
-
-@dataclass(frozen=True)
-class About:
-    """What a file says of itself, outside its table. ``sex`` is HMD's statement; ``sex_hint`` is a word in a title."""
-
-    measure: str | None = None
-    sex: str | None = None
-    country: str | None = None
-    publisher: str = ""
-    by_cohort: bool = False
-    remarks: str = ""
-    sex_hint: str | None = None
-
-
-def about(titles: list[str], file: str) -> About:
-    """From an HMD title line, or else from any other titles and the file's name."""
-    for found in filter(None, map(_HMD_TITLE.match, titles)):
-        country = re.sub(r",? total population", "", found["country"], flags=re.I).strip('", ')
-        publisher = "Human Mortality Database (mortality.org)."
-        return About(measure_in(found["kind"]), sex_of(found["sex"]), country, publisher, "cohort" in found["shape"])
-    named = _HMD_FILE.search(file)
-    sex = {"m": "male", "f": "female", "b": "total"}.get(named["sex"]) if named else None
-    by_cohort = named is not None and "ltper" not in named[0]
-    text = " ".join(titles)
-    return About(measure_in(text) or measure_in(file), sex, by_cohort=by_cohort, sex_hint=_sex_in(f"{text} {file}"))
-
-
-def _sex_in(text: str) -> str | None:
-    words = [word for word in re.findall(r"[^\W\d_]+", text) if len(word) > 2]
-    sexes = set(map(sex_of, words)) & {"male", "female"}
-    return sexes.pop() if len(sexes) == 1 else None
-
-
-def same_country(first: str, second: str) -> bool:
-    """Whether two files' titles name one population."""
-    names = [key(name).replace("deutschland", "germany") for name in (first, second)]
-    return names[0] == names[1]
-
-
 _MEASURES = {
     "deaths": ["death", "D", "Dx", "Dxt", "number of deaths", "Tote", "Todesfälle", "Sterbefälle", "Gestorbene"],
-    "exposure": ["exposures", "Ext", "Exc", "central exposure", "exposure to risk", "person years", "Personenjahre"],
-    "population": ["pop", "Bevölkerung", "Bestand"],
+    "exposure": [
+        *("exposures", "Ext", "Exc", "central exposure", "exposure to risk", "person years", "Personenjahre"),
+        *("exposed to risk", "central exposed to risk", "initial exposure", "initial exposed to risk"),
+    ],
+    "population": ["pop", "Bevölkerung", "Bestand", "population on 1 January", "population 1 January"],
     "m": [
         *("mx", "mxt", "death rate", "central rate", "central death rate", "Sterberate"),
         *("rate", "rates", "mortality rate", "Sterblichkeit"),
@@ -167,13 +63,64 @@ _FIELDS = {
 _FIELDS["exposure"] = [*_FIELDS["exposure"], "E", "Ex"]
 
 
+_FIGURES = (*MEASURES, *_BY_SEX)
+
+
 def long_table(grids: Sequence[CellGrid], format: FileFormat) -> tuple[Table, About]:
     """A table with ``age``, ``year``, perhaps ``sex``, and one or more of the measures."""
-    long = any(not find_header(grid, _FIELDS, ("age", "year"), format).missing(("age", "year")) for grid in grids)
+
+    @cache
+    def dated(grid: CellGrid) -> bool:
+        return _has(grid, format, "age", "year") or _wide(grid, format) is not None
+
+    def fits(grid: CellGrid) -> bool:
+        return dated(grid) or (sheet_year(grid) is not None and _has(grid, format, "age", _FIGURES))
+
+    if panels := find_panels(grids, format, fits, dated):
+        return _joined(panels, format)
+    by_name = [] if any(map(dated, grids)) else list(filter(fits, grids))
+    return _one_table(by_name or grids, format, sheet_year(by_name[0]) if by_name else None)
+
+
+def _has(grid: CellGrid, format: FileFormat, *required: str | tuple[str, ...]) -> bool:
+    return not find_header(grid, _FIELDS, required, format).missing(required)
+
+
+def _joined(panels: list[Panel], format: FileFormat) -> tuple[Table, About]:
+    tables, said = zip(*(_one_table([panel.grid], format, panel.year) for panel in panels), strict=True)
+    for table, panel in zip(tables, panels, strict=True):
+        if panel.sex and "sex" not in table:
+            table.cells["sex"], table.headers["sex"] = np.full(len(table), panel.sex, dtype=object), "sex"
+        # Checked sheet by sheet, so that a message can name the sheet.
+        for column in table.cells.keys() & set(MEASURES):
+            words = [not (is_number(cell) or is_blank(cell)) for cell in table.cells[column]]
+            table.reject(column, words, "is not a number; correct it")
+        table.check()
+    kinds = {
+        (frozenset(table.cells), each.measure, each.exposure_kind) for table, each in zip(tables, said, strict=True)
+    }
+    if len({columns for columns, _, _ in kinds}) > 1 or len({kind[1:] for kind in kinds} - {(None, None)}) > 1:
+        raise several_sheets(panels[0].grid.file, [panel.grid.sheet for panel in panels])
+    joined = replace(
+        tables[0],
+        name=panels[0].grid.file,
+        rows=np.concatenate([table.rows for table in tables]),
+        cells={name: np.concatenate([table.cells[name] for table in tables]) for name in tables[0].cells},
+        others=[],
+        titles=[line for table in tables for line in table.titles],
+        footers=[line for table in tables for line in table.footers],
+        notes=list(dict.fromkeys(note for table in tables for note in table.notes)),
+    )
+    return joined, next((each for each in said if each.measure or each.exposure_kind), said[0])
+
+
+def _one_table(grids: Sequence[CellGrid], format: FileFormat, year: str | None) -> tuple[Table, About]:
+    """``year`` is that of the sheet's name, for a table that has none."""
+    grids = [without_life_table_functions(grid, format) for grid in grids]
+    long = year is not None or any(_has(grid, format, "age", "year") for grid in grids)
     wide = [] if long else [found for grid in grids if (found := _wide(grid, format))]
     if len(wide) > 1:
-        sheets = ", ".join(quoted(grid.sheet) for grid, _, _ in wide)
-        raise InputError(f"{grids[0].file} has tables on several sheets: {sheets}. Name one in {setting('sheet')}.")
+        raise several_sheets(grids[0].file, [grid.sheet for grid, _, _ in wide])
     if wide:
         grid, index, across = wide[0]
         down = "age" if across == "year" else "year"
@@ -188,8 +135,10 @@ def long_table(grids: Sequence[CellGrid], format: FileFormat) -> tuple[Table, Ab
                     f"The column {quoted(header)} of {table.name} was not read: its header is no {across}."
                 )
     else:
-        required = ("age", "year", (*MEASURES, *_BY_SEX))
+        required = ("age", _FIGURES) if year else ("age", "year", _FIGURES)
         table = table_from_grids(grids, _FIELDS, required=required, format=format, wide=True)
+        if year:
+            table.cells["year"], table.headers["year"] = np.full(len(table), year, dtype=object), "year"
         if "exposure" in table and table.headers["exposure"].lower() == "ex" and ("q" in table or "m" in table):
             del table.cells["exposure"]  # In a life table this is the expectation of life.
         if table.headers.get("deaths", "").lower() == "dx" and any(text.lower() == "lx" for text, _ in table.others):
@@ -202,13 +151,18 @@ def long_table(grids: Sequence[CellGrid], format: FileFormat) -> tuple[Table, Ab
             table.headers[measure] = "/".join(table.headers[name] for name in names)
     if table.totals:
         Code.NOT_READ.warn(f"The totals row at the foot of {table.name} was left out.")
-    remarks = about(table.titles, grids[0].file + " " + (wide[0][0].sheet or "" if wide else ""))
+    remarks = about(table.titles, grids[0].file, table.sheet)
+    in_header = exposure_kind_in(table.headers.get("exposure") or table.headers.get("population", ""))
+    is_central = "central" in table.headers.get("exposure", "").lower()
+    remarks = replace(remarks, exposure_kind=None if is_central else in_header or remarks.exposure_kind)
+    if wide:
+        table.others = [(header, cells) for header, cells in table.others if not _TESTS[wide[0][2]](header)]
     return (_stacked(table, blocks) if blocks else table), remarks
 
 
 def _note_unread(table: Table) -> None:
     """Columns headed m and f would otherwise pass for the rates (m) of both sexes, and an unread column."""
-    unread = [header for header, _ in table.others if header]
+    unread = [header for header, _ in table.others if header not in ("", OTHER_BLOCK)]
     named = [table.headers[name] for name, (sex, _) in _BY_SEX.items() if name in table and sex != "total"]
     named += [header for header in unread if sex_of(header) in ("male", "female")]
     bare = [table.headers[name] for name in MEASURES if name in table and name not in table.format.columns]
@@ -240,19 +194,16 @@ def _stacked(table: Table, blocks: list[tuple[dict[str, str], dict[str, Cells]]]
         cells[name] = np.repeat(np.array([block[0][name] for block in blocks], dtype=object), len(table))
     cells |= {name: np.concatenate([block[1][name] for block in blocks]) for name in figures}
     headers = {name: table.headers.get(name, name) for name in cells}
-    return replace(table, rows=np.tile(table.rows, len(blocks)), cells=cells, headers=headers, others=[])
+    others = [(header, np.tile(column, len(blocks))) for header, column in table.others]
+    return replace(table, rows=np.tile(table.rows, len(blocks)), cells=cells, headers=headers, others=others)
 
 
-def _is_year(cell: object) -> bool:
-    return year_span(cell) is not None or year_end(cell) is not None
-
-
-_TESTS: dict[str, Callable[[object], object]] = {"year": _is_year, "age": age_span, "sex": sex_of}
+_TESTS: dict[str, Callable[[object], object]] = {"year": is_year, "age": age_span, "sex": sex_of}
 
 
 def _wide(grid: CellGrid, format: FileFormat) -> tuple[CellGrid, int, str] | None:
     """A grid with years or ages across: it with its stub columns named, its header's index, and what runs across."""
-    if grid.rows[:1].tolist() == [0] and grid.cells.size and all(map(_is_year, grid.cells[0])):
+    if grid.rows[:1].tolist() == [0] and grid.cells.size and all(map(is_year, grid.cells[0])):
         raise InputError(f"{grid.name} has years across but no ages. Name its index: frame.rename_axis('age').")
     for index in range(min(len(grid.cells) - 1, SEARCHED_ROWS)):
         if format.header_row not in (None, index + 1):

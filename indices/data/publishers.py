@@ -1,11 +1,15 @@
-"""The layouts of Destatis (GENESIS tables) and of the ONS (life tables, a sheet a year)."""
+"""Telling publishers' files apart, and the layouts of Destatis (GENESIS tables) and of the ONS (life tables, a sheet a year)."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from indices.data.layouts import About, age_span, measure_in, year_end, year_span
+from indices.data.about import About, measure_in
+from indices.data.eurostat import eurostat_table
+from indices.data.flat_files import DESTATIS, cdc_wonder, destatis_flat
+from indices.data.labels import age_span, year_end, year_span
+from indices.data.series import spread
 from indices.errors import Code, InputError
 from indices.files.cells import CellGrid, as_text, key, quoted, sex_of
 from indices.files.columns import Table
@@ -16,12 +20,19 @@ _Record = tuple[int, object, object, object, object]
 """Row number, sex, age, year and figure."""
 
 
-def publishers_table(grids: Sequence[CellGrid], format: FileFormat) -> tuple[Table, About] | None:
-    """The long table of a file in one of these layouts, and otherwise None."""
+def publishers_table(grids: Sequence[CellGrid], format: FileFormat, assumed: str | None) -> tuple[Table, About] | None:
+    """The long table of a file in a publisher's own layout, and otherwise None."""
     yearly = [grid for grid in grids if year_span(grid.sheet) and _ons_header(grid)]
-    if yearly:
-        return _ons(yearly, format)
+    return _ons(yearly, format) if yearly else database_export(grids, format, assumed)
+
+
+def database_export(grids: Sequence[CellGrid], format: FileFormat, assumed: str | None) -> tuple[Table, About] | None:
+    """The long table of an export from Eurostat, Destatis or CDC WONDER, and otherwise None."""
+    if found := eurostat_table(grids, format, assumed):
+        return found
     for grid in grids:
+        if grid.cells.size and (found := destatis_flat(grid, format) or cdc_wonder(grid, format)):
+            return found
         top = " ".join(map(grid.line, range(min(len(grid.cells), 3))))
         if re.search(r"(Tabelle|Table): \d{5}-\d{4}", top) or _is_genesis(grid):
             return _destatis(grid, format)
@@ -42,14 +53,6 @@ def _table(name: str, records: list[_Record], measure: str, format: FileFormat, 
     return Table(name, np.array(rows), cells, {name: name for name in cells}, format, delimiter)
 
 
-def _spread(row: Sequence[object]) -> list[str]:
-    """A header row in which each label also stands for the empty cells to its right."""
-    labels = [""]
-    for cell in row:
-        labels.append(as_text(cell) or labels[-1])
-    return labels[1:]
-
-
 def _ons_header(grid: CellGrid) -> int | None:
     for index in range(1, min(len(grid.cells), 20)):
         if "mx" in map(key, grid.cells[index]) and any(map(sex_of, grid.cells[index - 1])):
@@ -61,7 +64,7 @@ def _ons(grids: list[CellGrid], format: FileFormat) -> tuple[Table, About]:
     records: list[_Record] = []
     for grid in grids:
         header = _ons_header(grid) or 0
-        sexes = _spread(grid.cells[header - 1].tolist())
+        sexes = spread(grid.cells[header - 1].tolist())
         places = [at for at, cell in enumerate(grid.cells[header]) if key(cell) == "mx"]
         sheet: list[_Record] = [
             (int(number), sexes[at], row[0], grid.sheet, row[at])
@@ -97,7 +100,7 @@ def _destatis(grid: CellGrid, format: FileFormat) -> tuple[Table, About]:
     if age_at < 0 or not ends:
         cause = "has no ages down its side" if ends else "is cut short: its closing lines are missing"
         raise InputError(f"{grid.name} is a Destatis table that {cause}. Download it again as CSV, with ages in rows.")
-    headers = [_spread(row) for row in texts[:first] if any(row[age_at + 1 :])]
+    headers = [spread(row) for row in texts[:first] if any(row[age_at + 1 :])]
     titles = [row[0] for row in texts[:first] if row[0]]
     above = {at: [row[at] for row in headers] for at in range(age_at + 1, grid.cells.shape[1])}
     places = [at for at in above if any(is_number(row[at]) for row in texts[first : ends[0]])]
@@ -108,7 +111,7 @@ def _destatis(grid: CellGrid, format: FileFormat) -> tuple[Table, About]:
     records = _destatis_records(grid, range(ends[0]), first, age_at, {at: above[at] for at in q_places or places})
     country = "Germany" if {"Deutschland", "Germany"} & set(titles) else None
     remarks = " ".join(map(grid.line, range(ends[0], len(texts))))
-    described = About(measure, None, country, "Statistisches Bundesamt (Destatis).", remarks=remarks)
+    described = About(measure, None, country, DESTATIS, remarks=remarks)
     return _table(grid.name, records, measure, format, grid.delimiter), described
 
 

@@ -8,7 +8,15 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from indices.conventions import FloatArray, Sex, to_force
-from indices.data.exposures import central_exposures, check_counts, check_rates, matched
+from indices.data.exposures import (
+    central_from_initial,
+    check_counts,
+    check_rates,
+    exposure_kind,
+    exposures_from_populations,
+    matched,
+    of_one_sex,
+)
 from indices.data.figures import Figures, read_figures
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, choice, unknown
@@ -29,11 +37,11 @@ def read_mortality(
     exposures_format: FileFormat | None = None,
     name: str | None = None,
 ) -> MortalityData:
-    """Read deaths with exposures, or rates alone: long or wide tables, and HMD, Destatis and ONS files as published.
+    """Read deaths with exposures, or rates alone: long or wide tables, and publishers' files as downloaded.
 
     Args:
         source: A path or DataFrame with deaths, central rates (m) or probabilities (q), and perhaps exposures.
-        exposures: Central exposures, or year-end populations, if they are in a second file.
+        exposures: Exposures or populations, if they are in a second file.
         sex: The sex of data that name none; without it they are "total". Of data by sex, only this one is kept.
         format: Settles what the files leave open.
         exposures_format: The same for ``exposures``, if it differs.
@@ -44,23 +52,40 @@ def read_mortality(
     >>> read_mortality(cells, sex="male").rates["male"].ravel().tolist()
     [0.02, 0.025]
     """
-    format = checked_format(format)
+    return read_files(source, exposures, sex, checked_format(format), exposures_format, name)
+
+
+def read_files(
+    source: Source,
+    exposures: Source | None,
+    sex: Sex | str | None,
+    format: FileFormat,
+    exposures_format: FileFormat | None,
+    name: str | None,
+    given_by_sex: bool = False,
+) -> MortalityData:
+    """As ``read_mortality``. ``given_by_sex`` says that the user listed a file under its sex."""
+    kind = None
     unnamed = Sex.TOTAL if sex is None else choice(Sex, sex, "sex")
     if exposures is None:
         figures = read_figures(source, format, unnamed, format.measure, None)
         files = figures.name
         if figures.measures.keys() & _AT_RISK and figures.measures.keys() & _DYING:
-            figures = central_exposures(figures, format.exposure_kind)
+            figures = exposures_from_populations(figures, kind := exposure_kind(figures, format.exposure_kind))
     else:
         second = checked_format(exposures_format) if exposures_format else _without(format, _DYING)
         figures = read_figures(source, _without(format, _AT_RISK), unnamed, format.measure, "deaths")
         at_risk = read_figures(exposures, second, unnamed, None, "exposure")
         files = f"{figures.name} and {at_risk.name}"
-        figures = _with_exposures(replace(figures, notes=figures.notes + at_risk.notes), at_risk, second.exposure_kind)
-    data = _mortality(figures)
+        figures, at_risk = of_one_sex(figures, at_risk, unnamed, given_by_sex)
+        figures = replace(figures, notes=figures.notes + at_risk.notes)
+        figures, kind = _with_exposures(figures, at_risk, second.exposure_kind)
+    figures = central_from_initial(figures) if kind == "initial" else figures
+    data = mortality_of(figures)
     data = data if sex is None else replace(data, name=files).select(sex=sex)
     check_counts(data, files)
     default = "population" if figures.name == "the DataFrame" else PurePath(figures.name).stem
+    default = " ".join([default, *format.where.values()])
     origin = " ".join([figures.about.publisher or f"From {files}.", *figures.derived, *_derived(figures)])
     return replace(data, name=name or figures.about.country or default, source=origin, notes=figures.notes)
 
@@ -79,7 +104,7 @@ def _without(format: FileFormat, measures: set[str]) -> FileFormat:
     return replace(format, columns=columns)
 
 
-def _with_exposures(figures: Figures, at_risk: Figures, kind: str | None) -> Figures:
+def _with_exposures(figures: Figures, at_risk: Figures, kind: str | None) -> tuple[Figures, str]:
     if not at_risk.measures.keys() & _AT_RISK or not figures.measures.keys() & _DYING:
         raise InputError(
             f"{figures.name} holds {' and '.join(figures.measures)}, and {at_risk.name}, given as the exposures, holds "
@@ -88,14 +113,16 @@ def _with_exposures(figures: Figures, at_risk: Figures, kind: str | None) -> Fig
     if "exposure" in figures.measures and figures.name != at_risk.name:
         Code.NOT_READ.warn(f"{figures.name} has exposures of its own, but those of {at_risk.name} were read.")
     one_more_year = at_risk.years.tolist() == [*figures.years.tolist(), figures.years[-1] + 1]
-    if one_more_year and kind is None and not at_risk.year_end and at_risk.about.measure is None and at_risk.open_age:
+    if one_more_year and kind is None and not at_risk.dated and at_risk.about.measure is None and at_risk.open_age:
         # HMD's population file, without its title line, runs to the 1 January after the last deaths.
         at_risk = replace(at_risk, measures={"population": next(iter(at_risk.measures.values()))})
     figures = replace(figures, measures={name: cells for name, cells in figures.measures.items() if name in _DYING})
-    return matched(figures, central_exposures(at_risk, kind))
+    kind = exposure_kind(at_risk, kind)
+    return matched(figures, exposures_from_populations(at_risk, kind)), kind
 
 
-def _mortality(figures: Figures) -> MortalityData:
+def mortality_of(figures: Figures) -> MortalityData:
+    """The data that one file's figures, or a matched pair's, amount to."""
     measures, ages, years = figures.measures, figures.ages, figures.years
     if "deaths" in measures and "exposure" in measures:
         return MortalityData.from_counts(

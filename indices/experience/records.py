@@ -254,7 +254,7 @@ def _timed(table: Table) -> ObservedLives:
 
 
 def _warn_of_twins(table: Table, lives: ObservedLives, sexes: np.ndarray, pension: FloatArray | None) -> None:
-    columns = (sexes, lives.birth_year, lives.birthday[1], lives.start, lives.stop, pension)
+    columns = (sexes, lives.birth_year, lives.birthday[1], lives.start, lives.stop, lives.died, pension)
     twins = table.rows[pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()]
     if len(twins):
         shown = ", ".join(map(str, twins[:10])) + (", ..." if len(twins) > 10 else "")

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +12,19 @@ import pandas as pd
 
 from indices.conventions import BoolArray, IntArray
 from indices.errors import InputError, unknown
-from indices.files.cells import CellGrid, Cells, as_text, as_texts, column_letter, is_blank, key, quoted, sex_of
+from indices.files.advice import needs
+from indices.files.cells import (
+    CellGrid,
+    Cells,
+    as_text,
+    as_texts,
+    column_index,
+    column_letter,
+    is_blank,
+    key,
+    quoted,
+    sex_of,
+)
 from indices.files.date_cells import written_date
 from indices.files.format import FileFormat, setting
 from indices.files.number_cells import MARKS, NumberCells, is_number
@@ -60,7 +72,8 @@ def find_header(grid: CellGrid, fields: Fields, required: Required, format: File
         for name in names:
             if name not in fields:
                 raise unknown(f"name in {setting(setting_name)}", name, fields)
-    mapped = {key(text): name for name, text in format.columns.items() if text}
+    lettered = lettered_columns(grid, format)
+    mapped = {key(text): name for name, text in format.columns.items() if text and name not in lettered}
     known = {key(text): name for name in fields if name not in format.columns for text in (name, *fields[name])}
     best = Header(0, [], {})
     indices = range(min(len(grid.cells), SEARCHED_ROWS))
@@ -68,15 +81,34 @@ def find_header(grid: CellGrid, fields: Fields, required: Required, format: File
         texts = [" ".join(as_text(cell).split()) for cell in grid.cells[index]]
         found: dict[str, list[int]] = {}
         for position, text in enumerate(texts):
-            if text and (field := mapped.get(key(text)) or _field(text, known)):
+            if text and position not in lettered.values() and (field := mapped.get(key(text)) or _field(text, known)):
                 found.setdefault(field, []).append(position)
         for field, text in format.columns.items():
             if exact := [position for position in found.get(field, []) if texts[position] == text]:
                 found[field] = exact
+        if lettered and any(texts):
+            found |= {field: [at] for field, at in lettered.items()}
         header = Header(index, texts, found)
         if _merit(header, required) > _merit(best, required):
             best = header
     return _with_units(best, grid)
+
+
+def lettered_columns(grid: CellGrid, format: FileFormat) -> dict[str, int]:
+    """The columns chosen by letter. "D" is a header if the file has one like it, and "column D" never is."""
+    lettered = {}
+    for name, text in format.columns.items():
+        found = re.fullmatch(r"([Cc]olumn )?([A-Z]{1,2})", text)
+        if found and column_index(found[2]) < grid.cells.shape[1]:
+            top = takewhile(lambda row: not _is_record(row), grid.cells[:SEARCHED_ROWS])
+            if not any(key(cell) == key(text) for row in top for cell in row):
+                lettered[name] = column_index(found[2])
+    return lettered
+
+
+def _is_record(row: Cells) -> bool:
+    """Whether a row holds a figure that cannot be a header, as a year or an age can."""
+    return any(is_number(cell) and not as_text(cell).isdigit() for cell in row)
 
 
 def _field(text: str, known: Mapping[str, str]) -> str | None:
@@ -115,8 +147,15 @@ def check_header(header: Header, name: str, required: Required, format: FileForm
     for field, positions in header.found.items():
         if len(positions) > 1:
             rivals = " and ".join(f"{quoted(header.texts[at])} (column {column_letter(at)})" for at in positions)
-            remedy = setting(f'columns = {{{field} = "{header.texts[positions[0]]}"}}')
-            raise InputError(f"In {name}, {rivals} could each be the {field}. Rename one, or choose with {remedy}.")
+            choices = [{field: _choice(header.texts, at)} for at in positions]
+            raise needs(
+                f"In {name}, {rivals} could each be the {field}. Rename one, or choose with", "columns", choices
+            )
+
+
+def _choice(texts: list[str], at: int) -> str:
+    """What picks one column: its header, or its letter if another has the same header."""
+    return texts[at] if texts.count(texts[at]) == 1 else f"column {column_letter(at)}"
 
 
 def near_misses(ignored: Iterable[str], fields: Fields, among: Iterable[str]) -> dict[str, str]:

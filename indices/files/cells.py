@@ -21,6 +21,12 @@ _SEXES = {
     "total": "t total both bothsexes all persons unisex insgesamt gesamt zusammen totaal",
 }
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
+_IN_TITLES = {
+    "male": "male males men maenner maennlich mannlich mnnlich mannen homme hommes hombres maschi",
+    "female": "female females women frauen weiblich vrouwen femme femmes mujeres femmine",
+}
+_SEX_IN_TITLES = {word: sex for sex, words in _IN_TITLES.items() for word in words.split()}
+_WORD = re.compile(r"[^\W\d_]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +94,29 @@ def sex_of(cell: object) -> str | None:
     return _SEX_OF.get(key(cell))
 
 
+def sexes_in(text: str) -> set[str]:
+    """The sexes that a title or name speaks of."""
+    return {_SEX_IN_TITLES[word] for word in map(key, _WORD.findall(text)) if word in _SEX_IN_TITLES}
+
+
+def without_sex(text: str) -> str:
+    """A name less its word for a sex.
+
+    >>> without_sex("qx mannen 2022")
+    'qx 2022'
+    """
+    return " ".join(_WORD.sub(lambda word: "" if key(word[0]) in _SEX_IN_TITLES else word[0], text).split())
+
+
 def quoted(cell: object) -> str:
     """A cell for a message: short, and free of control characters."""
     text = as_text(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def column_index(letters: str) -> int:
+    """The index, from 0, of the column that a spreadsheet names so."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
 
 def column_letter(index: int) -> str:

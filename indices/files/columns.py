@@ -80,6 +80,7 @@ class Table:
         titles, footers: The lines above the header, and the notes below the records.
         totals: The cells of the totals row, by our name.
         notes: What was inferred or passed over. It grows as columns are read.
+        sheet: The name of the workbook's sheet.
     """
 
     name: str
@@ -93,6 +94,7 @@ class Table:
     footers: list[str] = field(default_factory=list)
     totals: dict[str, object] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
         self.bad = BadRows(self.name, self.rows)

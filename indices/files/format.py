@@ -10,7 +10,8 @@ _CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
     "measure": ("deaths", "m", "q"),
-    "exposure_kind": ("central", "year-end"),
+    "exposure_kind": ("central", "initial", "year-start", "year-end"),
+    "improvement_sign": ("positive", "negative"),
 }
 SCALES = {"decimal": 0, "percent": -2, "per-mille": -3, "per-100000": -5}
 """The units of a rate, as powers of ten."""
@@ -30,12 +31,15 @@ class FileFormat:
         sheet: The workbook's sheet, by name or by position from 1.
         member: The file to take from a zip that holds several.
         header_row: The number of the row that holds the headers.
-        columns: The file's header for each of our names, such as ``{"pension": "JR_2024"}``; "" for none.
+        columns: The file's header for each of our names, such as ``{"pension": "JR_2024"}``; "" for none. A
+            column's letter will do in place of its header.
         units: By our column name: "decimal", "percent", "per-mille" or "per-100000" for a rate, and "year" or
             "month" for a pension.
         measure: What a mortality file holds, if it does not say: "deaths", "m" or "q".
-        exposure_kind: What the exposures are: "central" (person-years, or mid-year populations) or "year-end"
-            populations.
+        exposure_kind: What the exposures are: "central" (person-years, or mid-year populations), "initial"
+            (exposed to risk), or populations at the "year-start" or the "year-end".
+        where: The rows to read, by a column's header and its label, such as ``{"country": "NL"}``.
+        improvement_sign: The sign that a fall in mortality has in an improvement scale: "positive" or "negative".
 
     >>> FileFormat(decimal=",", date_order="dmy", columns={"pension": "JR_2024"}).decimal
     ','
@@ -54,6 +58,8 @@ class FileFormat:
     units: dict[str, str] = field(default_factory=dict)
     measure: str | None = None
     exposure_kind: str | None = None
+    where: dict[str, str] = field(default_factory=dict)
+    improvement_sign: str | None = None
 
     def __post_init__(self) -> None:
         for setting, known in _CHOICES.items():
@@ -66,6 +72,7 @@ class FileFormat:
         self._check_table("sex_codes", ("male", "female", "total"))
         self._check_table("units", (*SCALES, "year", "month"))
         self._check_table("columns", ())
+        self._check_table("where", ())
         self._check_text_settings()
 
     def _check_table(self, setting: str, known: tuple[str, ...]) -> None:

@@ -1,5 +1,6 @@
 """Any source as grids of raw cells. The kind of file is told from its content, never from its name."""
 
+import gzip
 import io
 import zipfile
 import zlib
@@ -12,9 +13,10 @@ import pandas as pd
 
 from indices.errors import InputError, unknown
 from indices.files import limits
+from indices.files.advice import needs
 from indices.files.cells import CellGrid
 from indices.files.delimited import text_grid
-from indices.files.format import FileFormat, setting
+from indices.files.format import FileFormat
 from indices.files.sources import Source, read_bytes, source_name
 from indices.files.workbooks import workbook_grids
 
@@ -40,6 +42,8 @@ def read_grids(
     if isinstance(source, pd.DataFrame):
         return [_frame_grid(source, name, by_label=True)]
     content = read_bytes(source)
+    if content.startswith(b"\x1f\x8b"):
+        content = gunzipped(content, name, limits.MAX_FILE_BYTES)
     if content.startswith(b"PK\3\4"):
         content, name = _unpack(content, name, format.member, member)
     if content.startswith((b"PK\3\4", _XLS)):
@@ -54,6 +58,19 @@ def checked_format(format: FileFormat | None) -> FileFormat:
     if format is not None and not isinstance(format, FileFormat):
         raise InputError(f'format is {format!r}; give a FileFormat, such as FileFormat(decimal=",").')
     return format or FileFormat()
+
+
+def gunzipped(content: bytes, name: str, limit: int) -> bytes:
+    """What a gzip file holds, if that is within the limit."""
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            unpacked = bytearray()
+            while block := stream.read(1 << 20):
+                unpacked += block
+                limits.check_limit(name, "bytes when unpacked", len(unpacked), limit)
+    except (zlib.error, EOFError, OSError):
+        raise InputError(f"{name} is a damaged gzip file. Download it again.") from None
+    return bytes(unpacked)
 
 
 def _unpack(content: bytes, name: str, chosen: str | None, hint: str | None, inner: bool = False) -> tuple[bytes, str]:
@@ -93,7 +110,7 @@ def _member(entries: list[str], name: str, chosen: str | None, hint: str | None)
         raise unknown(f"file in {name}", chosen, tables)
     found = [entry for entry in found if entry == chosen] or found or tables
     if len(found) > 1:
-        raise InputError(f"{name} holds several tables: {', '.join(found[:10])}. Name one in {setting('member')}.")
+        raise needs(f"{name} holds several tables: {', '.join(found[:10])}. Name one in", "member", found)
     return found[0]
 
 

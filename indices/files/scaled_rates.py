@@ -2,14 +2,15 @@
 
 import re
 
-from indices.errors import InputError
+from indices.files.advice import needs
 from indices.files.cells import as_text, quoted
 from indices.files.columns import Table
-from indices.files.format import setting
 
 _SAMPLE = 20
 _SAYS_SCALED = re.compile(
-    r"(?<!\d)(?<!\d )[%‰]|\bper.?(cent|mille|thousand)|\b(prozent|promille)\b|(\bper|\bje|\bpro|[x×*]) ?1[., ]?00", re.I
+    r"(?<!\d)(?<!\d )([%‰]|\bper.?cent|\bprozent\b)|\bper.?(mille|thousand)|\bpromille\b"
+    r"|(\bper|\bje|\bpro|[x×*]) ?1[., ]?00",
+    re.I,
 )
 
 
@@ -18,8 +19,5 @@ def refuse_scaled_rates(table: Table, rate: str) -> None:
     columns = [*table.cells.values(), *(cells for _, cells in table.others)]
     signed = any(as_text(cell).endswith(("%", "‰")) for cells in columns for cell in cells[:_SAMPLE])
     if not signed and (line := next(filter(_SAYS_SCALED.search, table.titles + table.footers), None)):
-        remedy = setting(f'units = {{{rate} = "per-mille"}}')
-        raise InputError(
-            f"{table.name} says {quoted(line)}, so its rates may not be decimals. "
-            f'Give {remedy}, or "percent", "per-100000" or "decimal".'
-        )
+        units = [{rate: unit} for unit in ("per-mille", "percent", "per-100000", "decimal")]
+        raise needs(f"{table.name} says {quoted(line)}, so its rates may not be decimals. Give", "units", units)

@@ -1,10 +1,12 @@
 """Reading a table: the entry to this folder for every reader."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from indices.errors import Code, InputError, Note
+from indices.errors import Code, InputError, Note, unknown
+from indices.files.advice import several_sheets
 from indices.files.body import (
     Body,
     Fields,
@@ -17,7 +19,7 @@ from indices.files.body import (
     near_misses,
     split_cells,
 )
-from indices.files.cells import CellGrid, as_text, column_letter, quoted
+from indices.files.cells import CellGrid, as_text, as_texts, column_letter, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.grids import checked_format, read_grids
@@ -60,6 +62,7 @@ def table_from_grids(
     body = find_body(grid, header, required)
     if not len(body.records):
         raise InputError(f"{grid.name} has headers but no rows below them. Add the data.")
+    body = _picked(grid, header, body, format)
     places = {name: positions[0] for name, positions in header.found.items()}
     rest = [at for at in range(grid.cells.shape[1]) if at not in places.values()]
     others = [(at, grid.cells[body.records, at]) for at in rest]
@@ -76,7 +79,9 @@ def table_from_grids(
         footers=[grid.line(index) for index in body.footer],
         totals={name: grid.cells[body.totals[-1], at] for name, at in places.items()} if body.totals else {},
         notes=_passed_over(grids, grid, header, body),
+        sheet=grid.sheet,
     )
+    table.notes += [f"Only the rows with {name} {quoted(label)} were read." for name, label in format.where.items()]
     table.bad.add(
         split_cells(grid, header, body.records),
         f"its cells do not line up with the headers; put quotes round any value with a {grid.delimiter!r} in it",
@@ -94,6 +99,20 @@ def table_from_grids(
     return table
 
 
+def _picked(grid: CellGrid, header: Header, body: Body, format: FileFormat) -> Body:
+    """The records that the setting ``where`` asks for. A totals row is not theirs."""
+    for name, label in format.where.items():
+        at = next((at for at, text in enumerate(header.texts) if key(text) == key(name)), None)
+        if at is None:
+            raise unknown(f"column of {grid.name} in {setting('where')}", name, filter(None, header.texts))
+        labels = as_texts(grid.cells[body.records, at])
+        distinct = list(dict.fromkeys(labels.tolist()))
+        if not (same := [text for text in distinct if text.casefold() == label.strip().casefold()]):
+            raise unknown(f"{name} in {grid.name}", label, distinct[:60])
+        body = replace(body, records=body.records[np.isin(labels, same)], totals=[])
+    return body
+
+
 def _choose_sheet(
     grids: Sequence[CellGrid], fields: Fields, required: Required, format: FileFormat
 ) -> tuple[CellGrid, Header]:
@@ -104,10 +123,7 @@ def _choose_sheet(
     fitting = [(grid, header) for grid, header in headers if header.found and not header.missing(required)]
     fitting = [(grid, header) for grid, header in fitting if not grid.hidden] or fitting
     if len(fitting) > 1:
-        sheets = ", ".join(quoted(grid.sheet) for grid, _ in fitting)
-        raise InputError(
-            f"{grids[0].file} has such a table on several sheets: {sheets}. Name one in {setting('sheet')}."
-        )
+        raise several_sheets(grids[0].file, [grid.sheet for grid, _ in fitting])
     grid, header = fitting[0] if fitting else max(headers, key=lambda pair: len(pair[1].found))
     if not header.texts and not required:
         raise InputError(f"{grid.name} has no header row. Add one, such as: {', '.join(fields)}.")

@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 
 from indices.errors import Code, InputError, unknown
 from indices.files import limits
-from indices.files.cells import CellGrid, key
+from indices.files.cells import CellGrid, column_index, key, without_sex
 
 _LAST_ROW = re.compile(rb'<(?:\w+:)?row [^>]*?\br="(\d+)"')
 _WIDE_CELL = re.compile(rb' r="([A-Z]{2,})\d+"[^>/]*>')
@@ -32,7 +32,7 @@ def workbook_grids(
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = {entry.name: entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet}
-        titles = [_chosen(list(sheets), sheet, name)] if sheet is not None else list(filter(wanted, sheets))
+        titles = _chosen(list(sheets), sheet, name) if sheet is not None else list(filter(wanted, sheets))
         for title in titles:
             faulty = _survey(_sheet_xml(content, title), f"{name}, sheet '{title}',")
             loaded = book.get_sheet_by_name(title)
@@ -88,13 +88,16 @@ def _ods_extent(xml: bytes) -> tuple[int, int]:
     return height, width
 
 
-def _chosen(titles: list[str], sheet: str | int, name: str) -> str:
+def _chosen(titles: list[str], sheet: str | int, name: str) -> list[str]:
+    """One sheet, or those for each sex whose names are otherwise ``sheet``."""
     for same in (str, key):
         for title in titles:
             if same(title) == same(sheet):
-                return title
+                return [title]
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
-        return titles[int(sheet) - 1]
+        return [titles[int(sheet) - 1]]
+    if key(sheet) and (pair := [title for title in titles if key(without_sex(title)) == key(sheet)]):
+        return pair
     raise unknown(f"sheet of {name}", sheet, titles)
 
 
@@ -126,4 +129,4 @@ def _survey(xml: bytes, name: str) -> dict[tuple[int, int], str]:
 
 
 def _column_index(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
+    return column_index(letters.decode())
