@@ -38,6 +38,7 @@ def annuity(
     across: Annotated[str | None, flag("year|birth_year", "What your table's columns of years are.")] = None,
     part: Annotated[int | None, flag("N", "Which of the tables in an SOA file.")] = None,
     format: Format = None,
+    improvement_format: Annotated[list[str] | None, flag("KEY=VALUE", "As --format, for the improvement.")] = None,
     json: Json = False,
     out: Out = None,
 ) -> None:
@@ -45,7 +46,9 @@ def annuity(
     from indices import tables
 
     own = {"improvement": improvement, "base_year": base_year, "across": across, "part": part}
-    basis = _table(table, {"t1": t1, "t2": t2}, own | {"format": file_format(format) if format else None})
+    formats = {"format": format, "improvement_format": improvement_format}
+    settings = {name: file_format(given) for name, given in formats.items() if given}
+    basis = _table(table, {"t1": t1, "t2": t2}, own | settings)
     if male_share is not None:
         basis = tables.unisex(basis, male_share, at_age=age)
     terms: dict[str, Any] = {"start_age": start_age, "guarantee": guarantee, "term": term, "frequency": frequency}

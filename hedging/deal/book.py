@@ -30,7 +30,7 @@ from indices.tables.reading import read_table
 from indices.tables.table import MortalityTable
 
 _OF_PUBLISHED = "t1 t2 damping"
-_OF_FILE = "improvement base_year across part format"
+_OF_FILE = "improvement base_year across part format improvement_format"
 
 
 class TableSection(Section):
@@ -44,6 +44,7 @@ class TableSection(Section):
     across: str | None = None
     part: int | None = None
     format: Format | None = None
+    improvement_format: Format | None = None
     male_share: float | None = None
 
     def _build(self, inputs: Inputs) -> MortalityTable:
@@ -58,8 +59,9 @@ class TableSection(Section):
                 for key, files in (("source", self.file), ("improvement", self.improvement))
                 if files is not None
             }
-            terms = self.given("file", "improvement", "format", "male_share")
-            built = read_table(**paths, **terms, format=file_format(self.format))  # type: ignore[arg-type]
+            terms = self.given("file", "improvement", "format", "improvement_format", "male_share")
+            terms |= {"format": file_format(self.format), "improvement_format": file_format(self.improvement_format)}
+            built = read_table(**paths, **terms)  # type: ignore[arg-type]
         return built if self.male_share is None else unisex(built, self.male_share)
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from indices.files.cells import key, sex_of, sexes_in
 
 HMD = "Human Mortality Database (mortality.org)."
+VAGUE_RATES = ("rate", "rates", "mortalityrate", "sterblichkeit")
+"""Headers that are used for both q and m."""
 _HMD_TITLE = re.compile(
     r"(?P<country>.+?),?\s+(?P<kind>Deaths|Exposure to risk|Death rates|Life tables|Population size)"
     r"\s*\((?P<shape>[^)]*)\)(?:,?\s*(?P<sex>Males|Females|Total))?"
@@ -14,13 +16,13 @@ _HMD_TITLE = re.compile(
 _HMD_FILE = re.compile(r"(?<![a-z])(?:(?P<sex>[mfb])lt(?:per|coh)|c(?:Mx|Exposures))_\d+x\d+")
 _MEASURE_WORDS = {
     "q": r"\bq ?\(?x\b|probabilit|wahrscheinlichkeit|sterftekans",
-    "m": r"\bm ?\(?x\b|death rates?|central (mortality )?rates?|sterberate|sterbeziffer",
+    "m": r"\bm ?\(?x\b|death rates?|central (mortality )?rates?|force of mortality|sterberate|sterbeziffer",
     "exposure": r"exposure|exposed to risk|person.years|personenjahre",
     "deaths": r"\bdeaths\b|gestorbene|sterbef.{1,2}lle|todesf.{1,2}lle",
     "population": r"(?<!total )(?<!civilian )population|bev.{1,2}lkerung|bevolking",
 }
 _LIFE_TABLE = re.compile(r"sterbetafel|sterftetafel|(life|mortality)[ _-]?table", re.I)
-_CENTRAL = re.compile(r"central (death |mortality )?rate|(?<![a-z])m ?\(?x(?![a-z])|force of mortality", re.I)
+_CENTRAL = re.compile(r"central (death |mortality )?rate|(?<![a-z])m ?\(?x(?![a-z])", re.I)
 _EXPOSURE_KINDS = {
     "initial": r"initial.{0,2}(expos|etr\b)|expos[\w ]*\(initial",
     "year-start": r"\b0?1(st)?\.? ?(of )?jan|\bjan\w*\.? 1(st)?\b|(start|beginning) of (the |each )?year|jahresanfang",
@@ -69,8 +71,9 @@ def about(titles: Sequence[str], file: str = "", sheet: str | None = None) -> Ab
     named = _HMD_FILE.search(file)
     sex = {"m": "male", "f": "female", "b": "total"}.get(named["sex"]) if named else None
     sex = sex or sex_in(sheet or "") or sex_in(text) or ("total" if _BOTH_SEXES.search(text) else None)
+    measure = measure_in(text) or measure_in(names)
     return About(
-        measure_in(text) or measure_in(names) or ("q" if _LIFE_TABLE.search(text) else None),
+        "q" if measure in (None, "population") and _LIFE_TABLE.search(text) else measure,
         sex,
         by_cohort=(named is not None and "ltper" not in named[0]) or bool(_COHORT.search(f"{text} {names}")),
         sex_hint=sex or (None if sexes_in(text) else sex_in(file)),

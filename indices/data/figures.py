@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, IntArray, Sex
-from indices.data.about import HMD, About
+from indices.data.about import HMD, VAGUE_RATES, About
 from indices.data.breakdowns import added_triangles, refuse_breakdown
 from indices.data.labels import Span, age_span, year_end, year_span, year_start
 from indices.data.layouts import MEASURES, long_table
@@ -140,7 +140,7 @@ def _rates(table: Table, column: str, measure: str) -> FloatArray:
 def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dict[str, str]:
     """The table's column for each measure that it has."""
     columns = {measure: measure for measure in MEASURES[:-1] if measure in table}
-    vague = key(table.headers.get("m", "")) in ("rate", "rates", "mortalityrate", "sterblichkeit")
+    vague = key(table.headers.get("m", "")) in VAGUE_RATES
     if "m" in columns and "q" not in columns and (stated == "q" or (vague and meant == "q")):
         columns["q"] = columns.pop("m")
     elif vague and meant != "m" and not columns.keys() & {"deaths", "q"}:

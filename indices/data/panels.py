@@ -26,11 +26,16 @@ class Panel:
 
 
 def find_panels(
-    grids: Sequence[CellGrid], format: FileFormat, fits: Callable[[CellGrid], bool], dated: Callable[[CellGrid], bool]
+    grids: Sequence[CellGrid],
+    format: FileFormat,
+    fits: Callable[[CellGrid], bool],
+    dated: Callable[[CellGrid], bool],
+    likely: Callable[[CellGrid], bool] | None = None,
 ) -> list[Panel]:
     """The panels, or none if the file has one plain table.
 
-    ``fits`` tells a grid that holds a table, and ``dated`` one whose table has years of its own.
+    ``fits`` tells a grid that holds a table, and ``dated`` one whose table has years of its own. If the user must
+    choose a sheet, only the ``likely`` ones are offered.
     """
     blocks = [(grid, _side_by_side(grid, format)) for grid in grids if grid.cells.size]
     parts = [part for grid, split in blocks for part in split or [(grid, None)] if fits(part[0])]
@@ -42,7 +47,7 @@ def find_panels(
     stems = {_stem(panel) for panel in panels}
     labelled = {(panel.sex is None, panel.year is None) for panel in panels}
     if len(stems) > 1 or len(labelled) > 1 or len({(panel.sex, panel.year) for panel in panels}) < len(panels):
-        sheets = [grid.sheet for grid, _ in parts]
+        sheets = [grid.sheet for grid, _ in parts if not likely or likely(grid)] or [grid.sheet for grid, _ in parts]
         # The name that a pair of sheets share picks both.
         pairs = [without_sex(sheet or "") for sheet in dict.fromkeys(sheets)]
         raise several_sheets(grids[0].file, [*(name for name in pairs if name and pairs.count(name) == 2), *sheets])

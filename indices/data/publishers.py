@@ -1,4 +1,4 @@
-"""Telling publishers' files apart, and the layouts of Destatis (GENESIS tables) and of the ONS (life tables, a sheet a year)."""
+"""Telling publishers' files apart, and the layouts of Destatis' GENESIS tables and the ONS's life tables."""
 
 import re
 from collections.abc import Sequence

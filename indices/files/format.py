@@ -12,6 +12,7 @@ _CHOICES = {
     "measure": ("deaths", "m", "q"),
     "exposure_kind": ("central", "initial", "year-start", "year-end"),
     "improvement_sign": ("positive", "negative"),
+    "select_age": ("attained", "selection"),
 }
 SCALES = {"decimal": 0, "percent": -2, "per-mille": -3, "per-100000": -5}
 """The units of a rate, as powers of ten."""
@@ -40,6 +41,7 @@ class FileFormat:
             (exposed to risk), or populations at the "year-start" or the "year-end".
         where: The rows to read, by a column's header and its label, such as ``{"country": "NL"}``.
         improvement_sign: The sign that a fall in mortality has in an improvement scale: "positive" or "negative".
+        select_age: The age by which a select table's rows go, if it does not say: "attained" or "selection".
 
     >>> FileFormat(decimal=",", date_order="dmy", columns={"pension": "JR_2024"}).decimal
     ','
@@ -60,6 +62,7 @@ class FileFormat:
     exposure_kind: str | None = None
     where: dict[str, str] = field(default_factory=dict)
     improvement_sign: str | None = None
+    select_age: str | None = None
 
     def __post_init__(self) -> None:
         for setting, known in _CHOICES.items():

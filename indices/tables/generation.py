@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from indices.conventions import FloatArray, IntArray, Sex
+from indices.conventions import BoolArray, FloatArray, IntArray, Sex
 from indices.errors import InputError, check_whole, choice
 from indices.tables.improvement import Improvement
 from indices.tables.table import YEARS, MortalityTable, WrittenTable, by_sex, closed, whole
@@ -100,6 +100,40 @@ class GridTable(WrittenTable):
 
     def _own_view(self) -> tuple[int | None, int | None]:
         return (None, self._first_year) if self._by_birth_year else (self._first_year, None)
+
+
+class GridWithGaps(GridTable):
+    """A grid with NaN where nobody was observed, as in a cohort's early years. To ask there is an error."""
+
+    _empty: dict[Sex, BoolArray]
+
+    def __init__(self, rates: Mapping[Any, ArrayLike], first_age: int, first_year: int, **terms: Any) -> None:
+        super().__init__(
+            {sex: np.nan_to_num(cells, nan=1.0) for sex, cells in rates.items()}, first_age, first_year, **terms
+        )
+        empty = {}
+        for sex, cells in by_sex(rates, "The rates").items():
+            extinct = np.logical_or.accumulate(cells == 1, axis=0)
+            empty[sex] = np.pad(np.isnan(cells) & ~extinct, ((0, len(self._rates[sex]) - len(cells)), (0, 0)))
+        object.__setattr__(self, "_empty", empty)
+
+    def _is_empty(self, sex: Sex, age: IntArray, year: IntArray) -> BoolArray:
+        column = (year - age if self._by_birth_year else year) - self._first_year
+        return np.asarray(self._empty[sex][age - self._first_age, np.clip(column, 0, self._empty[sex].shape[1] - 1)])
+
+    def _q(self, sex: Sex, age: IntArray, year: IntArray, duration: IntArray | None) -> FloatArray:
+        rates = super()._q(sex, age, year, duration)
+        if (empty := self._is_empty(sex, age, year)).any():
+            raise InputError(
+                f"{self.name} has no rate for {sex} age {age[empty].flat[0]} in {year[empty].flat[0]}. "
+                "Use other ages or years, or a table that is complete."
+            )
+        return rates
+
+    def _view(self, year: int | None, birth_year: int | None) -> tuple[IntArray, IntArray, str]:
+        ages, years, words = super()._view(year, birth_year)
+        known = ~np.any([self._is_empty(sex, ages, years) for sex in self.sexes], axis=0)
+        return ages[known], years[known], words
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,111 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import StrEnum
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from indices.conventions import FloatArray, Sex
+from indices.conventions import FloatArray, Sex, to_q
+from indices.data.about import HMD, About, about
+from indices.data.breakdowns import refuse_breakdown
+from indices.data.labels import age_span
+from indices.data.panels import LIFE_TABLE_FUNCTION, OTHER_BLOCK, without_life_table_functions
 from indices.errors import Code, InputError
-from indices.files.cells import CellGrid, Cells, key, quoted
+from indices.files.advice import needs
+from indices.files.body import SEARCHED_ROWS, find_header
+from indices.files.cells import CellGrid, Cells, as_text, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
+from indices.files.number_cells import is_number
 from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.table import table_from_grids
+from indices.tables.meaning import are_central, check_kind_of_rates, years_across
+from indices.tables.records import Across, Records, source_of, stacked
 from indices.tables.table import YEARS
-
-_SEX_WORDS = {
-    Sex.MALE: "male males men maenner maennlich homme hommes mannen",
-    Sex.FEMALE: "female females women frauen weiblich femme femmes vrouwen",
-}
-
-
-class Across(StrEnum):
-    """What a table's second axis counts."""
-
-    YEAR = "year"
-    BIRTH_YEAR = "birth_year"
-    DURATION = "duration"
-
-
-@dataclass(frozen=True, eq=False)
-class Records:
-    """``frame`` has ``row``, ``sex``, ``age`` and ``value``, which is NaN for a blank, and ``at`` if ``across`` is set.
-
-    Across durations, ``age`` is the attained age, and ``at`` counts from 0 and is NaN for an ultimate rate.
-    ``trend`` holds a trend or an improvement that the file gives beside its rates; ``log`` tells the two apart.
-    """
-
-    name: str
-    source: str
-    frame: pd.DataFrame
-    across: Across | None = None
-    trend: Records | None = None
-    log: bool | None = None
-
-    def arrays(self, frame: pd.DataFrame, ragged: bool = False) -> tuple[FloatArray, int, int]:
-        """Some of the records by age, and by ``at`` if they have it, with the first age and the first ``at``.
-
-        Blanks before the first value and after the last are no part of it. Any other is an error, unless ``ragged``.
-        """
-        filled = frame[frame["value"].notna()]
-        if filled.empty:
-            raise InputError(f"{self.name} has no rates in it. Fill them in.")
-        axes = ["age", "at"] if "at" in filled else ["age"]
-        if len(twice := filled[filled.duplicated(axes)]):
-            place = " and ".join(self._place(twice[axes].iloc[0]))
-            raise InputError(
-                f"{self.name}, row {twice['row'].iloc[0]}: a second rate for {place}. Give one table to a file, "
-                "or tell the rates apart with a column sex, year, birth_year or duration."
-            )
-        places = filled[axes].to_numpy(np.int64)
-        first = places.min(axis=0)
-        values = np.full(places.max(axis=0) - first + 1, np.nan)
-        values[tuple((places - first).T)] = filled["value"]
-        if not ragged and len(gaps := np.argwhere(np.isnan(values))):
-            place = " and ".join(self._place(gaps[0] + first))
-            raise InputError(f"{self.name} has no rate for {place}. Fill it in: a table needs every single year.")
-        return values, int(first[0]), int(first[-1])
-
-    def _place(self, place: Sequence[float] | pd.Series[float]) -> list[str]:
-        return [f"{axis} {at:g}" for axis, at in zip(("age", str(self.across)), place, strict=False)]
-
-
-def sex_in(text: str) -> Sex | None:
-    """The one sex that a title names, if it names just one."""
-    words = {key(word) for word in re.findall(r"[^\W\d_]+", text)}
-    named = [sex for sex, known in _SEX_WORDS.items() if words & set(known.split())]
-    return named[0] if len(named) == 1 and not re.search(r"%|unisex|blend", text, re.I) else None
-
-
-def source_of(table: Table) -> str:
-    """The file, and what was inferred or passed over in the columns read so far."""
-    return " ".join([f"Read from {table.name}.", *dict.fromkeys(table.notes)])
-
-
-def stacked(table: Table, columns: Sequence[Cells], header: str, low: float, high: float) -> FloatArray:
-    """Columns of rates, end to end. They are read as one, so that they share a decimal mark and a unit."""
-    cells, rows = np.concatenate(columns), np.tile(table.rows, len(columns))
-    joined = Table(table.name, rows, {"q": cells}, {"q": header}, table.format, table.delimiter, notes=table.notes)
-    values = joined.rates("q", low, high, blank=True)
-    joined.check()
-    return values
-
-
-def years_across(name: str, text: str, across: Across | None) -> Across:
-    """Whether years along the top are calendar years or birth years, from the user or else the file's own words."""
-    birth = re.search(r"birth.?year|year.of.birth|born|jahrgang|geburtsjahr", text, re.I)
-    calendar = re.search(r"calendar|kalenderjahr|period", text, re.I)
-    if across is None and bool(birth) == bool(calendar):
-        raise InputError(
-            f"{name} has a column for each year, which could be calendar years or birth years. "
-            'Say which with across="year" or across="birth_year" (--across).'
-        )
-    return across or (Across.BIRTH_YEAR if birth else Across.YEAR)
-
 
 AGE = ["x", "attained age", "age x", "Alter", "Alter x", "leeftijd"]
 SEX = ["gender", "Geschlecht", "geslacht"]
@@ -131,6 +48,7 @@ _FIELDS = {
     "birth_year": ["year of birth", "cohort", "generation", "Geburtsjahr", "Jahrgang"],
     "duration": ["Dauer"],
     "q": [*_RATE, "unisex"],
+    "mx": ["central rate", "central death rate", "central mortality rate"],
     "male": [*_WORDS["male"].split(), *_named("q qx", "male")],
     "female": [*_WORDS["female"].split(), *_named("q qx qy", "female"), "qy"],
     "trend": ["lambda"],
@@ -143,31 +61,161 @@ _FIELDS = {
 _TRENDS = [name for name in _FIELDS if name.startswith(("trend", "improvement"))]
 
 
-def read_layout(grids: Sequence[CellGrid], format: FileFormat, scale: bool, across: Across | None) -> Records:
-    """A user's mortality rates, or their improvement ``scale``."""
-    table = table_from_grids(grids, _FIELDS, required=[("age", "selection_age")], format=format, wide=True)
+_AGES = ("age", "selection_age")
+_YEAR_HEADER = re.compile(r"((?:1[7-9]|2[0-3])\d\d)(?:[.,]0+)?(\s*(?:\+|and (?:later|after|beyond)))?")
+_AND_UNDER = re.compile(r"(?:≤|<=)\s*(\d+)|(\d+) (?:and|or|&) (?:under|younger|below)")
+# HMD's crude rates reach 6 where a few days of exposure end in a death.
+_HIGHEST_CENTRAL = 10
+
+
+def prepared(grid: CellGrid, format: FileFormat) -> CellGrid:
+    """The grid with a life table's other functions set aside, and its ages headed if the corner cell is empty."""
+    grid = without_life_table_functions(grid, format)
+    if not grid.cells.size or has_columns(grid, format, _AGES):
+        return grid
+    for index in range(min(len(grid.cells) - 1, SEARCHED_ROWS)):
+        years = [at for at, cell in enumerate(grid.cells[index]) if _YEAR_HEADER.fullmatch(as_text(cell))]
+        if len(years) > 1 and years[0] and not as_text(grid.cells[index, years[0] - 1]):
+            below = map(as_text, grid.cells[index + 1 : index + 3, years[0] - 1])
+            if all(age_span(label) or _AND_UNDER.fullmatch(label) for label in below):
+                cells = grid.cells.copy()
+                cells[index, years[0] - 1] = "age"
+                return replace(grid, cells=cells)
+    return grid
+
+
+def has_columns(grid: CellGrid, format: FileFormat, *required: tuple[str, ...]) -> bool:
+    return not find_header(grid, _FIELDS, required, format).missing(required)
+
+
+def figures_by_age(grid: CellGrid, format: FileFormat) -> list[object]:
+    """Some of the figures beside a column of ages. A sheet with none holds no table."""
+    header = find_header(grid, _FIELDS, [_AGES], format)
+    if header.missing([_AGES]):
+        return []
+    keys = [at for name in (*_AGES, "year", "birth_year", "duration") for at in header.found.get(name, [])]
+    rows = grid.cells[header.index + 1 : header.index + 31]
+    return [cell for row in rows if age_span(row[keys[0]]) for cell in np.delete(row, keys)[:12] if is_number(cell)]
+
+
+def is_dated(grid: CellGrid, format: FileFormat) -> bool:
+    """Whether a table has years of its own."""
+    header = find_header(grid, _FIELDS, [_AGES], format)
+    return bool({"year", "birth_year"} & set(header.found)) or any(map(_YEAR_HEADER.fullmatch, header.texts))
+
+
+def read_layout(
+    grids: list[CellGrid], format: FileFormat, scale: bool, across: Across | None, sex: str | None = None
+) -> Records:
+    """A user's mortality rates, or their improvement ``scale``. ``sex`` is any that stood above the table."""
+    table = table_from_grids(grids, _FIELDS, required=[_AGES], format=format, wide=True)
+    said = about(table.titles, grids[0].file, table.sheet)
+    if said.publisher == HMD and said.measure in ("deaths", "exposure", "population"):
+        raise InputError(f"{table.name} holds {said.measure}, not rates. Give a life table, such as mltper_1x1.txt.")
     if not format.units:
         refuse_scaled_rates(table, next((name for name in _TRENDS if scale and name in table), "q"))
-    keys = _keys(table)
+    _settle_columns(table, said, across)
+    keys = _keys(table, sex or _sex(table, said), scale)
     trend = _trend(table, keys)
-    others = [(re.sub(r"(?<=\d)[.,]0+$", "", text), cells) for text, cells in table.others]
-    numbered = [(text, cells) for text, cells in others if re.fullmatch(r"\d+\+?", text) or key(text) in _ULTIMATE]
     columns = _by_sex(table, "q", "male", "female")
-    if unread := [quoted(text) for text, _ in others if columns or text not in dict(numbered)]:
-        Code.NOT_READ.warn(f"These columns of {table.name} were not read: {', '.join(unread[:10])}.")
-    bounds = (-0.5, 0.5) if scale else (0, 1)
+    numbered = [] if columns else _numbered(table)
+    if not columns and not numbered:
+        if scale and trend is not None:
+            _warn_of_unread(table, [])
+            return _down_to_birth(trend)
+        raise _no_rates(table)
+    _warn_of_unread(table, numbered)
+    headers = [table.headers[name] for name in columns.values()]
+    rates = [table.cells[name] for name in columns.values()] or [cells for _, cells in numbered]
+    central = not scale and are_central(table, said, headers, rates)
+    bounds = (-0.5, 0.5) if scale else (0, _HIGHEST_CENTRAL if central else 1)
     if columns:
-        frame = _long(table, keys, columns, bounds)
-        return Records(table.name, source_of(table), frame, _across(table), trend, False)
-    if numbered:
-        frame, across = _wide(table, keys, numbered, bounds, Across.YEAR if scale else across)
-        return Records(table.name, source_of(table), frame, across, trend, False)
-    if scale and trend is not None:
-        return trend
-    raise InputError(
-        f"{table.name} has no column of rates. Head it q, or male and female, or name it in the format setting "
-        'columns = {q = "its header"}.'
-    )
+        frame, across = _long(table, keys, columns, bounds), _across(table)
+    else:
+        frame, across = _wide(table, keys, numbered, bounds, said, Across.YEAR if scale else across)
+    if central:
+        frame = _as_probabilities(table, frame)
+    records = Records(table.name, source_of(table), frame, across, trend, False, gaps=said.publisher == HMD)
+    check_kind_of_rates(records, scale, said.factors)
+    return _down_to_birth(records)
+
+
+def _settle_columns(table: Table, said: About, across: Across | None) -> None:
+    """Choose between q and m, and say what a column of years holds."""
+    if "mx" in table:
+        cells, header = table.cells.pop("mx"), table.headers.pop("mx")
+        if not table.cells.keys() & {"q", "male", "female"} or table.format.measure == "m":
+            table.cells["q"], table.headers["q"] = cells, header
+    if "year" in table and "birth_year" not in table and said.by_cohort and across != Across.YEAR:
+        if said.publisher != HMD and across is None and key(table.headers["year"]) in ("year", "jahr", "jaar"):
+            raise InputError(
+                f"{table.name} speaks of cohorts, so its years could be calendar years or birth years. "
+                'Say which with across="year" or across="birth_year" (--across).'
+            )
+        if said.publisher == HMD or across == Across.BIRTH_YEAR:
+            table.cells["birth_year"], table.headers["birth_year"] = table.cells.pop("year"), table.headers["year"]
+            table.notes.append("Its years were read as birth years.")
+    if "year" in table and key(table.headers["year"]) in map(key, table.format.where):
+        del table.cells["year"]  # One year's rates are a period table.
+
+
+def _sex(table: Table, said: About) -> str:
+    if said.sex_hint and not said.sex and not table.cells.keys() & {"sex", "male", "female"}:
+        table.notes.append(f"By the file's name, its rates are {said.sex_hint}.")
+    return said.sex_hint or Sex.TOTAL
+
+
+def _numbered(table: Table) -> list[tuple[str, Cells]]:
+    """The columns headed by years or durations. The last year may be open, as in "2034+"."""
+    texts = [re.sub(r"(?<=\d)[.,]0+$", "", text) for text, _ in table.others]
+    years = [found for text in texts if (found := _YEAR_HEADER.fullmatch(text))]
+    last = max(years, key=lambda found: found[1], default=None)
+    texts = [last[1] if last and text == last[0] else text for text in texts]
+    pairs = zip(texts, (cells for _, cells in table.others), strict=True)
+    return [(text, cells) for text, cells in pairs if re.fullmatch(r"\d+\+?", text) or key(text) in _ULTIMATE]
+
+
+def _unread(table: Table) -> list[tuple[str, Cells]]:
+    """The other columns, less a life table's functions and any notes in the margin."""
+    others = [(text, cells) for text, cells in table.others if text or any(map(is_number, cells))]
+    return [(text, cells) for text, cells in others if text != OTHER_BLOCK and not text.endswith(LIFE_TABLE_FUNCTION)]
+
+
+def _warn_of_unread(table: Table, numbered: list[tuple[str, Cells]]) -> None:
+    unread = [quoted(text) for text, cells in _unread(table) if not any(cells is read for _, read in numbered)]
+    if unread and (
+        "q" in table.format.columns
+        or table.format.where
+        or any(LIFE_TABLE_FUNCTION in text for text, _ in table.others)
+    ):
+        table.notes.append(f"Columns not read: {', '.join(unread[:10])}.")
+    elif unread:
+        Code.NOT_READ.warn(f"These columns of {table.name} were not read: {', '.join(unread[:10])}.")
+
+
+def _no_rates(table: Table) -> InputError:
+    headers = [text for text, cells in _unread(table) if text and any(map(is_number, cells))]
+    if not headers:
+        return InputError(f"{table.name} has no column of rates. Add one headed q, or two headed male and female.")
+    message = f"{table.name} has no column of rates by a known name. Head it q, or male and female, or choose it with"
+    return needs(message, "columns", [{"q": header} for header in headers])
+
+
+def _as_probabilities(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    below = frame.loc[frame["age"] < 95, "value"]
+    if (below > 1).sum() > 0.05 * below.count():
+        message = f"{table.name} has central rates up to {below.max():g} below age 95. Rates are decimals, or give"
+        raise needs(message, "units", [{"q": "per-mille"}, {"q": "percent"}])
+    table.notes.append("Its central rates were turned into q = 1 - exp(-m).")
+    return frame.assign(value=to_q(frame["value"].to_numpy()))
+
+
+def _down_to_birth(records: Records) -> Records:
+    """A scale's first row, such as "≤ 20", holds for every younger age."""
+    frame = records.frame
+    first = frame[frame["and_under"]]
+    younger = [first.assign(age=age) for age in range(int(first["age"].to_numpy().max(initial=0)))]
+    return replace(records, frame=pd.concat([*younger, frame], ignore_index=True))
 
 
 def _across(table: Table) -> Across | None:
@@ -177,11 +225,31 @@ def _across(table: Table) -> Across | None:
     return given[0] if given else None
 
 
-def _keys(table: Table) -> pd.DataFrame:
+def _ages(table: Table, scale: bool) -> tuple[FloatArray, list[bool]]:
+    """Each row's age, and whether it also stands for the younger ones. The top age may be open, as in "110+"."""
+    column = "age" if "age" in table else "selection_age"
+    cells = table.cells[column]
+    under = [_AND_UNDER.fullmatch(as_text(cell)) if scale else None for cell in cells]
+    spans = [None if is_number(cell) else age_span(cell) for cell in cells]
+    plain = [
+        (found[1] or found[2]) if found else span.first if span and span.last in (None, span.first) else cell
+        for cell, found, span in zip(cells, under, spans, strict=True)
+    ]
+    table.cells[column] = np.array(plain, dtype=object)
+    ages = table.numbers(column, 0, 150, whole=True)
+    table.cells[column] = cells
+    is_open = np.array([bool(span and span.last is None) for span in spans])
+    table.reject(
+        column, is_open & (ages < np.nanmax(ages, initial=0)), "is an open group below the top age; correct it"
+    )
+    return ages, list(map(bool, under))
+
+
+def _keys(table: Table, sex: str, scale: bool) -> pd.DataFrame:
     """Each row's number, sex, age and second axis."""
-    ages = table.numbers("age" if "age" in table else "selection_age", 0, 150, whole=True)
-    sexes = table.sexes("sex", total=True) if "sex" in table else sex_in(" ".join(table.titles)) or Sex.TOTAL
-    keys = pd.DataFrame({"row": table.rows, "sex": sexes, "age": ages})
+    ages, and_under = _ages(table, scale)
+    sexes = table.sexes("sex", total=True) if "sex" in table else sex
+    keys = pd.DataFrame({"row": table.rows, "sex": sexes, "age": ages, "and_under": and_under})
     if (across := _across(table)) == Across.DURATION:
         cells = table.cells["duration"]
         table.cells["duration"] = np.array(["" if key(cell) in _ULTIMATE else cell for cell in cells], dtype=object)
@@ -192,6 +260,7 @@ def _keys(table: Table) -> pd.DataFrame:
     elif across is not None:
         keys["at"] = table.numbers(across, *YEARS, whole=True)
     table.check()
+    refuse_breakdown(table, keys.groupby([name for name in keys if name != "row"], dropna=False).ngroup().to_numpy())
     return keys
 
 
@@ -241,6 +310,7 @@ def _wide(
     keys: pd.DataFrame,
     columns: list[tuple[str, Cells]],
     bounds: tuple[float, float],
+    said: About,
     across: Across | None,
 ) -> tuple[pd.DataFrame, Across]:
     if "at" in keys:
@@ -249,8 +319,10 @@ def _wide(
     frame = pd.concat([keys] * len(columns), ignore_index=True)
     frame["value"] = stacked(table, [cells for _, cells in columns], "the rate", *bounds)
     if ((heads >= YEARS[0]) & (heads <= YEARS[1])).all() and across != Across.DURATION:
-        text = " ".join([*table.titles, table.headers.get("age", "")])
-        return frame.assign(at=np.repeat(heads, len(keys))), years_across(table.name, text, across)
+        text = " ".join([*table.titles, table.headers.get("age", ""), "born" * said.by_cohort])
+        across = years_across(table.name, text, heads, across)
+        table.notes.append(f"Its columns were read as {'calendar' if across == Across.YEAR else 'birth'} years.")
+        return frame.assign(at=np.repeat(heads, len(keys))), across
     select = heads[~np.isnan(heads)]
     if len(select) != len(heads) - 1 or not len(select) or select.min() > 1 or np.ptp(select) >= len(select):
         raise InputError(
@@ -258,12 +330,13 @@ def _wide(
             "or with the durations 1, 2, ... and then 'ultimate'."
         )
     since = np.repeat(heads - select.min(), len(keys))
-    if "selection_age" in table:
-        start = np.tile(table.numbers("selection_age", 0, 150, whole=True), len(columns))
+    by = table.format.select_age or ("attained" if key(table.headers.get("age", "")) == "attainedage" else None)
+    if "selection_age" in table or by == "selection":
+        own = "selection_age" in table and "age" in table
+        start = np.tile(table.numbers("selection_age", 0, 150, whole=True), len(columns)) if own else frame["age"]
         table.check()
         frame["age"] = start + np.where(np.isnan(since), len(select), since)
-    elif key(table.headers["age"]) != "attainedage":
-        raise InputError(
-            f"The select rates in {table.name} could be by either age. Head the column 'attained age' or 'issue age'."
-        )
+    elif by is None:
+        message = f"The select rates in {table.name} could be by either age. Head the column 'attained age' or"
+        raise needs(f"{message} 'issue age', or give", "select_age", ["attained", "selection"])
     return frame.assign(at=since), Across.DURATION

@@ -25,7 +25,8 @@ from indices.tables.annuities import survival
 from indices.tables.blend import TablesBySex
 from indices.tables.generation import GenerationTable
 from indices.tables.improvement import ArctanDamping, Trend
-from indices.tables.layouts import AGE, SEX, Records, source_of
+from indices.tables.layouts import AGE, SEX
+from indices.tables.records import Records, source_of
 from indices.tables.table import YEARS, MortalityTable, PeriodTable, whole
 
 LIFELONG = ("q_disabled", "q_retired", "q_widowed")

@@ -11,15 +11,18 @@ import pandas as pd
 
 from indices.conventions import Sex
 from indices.errors import InputError, choice
-from indices.files.format import FileFormat
+from indices.files.format import FileFormat, setting
 from indices.files.grids import checked_format, read_grids
 from indices.files.sources import Source, read_bytes
 from indices.tables import soa
 from indices.tables.blend import TablesBySex
-from indices.tables.generation import GenerationTable, GridTable
+from indices.tables.generation import GenerationTable, GridTable, GridWithGaps
 from indices.tables.improvement import Improvement, ImprovementScale, Trend
-from indices.tables.layouts import Across, Records, read_layout
-from indices.tables.select import SelectTable
+from indices.tables.meaning import with_usual_sign
+from indices.tables.records import Across, Records
+from indices.tables.select import SelectTable, SelectTableOfSomeAges
+from indices.tables.sheets import read_sheets
+from indices.tables.soa_tables import soa_records
 from indices.tables.table import MortalityTable, PeriodTable
 
 Sources: TypeAlias = Source | Mapping[str, Source]
@@ -33,19 +36,24 @@ def read_table(
     across: str | None = None,
     part: int | None = None,
     format: FileFormat | None = None,
+    improvement_format: FileFormat | None = None,
 ) -> MortalityTable:
     """A period, generation or select table from CSV, a workbook, a DataFrame, XTbML or mort.soa.org's export.
 
     ``source`` may be ``{"male": file, "female": file}``. An ``improvement``, or a trend in the file itself, moves
     the rates from ``base_year``. ``across`` says whether columns headed by years are "year" or "birth_year", and
-    ``part`` picks one of the tables in an SOA file. Rates that name no sex serve both.
+    ``part`` picks one of the tables in an SOA file. Rates that name no sex serve both. ``format`` is for ``source``,
+    and ``improvement_format`` for the improvement's file.
 
     >>> rates = pd.DataFrame({"Alter": [98, 99, 100], "Männer": ["0,3", "0,4", "1"], "Frauen": ["0,25", "1", ""]})
     >>> read_table(rates).q("female", [98, 99], 2030)
     array([0.25, 1.  ])
     """
     files = _read(source, format, False, None if across is None else choice(Across, across, "across"), part)
-    own = [records.trend for records in files if records.trend is not None]
+    sign = checked_format(format).improvement_sign
+    own = [with_usual_sign(records.trend, sign) for records in files if records.trend is not None]
+    if improvement_format is not None and (improvement is None or isinstance(improvement, Improvement)):
+        raise InputError("improvement_format has no effect without an improvement's file. Leave it out.")
     if own and improvement is not None:
         raise InputError(f"An improvement was given, but there is also {own[0].name}. Keep one of them.")
     if (base_year is None) != (improvement is None and not own):
@@ -54,10 +62,13 @@ def read_table(
             f"Give {'the base_year too' if base_year is None else 'an improvement too, or no base_year'}."
         )
     if base_year is not None and any(records.across in (Across.YEAR, Across.BIRTH_YEAR) for records in files):
-        raise InputError("These rates already change by year, so they take no improvement. Give a period table.")
+        raise InputError(
+            "These rates already change by year, so they take no improvement. Give a period table, or pick one year "
+            f'with {setting("sheet")} or, for a column of years, where = {{year = "{base_year}"}}.'
+        )
     tables = {sex: _table(records, sex, frame) for sex, (records, frame) in _by_sex(files).items()}
     if base_year is not None:
-        scales = _scales(improvement, own)
+        scales = _scales(improvement, own, improvement_format or FileFormat(improvement_sign=sign))
         tables = {
             sex: GenerationTable(table, scale, base_year, name=table.name, source=table.source)
             for sex, table, scale in _pairs(tables, scales)
@@ -94,7 +105,10 @@ def _for_sex(records: Records, sex: Sex) -> Records:
     frame = records.frame
     mine = frame[frame["sex"] == (sex if (frame["sex"] == sex).any() else Sex.TOTAL)]
     if mine.empty:
-        raise InputError(f"{records.name} was given for {sex}, but holds no rates for that sex. Give another file.")
+        raise InputError(
+            f"{records.name} was given for {sex}, but its columns, title or name say {frame['sex'].iloc[0]}. "
+            "Give another file."
+        )
     trend = None if records.trend is None else _for_sex(records.trend, sex)
     return replace(records, frame=mine.assign(sex=sex), trend=trend)
 
@@ -102,13 +116,14 @@ def _for_sex(records: Records, sex: Sex) -> Records:
 def _records(source: Source, format: FileFormat, scale: bool, across: Across | None, part: int | None) -> Records:
     # Without their byte-order marks and zeros, the starts of UTF-8, UTF-16 and UTF-32 are alike.
     if not isinstance(source, pd.DataFrame) and read_bytes(source).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"<":
-        return soa.read_xtbml(source).records(scale, across, part)
+        return soa_records(soa.read_xtbml(source), format, scale, across, part)
     grids = read_grids(source, format)
     if len(exports := list(filter(soa.is_export, grids))) == 1:
-        return soa.read_export(exports[0], format).records(scale, across, part)
+        return soa_records(soa.read_export(exports[0], format), format, scale, across, part)
     if part is not None:
         raise InputError("part picks a table in a file of the SOA. For a workbook, use the format setting sheet.")
-    return read_layout(grids, format, scale, across)
+    records = read_sheets(grids, format, scale, across)
+    return with_usual_sign(records, format.improvement_sign) if scale else records
 
 
 def _by_sex(files: list[Records]) -> dict[Sex, tuple[Records, pd.DataFrame]]:
@@ -118,8 +133,9 @@ def _by_sex(files: list[Records]) -> dict[Sex, tuple[Records, pd.DataFrame]]:
 def _table(records: Records, sex: Sex, frame: pd.DataFrame) -> MortalityTable:
     name, source = records.name, records.source
     if records.across in (Across.YEAR, Across.BIRTH_YEAR):
-        rates, age, year = records.arrays(frame)
-        return GridTable({sex: rates}, age, year, by_birth_year=records.across != Across.YEAR, name=name, source=source)
+        rates, age, year = records.arrays(frame, ragged=records.gaps)
+        kind = GridWithGaps if np.isnan(rates).any() else GridTable
+        return kind({sex: rates}, age, year, by_birth_year=records.across != Across.YEAR, name=name, source=source)
     select = frame["at"].notna() if "at" in frame else pd.Series(False, frame.index)
     if select.all():
         raise InputError(f"{name} has select rates only. Add the ultimate ones, with the duration 'ultimate'.")
@@ -134,13 +150,19 @@ def _table(records: Records, sex: Sex, frame: pd.DataFrame) -> MortalityTable:
     early = early.assign(age=early["age"] - early["at"])
     rates, age, since = records.arrays(early[early["age"] >= 0], ragged=True)
     rates = np.pad(rates, ((0, 0), (since, 0)), constant_values=np.nan)
-    return SelectTable(ultimate, {sex: rates}, age, name=name, source=source)
+    kind_of_select = SelectTableOfSomeAges if np.isnan(rates).all(axis=1).any() else SelectTable
+    return kind_of_select(ultimate, {sex: rates}, age, name=name, source=source)
 
 
-def _scales(given: Improvement | Sources | None, own: list[Records]) -> dict[Sex, Improvement]:
+def _scales(given: Improvement | Sources | None, own: list[Records], format: FileFormat) -> dict[Sex, Improvement]:
     if isinstance(given, Improvement):
         return dict.fromkeys(given.sexes, given)
-    files = own if given is None else _read(given, None, True, None, None)
+    try:
+        files = own if given is None else _read(given, format, True, None, None)
+    except InputError as error:
+        if setting("") in str(error):
+            error.args = (f"{error} For the improvement, give it in improvement_format (--improvement-format).",)
+        raise
     return {sex: _improvement(replace(records, frame=frame)) for sex, (records, frame) in _by_sex(files).items()}
 
 

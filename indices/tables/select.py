@@ -124,3 +124,20 @@ class SelectTable(_OnUltimate):
         rest = np.isnan(rates)
         rates[rest] = self.ultimate.q(sex, age[rest], year[rest])
         return rates
+
+
+class SelectTableOfSomeAges(SelectTable):
+    """A table printed for, say, every fifth age at selection. The ultimate rates do not stand in for the others."""
+
+    def _q(self, sex: Sex, age: IntArray, year: IntArray, duration: IntArray | None) -> FloatArray:
+        assert isinstance(self.select, Mapping)
+        select = np.asarray(self.select[sex])
+        if duration is not None:
+            printed = np.flatnonzero(~np.isnan(select).all(axis=1)) + self.first_select_age
+            selected = (age - duration)[(duration >= 0) & (duration < select.shape[1]) & (age < self.last_age)]
+            if len(lacking := np.setdiff1d(selected, printed)):
+                raise InputError(
+                    f"{self.name} has no select rates for lives selected at age {lacking[0]}. Use its ultimate rates, "
+                    f"or one of the ages {', '.join(map(str, printed))}."
+                )
+        return super()._q(sex, age, year, duration)

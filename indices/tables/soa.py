@@ -10,20 +10,16 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from indices.conventions import Sex
-from indices.errors import InputError, check_whole
-from indices.files.cells import CellGrid, as_text, key, quoted
+from indices.errors import InputError
+from indices.files.cells import CellGrid, as_text, key
 from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.files.sources import FilePath, read_xml, source_name
-from indices.tables.layouts import Across, Records, sex_in, stacked, years_across
-
-_SCALE = "projectionscale"
-_NOT_MORTALITY = re.compile(r"termination|claim|recovery|remarriage|persistency|factors|adb")
+from indices.tables.records import stacked
 
 
 @dataclass(frozen=True)
-class _Part:
+class Part:
     """One of a file's tables. ``frame`` has ``row``, ``first``, ``second`` and ``value``."""
 
     about: Mapping[str, str]
@@ -37,68 +33,12 @@ class SoaFile:
 
     file: str
     about: Mapping[str, str]
-    parts: list[_Part]
-
-    def records(self, scale: bool, across: Across | None, part: int | None) -> Records:
-        """The file's mortality rates, or its improvement ``scale``."""
-        name = " ".join(self.about.get("tablename", "").split()) or self.file
-        self._check_content(scale)
-        parts = self.parts if part is None else [self.parts[check_whole("part", part, 1, len(self.parts)) - 1]]
-        for each in parts:
-            if each.about.get("scalingfactor", "0") not in ("", "0"):
-                raise InputError(f"{self.file} has a scaling factor. Multiply it into the rates, and set it to 0.")
-        frame, across = self._tidy(parts, scale, across)
-        sex = sex_in(name) or Sex.TOTAL
-        source = f"SOA table {self.about.get('tableidentity', '')}, read from {self.file}."
-        log = None if re.search(r"lam.?da|trend", name, re.I) else False
-        return Records(name, source, frame.assign(sex=sex), across, log=log)
-
-    def _check_content(self, scale: bool) -> None:
-        content = self.about.get("contenttype", "")
-        if _NOT_MORTALITY.search(key(content)) or (content and scale != (key(content) == _SCALE)):
-            wanted = "an improvement scale" if scale else "a mortality table"
-            remedy = "Give it as a base table's improvement." if key(content) == _SCALE else "Give another file."
-            raise InputError(f"{self.file} holds {quoted(content)}, not {wanted}. {remedy}")
-
-    def _tidy(self, parts: list[_Part], scale: bool, across: Across | None) -> tuple[pd.DataFrame, Across | None]:
-        first = parts[0].frame.rename(columns={"first": "age", "second": "at"})
-        match [part.axes for part in parts]:
-            case [("age",)]:
-                return first.drop(columns="at"), None
-            case [("age", "year")]:
-                text = f"{self.about.get('tablename', '')} {parts[0].about.get('tabledescription', '')}"
-                return first, Across.YEAR if scale else years_across(self.file, text, across)
-            case [("age", "duration"), ("age",) | ("age", "duration")] if not scale and self._is_ultimate(parts[1]):
-                since = first["at"] - min(first["at"].min(), 1)
-                select = first.assign(at=since, age=first["age"] + since * self._by_selection_age(parts))
-                ultimate = parts[1].frame.rename(columns={"first": "age"}).assign(at=np.nan)
-                return pd.concat([select, ultimate.drop(columns="second")], ignore_index=True), Across.DURATION
-        listed = "; ".join(
-            f"{number}: {part.about.get('tabledescription', '')[-80:]} (by {' and '.join(part.axes)})"
-            for number, part in enumerate(self.parts, 1)
-        )
-        raise InputError(
-            f"{self.file} holds these tables. {listed}. A table must be by age, by age and year, or select with its "
-            "ultimate." + (" Choose one with part (--part)." if len(parts) > 1 else "")
-        )
-
-    @staticmethod
-    def _is_ultimate(part: _Part) -> bool:
-        return bool(part.frame["second"].nunique() <= 1)
-
-    def _by_selection_age(self, parts: list[_Part]) -> bool:
-        """British tables, whose ultimate part has a duration, list select rates by either age, and say which."""
-        notation = re.search(r"\[\s*x\s*([-–]\s*t)?\s*\]", parts[0].about.get("tabledescription", ""))
-        if notation is None and len(parts[1].axes) > 1:
-            raise InputError(
-                f"{self.file} does not say whether its select rates are by attained age or by age at selection. "
-                "Add q[x-t]+t or q[x]+t to its first table's description, or read the ultimate alone with part 2."
-            )
-        return notation is None or notation[1] is None
+    parts: list[Part]
 
 
 def _axes(names: list[str]) -> tuple[str, ...]:
-    return tuple(key(name).removeprefix("attained") for name in names if name)
+    # One of the SOA's files spells it "Duation".
+    return tuple(re.sub("^duation$", "duration", key(name).removeprefix("attained")) for name in names if name)
 
 
 def read_xtbml(path: FilePath) -> SoaFile:
@@ -122,14 +62,19 @@ def read_xtbml(path: FilePath) -> SoaFile:
             raise InputError(f"{file} has an entry that is not a number ({error}). Download it again.") from None
         frame = pd.DataFrame(rows, columns=["first", "second", "value"])
         axes = _axes([axis.get("id", "") for axis in table.iter("AxisDef")])
-        parts.append(_Part(about(table.find("MetaData")), axes, frame.assign(row=frame.index + 1)))
-        _check_complete(file, frame, table.findtext("MetaData/AxisDef/MaxScaleValue") or "")
+        parts.append(Part(about(table.find("MetaData")), axes, frame.assign(row=frame.index + 1)))
     return SoaFile(file, about(root.find("ContentClassification")), parts)
 
 
-def _check_complete(file: str, frame: pd.DataFrame, stated: str) -> None:
-    if frame.empty or (stated.strip().isdigit() and frame["first"].max() < int(stated)):
-        raise InputError(f"{file} says that its rows run to {stated}, but they stop short. Download it again.")
+def _check_complete(file: str, frame: pd.DataFrame, about: Mapping[str, str]) -> None:
+    """A CSV file can be cut short. Its stated range is often too wide, so its description and a q of 1 count too."""
+    stated = about.get("rowcolumnifapplicablemaxscalevalue", "")
+    if frame.empty:
+        raise InputError(f"{file} has a table with no rates. Download it again.")
+    last = int(frame["first"].max())
+    described = re.search(rf"(Maximum[\w ]* Age:? *|Ages \d+ ?- ?){last}\b", about.get("tabledescription", ""))
+    if stated.isdigit() and last < int(stated) and not described and not (frame["value"] == 1).any():
+        raise InputError(f"{file} says that its rows run to {stated}, but they stop short. Download it again, as XML.")
 
 
 def is_export(grid: CellGrid) -> bool:
@@ -162,8 +107,11 @@ def read_export(grid: CellGrid, format: FileFormat) -> SoaFile:
         table.check()
         frame = pd.DataFrame({"row": np.tile(table.rows, len(columns)), "first": np.tile(first, len(columns))})
         described = about(range(start, head))
-        _check_complete(grid.name, frame, described.get("rowcolumnifapplicablemaxscalevalue", ""))
         frame["second"] = np.repeat([int(as_text(cells[head, at])) for at in columns], len(body))
-        frame["value"] = stacked(table, [cells[body, at] for at in columns], "the rate", -1, 1)
-        parts.append(_Part(described, axes, frame))
+        # Some of the SOA's tables hold survivors, which no bound for rates would let through.
+        rates = [cells[body, at] for at in columns]
+        counts = len(rates) == 1 and len(body) > 0 and re.fullmatch(r"\d{4,}", as_text(rates[0][0])) is not None
+        frame["value"] = stacked(table, rates, "the rate", -1, 1e8 if counts else 1) if rates else np.nan
+        _check_complete(grid.name, frame, described)
+        parts.append(Part(described, axes, frame))
     return SoaFile(grid.name, about(range(starts[0] or labels.index("rowcolumn"))), parts)

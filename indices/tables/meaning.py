@@ -1,0 +1,97 @@
+"""What a table's figures are: the file's own words and the figures' shape, held against what a reader would assume."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from indices.conventions import FloatArray
+from indices.data.about import HMD, VAGUE_RATES, About
+from indices.errors import Code, InputError
+from indices.files.advice import needs
+from indices.files.cells import Cells, as_text, key, quoted
+from indices.files.columns import Table
+from indices.tables.records import Across, Records
+
+_SAYS_Q = re.compile(r"^q|q[xy]?$|probab|wahrschein|kans")
+_SAYS_M = re.compile(r"^mx$|central")
+_CERTAIN_DEATH = re.compile(r"1([.,]0+)?|100([.,]0+)? ?%")
+_FALL_IS_NEGATIVE = re.compile(
+    r"values are negative,? reflect\w* (an? |the )?(rate of )?(decrease|reduction|impro)", re.I
+)
+
+
+def are_central(table: Table, said: About, headers: Sequence[str], columns: Sequence[Cells]) -> bool:
+    """Whether the rates under these headers are central rates (m), and not probabilities (q)."""
+    stated, names = table.format.measure, [key(header) for header in headers]
+    if stated == "deaths":
+        raise InputError(f'{table.name} was given as a table, which holds rates. Give measure = "q" or "m", or none.')
+    if stated:
+        return stated == "m"
+    if any(map(_SAYS_Q.search, names)):
+        return False
+    if any(map(_SAYS_M.search, names)) or (said.publisher == HMD and said.central):
+        return True
+    closes = any(_CERTAIN_DEATH.fullmatch(as_text(cell)) for column in columns for cell in column)
+    if said.central and said.measure == "m" and not closes:
+        return True
+    # A bare "rate" by age and year is how a population's central rates are kept, and how read_mortality takes it.
+    as_data = "year" in table and said.measure != "q" and any(name in VAGUE_RATES for name in names)
+    if said.central or ((as_data or said.measure == "m") and not closes):
+        message = (
+            f"The rates of {table.name} could be probabilities (q) or central rates (m). Head them qx or mx, or give"
+        )
+        raise needs(message, "measure", ["q", "m"])
+    return False
+
+
+def years_across(name: str, text: str, years: FloatArray, across: Across | None) -> Across:
+    """Whether years along the top are calendar years or birth years, from the user or else the file's own words."""
+    birth = re.search(r"birth.?year|year.of.birth|born|jahrgang|geburtsjahr|geboortejaar", text, re.I)
+    calendar = re.search(r"calendar|kalenderja[ah]r|period", text, re.I)
+    # As birth years, these would leave out nearly everyone alive.
+    projection = not birth and years.min() >= 2000 and years.max() >= 2100
+    if across is None and bool(birth) == bool(calendar or projection):
+        raise InputError(
+            f"{name} has a column for each year, which could be calendar years or birth years. "
+            'Say which with across="year" or across="birth_year" (--across).'
+        )
+    return across or (Across.BIRTH_YEAR if birth else Across.YEAR)
+
+
+def check_kind_of_rates(records: Records, scale: bool, factors: str | None) -> None:
+    """Adults' mortality rises with age, and an improvement does not. ``factors`` is any line that speaks of those."""
+    frame = records.frame
+    frame = frame[frame["at"].isna()] if records.across == Across.DURATION else frame
+    by_age = frame[(frame["age"] >= 30) & ~frame["value"].isin([1])].groupby("age")["value"].median().dropna()
+    # Spreadsheets pad a table beyond its last age with zeros.
+    rates = np.trim_zeros(by_age.to_numpy(), "b")
+    if len(rates) < 20:
+        return
+    young, old = rates[: len(rates) // 4].mean(), rates[-len(rates) // 4 :].mean()
+    if scale and old > max(5 * young, 0.05) and young > 0:
+        raise InputError(f"{records.name} rises with age to {old:.2g}, as mortality does. Give an improvement scale.")
+    if not scale and old < 1.5 * young:
+        if factors:
+            raise InputError(
+                f"{records.name} says {quoted(factors)}, and its figures do not rise with age as mortality does, so "
+                "they are factors or improvements. Give a mortality table."
+            )
+        Code.DOUBTFUL_DATA.warn(f"The rates of {records.name} hardly rise with age. Check that they are mortality.")
+
+
+def with_usual_sign(records: Records, sign: str | None, remarks: str = "") -> Records:
+    """A scale in which a fall in mortality is positive. Some publishers give the yearly change, which is negative."""
+    values = records.frame["value"]
+    if sign is None and (values < 0).sum() > 3 * (values > 0).sum():
+        if not _FALL_IS_NEGATIVE.search(remarks):
+            message = (
+                f"Most rates of {records.name} are negative, which here means that mortality rises. Some publishers "
+                "mean that it falls. Give the sign that a fall has in this file, with"
+            )
+            raise needs(message, "improvement_sign", ["negative", "positive"])
+        sign = "negative"
+    if sign != "negative":
+        return records
+    return replace(records, name=f"{records.name} (signs reversed)", frame=records.frame.assign(value=-values))
