@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -27,11 +28,13 @@ _TERMS: dict[str, Callable[[float], str]] = {
 
 
 def curve(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="EIOPA's workbook or zip, or your own rates by term.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A publisher's curves, or your own rates by term.")],
     currency: Annotated[str | None, flag("CODE", "Which curve of several, such as EUR.")] = None,
     va: Annotated[bool, typer.Option("--va", help="Take EIOPA's curve with its volatility adjustment.")] = False,
     volatility_adjustment: Annotated[float | None, flag("DECIMAL", "Your own: 0.0014 for 14 bp.")] = None,
     kind: Annotated[str | None, flag("zero|par", "What the rates are, if their header does not say.")] = None,
+    index: Annotated[str | None, flag("SONIA|ESTR|SOFR", "For quotes of overnight swaps, if not named.")] = None,
+    date: Annotated[str | None, flag("YYYY-MM-DD", "The valuation date, which picks a row of dates.")] = None,
     frequency: Annotated[int | None, flag("N", "Par swaps' fixed payments a year; by default 1.")] = None,
     compounding: Annotated[str | None, flag("annual|continuous", "Of zero rates; by default annual.")] = None,
     extrapolation: Annotated[str | None, flag("smith-wilson|2027", "By default the last forward is held.")] = None,
@@ -56,6 +59,8 @@ def curve(
         file,
         currency,
         kind=kind,
+        index=index,
+        valuation_date=None if date is None else _date(date),
         frequency=frequency,
         compounding=compounding,
         volatility_adjustment=va if volatility_adjustment is None else volatility_adjustment,
@@ -76,6 +81,13 @@ def curve(
         show_json(result)
     else:
         _show(result)
+
+
+def _date(text: str) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--date is '{text}'; write it as 2025-12-31.") from None
 
 
 def _weights(text: str) -> dict[float, float]:
@@ -107,6 +119,8 @@ def _show(result: Curve) -> None:
     what = f"{len(quoted)} {'par swap' if 'par_rates' in about else 'zero'} rates from " if quoted else ""
     paid = f"; fixed payments a year: {about['frequency']}" if "frequency" in about else ""
     say(f"Read {what}{about['file']}{paid}.")
+    if swaps := about.get("overnight_swaps", about).get("conventions"):
+        say(f"Conventions: {swaps}.")
     if terms := [words(about[name]) for name, words in _TERMS.items() if name in about]:
         say(f"Terms: {', '.join(terms)}.")
     if "sheet" in about:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -13,8 +13,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hedging.curves import extrapolation, quantlib
+from hedging.curves.overnight import OvernightSwaps
 from hedging.curves.quotes import Quotes, RateKind, check_plausible
-from hedging.curves.shapes import KEY_RATES, LAST_FORWARD_RULE, Flat, Shape, Shift
+from hedging.curves.shapes import KEY_RATES, LAST_FORWARD_RULE, SAME_DATE_DAYS, Flat, Shape, Shift
 from hedging.dates import check_date, years_between
 from indices.charts.style import Axes, chart, legend
 from indices.conventions import FloatArray
@@ -61,6 +62,24 @@ class Curve(Result):
         """Bootstrapped by QuantLib from par swap rates by term. The fixed legs pay ``frequency`` times a year."""
         quotes = Quotes.checked(rates, RateKind.PAR, frequency)
         return cls(quantlib.bootstrap(quotes), {"method": "par swaps", **quotes.to_dict(), **_PIECEWISE})
+
+    @classmethod
+    def from_overnight_swaps(cls, index: str, rates: Mapping[Any, float], valuation_date: date | None = None) -> Curve:
+        """From the market's quotes of "SONIA", "ESTR" or "SOFR" swaps, by tenor such as "1W" or by term in years.
+
+        QuantLib bootstraps them, with the index's day count and holidays, on whichever valuation date the curve is
+        used. ``valuation_date`` is the one for which it is shown.
+        """
+        shape = OvernightSwaps.checked(index, rates)
+        day = None if valuation_date is None else check_date("valuation_date", valuation_date)
+        shape.log_discount(day or _ANY_DATE, np.zeros(1))  # A mistyped quote fails now, and not in a valuation.
+        return cls(shape, {"method": f"{shape.index} swaps", **shape.to_dict(), **_PIECEWISE}, _date=day)
+
+    def _extrapolated(self, method: Callable[..., Curve], **terms: Any) -> Curve:
+        """A regulatory curve from overnight swaps, by way of the plain par rates that they imply."""
+        assert isinstance(self._shape, OvernightSwaps)
+        curve = method(self._shape.plain_par_rates(self._date or _ANY_DATE), **terms)
+        return replace(curve, _terms={**curve._terms, "overnight_swaps": self._shape.to_dict()})
 
     @classmethod
     def from_quantlib(cls, term_structure: Any) -> Curve:
@@ -179,10 +198,16 @@ class Curve(Result):
         factors = np.exp(self._log_discount(start, terms))
         for caveat in self._shape.caveats(start, float(terms.max(initial=0.0))):
             Code.ASSUMED.warn(caveat)
+        quoted = self._terms.get("quoted_on")
+        if quoted and abs((start - date.fromisoformat(quoted)).days) > SAME_DATE_DAYS:
+            Code.ASSUMED.warn(
+                f"The curve is the row of {quoted} in {self._terms['file']}, which is not the valuation date. "
+                "Give read_curve the valuation_date."
+            )
         return factors
 
     def spot(self, years: ArrayLike, valuation_date: date | None = None) -> FloatArray:
-        """Annual effective zero-coupon rates. Only a QuantLib structure's depend on the valuation date."""
+        """Annual effective zero-coupon rates. Only those built on QuantLib's calendars depend on the valuation date."""
         terms = _checked_years(years)
         if (terms == 0).any():
             raise InputError("There is no spot rate for a term of zero. Give terms above zero.")
@@ -236,7 +261,7 @@ class Curve(Result):
         parts = [
             self._terms["method"],
             self._terms.get("name"),
-            self._terms.get("reference_date"),
+            self._terms.get("reference_date") or self._terms.get("quoted_on"),
             adjustment is not None and f"volatility adjustment {1e4 * adjustment:.4g} bp",
             "shifts" in self._terms and "shifted",
         ]

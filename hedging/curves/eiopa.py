@@ -14,7 +14,7 @@ import numpy as np
 from hedging.curves.curve import Curve
 from hedging.curves.extrapolation import SmithWilson
 from hedging.curves.quotes import CURRENCIES, Quotes, RateKind
-from hedging.curves.shapes import Pillars
+from hedging.curves.shapes import SAME_DATE_DAYS, Pillars
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, unknown
 from indices.files.cells import CellGrid, as_text, column_letter, key, quoted
@@ -26,7 +26,6 @@ _BASIC, _ADJUSTED = "RFR_spot_no_VA", "RFR_spot_with_VA"
 _SHOCKED = re.compile(r"spot_(no|with)_va_shock", re.I)
 _IDENTIFIER = re.compile(r"([A-Z]{2,3})_(\d{1,2})_(\d{1,2})_(\d{4})_")
 _LAST_TERM = 150
-_SAME_DATE_DAYS = 7
 _AGAIN = "Download the workbook again."
 # A currency's code is its country's and one more letter, but for these.
 _IRREGULAR = {"GBP": ("UK", "GB"), "EUR": ("EUR", "EU")}
@@ -43,7 +42,7 @@ class _Published(Pillars):
 
     def caveats(self, valuation_date: date, longest: float) -> list[str]:
         notes = super().caveats(valuation_date, longest)
-        if abs((valuation_date - self.reference_date).days) > _SAME_DATE_DAYS:
+        if abs((valuation_date - self.reference_date).days) > SAME_DATE_DAYS:
             notes.append(
                 f"EIOPA's curve is of {self.reference_date}, which is not the valuation date. "
                 "Its rates are used by term, as if they had not changed."

@@ -1,4 +1,4 @@
-"""Everything that touches QuantLib: the bootstrap, and term structures in and out."""
+"""QuantLib's bootstrap of plain par swaps, and its term structures in and out."""
 
 from __future__ import annotations
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -17,6 +18,13 @@ CURRENCIES = (
 )  # fmt: skip
 LONGEST_TERM = 200
 PLAUSIBLE = (-0.05, 0.25)
+TENOR = re.compile(r"(\d[\d.,]*)\s*-?\s*([^\W\d]+)\.?")
+A_YEAR = {
+    **dict.fromkeys(("y", "yr", "yrs", "year", "years", "j", "jahr", "jahre", "jaar"), 1.0),
+    **dict.fromkeys(("m", "mo", "mth", "month", "months", "monat", "monate"), 12.0),
+    **dict.fromkeys(("w", "wk", "week", "weeks"), 365 / 7),
+    **dict.fromkeys(("d", "day", "days"), 365.0),
+}
 
 
 class RateKind(StrEnum):
@@ -74,7 +82,10 @@ class Quotes:
 
 
 def by_term(values: Mapping[float, float], what: str) -> dict[float, float]:
-    """A mapping or Series by rising term. A term may be text, as the keys of TOML and JSON are."""
+    """A mapping or Series by rising term.
+
+    A term may be text, as the keys of TOML and JSON are, or a tenor such as 6M.
+    """
     if not hasattr(values, "items") or not len(values):
         raise InputError(f"Give the {what} by term in years, such as {{1: 0.02, 10: 0.03}}; got {values!r}.")
     terms: dict[float, float] = {}
@@ -103,7 +114,10 @@ def check_plausible(rates: FloatArray) -> None:
 
 
 def _number(key: object) -> object:
+    tenor = TENOR.fullmatch(key.strip().lower()) if isinstance(key, str) else None
     try:
+        if tenor and tenor[2] in A_YEAR:
+            return float(tenor[1]) / A_YEAR[tenor[2]]
         return float(key) if isinstance(key, str) else key
     except ValueError:
         return key
@@ -113,5 +127,8 @@ def _in_whole_months(years: FloatArray) -> FloatArray:
     months = np.round(12 * years)
     odd = (np.abs(12 * years - months) > 0.05) | (np.diff(months, prepend=0) == 0)
     if odd.any():
-        raise InputError(f"A par swap runs for {years[odd][0]:g} years; give distinct terms in whole months.")
+        raise InputError(
+            f"A par swap runs for {years[odd][0]:g} years; give distinct terms in whole months. "
+            'Overnight swaps may run for weeks: name their index, such as index = "SONIA".'
+        )
     return months / 12

@@ -15,6 +15,8 @@ from indices.conventions import FloatArray
 from indices.errors import InputError, check_number
 
 LAST_FORWARD_RULE = "its last forward rate is held constant"
+SAME_DATE_DAYS = 7
+"""Rates this much older than the valuation date still count as its own, because of weekends and holidays."""
 
 
 class Shape(ABC):
@@ -67,10 +69,14 @@ class Pillars(Shape):
         if longest <= self.years[-1] + 1e-9:
             return []
         forward = math.expm1(float(self.logs[-1] - self.at(self.years[-1] + 1)))
-        return [
-            f"The discount curve ends at {self.years[-1]:g} years, before the last cash flow. "
-            f"Beyond that {LAST_FORWARD_RULE} ({forward:.3%} a year)."
-        ]
+        return [beyond_the_end(self.years[-1], forward)]
+
+
+def beyond_the_end(years: float, forward: float) -> str:
+    return (
+        f"The discount curve ends at {years:g} years, before the last cash flow. "
+        f"Beyond that {LAST_FORWARD_RULE} ({forward:.3%} a year)."
+    )
 
 
 KEY_RATES = (2, 5, 10, 20, 30, 50)

@@ -7,8 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pydantic import field_validator
 
 from hedging.curves.curve import Curve
+from hedging.curves.overnight import check_currency
+from hedging.curves.quotes import by_term
 from hedging.deal.section import Format, Inputs, Section, Span, check_installed, file_format, span, terms_of
 from indices.data.mortality import MortalityData
 from indices.data.reading import read_files, sample, sample_path
@@ -40,6 +43,7 @@ class CurveSection(Section):
     format: Format | None = None
     currency: str | None = None
     kind: str | None = None
+    index: str | None = None
     compounding: str | None = None
     frequency: int | None = None
     extrapolation: str | None = None
@@ -55,37 +59,49 @@ class CurveSection(Section):
     shift: float = 0.0
     made_up: bool = False
 
-    def build(self, inputs: Inputs, currency: str | None) -> Curve:
-        """The curve; ``currency`` is the deal's, which picks one from a file of several."""
+    @field_validator("zero_rates", "par_swaps", mode="before")
+    @classmethod
+    def _tenors_as_years(cls, rates: object) -> object:
+        return by_term(rates, "rates") if isinstance(rates, dict) and rates else rates
+
+    def build(self, inputs: Inputs, currency: str | None, day: datetime.date | None = None) -> Curve:
+        """The curve; the deal's ``currency`` and valuation ``day`` pick one from a file of several."""
         source = self.one_of("flat zero_rates par_swaps file")
-        curve = self._read(inputs, currency) if source == "file" else self._quoted()
+        curve = self._read(inputs, currency, day) if source == "file" else self._quoted(currency, day)
         return curve.shifted(self.shift) if self.shift else curve
 
-    def _read(self, inputs: Inputs, currency: str | None) -> Curve:
+    def _read(self, inputs: Inputs, currency: str | None, day: datetime.date | None) -> Curve:
         from hedging.curves.reading import read_curve
 
         assert self.file is not None
         terms = self.given("file", "format", "currency", "shift", "made_up")
+        terms["valuation_date"] = day
         return read_curve(inputs.path(self.file), self.currency or currency, format=file_format(self.format), **terms)
 
-    def _quoted(self) -> Curve:
+    def _quoted(self, currency: str | None, day: datetime.date | None) -> Curve:
         self.refuse("format currency kind compounding", "without a file")
         if self.par_swaps is None:
-            self.refuse("frequency", "without par_swaps")
+            self.refuse("frequency index", "without par_swaps")
+        if self.index is not None:
+            self.refuse("frequency", "on overnight swaps")
+            check_currency(self.index, currency)
         if self.volatility_adjustment is True:
             raise InputError("Only EIOPA's workbook has a volatility_adjustment of its own. Give one, such as 0.0014.")
-        curve = self._basic()
+        curve = self._basic(day)
         return curve.with_volatility_adjustment(self.volatility_adjustment) if self.volatility_adjustment else curve
 
-    def _basic(self) -> Curve:
+    def _basic(self, day: datetime.date | None) -> Curve:
         if self.flat is not None:
             self.refuse(f"extrapolation {_REGULATORY}", "on a flat curve")
             return Curve.flat(self.flat)
         rates, kind = (self.zero_rates, "zero") if self.par_swaps is None else (self.par_swaps, "par")
         assert rates is not None
         frequency = 1 if self.frequency is None else self.frequency
+        swaps = None if self.index is None else Curve.from_overnight_swaps(self.index, rates, day)
         if self.extrapolation is None:
             self.refuse(_REGULATORY, "without an extrapolation")
+            if swaps is not None:
+                return swaps
             return Curve.from_zero_rates(rates) if kind == "zero" else Curve.from_par_swaps(rates, frequency)
         if self.extrapolation not in ("smith-wilson", "2027"):
             raise unknown("extrapolation", self.extrapolation, ("smith-wilson", "2027"))
@@ -93,7 +109,8 @@ class CurveSection(Section):
         self.refuse(_SMITH_WILSON if new else _FROM_2027, f"under the {self.extrapolation} extrapolation")
         self.require("ufr weights" if new else "ufr", f"The {self.extrapolation} extrapolation")
         terms = {key: value for key, value in self.given().items() if key in _REGULATORY.split()}
-        return (Curve.extrapolated_2027 if new else Curve.smith_wilson)(rates, kind=kind, frequency=frequency, **terms)
+        method = Curve.extrapolated_2027 if new else Curve.smith_wilson
+        return swaps._extrapolated(method, **terms) if swaps else method(rates, kind=kind, frequency=frequency, **terms)
 
 
 class PopulationSection(Section):

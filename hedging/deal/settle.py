@@ -217,7 +217,7 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
             "The deal's what-ifs were set at inception, and the model is now refitted to later years. Say which "
             "still apply: give [settlement.mark.model] with the model's name and any what-ifs."
         )
-    curve = asked.curve.build(setup.inputs, tables.valuation.currency)
+    curve = asked.curve.build(setup.inputs, tables.valuation.currency, actuals.date)
     market = Market(actuals.date, curve, (asked.model or tables.model).build(window), setup.market.index)
     principle = None if asked.pricing is None else asked.pricing.stated()
     return mark_to_model(in_force, actuals, market, principle, inflation=asked.inflation)

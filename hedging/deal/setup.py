@@ -58,7 +58,9 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         tables.capital.check(names)
     with within(f"{deal.name}, [curve]"):
         curve = inputs.once(
-            lambda: tables.curve.build(inputs, tables.valuation.currency), tables.curve, tables.valuation
+            lambda: tables.curve.build(inputs, tables.valuation.currency, tables.valuation.date),
+            tables.curve,
+            tables.valuation,
         )
     with within(f"{deal.name}, [population]"):
         population = tables.population.read(inputs)

@@ -51,5 +51,8 @@ def refuse_breakdown(table: Table, cells: IntArray) -> None:
 def several_series(name: str, header: str, labels: list[str]) -> InputError:
     """The error for a file that holds several countries, regions or causes."""
     listed = ", ".join(labels[:20]) + (", ..." if len(labels) > 20 else "")
-    message = f"{name} has a row for each {quoted(header)}: {listed}. Add them up, or choose one with"
+    message = (
+        f"{name} has a row for each {quoted(header)}: {listed}. "
+        "If those are parts of one population, such as causes of death, add them up. Otherwise choose one with"
+    )
     return needs(message, "where", [{header: label} for label in labels])

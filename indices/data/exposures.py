@@ -178,7 +178,8 @@ def of_one_sex(deaths: Figures, exposures: Figures, sex: Sex, vouched: bool) -> 
                     f"{named.name} is {held[0]}, and {silent.name} names no sex. It was taken as {held[0]} too: "
                     "check that it does not hold both sexes together."
                 )
-            measures = {name: {held[0]: next(iter(cells.values()))} for name, cells in silent.measures.items()}
+            only: Sex = held[0]
+            measures = {name: {only: next(iter(cells.values()))} for name, cells in silent.measures.items()}
             alike = replace(silent, measures=measures)
             return (deaths, alike) if named is deaths else (alike, exposures)
     return deaths, exposures

@@ -41,6 +41,7 @@ _UNIT = re.compile(
     r"|[(\[]\s*(?:years|jahre|[mfwd](?:\s*/\s*[mfwd])+|[dmytj]{2,4}(?:[-./][dmytj]{2,4}){2})\s*[)\]]",
     re.I,
 )
+_FIGURE = re.compile(r"-?[\d.,]+([eE]-?\d+)?")
 _PERCENT = re.compile(r"(?:\bin\s+)?(?:%|\b(?:percent|prozent|pct)\b)", re.I)
 
 
@@ -75,13 +76,17 @@ def find_header(grid: CellGrid, fields: Fields, required: Required, format: File
     lettered = lettered_columns(grid, format)
     mapped = {key(text): name for name, text in format.columns.items() if text and name not in lettered}
     known = {key(text): name for name in fields if name not in format.columns for text in (name, *fields[name])}
+    # Most cells of a wide table are figures, which need no looking up unless a column is named by one.
+    numbered = any(not re.search("[a-df-z]", name) and re.search(r"\d", name) for name in (*mapped, *known))
     best = Header(0, [], {})
     indices = range(min(len(grid.cells), SEARCHED_ROWS))
     for index in indices if format.header_row is None else range(len(grid.cells))[format.header_row - 1 :][:1]:
         texts = [" ".join(as_text(cell).split()) for cell in grid.cells[index]]
         found: dict[str, list[int]] = {}
         for position, text in enumerate(texts):
-            if text and position not in lettered.values() and (field := mapped.get(key(text)) or _field(text, known)):
+            if not text or position in lettered.values() or (_FIGURE.fullmatch(text) and not numbered):
+                continue
+            if field := mapped.get(key(text)) or _field(text, known):
                 found.setdefault(field, []).append(position)
         for field, text in format.columns.items():
             if exact := [position for position in found.get(field, []) if texts[position] == text]:

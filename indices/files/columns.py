@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.errors import Code, InputError
+from indices.files.advice import needs
 from indices.files.cells import Cells, as_text, as_texts, is_blank, key, quoted, sex_of
 from indices.files.date_cells import Written, half_converted, to_date, written_date
 from indices.files.format import SCALES, FileFormat, setting
@@ -203,9 +204,11 @@ class Table:
             return "decimal"
         # A spreadsheet's cell that shows 3% holds 0.03, whatever its header says.
         if np.all((bare >= low) & (bare <= high)):
-            raise InputError(
+            raise needs(
                 f"In {self.name}, the header {quoted(header)} says {unit}, but values such as {bare[bare != 0][0]:g} "
-                f'could be decimals already. Give "{unit}" or "decimal" in {remedy}.'
+                "could be decimals already. Give",
+                "units",
+                [{column: unit}, {column: "decimal"}],
             )
         self.notes.append(f"{quoted(header)} was read as {unit}, as its header says.")
         return unit
@@ -249,10 +252,12 @@ class Table:
         if mark is None or (money and doubtful[mark].sum() > proof[mark]):
             at = int(np.argmax(doubt if mark is None else doubtful[mark]))
             small, large = sorted((written.values(mark)[at] for mark in MARKS), key=abs)
-            raise InputError(
+            raise needs(
                 f"{self.name}, row {self.rows[at]}: {self.headers[column]} {quoted(self.cells[column][at])} is "
                 f"ambiguous: it could be {small:g} or {large:g}, and nothing else tells the decimal mark from a "
-                f"""thousands separator. Give {setting('decimal = "." or decimal = ","')}."""
+                "thousands separator. Give",
+                "decimal",
+                [".", ","],
             )
         return mark
 
@@ -327,9 +332,11 @@ class Table:
         year_first = [at for at, found in open_dates.items() if found.short_year and found.parts[0] > 31]
         if 2 * len(year_first) > len(open_dates):
             at = int(np.argmax(codes == year_first[0]))
-            raise InputError(
+            raise needs(
                 f"{self.name}, row {self.rows[at]}: {self.headers[column]} {quoted(self.cells[column][at])} seems to "
-                f"""start with the year. If so, give {setting('date_order = "ymd"')}."""
+                "start with the year. If so, give",
+                "date_order",
+                ["ymd"],
             )
         if not any(proof) and doubtful:
             others = (pd.unique(cells[:_SAMPLE]) for name, cells in self.cells.items() if name not in (column, "id"))
@@ -339,10 +346,11 @@ class Table:
             proof = [found.needs() for found in dates if dotted or not found.dotted] + (["dmy"] if dotted else [])
             if len(set(proof) - {None}) != 1:
                 at = int(np.argmax(codes == doubtful[0]))
-                raise InputError(
+                raise needs(
                     f"{self.name}, row {self.rows[at]}: {self.headers[column]} {quoted(self.cells[column][at])} is "
-                    "ambiguous: every day and month in the column is 12 or less. "
-                    f"""Give {setting('date_order = "dmy" or date_order = "mdy"')}."""
+                    "ambiguous: every day and month in the column is 12 or less. Give",
+                    "date_order",
+                    ["dmy", "mdy"],
                 )
         order = max(("dmy", "mdy"), key=proof.count)
         self.notes.append(f"{quoted(self.headers[column])} was read {'day' if order == 'dmy' else 'month'} first.")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from indices.conventions import FloatArray, IntArray, Sex
+from indices.conventions import BoolArray, FloatArray, IntArray, Sex
 from indices.errors import InputError, check_number, check_whole
 from indices.tables.table import MortalityTable, check_table
 
@@ -43,6 +43,9 @@ class TablesBySex(MortalityTable):
 
     def _first_shown(self, year: int | None, birth_year: int | None) -> int:
         return max(table._first_shown(year, birth_year) for table in self.tables.values())
+
+    def _has_rates(self, ages: IntArray, years: IntArray) -> BoolArray:
+        return np.asarray(np.all([table._has_rates(ages, years) for table in self.tables.values()], axis=0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -130,10 +130,9 @@ class GridWithGaps(GridTable):
             )
         return rates
 
-    def _view(self, year: int | None, birth_year: int | None) -> tuple[IntArray, IntArray, str]:
-        ages, years, words = super()._view(year, birth_year)
-        known = ~np.any([self._is_empty(sex, ages, years) for sex in self.sexes], axis=0)
-        return ages[known], years[known], words
+    def _has_rates(self, ages: IntArray, years: IntArray) -> BoolArray:
+        held = np.minimum(ages, self.last_age)
+        return np.asarray(~np.any([self._is_empty(sex, held, years - ages + held) for sex in self.sexes], axis=0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -115,6 +115,8 @@ def read_layout(
     if not format.units:
         refuse_scaled_rates(table, next((name for name in _TRENDS if scale and name in table), "q"))
     _settle_columns(table, said, across)
+    if not scale and said.factors and any(_AND_UNDER.fullmatch(as_text(age)) for age in table.cells.get("age", ())):
+        raise _is_a_scale(table)
     keys = _keys(table, sex or _sex(table, said), scale)
     trend = _trend(table, keys)
     columns = _by_sex(table, "q", "male", "female")
@@ -123,7 +125,7 @@ def read_layout(
         if scale and trend is not None:
             _warn_of_unread(table, [])
             return _down_to_birth(trend)
-        raise _no_rates(table)
+        raise _no_rates(table) if trend is None or _unread(table) else _is_a_scale(table)
     _warn_of_unread(table, numbered)
     headers = [table.headers[name] for name in columns.values()]
     rates = [table.cells[name] for name in columns.values()] or [cells for _, cells in numbered]
@@ -193,6 +195,10 @@ def _warn_of_unread(table: Table, numbered: list[tuple[str, Cells]]) -> None:
         Code.NOT_READ.warn(f"These columns of {table.name} were not read: {', '.join(unread[:10])}.")
 
 
+def _is_a_scale(table: Table) -> InputError:
+    return InputError(f"{table.name} holds improvements, not mortality. Give it as a base table's improvement.")
+
+
 def _no_rates(table: Table) -> InputError:
     headers = [text for text, cells in _unread(table) if text and any(map(is_number, cells))]
     if not headers:
@@ -260,7 +266,9 @@ def _keys(table: Table, sex: str, scale: bool) -> pd.DataFrame:
     elif across is not None:
         keys["at"] = table.numbers(across, *YEARS, whole=True)
     table.check()
-    refuse_breakdown(table, keys.groupby([name for name in keys if name != "row"], dropna=False).ngroup().to_numpy())
+    refuse_breakdown(
+        table, keys.groupby([name for name in keys if name != "row"], dropna=False).ngroup().to_numpy(np.int64)
+    )
     return keys
 
 

@@ -10,7 +10,7 @@ from indices.conventions import FloatArray
 from indices.data.about import HMD, VAGUE_RATES, About
 from indices.errors import Code, InputError
 from indices.files.advice import needs
-from indices.files.cells import Cells, as_text, key, quoted
+from indices.files.cells import Cells, as_text, key
 from indices.files.columns import Table
 from indices.tables.records import Across, Records
 
@@ -75,8 +75,8 @@ def check_kind_of_rates(records: Records, scale: bool, factors: str | None) -> N
     if not scale and old < 1.5 * young:
         if factors:
             raise InputError(
-                f"{records.name} says {quoted(factors)}, and its figures do not rise with age as mortality does, so "
-                "they are factors or improvements. Give a mortality table."
+                f"The figures of {records.name} do not rise with age as mortality does, and its title or name "
+                "speaks of factors or improvements. Give a mortality table."
             )
         Code.DOUBTFUL_DATA.warn(f"The rates of {records.name} hardly rise with age. Check that they are mortality.")
 

@@ -39,12 +39,13 @@ def soa_records(file: SoaFile, format: FileFormat, scale: bool, across: Across |
         notes.append("It holds survivors, which were turned into q(x) = 1 - l(x + 1) / l(x).")
     log = None if re.search(r"lam.?da|trend", name, re.I) else False
     records = Records(name, " ".join(notes), frame.assign(sex=_sex(file, name, parts)), across, log=log, gaps=survivors)
-    check_kind_of_rates(records, scale, about([name]).factors)
-    if not scale and frame["value"].max() > 1:
+    factors = about([name]).factors
+    if not scale and not factors and frame["value"].max() > 1:
         raise InputError(
             f"{file.file} holds figures up to {frame['value'].max():,.10g}, which are neither probabilities nor "
             "survivors that fall with age. Give another file."
         )
+    check_kind_of_rates(records, scale, factors)
     return with_usual_sign(records, format.improvement_sign, file.about.get("comments", "")) if scale else records
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from indices.charts.style import Axes, chart, legend
-from indices.conventions import FloatArray, IntArray, Sex
+from indices.conventions import BoolArray, FloatArray, IntArray, Sex
 from indices.errors import Code, InputError, check_whole, choice
 from indices.results import Result
 
@@ -98,6 +98,8 @@ class MortalityTable(Result):
         if year is not None and birth_year is not None:
             raise InputError("Give a calendar year or a birth year, not both.")
         ages, years, _ = self._view(year, birth_year)
+        shown = self._has_rates(ages, years)
+        ages, years = ages[shown], years[shown]
         sexes = (Sex.TOTAL,) if len(self.sexes) == len(Sex) and self._unisex() else self.sexes
         return pd.DataFrame({sex.value: self.q(sex, ages, years) for sex in sexes}, pd.Index(ages, name="age"))
 
@@ -125,6 +127,10 @@ class MortalityTable(Result):
     def _first_shown(self, year: int | None, birth_year: int | None) -> int:
         """The lowest age with an ultimate rate for every sex."""
         return self.first_age
+
+    def _has_rates(self, ages: IntArray, years: IntArray) -> BoolArray:
+        """Where every sex has a rate to show."""
+        return np.ones(len(ages), dtype=bool)
 
     def _unisex(self) -> bool:
         return False
