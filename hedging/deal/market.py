@@ -168,7 +168,7 @@ class PopulationSection(Section):
             checked_format(file_format(self.format)),
             file_format(self.exposures_format),
             self.name,
-            given_by_sex=self.sex is None and sex is not None,
+            given_by_sex=(isinstance(self.deaths or self.rates, dict), isinstance(self.exposures, dict)),
         )
 
 

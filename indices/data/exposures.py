@@ -103,6 +103,9 @@ def exposure_kind(figures: Figures, given: str | None) -> str:
         if figures.dated == "year-end":
             message = f"{figures.name} speaks of exposures, but is dated 31 December, as populations are. Give"
             raise needs(message, "exposure_kind", ["central", "year-end"], " (person-years or populations)")
+        if figures.about.measure == "population" and said in ("year-start", "year-end"):
+            message = f"{figures.name} has a column of exposures, but its title speaks of populations on one day. Give"
+            raise needs(message, "exposure_kind", [said, "central"])
         return "initial" if said == "initial" else "central"
     if {given, said} == {"year-start", "year-end"}:
         day = "1 January" if said == "year-start" else "31 December"
@@ -128,6 +131,8 @@ def exposures_from_populations(figures: Figures, kind: str) -> Figures:
         derived = (f"The populations were taken as {kind} exposures.",)
         return replace(figures, measures=others | {"exposure": counts}, derived=derived)
     follows = np.flatnonzero((np.diff(figures.years) == 1) & ~np.isin(figures.years[1:], figures.breaks)) + 1
+    if kind == "year-start":
+        follows = _within_one_territory(figures, counts, follows)
     if not len(follows):
         lacking = "after" if kind == "year-start" else "before"
         raise InputError(f"{figures.name} needs the populations at both ends of a year. Add the year {lacking}.")
@@ -141,6 +146,20 @@ def exposures_from_populations(figures: Figures, kind: str) -> Figures:
     measures["exposure"] = {sex: (held[:, follows - 1] + held[:, follows]) / 2 for sex, held in counts.items()}
     derived = ("Each exposure is the mean of the populations at the two ends of its year.",)
     return replace(figures, years=figures.years[own], measures=measures, derived=derived)
+
+
+def _within_one_territory(figures: Figures, counts: dict[Sex, FloatArray], follows: IntArray) -> IntArray:
+    """No nation changes by a tenth in a year but by a change of borders, as Germany's figures do on 1 January 1991."""
+    lives = next(iter(counts.values()))
+    both = np.isfinite(lives[:, follows - 1] + lives[:, follows])
+    before, after = (np.where(both, lives[:, at], 0).sum(axis=0) for at in (follows - 1, follows))
+    jumps = (both.sum(axis=0) >= 30) & (before > 500_000) & (np.abs(after - before) > 0.1 * before)
+    for year in figures.years[follows[jumps] - 1]:
+        Code.DOUBTFUL_DATA.warn(
+            f"The population in {figures.name} changes by over 10% during {year}, so that year was left out. "
+            "If the territory changed, fit the later years alone."
+        )
+    return follows[~jumps]
 
 
 def central_from_initial(figures: Figures) -> Figures:

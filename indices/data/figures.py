@@ -61,7 +61,7 @@ def figures_of(table: Table, about: About, sex: Sex, stated: str | None, assumed
     dated = (
         "year-end" if year_end(table.cells["year"][0]) else "year-start" if year_start(table.cells["year"][0]) else None
     )
-    if assumed == "exposure" and (dated == "year-end" or about.exposure_kind in ("year-start", "year-end")):
+    if assumed == "exposure" and (dated or about.exposure_kind in ("year-start", "year-end")):
         assumed = "population"
     columns = _measure_columns(table, stated, stated or about.measure or assumed)
     sexes = _sexes(table, about, sex)

@@ -62,9 +62,9 @@ def read_files(
     format: FileFormat,
     exposures_format: FileFormat | None,
     name: str | None,
-    given_by_sex: bool = False,
+    given_by_sex: tuple[bool, bool] = (False, False),
 ) -> MortalityData:
-    """As ``read_mortality``. ``given_by_sex`` says that the user listed a file under its sex."""
+    """As ``read_mortality``. ``given_by_sex`` says, for each file, that the user listed it under its sex."""
     kind = None
     unnamed = Sex.TOTAL if sex is None else choice(Sex, sex, "sex")
     if exposures is None:
@@ -77,7 +77,13 @@ def read_files(
         figures = read_figures(source, _without(format, _AT_RISK), unnamed, format.measure, "deaths")
         at_risk = read_figures(exposures, second, unnamed, None, "exposure")
         files = f"{figures.name} and {at_risk.name}"
-        figures, at_risk = of_one_sex(figures, at_risk, unnamed, given_by_sex)
+        for file, listed in zip((figures, at_risk), given_by_sex, strict=True):
+            if any(given_by_sex) and not (listed or file.by_sex or file.about.sex_hint):
+                raise InputError(
+                    f"Only one file is by sex: {file.name} names none, so it may hold both sexes together. "
+                    "Give it with a column of sexes, or give one for each sex."
+                )
+        figures, at_risk = of_one_sex(figures, at_risk, unnamed, any(given_by_sex))
         figures = replace(figures, notes=figures.notes + at_risk.notes)
         figures, kind = _with_exposures(figures, at_risk, second.exposure_kind)
     figures = central_from_initial(figures) if kind == "initial" else figures

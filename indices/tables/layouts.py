@@ -266,9 +266,8 @@ def _keys(table: Table, sex: str, scale: bool) -> pd.DataFrame:
     elif across is not None:
         keys["at"] = table.numbers(across, *YEARS, whole=True)
     table.check()
-    refuse_breakdown(
-        table, keys.groupby([name for name in keys if name != "row"], dropna=False).ngroup().to_numpy(np.int64)
-    )
+    cells = keys.groupby([name for name in keys if name != "row"], dropna=False).ngroup()
+    refuse_breakdown(table, np.asarray(cells, np.int64))
     return keys
 
 

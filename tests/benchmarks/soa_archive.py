@@ -54,7 +54,8 @@ def check_scale(number, scale, cells, log):
 
 def check_rates(table, cells, by_birth_year=False, select=False):
     """``cells`` are by age, and by year, birth year or years since selection."""
-    # A spreadsheet's padding after certain death is no rate.
+    # Only padding after certain death, and select rates past the ultimate's end, may go unread.
+    assert select or all(rate in (0, 1) for (age, _), rate in cells.items() if age >= table.last_age)
     cells = {
         place: rate
         for place, rate in cells.items()

@@ -45,7 +45,6 @@ def test_different_countries_by_their_birth_cohorts():
 @pytest.mark.parametrize(
     ("name", "title", "years"),
     [
-        ("b.txt", "Population size", (2018, "2019-", "2019+", 2020)),
         ("Population.txt", None, (2018, 2019)),
         ("b.txt", None, (2018, 2019, 2020)),
     ],

@@ -142,6 +142,12 @@ def test_equal_rows_without_ids_are_named(read):
         assert read("\n".join([*rows, rows[2]])).deaths == 3
 
 
+@pytest.mark.filterwarnings("error:.*duplicate")
+def test_a_survivor_and_a_death_on_the_last_day_are_no_duplicates(read):
+    text = "sex,birth_date,entry_date,death_date\nm,1950-01-01,2019-01-01,\nm,1950-01-01,2019-01-01,2019-12-31\n"
+    assert read(text, end=date(2019, 12, 31)).deaths == 1
+
+
 def test_ages_and_durations():
     record = {"sex": ["f"], "entry_age": [64.75], "entry_year": [2010.5], "years_observed": [1.5], "dead": ["yes"]}
     cells = read_experience(pd.DataFrame(record)).to_frame()

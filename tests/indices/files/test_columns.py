@@ -85,7 +85,7 @@ def test_a_rate_of_three_needs_its_unit(column):
 
 
 def test_small_rates_under_a_percent_header_are_ambiguous(column):
-    with pytest.raises(InputError, match=r"could be decimals already.*units.x"):
+    with pytest.raises(InputError, match=r"could be decimals already.*units = {x"):
         column("rates", ["0.03"], header="x %")
     assert column("rates", ["0.03"], header="x %", format={"units": {"x": "decimal"}}) == [0.03]
 

@@ -116,7 +116,7 @@ def test_a_misspelt_optional_header_gives_a_warning(save):
         {"delimiter": ";;"},
         {"encoding": "klingon"},
         {"measure": "mu"},
-        {"exposure_kind": "initial"},
+        {"exposure_kind": "final"},
     ],
 )
 def test_bad_settings_are_named(given):
