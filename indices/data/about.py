@@ -27,12 +27,13 @@ _EXPOSURE_KINDS = {
     "initial": r"initial.{0,2}(expos|etr\b)|expos[\w ]*\(initial",
     "year-start": r"\b0?1(st)?\.? ?(of )?jan|\bjan\w*\.? 1(st)?\b|(start|beginning) of (the |each )?year|jahresanfang",
     "year-end": r"\b31(st)?\.? ?(of )?de[cz]|\bdec\w*\.? 31|year.end|end of (the |each )?year|jahresende",
+    "central": r"mid.?year|\b30(th)?\.? ?jun|\b1(st)?\.? ?jul|average population|jahresdurchschnitt|jahresmitte",
 }
-_DATED = re.compile(r"(jan|de[cz])\w*\.?( \d\d?(st)?)?,? \d{4}", re.I)
+_DATED = re.compile(r"(jan|ju[nl]|de[cz])\w*\.?( \d\d?(st)?)?,? \d{4}", re.I)
 _SOURCE_LINE = re.compile(r"\W*((data )?sources?|(daten)?quellen?|bron|copyright)\b|\W*©", re.I)
 _ADDRESS = re.compile(r"(https?://|www\.)\S+")
 _MIXED = re.compile(r"%|unisex|blend", re.I)
-_BOTH_SEXES = re.compile(r"both sexes|beide geschlechter|sexes combined", re.I)
+_BOTH_SEXES = re.compile(r"both sexes|beide geschlechter|sexes combined|, total$", re.I)
 _COHORT = re.compile(r"cohort (life |mortality )?(table|rate)|by (birth )?cohort|\(cohort|kohortensterbe|CohLife", re.I)
 _FACTORS = re.compile(r"factor|faktor|improvement|\bscale\b|\bMP-20\d\d", re.I)
 
@@ -58,8 +59,11 @@ class About:
     factors: str | None = None
 
 
-def about(titles: Sequence[str], file: str = "", sheet: str | None = None) -> About:
-    """From an HMD title line, or else from any other titles, the sheet's name and the file's name."""
+def about(titles: Sequence[str], file: str = "", sheet: str | None = None, notes: Sequence[str] = ()) -> About:
+    """From an HMD title line, or else from any other titles, the sheet's name and the file's name.
+
+    The ``notes`` below a table speak of much else, so they count only for initial exposure and central rates.
+    """
     for found in filter(None, map(_HMD_TITLE.match, titles)):
         country = re.sub(r",? total population", "", found["country"], flags=re.I).strip('", ')
         measure, sex = measure_in(found["kind"]), sex_of(found["sex"])
@@ -71,14 +75,16 @@ def about(titles: Sequence[str], file: str = "", sheet: str | None = None) -> Ab
     named = _HMD_FILE.search(file)
     sex = {"m": "male", "f": "female", "b": "total"}.get(named["sex"]) if named else None
     sex = sex or sex_in(sheet or "") or sex_in(text) or ("total" if _BOTH_SEXES.search(text) else None)
+    below = " ".join(line for line in notes if not _SOURCE_LINE.match(line))
+    initial = "initial" if exposure_kind_in(below) == "initial" else None
     measure = measure_in(text) or measure_in(names)
     return About(
         "q" if measure in (None, "population") and _LIFE_TABLE.search(text) else measure,
         sex,
         by_cohort=(named is not None and "ltper" not in named[0]) or bool(_COHORT.search(f"{text} {names}")),
         sex_hint=sex or (None if sexes_in(text) else sex_in(file)),
-        exposure_kind=exposure_kind_in(" ".join([*lines, sheet or ""])) or exposure_kind_in(file),
-        central=bool(_CENTRAL.search(f"{text} {names}")),
+        exposure_kind=exposure_kind_in(f"{text} {sheet or ''}") or exposure_kind_in(file) or initial,
+        central=bool(_CENTRAL.search(f"{text} {names} {below}")),
         factors=next(filter(_FACTORS.search, [*lines, sheet or "", file]), None),
     )
 

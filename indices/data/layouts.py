@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from indices.data.about import About, about, exposure_kind_in
+from indices.data.about import About, about, exposure_kind_in, sex_in
 from indices.data.labels import age_span, is_year
 from indices.data.panels import OTHER_BLOCK, Panel, find_panels, sheet_year, without_life_table_functions
 from indices.errors import Code, InputError
@@ -22,7 +22,14 @@ _MEASURES = {
     "deaths": ["death", "D", "Dx", "Dxt", "number of deaths", "Tote", "Todesfälle", "Sterbefälle", "Gestorbene"],
     "exposure": [
         *("exposures", "Ext", "Exc", "central exposure", "exposure to risk", "person years", "Personenjahre"),
-        *("exposed to risk", "central exposed to risk", "initial exposure", "initial exposed to risk"),
+        *(
+            "exposed to risk",
+            "central exposed to risk",
+            "initial exposure",
+            "initial exposed to risk",
+            "initial ETR",
+            "central ETR",
+        ),
     ],
     "population": ["pop", "Bevölkerung", "Bestand", "population on 1 January", "population 1 January"],
     "m": [
@@ -151,7 +158,12 @@ def _one_table(grids: Sequence[CellGrid], format: FileFormat, year: str | None) 
             table.headers[measure] = "/".join(table.headers[name] for name in names)
     if table.totals:
         Code.NOT_READ.warn(f"The totals row at the foot of {table.name} was left out.")
-    remarks = about(table.titles, grids[0].file, table.sheet)
+    remarks = about(table.titles, grids[0].file, table.sheet, table.footers)
+    named = {sex_in(table.headers[name]) for name in MEASURES if name in table} - {None}
+    if len(named) > 1:
+        raise InputError(f"The columns chosen in {table.name} are of different sexes. Choose those of one sex.")
+    for sex in named:
+        remarks = replace(remarks, sex=sex, sex_hint=sex)
     in_header = exposure_kind_in(table.headers.get("exposure") or table.headers.get("population", ""))
     is_central = "central" in table.headers.get("exposure", "").lower()
     remarks = replace(remarks, exposure_kind=None if is_central else in_header or remarks.exposure_kind)

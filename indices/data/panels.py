@@ -87,14 +87,16 @@ def _side_by_side(grid: CellGrid, format: FileFormat) -> list[tuple[CellGrid, st
         starts = [at - first + start for at in sexes]
         spans = list(zip(starts, [*starts[1:], len(headers)], strict=True))
         named = [[header for header in headers[low:high] if header] for low, high in spans]
-        is_header = any(re.search(r"[^\W\d]", header) for header in named[0]) or len(named[0]) > 1
-        if not is_header or any(sorted(each) != sorted(named[0]) for each in named) or second - first < len(named[0]):
+        shared = set.intersection(*map(set, named))
+        alike = len(named[0]) > 1 and all(sorted(each) == sorted(named[0]) for each in named)
+        if not (alike or any(re.search(r"^[^\W\d]", header) and header not in ("na", "nan") for header in shared)):
             continue
         lettered = lettered_columns(grid, format).values()
+        chosen = {key(text) for text in format.columns.values() if text} & set(headers[start:])
         return [
             (_block(grid, band, head, start, low, high), sex)
             for (low, high), sex in zip(spans, sexes.values(), strict=True)
-            if all(at < start or low <= at < high for at in lettered)
+            if all(at < start or low <= at < high for at in lettered) and chosen <= set(headers[low:high])
         ]
     return []
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, Sex, to_q
-from indices.data.about import HMD, About, about
+from indices.data.about import HMD, About, about, sex_in
 from indices.data.breakdowns import refuse_breakdown
 from indices.data.labels import age_span
 from indices.data.panels import LIFE_TABLE_FUNCTION, OTHER_BLOCK, without_life_table_functions
@@ -22,13 +22,21 @@ from indices.files.format import FileFormat
 from indices.files.number_cells import is_number
 from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.table import table_from_grids
-from indices.tables.meaning import are_central, check_kind_of_rates, years_across
+from indices.tables.meaning import are_central, check_kind_of_rates, ends_in_one, refuse_yearly_factors, years_across
 from indices.tables.records import Across, Records, source_of, stacked
 from indices.tables.table import YEARS
 
-AGE = ["x", "attained age", "age x", "Alter", "Alter x", "leeftijd"]
+AGE = ["x", "attained age", "age x", "exact age", "Alter", "Alter x", "leeftijd"]
 SEX = ["gender", "Geschlecht", "geslacht"]
-_RATE = ["qx", "rate", "mortality rate", "probability of death", "Sterbewahrscheinlichkeit", "sterftekans"]
+_RATE = [
+    "qx",
+    "rate",
+    "mortality rate",
+    "probability of death",
+    "death probability",
+    "Sterbewahrscheinlichkeit",
+    "sterftekans",
+]
 _WORDS = {
     "male": "male males men m Männer männlich mannen",
     "female": "female females women f w Frauen weiblich vrouwen",
@@ -49,6 +57,8 @@ _FIELDS = {
     "duration": ["Dauer"],
     "q": [*_RATE, "unisex"],
     "mx": ["central rate", "central death rate", "central mortality rate"],
+    "mx_male": _named("mx", "male"),
+    "mx_female": _named("mx", "female"),
     "male": [*_WORDS["male"].split(), *_named("q qx", "male")],
     "female": [*_WORDS["female"].split(), *_named("q qx qy", "female"), "qy"],
     "trend": ["lambda"],
@@ -109,7 +119,7 @@ def read_layout(
 ) -> Records:
     """A user's mortality rates, or their improvement ``scale``. ``sex`` is any that stood above the table."""
     table = table_from_grids(grids, _FIELDS, required=[_AGES], format=format, wide=True)
-    said = about(table.titles, grids[0].file, table.sheet)
+    said = about(table.titles, grids[0].file, table.sheet, table.footers)
     if said.publisher == HMD and said.measure in ("deaths", "exposure", "population"):
         raise InputError(f"{table.name} holds {said.measure}, not rates. Give a life table, such as mltper_1x1.txt.")
     if not format.units:
@@ -129,6 +139,8 @@ def read_layout(
     _warn_of_unread(table, numbered)
     headers = [table.headers[name] for name in columns.values()]
     rates = [table.cells[name] for name in columns.values()] or [cells for _, cells in numbered]
+    if scale:
+        refuse_yearly_factors(table, said, rates)
     central = not scale and are_central(table, said, headers, rates)
     bounds = (-0.5, 0.5) if scale else (0, _HIGHEST_CENTRAL if central else 1)
     if columns:
@@ -144,10 +156,14 @@ def read_layout(
 
 def _settle_columns(table: Table, said: About, across: Across | None) -> None:
     """Choose between q and m, and say what a column of years holds."""
-    if "mx" in table:
-        cells, header = table.cells.pop("mx"), table.headers.pop("mx")
-        if not table.cells.keys() & {"q", "male", "female"} or table.format.measure == "m":
-            table.cells["q"], table.headers["q"] = cells, header
+    if key(table.headers.get("male", "")) == "m" and "female" not in table and _m_is_central(table):
+        table.cells["mx"], table.headers["mx"] = table.cells.pop("male"), "mx"
+    central = {name: "q" if name == "mx" else name[3:] for name in ("mx", "mx_male", "mx_female") if name in table}
+    wanted = not table.cells.keys() & {"q", "male", "female"} or table.format.measure == "m"
+    for name, plain in central.items():
+        cells = table.cells.pop(name)
+        if wanted:
+            table.cells[plain], table.headers[plain] = cells, table.headers[name]
     if "year" in table and "birth_year" not in table and said.by_cohort and across != Across.YEAR:
         if said.publisher != HMD and across is None and key(table.headers["year"]) in ("year", "jahr", "jaar"):
             raise InputError(
@@ -161,7 +177,18 @@ def _settle_columns(table: Table, said: About, across: Across | None) -> None:
         del table.cells["year"]  # One year's rates are a period table.
 
 
+def _m_is_central(table: Table) -> bool:
+    """With no column for women beside it, a column headed m may hold men's q or everyone's central rates."""
+    if "q" in table or "sex" in table or table.format.measure:
+        return "q" in table or "sex" in table or table.format.measure == "m"
+    if ends_in_one([table.cells["male"]]):
+        return False
+    raise needs(f"The column m of {table.name} could be men's q, or central rates. Give", "measure", ["q", "m"])
+
+
 def _sex(table: Table, said: About) -> str:
+    if named := sex_in(table.headers.get("q", "")):
+        return named
     if said.sex_hint and not said.sex and not table.cells.keys() & {"sex", "male", "female"}:
         table.notes.append(f"By the file's name, its rates are {said.sex_hint}.")
     return said.sex_hint or Sex.TOTAL

@@ -7,19 +7,32 @@ from dataclasses import replace
 import numpy as np
 
 from indices.conventions import FloatArray
-from indices.data.about import HMD, VAGUE_RATES, About
+from indices.data.about import HMD, VAGUE_RATES, About, measure_in
 from indices.errors import Code, InputError
 from indices.files.advice import needs
 from indices.files.cells import Cells, as_text, key
 from indices.files.columns import Table
+from indices.files.number_cells import NumberCells
 from indices.tables.records import Across, Records
 
 _SAYS_Q = re.compile(r"^q|q[xy]?$|probab|wahrschein|kans")
-_SAYS_M = re.compile(r"^mx$|central")
+_SAYS_M = re.compile(r"^mx|mx$|central")
 _CERTAIN_DEATH = re.compile(r"1([.,]0+)?|100([.,]0+)? ?%")
 _FALL_IS_NEGATIVE = re.compile(
     r"values are negative,? reflect\w* (an? |the )?(rate of )?(decrease|reduction|impro)", re.I
 )
+
+
+def ends_in_one(columns: Sequence[Cells]) -> bool:
+    """Whether a rate is exactly 1, as a table's last q is and a central rate is not."""
+    return any(_CERTAIN_DEATH.fullmatch(as_text(cell)) for column in columns for cell in column)
+
+
+def refuse_yearly_factors(table: Table, said: About, columns: Sequence[Cells]) -> None:
+    """A factor of 0.98 must not be taken, on our own advice, for an improvement of 0.98%."""
+    values = NumberCells(np.concatenate(columns)).values(".")
+    if re.search("fa[ck]tor", said.factors or "", re.I) and not table.format.units and (abs(values - 0.8) < 0.3).all():
+        raise InputError(f"{table.name} holds factors on q. Give yearly improvements: 0.02 for a factor of 0.98.")
 
 
 def are_central(table: Table, said: About, headers: Sequence[str], columns: Sequence[Cells]) -> bool:
@@ -33,11 +46,13 @@ def are_central(table: Table, said: About, headers: Sequence[str], columns: Sequ
         return False
     if any(map(_SAYS_M.search, names)) or (said.publisher == HMD and said.central):
         return True
-    closes = any(_CERTAIN_DEATH.fullmatch(as_text(cell)) for column in columns for cell in column)
+    closes = ends_in_one(columns)
     if said.central and said.measure == "m" and not closes:
         return True
     # A bare "rate" by age and year is how a population's central rates are kept, and how read_mortality takes it.
-    as_data = "year" in table and said.measure != "q" and any(name in VAGUE_RATES for name in names)
+    counted = "year" in table or any(measure_in(text) == "exposure" for text, _ in table.others)
+    as_data = said.measure != "q" and counted and any(name in VAGUE_RATES for name in names)
+    as_data = as_data or any(measure_in(header) == "m" for header in headers)
     if said.central or ((as_data or said.measure == "m") and not closes):
         message = (
             f"The rates of {table.name} could be probabilities (q) or central rates (m). Head them qx or mx, or give"

@@ -149,7 +149,7 @@ def test_eurostats_workbooks(outside):
 
     def cell(file, year):
         raw = sheet(file, "Sheet 1")
-        years = next(row for row in raw if row[0] == "TIME").tolist()
+        years = next(row for row in raw if row[1] == "AGE (Labels)").tolist()
         return next(row for row in raw if row[1] == "70 years")[years.index(str(year))]
 
     data = read_mortality(*files).select(ages=(70, 70), years=(2019, 2019))

@@ -3,6 +3,7 @@
 import gzip
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from indices.data import read_mortality
@@ -127,3 +128,22 @@ def test_cdc_wonder(save):
     ]
     data = read_mortality(save("a.txt", f"{head}\tDeaths\tPopulation\tCrude Rate", *rows, *end))
     np.testing.assert_array_equal(data.rates["male"].ravel(), [0.08, 0.1, np.nan])
+
+
+def test_eurostats_workbook_with_a_sheet_for_each_sex_and_columns_of_flags(tmp_path):
+    for dataset in ("DEMO_MAGEC", "DEMO_PJAN"):
+        with pd.ExcelWriter(tmp_path / f"{dataset[-1]}.xlsx") as book:
+            for number, sex in enumerate(("Males", "Females"), 1):
+                rows = [["Dataset:", f"Made up [{dataset.lower()}__custom_1]"], ["Unit of measure", None, "Number"]]
+                rows += [["Sex", None, sex], ["Geopolitical entity (reporting)", None, "Belgium"], []]
+                rows += [["TIME", "2018", None, "2019", None], ["AGE (Labels)"]]
+                rows += [
+                    [f"{age} years", count(dataset, sex[0], age, 2018), None, count(dataset, sex[0], age, 2019), "b"]
+                    for age in (70, 71)
+                ]
+                rows += [[], ["Special value"], [":", "not available"]]
+                pd.DataFrame(rows).to_excel(book, sheet_name=f"Sheet {number}", header=False, index=False)
+    data = read_mortality(tmp_path / "C.xlsx", tmp_path / "N.xlsx")
+    assert [data.rates[sex][0].item() for sex in ("male", "female")] == [78 / 2208, 75 / 2205]
+    assert data.name == "Belgium"
+    assert "'break in the series' is set in 2019" in data.notes[0]

@@ -64,6 +64,15 @@ def test_exposure_is_the_mean_of_a_years_two_ends(save, title, years, kind):
     assert data.exposures["total"].tolist() == [[1100, 1300]]
 
 
+def test_mid_year_populations_and_a_note_on_initial_exposure(save):
+    deaths = save("a.csv", "age,2018,2019", "70,20,18")
+    for lines, expected in (
+        (("Mid-year population", "age,2018,2019", "70,1000,1200"), [1000, 1200]),
+        (("age,2018,2019", "70,1000,1200", "", "Note: initial exposed to risk"), [990, 1191]),
+    ):
+        assert read_mortality(deaths, save("b.csv", *lines)).exposures["total"][0].tolist() == expected
+
+
 def test_a_setting_does_not_override_the_day_that_a_file_states(save):
     deaths = save("a.csv", "age,2018,2019", "70,20,18")
     lives = save("b.csv", "Population on 1 January", "age,2018,2019,2020", "70,1000,1200,1400")

@@ -65,6 +65,8 @@ def rows(q):
         "Madeupia, Death rates (period 1x1)\tLast modified\n\n Year Age Female Male\n 2019 95 0.2 0.3\n 2019 96 0.2 0.3\n"
         " 2019 97+ 0.25 0.35\n",
         "sex,age,year,mx\nmale,95,2019,0.3\nmale,96,2019,0.35\n",
+        "sex,age,year,m\nmale,95,2019,0.3\nmale,96,2019,0.35\n",
+        "year,age,mx male,mx female\n2019,95,0.3,0.2\n2019,96,0.35,0.25\n",
         "Central death rates of men, by calendar year\nage,2018,2019\n95,0.31,0.3\n96,0.36,0.35\n",
     ],
 )
@@ -172,6 +174,8 @@ def test_factors_and_mortality_do_not_pass_for_each_other(save, xtbml):
     assert "hardly rise" in str(heard[0].message)
     mortality = "age,q\n" + "".join(f"{age},{1e-5 * 1.11**age:.6f}\n" for age in range(30, 96))
     assert read_table(save(f"Pensioners, with improvement to 2020\n{mortality}")).first_age == 30
+    with pytest.raises(InputError, match="holds factors on q"):
+        read_improvement(save(f"Reduction factors\n{text}"))
     with pytest.raises(InputError, match="as mortality does"):
         read_improvement(save(mortality))
 
@@ -220,3 +224,12 @@ def test_survivors_by_generation_under_swapped_axes(xtbml):
     assert table.cohort("female", 98, 1998).tolist() == [0.5, 1]
     with pytest.raises(InputError, match="no rate for female age 97 in 1997"):
         table.q("female", 97, 1997)
+
+
+def test_a_chosen_column_keeps_the_sex_in_its_header_or_above_it(save):
+    file = save("year,age,Men retired,Women retired\n2019,99,0.4,0.3\n2019,100,1,1\n")
+    chosen = FileFormat(columns={"q": "Women retired"})
+    assert read_table(file, format=chosen).sexes == read_mortality(file, format=chosen).sexes == ("female",)
+    file = save(",Males,,Females,,\nage,Active,Retired,Active,Retired,Widows\n99,0.1,0.2,0.3,0.4,0.5\n100,1,1,1,1,1\n")
+    assert read_table(file, format=FileFormat(columns={"q": "C"})).sexes == ("male",)
+    assert read_table(file, format=FileFormat(columns={"q": "Widows"})).sexes == ("female",)
