@@ -83,7 +83,7 @@ def _show(fetched: Fetched) -> None:
     )
     for note in record["notes"]:
         say(note)
-    say(f"The source and date are in {fetched.source}. In a deal file in this folder, write:")
+    say(f"The source and date are in {fetched.source}. In a deal file in the current folder, write:")
     say()
     say("[population]")
     for key, path in (("deaths", fetched.deaths), ("exposures", fetched.population)):

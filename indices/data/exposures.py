@@ -159,7 +159,7 @@ def _within_one_territory(figures: Figures, counts: dict[Sex, FloatArray], follo
             f"The population in {figures.name} changes by over 10% during {year}, so that year was left out. "
             "If the territory changed, fit the later years alone."
         )
-    return follows[~jumps]
+    return np.asarray(follows[~jumps])
 
 
 def central_from_initial(figures: Figures) -> Figures:

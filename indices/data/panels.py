@@ -81,7 +81,7 @@ def _side_by_side(grid: CellGrid, format: FileFormat) -> list[tuple[CellGrid, st
             continue
         head = band + 1 if grid.line(band + 1) else band + 2
         headers = [key(cell) for cell in grid.cells[head]]
-        first, second = list(sexes)[:2]
+        first = next(iter(sexes))
         # A sex's name may stand above the middle of its block, which starts at the first header that comes again.
         start = next((at for at in range(first) if headers[at] and headers[at] in headers[first + 1 :]), first)
         starts = [at - first + start for at in sexes]

@@ -293,8 +293,8 @@ def _keys(table: Table, sex: str, scale: bool) -> pd.DataFrame:
     elif across is not None:
         keys["at"] = table.numbers(across, *YEARS, whole=True)
     table.check()
-    cells = keys.groupby([name for name in keys if name != "row"], dropna=False).ngroup()
-    refuse_breakdown(table, np.asarray(cells, np.int64))
+    places = keys.groupby([name for name in keys if name != "row"], dropna=False).ngroup()
+    refuse_breakdown(table, np.asarray(places, np.int64))
     return keys
 
 

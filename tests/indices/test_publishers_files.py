@@ -114,7 +114,8 @@ def test_the_ags_tables(outside):
     for sex, name in (("male", "mannen"), ("female", "vrouwen")):
         assert_array_equal(table.q(sex, ages, np.arange(2020, 2192)), sheet(file, f"qx {name} 2022")[1:, 1:])
         text = outside / f"ag/AG2024DefinitiefGevalideerd_{sex}.csv"
-        assert (own := read_table(text)).sexes == (sex,)
+        own = read_table(text)
+        assert own.sexes == (sex,)
         assert_allclose(own.q(sex, ages, np.arange(2022, 2201)), pd.read_csv(text, index_col=0))
 
 

@@ -32,13 +32,13 @@ def fault(code, text):
 def data(name, geo="NL"):
     deaths = name == "demo_magec"
     rows = [
-        f"ESTAT:{name.upper()}(1.0),01/02/24 23:00:00,A,NR,{f'{sex},Y{age}' if deaths else f'Y{age},{sex}'},{geo},{year},"
-        f"{age - 50 if deaths else 900 + 200 * (year - 2018)},{'p' * (year == 2019)},"
+        f"ESTAT:{name.upper()}(1.0),01/02/24 23:00:00,A,NR,{f'{sex},Y{age}' if deaths else f'Y{age},{sex}'},"
+        f"{geo},{year},{age - 50 if deaths else 900 + 200 * (year - 2018)},{'p' * (year == 2019)}"
         for sex in "FM"
         for age in (70, 71)
         for year in range(2018, 2020 if deaths else 2021)
     ]
-    head = f"DATAFLOW,LAST UPDATE,freq,unit,{'sex,age' if deaths else 'age,sex'},geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG,CONF_STATUS"
+    head = f"DATAFLOW,LAST UPDATE,freq,unit,{'sex,age' if deaths else 'age,sex'},geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG"
     return "\r\n".join([head, *rows, ""]).encode()
 
 

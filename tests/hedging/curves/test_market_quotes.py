@@ -1,4 +1,4 @@
-"""Overnight swaps, and curves with dates down and terms across. The rates are made up, but for the publishers' files."""
+"""Overnight swaps, and curves with dates down and terms across. Rates not from a publisher are made up."""
 
 import csv
 import pickle

@@ -62,7 +62,8 @@ def rows(q):
 @pytest.mark.parametrize(
     "text",
     [
-        "Madeupia, Death rates (period 1x1)\tLast modified\n\n Year Age Female Male\n 2019 95 0.2 0.3\n 2019 96 0.2 0.3\n"
+        "Madeupia, Death rates (period 1x1)\tLast modified\n\n"
+        " Year Age Female Male\n 2019 95 0.2 0.3\n 2019 96 0.2 0.3\n"
         " 2019 97+ 0.25 0.35\n",
         "sex,age,year,mx\nmale,95,2019,0.3\nmale,96,2019,0.35\n",
         "sex,age,year,m\nmale,95,2019,0.3\nmale,96,2019,0.35\n",
