@@ -16,7 +16,7 @@ from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.files.sources import Source
 from indices.files.table import read_table
-from indices.tables.layouts import AGE, SEX
+from indices.tables.headers import AGE, SEX
 from indices.tables.table import YEARS
 
 _FIELDS = {

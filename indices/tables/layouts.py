@@ -12,120 +12,36 @@ from indices.conventions import FloatArray, Sex, to_q
 from indices.data.about import HMD, About, about, sex_in
 from indices.data.breakdowns import refuse_breakdown
 from indices.data.labels import age_span
-from indices.data.panels import LIFE_TABLE_FUNCTION, OTHER_BLOCK, without_life_table_functions
+from indices.data.panels import LIFE_TABLE_FUNCTION, OTHER_BLOCK
 from indices.errors import Code, InputError
 from indices.files.advice import needs
-from indices.files.body import SEARCHED_ROWS, find_header
 from indices.files.cells import CellGrid, Cells, as_text, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.files.number_cells import is_number
 from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.table import table_from_grids
+from indices.tables.headers import AGES, AND_UNDER, FIELDS, TRENDS, ULTIMATE, YEAR_HEADER
 from indices.tables.meaning import are_central, check_kind_of_rates, ends_in_one, refuse_yearly_factors, years_across
 from indices.tables.records import Across, Records, source_of, stacked
 from indices.tables.table import YEARS
 
-AGE = ["x", "attained age", "age x", "exact age", "Alter", "Alter x", "leeftijd"]
-SEX = ["gender", "Geschlecht", "geslacht"]
-_RATE = [
-    "qx",
-    "rate",
-    "mortality rate",
-    "probability of death",
-    "death probability",
-    "Sterbewahrscheinlichkeit",
-    "sterftekans",
-]
-_WORDS = {
-    "male": "male males men m Männer männlich mannen",
-    "female": "female females women f w Frauen weiblich vrouwen",
-}
-_ULTIMATE = ("ultimate", "ult", "u")
-
-
-def _named(kinds: str, sex: str) -> list[str]:
-    return [pair for kind in kinds.split() for word in _WORDS[sex].split() for pair in (kind + word, word + kind)]
-
-
-_FIELDS = {
-    "age": [*AGE, "age year", "age calendar year", "age birth year", "Alter Jahr", "Alter Jahrgang"],
-    "selection_age": ["issue age", "select age", "entry age", "age at selection", "Eintrittsalter"],
-    "sex": SEX,
-    "year": ["calendar year", "Jahr", "Kalenderjahr", "jaar"],
-    "birth_year": ["year of birth", "cohort", "generation", "Geburtsjahr", "Jahrgang"],
-    "duration": ["Dauer"],
-    "q": [*_RATE, "unisex"],
-    "mx": ["central rate", "central death rate", "central mortality rate"],
-    "mx_male": _named("mx", "male"),
-    "mx_female": _named("mx", "female"),
-    "male": [*_WORDS["male"].split(), *_named("q qx", "male")],
-    "female": [*_WORDS["female"].split(), *_named("q qx qy", "female"), "qy"],
-    "trend": ["lambda"],
-    "trend_male": _named("trend lambda", "male"),
-    "trend_female": _named("trend lambda", "female"),
-    "improvement": ["improvement rate"],
-    "improvement_male": _named("improvement", "male"),
-    "improvement_female": _named("improvement", "female"),
-}
-_TRENDS = [name for name in _FIELDS if name.startswith(("trend", "improvement"))]
-
-
-_AGES = ("age", "selection_age")
-_YEAR_HEADER = re.compile(r"((?:1[7-9]|2[0-3])\d\d)(?:[.,]0+)?(\s*(?:\+|and (?:later|after|beyond)))?")
-_AND_UNDER = re.compile(r"(?:≤|<=)\s*(\d+)|(\d+) (?:and|or|&) (?:under|younger|below)")
 # HMD's crude rates reach 6 where a few days of exposure end in a death.
 _HIGHEST_CENTRAL = 10
-
-
-def prepared(grid: CellGrid, format: FileFormat) -> CellGrid:
-    """The grid with a life table's other functions set aside, and its ages headed if the corner cell is empty."""
-    grid = without_life_table_functions(grid, format)
-    if not grid.cells.size or has_columns(grid, format, _AGES):
-        return grid
-    for index in range(min(len(grid.cells) - 1, SEARCHED_ROWS)):
-        years = [at for at, cell in enumerate(grid.cells[index]) if _YEAR_HEADER.fullmatch(as_text(cell))]
-        if len(years) > 1 and years[0] and not as_text(grid.cells[index, years[0] - 1]):
-            below = map(as_text, grid.cells[index + 1 : index + 3, years[0] - 1])
-            if all(age_span(label) or _AND_UNDER.fullmatch(label) for label in below):
-                cells = grid.cells.copy()
-                cells[index, years[0] - 1] = "age"
-                return replace(grid, cells=cells)
-    return grid
-
-
-def has_columns(grid: CellGrid, format: FileFormat, *required: tuple[str, ...]) -> bool:
-    return not find_header(grid, _FIELDS, required, format).missing(required)
-
-
-def figures_by_age(grid: CellGrid, format: FileFormat) -> list[object]:
-    """Some of the figures beside a column of ages. A sheet with none holds no table."""
-    header = find_header(grid, _FIELDS, [_AGES], format)
-    if header.missing([_AGES]):
-        return []
-    keys = [at for name in (*_AGES, "year", "birth_year", "duration") for at in header.found.get(name, [])]
-    rows = grid.cells[header.index + 1 : header.index + 31]
-    return [cell for row in rows if age_span(row[keys[0]]) for cell in np.delete(row, keys)[:12] if is_number(cell)]
-
-
-def is_dated(grid: CellGrid, format: FileFormat) -> bool:
-    """Whether a table has years of its own."""
-    header = find_header(grid, _FIELDS, [_AGES], format)
-    return bool({"year", "birth_year"} & set(header.found)) or any(map(_YEAR_HEADER.fullmatch, header.texts))
 
 
 def read_layout(
     grids: list[CellGrid], format: FileFormat, scale: bool, across: Across | None, sex: str | None = None
 ) -> Records:
     """A user's mortality rates, or their improvement ``scale``. ``sex`` is any that stood above the table."""
-    table = table_from_grids(grids, _FIELDS, required=[_AGES], format=format, wide=True)
+    table = table_from_grids(grids, FIELDS, required=[AGES], format=format, wide=True)
     said = about(table.titles, grids[0].file, table.sheet, table.footers)
     if said.publisher == HMD and said.measure in ("deaths", "exposure", "population"):
         raise InputError(f"{table.name} holds {said.measure}, not rates. Give a life table, such as mltper_1x1.txt.")
     if not format.units:
-        refuse_scaled_rates(table, next((name for name in _TRENDS if scale and name in table), "q"))
+        refuse_scaled_rates(table, next((name for name in TRENDS if scale and name in table), "q"))
     _settle_columns(table, said, across)
-    if not scale and said.factors and any(_AND_UNDER.fullmatch(as_text(age)) for age in table.cells.get("age", ())):
+    if not scale and said.factors and any(AND_UNDER.fullmatch(as_text(age)) for age in table.cells.get("age", ())):
         raise _is_a_scale(table)
     keys = _keys(table, sex or _sex(table, said), scale)
     trend = _trend(table, keys)
@@ -197,11 +113,11 @@ def _sex(table: Table, said: About) -> str:
 def _numbered(table: Table) -> list[tuple[str, Cells]]:
     """The columns headed by years or durations. The last year may be open, as in "2034+"."""
     texts = [re.sub(r"(?<=\d)[.,]0+$", "", text) for text, _ in table.others]
-    years = [found for text in texts if (found := _YEAR_HEADER.fullmatch(text))]
+    years = [found for text in texts if (found := YEAR_HEADER.fullmatch(text))]
     last = max(years, key=lambda found: found[1], default=None)
     texts = [last[1] if last and text == last[0] else text for text in texts]
     pairs = zip(texts, (cells for _, cells in table.others), strict=True)
-    return [(text, cells) for text, cells in pairs if re.fullmatch(r"\d+\+?", text) or key(text) in _ULTIMATE]
+    return [(text, cells) for text, cells in pairs if re.fullmatch(r"\d+\+?", text) or key(text) in ULTIMATE]
 
 
 def _unread(table: Table) -> list[tuple[str, Cells]]:
@@ -262,7 +178,7 @@ def _ages(table: Table, scale: bool) -> tuple[FloatArray, list[bool]]:
     """Each row's age, and whether it also stands for the younger ones. The top age may be open, as in "110+"."""
     column = "age" if "age" in table else "selection_age"
     cells = table.cells[column]
-    under = [_AND_UNDER.fullmatch(as_text(cell)) if scale else None for cell in cells]
+    under = [AND_UNDER.fullmatch(as_text(cell)) if scale else None for cell in cells]
     spans = [None if is_number(cell) else age_span(cell) for cell in cells]
     plain = [
         (found[1] or found[2]) if found else span.first if span and span.last in (None, span.first) else cell
@@ -285,7 +201,7 @@ def _keys(table: Table, sex: str, scale: bool) -> pd.DataFrame:
     keys = pd.DataFrame({"row": table.rows, "sex": sexes, "age": ages, "and_under": and_under})
     if (across := _across(table)) == Across.DURATION:
         cells = table.cells["duration"]
-        table.cells["duration"] = np.array(["" if key(cell) in _ULTIMATE else cell for cell in cells], dtype=object)
+        table.cells["duration"] = np.array(["" if key(cell) in ULTIMATE else cell for cell in cells], dtype=object)
         keys["at"] = table.numbers("duration", 0, 150, blank=True, whole=True)
         keys["at"] -= min(keys["at"].min(), 1)
         if "age" not in table:

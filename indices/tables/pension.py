@@ -24,8 +24,8 @@ from indices.results import Result
 from indices.tables.annuities import survival
 from indices.tables.blend import TablesBySex
 from indices.tables.generation import GenerationTable
+from indices.tables.headers import AGE, SEX
 from indices.tables.improvement import ArctanDamping, Trend
-from indices.tables.layouts import AGE, SEX
 from indices.tables.records import Records, source_of
 from indices.tables.table import YEARS, MortalityTable, PeriodTable, whole
 

@@ -15,7 +15,8 @@ from indices.files.advice import several_sheets
 from indices.files.cells import CellGrid, as_text, key
 from indices.files.columns import Table
 from indices.files.format import FileFormat
-from indices.tables.layouts import figures_by_age, is_dated, prepared, read_layout
+from indices.tables.headers import figures_by_age, is_dated, prepared
+from indices.tables.layouts import read_layout
 from indices.tables.records import Across, Records
 
 
