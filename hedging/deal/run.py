@@ -140,7 +140,7 @@ def _scheme(setup: Setup, outcomes: Outcomes, quoted: Mapping[str, Quote], combi
     tables = setup.deal.tables
     if tables.scheme is None or tables.book is None:
         return None
-    scheme = tables.scheme.build(setup.inputs, tables.valuation.currency)
+    scheme = tables.scheme.build(setup.inputs, tables.valuation.currency, tables.valuation.date)
     # The assets are also for the members who are valued apart.
     working = tables.book.working(setup.inputs, tables.valuation.date, scheme.funding.discount_curve(setup.market))
     if working is None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from datetime import date
+
 from pydantic import Field
 
 from hedging.deal.book import TableSection, build_table
@@ -18,11 +20,11 @@ class FundingSection(Section):
     curve: CurveSection | None = None
     table: str | TableSection | None = None
 
-    def build(self, inputs: Inputs, currency: str | None) -> FundingBasis:
+    def build(self, inputs: Inputs, currency: str | None, day: date) -> FundingBasis:
         terms, curve = self.given(), self.curve
         with within("funding"):
             if curve is not None:
-                terms["curve"] = inputs.once(lambda: curve.build(inputs, currency), curve, currency)
+                terms["curve"] = inputs.once(lambda: curve.build(inputs, currency, day), curve, currency, day)
             if self.table is not None:
                 terms["table"] = build_table(self.table, inputs)
             return FundingBasis(**terms)
@@ -39,7 +41,7 @@ class SchemeSection(Section):
     risks: list[RiskSection] = []
     made_up: bool = False
 
-    def build(self, inputs: Inputs, currency: str | None) -> Scheme:
+    def build(self, inputs: Inputs, currency: str | None, day: date) -> Scheme:
         risks = [OtherRisk(**risk.given()) for risk in self.risks]
-        funding = self.funding.build(inputs, currency)
+        funding = self.funding.build(inputs, currency, day)
         return Scheme(funding=funding, risks=risks, **self.given("made_up", "funding", "risks"))

@@ -226,7 +226,7 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
             "The deal's what-ifs were set at inception, and the model is now refitted to later years. Say which "
             "still apply: give [settlement.mark.model] with the model's name and any what-ifs."
         )
-    curve = asked.curve.build(setup.inputs, tables.valuation.currency)
+    curve = asked.curve.build(setup.inputs, tables.valuation.currency, actuals.date)
     market = Market(actuals.date, curve, model.build(window), setup.market.index)
     principle = None if asked.pricing is None else asked.pricing.stated()
     return mark_to_model(in_force, actuals, market, principle, inflation=asked.inflation)
@@ -239,7 +239,7 @@ def _call(
         raise InputError("A call needs the curve of its own day. Give curve here, or in [settlement.mark].")
     if not asked.hedges:
         raise InputError("hedges is empty. Give each swap's terms under its name.")
-    curve = section.build(setup.inputs, setup.deal.tables.valuation.currency)
+    curve = section.build(setup.inputs, setup.deal.tables.valuation.currency, actuals.date)
     terms = {name: own.build(setup.inputs) for name, own in asked.hedges.items()}
     return collateral_call(
         in_force, actuals, curve, terms, inflation=asked.inflation or (mark.inflation if mark else None)

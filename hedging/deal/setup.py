@@ -58,10 +58,12 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         tables.capital.check(names, tables.scheme is not None)
     if tables.scheme is not None:
         with within(f"{deal.name}, [scheme]"):
-            tables.scheme.build(inputs, tables.valuation.currency).check_names([*names, *combined])
+            tables.scheme.build(inputs, tables.valuation.currency, on).check_names([*names, *combined])
     with within(f"{deal.name}, [curve]"):
         curve = inputs.once(
-            lambda: tables.curve.build(inputs, tables.valuation.currency), tables.curve, tables.valuation
+            lambda: tables.curve.build(inputs, tables.valuation.currency, tables.valuation.date),
+            tables.curve,
+            tables.valuation,
         )
     with within(f"{deal.name}, [population]"):
         population = tables.population.read(inputs)
