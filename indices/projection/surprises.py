@@ -39,7 +39,7 @@ class Dynamics:
         """The Kalman gain for a year that is read with these errors, and the state's covariance after it."""
         gain = np.linalg.solve(self.spread(covariance) + errors, self.reading @ covariance).T
         after = covariance - gain @ self.reading @ covariance
-        return gain, (after + after.T) / 2
+        return np.asarray(gain, np.float64), (after + after.T) / 2
 
     def root(self, spread: FloatArray) -> FloatArray:
         """From independent standard normals to a surprise. The first move the sexes' levels, and the rest do not."""

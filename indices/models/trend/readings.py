@@ -124,7 +124,7 @@ def _implied_exposures(
     exposures, window = np.ones_like(rates) * 100 / mean[:, None], np.ones(min(_POOLED_AGES, len(rates)))
     left = max(1 - basis.shape[1] / len(rates), 0.1) * (1 - 1 / len(years))
     for _ in range(2):
-        found = read(rates, exposures, used * 1.0, years, basis, settings)
+        found = read(rates, exposures, used.astype(np.float64), years, basis, settings)
         squares, cells = (found.residuals**2).sum(axis=1), used.sum(axis=1) * left
         variance = np.convolve(squares, window, "same") / np.convolve(cells, window, "same")
         # Graduated rates hardly scatter, so some sampling noise is always left.
