@@ -51,7 +51,7 @@ def test_matched_forwards_have_the_books_durations_and_hedge_it(men):
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [({"ages": [80, 70]}, "rising order"), ({"years": [2010]}, "at least 2,020"), ({"ages": [100]}, "top observed")],
+    [({"ages": [80, 70]}, "rising order"), ({"years": [2010]}, "at least 2020"), ({"ages": [100]}, "top observed")],
 )
 def test_bad_keys_are_refused(men_market, men, keys, message):
     with pytest.raises(InputError, match=message):
