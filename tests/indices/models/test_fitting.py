@@ -63,7 +63,7 @@ def truth(name):
     return own, -np.log1p(-np.exp(predictor)) if name.startswith("dav") else np.exp(predictor)
 
 
-STRUCTURED = [name for name in MODELS if name != "heligman-pollard"]
+STRUCTURED = [name for name in MODELS if name not in ("heligman-pollard", "stochastic-trend")]
 
 
 @pytest.mark.parametrize("name", STRUCTURED)

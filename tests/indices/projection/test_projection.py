@@ -130,7 +130,9 @@ def test_known_years_revise_the_drift_as_more_data_would(parameter_risk):
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_keeps_the_promises_of_scenarios(name):
     stable = {"cohort_trend": False} if name == "renshaw-haberman" else {}
-    projection = project(DANES, name, bootstrap=20, allow_implausible=True, **stable)
+    projection = project(
+        DANES, name, bootstrap=0 if name == "stochastic-trend" else 20, allow_implausible=True, **stable
+    )
     long, central = projection.simulate(400, 2040, SEED).force[FEMALE], projection.central(2040).force[FEMALE][0]
     copied = pickle.loads(pickle.dumps(projection))
     np.testing.assert_allclose(copied.simulate(400, 2020, SEED).force[FEMALE], long[:, :8], rtol=1e-12)

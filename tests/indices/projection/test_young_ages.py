@@ -90,7 +90,8 @@ def test_a_young_ages_index_is_the_spline_through_the_twenty_ages_from_it():
     assert Index().q(projected(21).central(2013), MALE, [2005])[0, 0, 33 - 21] == pytest.approx(m / (1 + m / 2))
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("renshaw-haberman", "heligman-pollard")])
+# The stochastic trend continues its lasting level, which is the fit less its passing noise.
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"renshaw-haberman", "heligman-pollard", "stochastic-trend"}))
 def test_the_past_that_a_projection_continues_is_the_fit(name):
     projection = projected(40, name)
     used = projection.fit.of(MALE).cells.used
