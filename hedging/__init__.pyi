@@ -32,6 +32,7 @@ from .instruments import Basket as Basket
 from .instruments import BuyIn as BuyIn
 from .instruments import BuyOut as BuyOut
 from .instruments import Contract as Contract
+from .instruments import DivergenceBond as DivergenceBond
 from .instruments import IndexRate as IndexRate
 from .instruments import IndexSurvival as IndexSurvival
 from .instruments import LongevitySwap as LongevitySwap

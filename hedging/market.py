@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -29,7 +29,7 @@ from indices.tables.table import MortalityTable
 class Market:
     """The market data of a valuation. ``mortality`` is a fitted model, projected by default rules, or any scenarios.
 
-    ``populations`` are further fitted populations by name, which contracts can observe. All are simulated together.
+    ``populations`` are further ones by name, which books follow and contracts observe. All are simulated together.
     """
 
     valuation_date: date
@@ -57,6 +57,11 @@ class Market:
             raise InputError("The mortality must be a fitted model or scenarios, such as LeeCarter().fit(data).")
         scenarios = mortality if isinstance(mortality, Scenarios) else Projection(mortality)
         if (projected := scenarios.central(self.first_year + 1).first_year) > self.first_year:
+            if scenarios.listing:
+                raise InputError(
+                    f"The scenarios start in {projected}, but cover starts in {self.first_year}. Give scenarios "
+                    "from that year, and history before it."
+                )
             raise InputError(
                 f"The mortality data run to {projected - 1}, which is not over on the valuation date "
                 f"{self.valuation_date}. Fit years up to {self.first_year - 1}, or value at a later date."
@@ -94,7 +99,19 @@ class Market:
         return self._schedules[book]
 
     def _build(self, book: Book) -> Schedule:
-        return build_schedule(book, self.valuation_date, self.unadjusted, self.discount)
+        def central(last_year: int) -> Paths:
+            # A year more than the book reads may be asked for, and a scenario file need not have it.
+            listing = self.scenarios.listing
+            return self.unadjusted(min(last_year, listing.last_year) if listing else last_year).of(book.population)
+
+        schedule = build_schedule(book, self.valuation_date, central, self.discount)
+        return replace(schedule, population=book.population)
+
+    def quantile_path(self, level: float, last_year: int, population: str | None) -> Paths:
+        """One population's path at a quantile, and the others' as is then expected."""
+        if isinstance(self.scenarios, Joint):
+            return self.scenarios.quantile_path(level, last_year, population or "")
+        return self.scenarios.quantile_path(level, last_year)
 
     def book_of(self, schedule: Schedule) -> Book | None:
         """The book behind one of this market's schedules."""
@@ -112,8 +129,11 @@ class Market:
 
     def unadjusted(self, last_year: int) -> Paths:
         """The central projection before what-ifs. A table set against the one after would cancel them."""
-        own = self.scenarios.parts[""] if isinstance(self.scenarios, Joint) else self.scenarios
-        return (own.scenarios if isinstance(own, Adjusted) else own).central(last_year)
+        return _unadjusted(self.scenarios, last_year)
+
+    def sample_size(self, wanted: int) -> int:
+        """How many scenarios to run in place of the first so many. A file may be sorted, so it is run whole."""
+        return len(listing.labels) if (listing := self.scenarios.listing) else wanted
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about this market."""
@@ -123,3 +143,11 @@ class Market:
             "mortality": self.scenarios.assumptions(),
             "index": self.index.assumptions(),
         }
+
+
+def _unadjusted(scenarios: Scenarios, last_year: int) -> Paths:
+    if isinstance(scenarios, Joint):
+        return Paths.together({name: _unadjusted(part, last_year) for name, part in scenarios.parts.items()})
+    return (
+        _unadjusted(scenarios.scenarios, last_year) if isinstance(scenarios, Adjusted) else scenarios.central(last_year)
+    )

@@ -14,10 +14,9 @@ import numpy as np
 
 from indices.conventions import BoolArray, FloatArray
 from indices.estimate import Estimate
+from indices.projection.scenarios import GROUPS
 
 ROWS = 128
-GROUPS = 125
-"""It divides the size of a block, so a scenario's group does not depend on its block."""
 
 _KEPT = np.bitwise_count(np.arange(ROWS)[:, None] & np.arange(1, GROUPS + 1)) % 2 == 0
 

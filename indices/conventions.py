@@ -13,6 +13,9 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 LAST_AGE = 120
 """Projected mortality ends with q(120) = 1."""
 
+CERTAIN_DEATH = 100.0
+"""A finite force whose q is exactly 1, for scenarios that close before the last age."""
+
 PANDEMIC_YEARS = (2020, 2021, 2022)
 
 

@@ -145,6 +145,11 @@ def design_hedge(
 
 def unseen_scenarios(outcomes: Outcomes) -> Outcomes:
     """The same hedges, as struck and sized, on as many scenarios from the next seed."""
+    if outcomes.market.scenarios.listing:
+        raise InputError(
+            "A scenario file cannot serve a design, which is tested on scenarios that it has not seen. Give "
+            'notional = "optimal" to size one hedge, or use a fitted model.'
+        )
 
     def simulate(whole: Outcomes) -> dict[str, tuple[Outcomes, str]]:
         simulation = replace(whole.simulation, seed=whole.simulation.seed + 1)

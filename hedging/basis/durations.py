@@ -39,10 +39,14 @@ class _Keys:
     sexes: tuple[Sex, ...]
     ages: tuple[int, ...]
     years: tuple[int, ...]
+    population: str | None
 
     @classmethod
-    def checked(cls, market: Market, ages: Sequence[int] | None, years: Sequence[int] | None) -> _Keys:
-        paths, first = market.central(market.first_year), market.first_year
+    def checked(
+        cls, market: Market, book: Book | None, ages: Sequence[int] | None, years: Sequence[int] | None
+    ) -> _Keys:
+        population = book.population if book else None
+        paths, first = market.central(market.first_year).of(population), market.first_year
         if ages is None:
             ages = [age for age in _AGES if paths.first_fitted_age <= age <= paths.top_age] or [paths.first_fitted_age]
         years = [first + ahead for ahead in _YEARS_AHEAD] if years is None else years
@@ -50,6 +54,7 @@ class _Keys:
             tuple(paths.force),
             _rising("key age", ages, paths.first_age, LAST_AGE - 1),
             _rising("key year", years, first, first + 120),
+            population,
         )
 
     def __iter__(self) -> Iterator[tuple[Sex, int, int]]:
@@ -57,7 +62,8 @@ class _Keys:
 
     def shifted(self, market: Market, last_year: int) -> Scenario:
         """The central projection with each key rate lowered, and then with each raised."""
-        central = market.central(last_year)
+        every = market.central(last_year)
+        central = every.of(self.population)
         years, ages = np.arange(central.first_year, central.last_year + 1), np.arange(central.first_age, LAST_AGE)
         by_year = _tents(years, self.years) * (years >= market.first_year)
         shifts = np.einsum("ax,yt->aytx", _tents(ages, self.ages), by_year).reshape(-1, len(years), len(ages))
@@ -67,12 +73,11 @@ class _Keys:
             factor = 1 + _STEP * np.concatenate([-mine, mine])
             force[sex] = np.where(factor == 1, own, to_force(scale_q(to_q(own), factor)))
         size = len(next(iter(force.values())))
-        others = {
+        paths = {
             name: replace(each, force={sex: np.repeat(own, size, axis=0) for sex, own in each.force.items()})
-            for name, each in central.others.items()
-        }
-        paths = replace(central, force=force, others=others)
-        return Scenario(paths, market.index, market.first_year)
+            for name, each in every.by_name().items()
+        } | {self.population or "": replace(central, force=force)}
+        return Scenario(Paths.together(paths), market.index, market.first_year)
 
 
 def _rising(what: str, given: Sequence[int], low: int, high: int) -> tuple[int, ...]:
@@ -144,7 +149,7 @@ def key_q_durations(
     The key rates default to ages 65, 75 and 85 in the 5th, 15th and 25th years of cover. An option's duration is its
     underlying's, times its mean delta over the scenarios.
     """
-    keys = _Keys.checked(outcomes.market, ages, years)
+    keys = _Keys.checked(outcomes.market, outcomes.book, ages, years)
 
     def compute(whole: Outcomes) -> dict[str, FloatArray]:
         scenario = keys.shifted(whole.market, whole.last_year)
@@ -180,13 +185,17 @@ def match_key_q_durations(
     Each is on the band of ages nearest its key, at most four either side, which averages out the index's noise.
     Nothing is simulated. A sex that the book does not hold gets no forwards.
     """
-    keys, schedule = _Keys.checked(market, ages, years), market.schedule(book)
-    bands = _bands(keys.ages, market.central(market.first_year))
+    keys, schedule = _Keys.checked(market, book, ages, years), market.schedule(book)
+    bands = _bands(keys.ages, market.central(market.first_year).of(book.population))
     scenario = keys.shifted(market, max(schedule.last_year, keys.years[-1]))
     wanted = _slopes(scenario.expected_pensions(schedule) @ schedule.discount)
     exposed = {sex for (sex, _, _), duration in zip(keys, wanted, strict=True) if duration}
     kept = np.array([sex in exposed for sex, _, _ in keys])
-    forwards = [QForward(sex=sex, ages=bands[age], reference_year=year) for sex, age, year in keys if sex in exposed]
+    forwards = [
+        QForward(sex=sex, ages=bands[age], reference_year=year, population=book.population)
+        for sex, age, year in keys
+        if sex in exposed
+    ]
     if not forwards:
         raise InputError("The book's value does not depend on mortality, so there is nothing to match.")
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from indices.errors import InputError, check_whole, within
 from indices.estimate import Estimate, percent
 from indices.experience.experience import Experience, checked
 from indices.models.fit import Fit
+from indices.projection.joint import Joint
 from indices.projection.paths import Paths, Sampling
 from indices.projection.projection import Projection
 from indices.projection.scenarios import BookBasis, Scenarios
@@ -53,12 +54,19 @@ class Postdated(Scenarios):
         return self.moved(self.scenarios.known_through(year - self.years, size, last_year - self.years, seed))
 
     def moved(self, paths: Paths) -> Paths:
+        others = {name: self._moved(each, name) for name, each in paths.others.items()}
+        return replace(self._moved(paths, ""), others=others)
+
+    def _moved(self, paths: Paths, name: str) -> Paths:
         later = {"first_year": paths.first_year + self.years, "recorded": self._data(paths.recorded)}
-        return replace(paths, sampling=self._sampling, postdated=self.years, **later)
+        return replace(paths, sampling=self._samplings[name], postdated=self.years, **later)
 
     @cached_property
-    def _sampling(self) -> Sampling | None:
-        if (own := self.scenarios.central(0).sampling) is None:
+    def _samplings(self) -> dict[str, Sampling | None]:
+        return {name: self._sampling(each.sampling) for name, each in self.scenarios.central(0).by_name().items()}
+
+    def _sampling(self, own: Sampling | None) -> Sampling | None:
+        if own is None:
             return None
         own = replace(own, pandemic=tuple(year + self.years for year in own.pandemic))
         left_out = tuple(year + self.years for year in own.left_out)
@@ -94,31 +102,44 @@ class PastMarket(Market):
         return super()._build(replace(book, basis=book.basis and _PostdatedBasis(self.basis)))
 
     def replayed(
-        self, end: int, population: MortalityData, history: pd.DataFrame, later: Paths, later_basis: BookBasis
+        self,
+        end: int,
+        data: Mapping[str, MortalityData],
+        home: str,
+        history: pd.DataFrame,
+        later: Paths,
+        later_basis: BookBasis,
     ) -> Scenario:
-        """The recorded data through the year ``end``, and after it the projection and basis that were refitted then.
+        """The recorded ``data`` through the year ``end``, and after it the projection and basis refitted then.
 
-        ``history`` is the book's rate by sex, age and year. Elsewhere the book follows the index by its first basis.
+        ``history`` is the book's rate by sex, age and year. Elsewhere the book follows the index of its ``home``
+        population by its first basis.
         """
         assert isinstance(self.scenarios, Postdated)
         start, first = self.scenarios.scenarios.central(end), self.first_year - self.scenarios.years
-        if start.sampling is None or start.first_age != later.first_age or start.force.keys() != later.force.keys():
-            raise InputError("A look-back needs a model that is fitted to the same ages and sexes in every year.")
-        seen = replace(start, recorded=population.select(years=(int(population.years[0]), end)))
-        index = {sex: to_force(self.index.q(seen, sex, range(first, end + 1))) for sex in start.force}
-        past = Paths(start.first_age, first, index)
+        past = {name: self._index(start.of(name), later.of(name), own, first, end) for name, own in data.items()}
 
-        def joined(before: Mapping[Sex, FloatArray], after: Mapping[Sex, FloatArray]) -> Paths:
-            force = {sex: np.hstack([before[sex], after[sex][:, end + 1 - later.first_year :]]) for sex in before}
-            return self.scenarios.moved(replace(seen, first_year=first, force=force))  # type: ignore[attr-defined, no-any-return]
+        def joined(name: str, before: Mapping[Sex, FloatArray], after: Mapping[Sex, FloatArray]) -> Paths:
+            skip = end + 1 - later.of(name).first_year
+            return replace(past[name], force={sex: np.hstack([before[sex], after[sex][:, skip:]]) for sex in before})
 
-        own = {sex: _with_history(assumed, past, history, sex) for sex, assumed in self.basis.force(past).items()}
-        of_book = joined(own, later_basis.force(later))
+        assumed = self.basis.force(past[home])
+        own = {sex: _with_history(each, past[home], history, sex) for sex, each in assumed.items()}
+        of_book = replace(joined(home, own, later_basis.force(later.of(home))), first_year=self.first_year)
 
         def force(schedule: Schedule, paths: Paths) -> FloatArray:
-            return schedule.cohorts.force(paths if schedule.basis is None else of_book)
+            return schedule.cohorts.force(paths.of(schedule.population) if schedule.basis is None else of_book)
 
-        return Scenario(joined(index, later.force), self.index, self.first_year, force=force)
+        paths = Paths.together({name: joined(name, each.force, later.of(name).force) for name, each in past.items()})
+        return Scenario(self.scenarios.moved(paths), self.index, self.first_year, force=force)
+
+    def _index(self, start: Paths, later: Paths, data: MortalityData, first: int, end: int) -> Paths:
+        """One population's real index from ``first`` to ``end``, as a force."""
+        if start.sampling is None or start.first_age != later.first_age or start.force.keys() != later.force.keys():
+            raise InputError("A look-back needs a model that is fitted to the same ages and sexes in every year.")
+        seen = replace(start, recorded=data.select(years=(int(data.years[0]), end)), others={})
+        index = {sex: to_force(self.index.q(seen, sex, range(first, end + 1))) for sex in start.force}
+        return replace(seen, first_year=first, force=index)
 
 
 def _with_history(assumed: FloatArray, past: Paths, history: pd.DataFrame, sex: Sex) -> FloatArray:
@@ -205,22 +226,31 @@ def look_back(
     years: int = 5,
     starts: Iterable[int] | None = None,
     simulation: Simulation | None = None,
+    populations: Mapping[str, tuple[MortalityData, Callable[[int], Fit | Scenarios]]] | None = None,
 ) -> LookBack:
     """Move today's book and hedges back to each of ``starts``, and see what the next ``years`` did to them.
 
     ``project`` and ``fit_basis`` take a year, and fit the population and the book to the data through it. By default
-    every year that ends eight years of ``experience`` or more is a start.
+    every year that ends eight years of ``experience`` or more is a start. ``populations`` gives each further
+    population's data and its own ``project``.
     """
     years, simulation = check_whole("years", years, 1), simulation or Simulation(SCENARIOS)
-    for name, contract in hedges.items():
-        if other := next(filter(None, (each.population for each in index_years_of(name, contract, market))), None):
-            raise InputError(
-                f"A look-back replays only the book's own population, but hedge '{name}' reads '{other}'. "
-                "Leave that hedge out, or the look-back."
-            )
     history = _history(market, book, checked(experience))
-    chosen = _starts(starts, years, population, experience, market.first_year)
-    curve, basis, scenarios = _by_term(market), cache(fit_basis), cache(partial(_known_by, project))
+    every = {"": (population, project), **(populations or {})}
+    data, home = {name: own[0] for name, own in every.items()}, book.population or ""
+    read = {each.population for name, hedge in hedges.items() for each in index_years_of(name, hedge, market)}
+    if lacking := sorted({home, *filter(None, read)} - every.keys()):
+        raise InputError(
+            f"A look-back needs the history of population '{lacking[0]}'. Pass populations={{name: (data, project)}}."
+        )
+    chosen = _starts(starts, years, data.values(), experience, market.first_year)
+
+    @cache
+    def scenarios(year: int) -> Scenarios:
+        each = {name: _known_by(own[1], year) for name, own in every.items()}
+        return Joint(each.pop(""), each) if populations else each[""]
+
+    curve, basis = _by_term(market), cache(fit_basis)
     best_estimate, loss, left = {}, {}, {}
     for start in chosen:
         with within(f"Looking back from {start}"):
@@ -228,7 +258,7 @@ def look_back(
             then = PastMarket(market.valuation_date, curve, past, market.index, basis=basis(start))
             outcomes = simulate(hedges, then, book, simulation)
             later = scenarios(end).central(max(outcomes.last_year - past.years, end + 1))
-            known = outcomes.readers()(then.replayed(end, population, history, later, basis(end)))
+            known = outcomes.readers()(then.replayed(end, data, home, history, later, basis(end)))
         surprises = {
             name: (value_at(outcomes, name, years, known[name])[0] - each.best_estimate_payments @ each.discount)
             * each.resized
@@ -267,9 +297,10 @@ def _known_by(project: Callable[[int], Fit | Scenarios], year: int) -> Scenarios
 
 
 def _starts(
-    given: Iterable[int] | None, years: int, population: MortalityData, experience: Experience, first_year: int
+    given: Iterable[int] | None, years: int, data: Iterable[MortalityData], experience: Experience, first_year: int
 ) -> list[int]:
-    both = {year for year in np.intersect1d(population.years, experience.years).tolist() if year < first_year}
+    both = {year for year in experience.years.tolist() if year < first_year}
+    both = both.intersection(*(each.years.tolist() for each in data))
     possible = sorted(start for start in both if both.issuperset(range(start, start + years + 1)))
     if given is None:
         chosen = [start for start in possible if start >= min(both) + _YEARS_KNOWN - 1]

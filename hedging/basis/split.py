@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.basis.charts import plot_sizes, plot_split
+from hedging.basis.home_index import on_home_index, resized
 from hedging.basis.measures import (
     Held,
     Measure,
@@ -46,17 +47,19 @@ def parts(outcomes: Outcomes, scenarios: int | None) -> Mapping[str, FloatArray]
     if scenarios is not None:
         # Whole blocks, because a block's random numbers depend on its size.
         size = min(size, -(-check_whole("scenarios", scenarios, MIN_SCENARIOS) // BLOCK) * BLOCK)
+    size = outcomes.market.sample_size(size)
     return outcomes.shared(("parts", size), lambda whole: _simulate(whole, size))
 
 
 def _simulate(whole: Outcomes, size: int) -> dict[str, FloatArray]:
     on_books = {name: (each.payoff, each.discount) for name, each in whole.series.items() if each.payoff.books}
     drifts = any(book.basis is not None for payoff, _ in on_books.values() for book in payoff.books)
+    at_home = on_home_index(whole)
 
     def read(scenario: Scenario) -> dict[str, FloatArray]:
         forces = [partial(Schedule.force, population=population, level=level) for population, level in _SWITCHES]
         layers = [scenario.varied(chance=False, force=force) for force in forces[: 3 if drifts else 1]]
-        return {
+        return at_home(scenario) | {
             name: np.column_stack([payoff.leg_in(layer) @ discount for layer in layers])
             for name, (payoff, discount) in on_books.items()
         }
@@ -64,11 +67,11 @@ def _simulate(whole: Outcomes, size: int) -> dict[str, FloatArray]:
     if not on_books:
         raise InputError("These outcomes have no book. Pass book= to simulate.")
     expected = whole.new_pass("Sources of risk", scenarios=size).collect(read)
-    found = {}
+    found, foreign = {}, resized(whole, {name: each for name, each in expected.items() if name not in on_books})
     for name, outcome in whole.series.items():
         full = outcome.values[:size]
         layers = np.broadcast_to(expected[name].T if name in on_books else full, (3, size))
-        found[name] = np.diff(np.vstack([layers, full]), axis=0, prepend=0)
+        found[name] = np.diff(np.vstack([foreign.get(name, layers[0]), *layers[1:], full]), axis=0, prepend=0)
     return found
 
 
@@ -80,7 +83,8 @@ class RiskSplit(Result):
     """The book's variance over the run-off, in shares that add up to 1: ``unhedged``, and ``hedged`` by hedge.
 
     The shares are ``removed``; ``structure``, the population's risk that the hedge misses; ``population``, the book's
-    drift from the index; ``level``, the uncertainty of its estimated mortality; and ``chance``, who dies when.
+    drift from the index, which for a foreign index includes the countries' drift apart; ``level``, the uncertainty of
+    its estimated mortality; and ``chance``, who dies when.
     """
 
     unhedged: Mapping[str, Estimate]

@@ -82,7 +82,8 @@ class Book(Result):
     ``payment_date`` is any one day on which pensions are paid, and ``increase_date`` any one on which they rise.
     Without them both count from the valuation date. ``revaluation`` is the increase in deferment.
     ``groups`` give some lives another table or multiple. ``expenses`` are among the book's payments, but of the
-    contracts on its actual pensions only a buy-out covers them.
+    contracts on its actual pensions only a buy-out covers them. ``population`` names the one whose trend the book
+    follows, if that is not the market's main one.
     """
 
     members: Members
@@ -106,6 +107,7 @@ class Book(Result):
     commutation: Commutation | None = None
     groups: Sequence[MortalityGroup] = ()
     expenses: Expenses | None = None
+    population: str | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("frequency", Frequency), ("timing", Timing), ("improvements", ImprovementSource)):
@@ -127,6 +129,8 @@ class Book(Result):
 
     def _check_kinds(self) -> None:
         check_kind("members", self.members, Members, "Build a book with read_book.")
+        check_kind("population", self.population, str | None, "Give the name of one of the market's populations.")
+        object.__setattr__(self, "population", self.population or None)
         check_kind("collective", self.collective, Collective | None, "Pass one such as Collective(0.8).")
         check_kind("table", self.table, MortalityTable | None, "Pass what indices.table or read_table returns.")
         check_kind("basis", self.basis, BookBasis | None, "Pass what fit_basis returns.")
@@ -303,6 +307,7 @@ class Book(Result):
         return {
             "members": self.members.name,
             "made_up": self.made_up,
+            **({"population": self.population} if self.population else {}),
             "rows": len(self.members.frame),
             "lives": int(totals["lives"].sum()),
             "total_pension": float(totals["pension"].sum()),

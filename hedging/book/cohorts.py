@@ -61,6 +61,12 @@ class Cohorts:
                 if len(slots := np.flatnonzero(left & within & (self.sex == code))):
                     left[slots] = False
                     ages = np.minimum(self.age[slots], LAST_AGE - 1) - paths.first_age
+                    paths.check_sex(sex)
+                    if ages.min() < 0:
+                        raise InputError(
+                            f"The book needs mortality from age {self.age[slots].min()}, but the population's starts "
+                            f"at {paths.first_age}. Fit or extend it from that age."
+                        )
                     cells = (years[slots] - paths.first_year) * (LAST_AGE - paths.first_age) + ages
                     flat = np.ascontiguousarray(paths.force[sex], np.float64).reshape(paths.size, -1)
                     _add_cells(force, slots.astype(np.uint64), flat, cells.astype(np.uint64), share * self.ratio[slots])

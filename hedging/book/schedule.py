@@ -139,6 +139,7 @@ class Schedule:
     lives: Sequence[Lives]
     unsimulated: FloatArray
     basis: BookBasis | None
+    population: str | None = None
 
     @property
     def last_year(self) -> int:
@@ -146,14 +147,20 @@ class Schedule:
 
     def force(self, paths: Paths, **uncertainty: Any) -> FloatArray:
         """The book's force of mortality by scenario and slot. ``uncertainty`` goes to ``BookBasis.force``."""
+        paths = paths.of(self.population)
         own = paths if self.basis is None else replace(paths, force=self.basis.force(paths, **uncertainty))
         return self.cohorts.force(own)
 
-    def frozen(self, central: Paths) -> Schedule:
-        """The synthetic book: these benefits, with mortality fixed at its central ratio to the population's."""
-        cohorts = self.cohorts.relative_to(self.force(central)[0], central) if self.basis else self.cohorts
+    def frozen(self, central: Paths, population: str | None = None) -> Schedule:
+        """The synthetic book: these benefits, with mortality fixed at its central ratio to a population's.
+
+        That is by default the book's own; "" names the main one.
+        """
+        cohorts, index = self.cohorts, self.population if population is None else population or None
+        if self.basis or index != self.population:
+            cohorts = cohorts.relative_to(self.force(central)[0], central.of(index))
         nobody: dict[str, Any] = {"lives": (), "mix": self.mix[:0], "members": self.members[:0]}
-        return replace(self, cohorts=cohorts, basis=None, unsimulated=self.amounts, **nobody)
+        return replace(self, cohorts=cohorts, basis=None, population=index, unsimulated=self.amounts, **nobody)
 
     def expected(
         self, force: FloatArray, amounts: FloatArray | None = None, known: int = 0, rest: float = 0.0

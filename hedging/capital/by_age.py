@@ -63,6 +63,7 @@ def capital_by_age(
     *,
     methods: Sequence[CapitalMethod | str] = tuple(CapitalMethod),
     simulation: Simulation | None = None,
+    population: str | None = None,
 ) -> CapitalByAge:
     """Each method's capital for so many annuitants of one age that chance plays no part.
 
@@ -76,14 +77,19 @@ def capital_by_age(
     """
     if sex not in BOOK_SEXES:
         raise unknown("sex for capital by age", sex, [each.value for each in BOOK_SEXES])
-    sex, chosen, simulation = Sex(sex), chosen_methods(methods), simulation or Simulation()
-    youngest = market.central(market.first_year).first_age
+    sex, chosen, simulation = (
+        Sex(sex),
+        chosen_methods(methods),
+        simulation or Simulation(market.sample_size(Simulation.scenarios)),
+    )
+    youngest = market.central(market.first_year).of(population).first_age
     listed = sorted({check_whole("An age", age, youngest, LAST_AGE - 1) for age in ages})
     if not listed:
         raise InputError("ages is empty. Give at least one age.")
-    payoffs = {str(age): _annuity(market, sex, age) for age in listed}
+    payoffs = {str(age): _annuity(market, sex, age, population) for age in listed}
     # Only the run-off VaR reads the scenarios of this pass.
-    needed = simulation if CapitalMethod.RUN_OFF_VAR in chosen else replace(simulation, scenarios=MIN_INNER_SCENARIOS)
+    few = replace(simulation, scenarios=market.sample_size(MIN_INNER_SCENARIOS))
+    needed = simulation if CapitalMethod.RUN_OFF_VAR in chosen else few
     series = one_pass(payoffs, market, market.scenarios, needed, "Annuities by age", chance=False)
     outcomes = Outcomes(market, None, simulation, series)
     annuities = {age: series[str(age)].best_estimate for age in listed}
@@ -97,6 +103,7 @@ def capital_by_age(
     return CapitalByAge(sex, annuities, capital, assumptions)
 
 
-def _annuity(market: Market, sex: Sex, age: int) -> ResolvedContract:
-    book = read_book(pd.DataFrame({"sex": [sex.value], "age": [age], "pension": [1.0]}), timing=Timing.ADVANCE)
+def _annuity(market: Market, sex: Sex, age: int, population: str | None) -> ResolvedContract:
+    member = pd.DataFrame({"sex": [sex.value], "age": [age], "pension": [1.0]})
+    book = read_book(member, timing=Timing.ADVANCE, population=population)
     return pensions_of(market.schedule(book))

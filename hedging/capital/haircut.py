@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hedging.basis.home_index import on_home_index, resized
 from hedging.basis.split import PARTS, SPLIT_SCENARIOS, parts
 from hedging.capital.methods import Movement, Stress, covering, run_off
 from hedging.instruments.scenario import Scenario
@@ -140,13 +141,20 @@ def _correlation(pairs: Sequence[tuple[FloatArray, FloatArray]]) -> Estimate | N
 
 
 def _on_population(whole: Outcomes) -> dict[str, FloatArray]:
-    """The values of the book and of its covers in the same scenarios, with no drift, level error or chance."""
+    """The values of the book and of its covers in the same scenarios, with no drift, level error or chance.
+
+    With them are those of any hedges on another population, had that moved like the book's.
+    """
     central, own = whole.market.central(whole.last_year), [LIABILITY, *covering(whole, whole.hedges)]
     series = {name: (whole.series[name].payoff, whole.series[name].discount) for name in own}
     frozen = {book: book.frozen(central) for payoff, _ in series.values() for book in payoff.books}
+    at_home = on_home_index(whole)
 
     def values(scenario: Scenario) -> dict[str, FloatArray]:
         ideal = scenario.without_chance().with_books(frozen)
-        return {name: payoff.leg_in(ideal) @ discount for name, (payoff, discount) in series.items()}
+        return at_home(scenario) | {
+            name: payoff.leg_in(ideal) @ discount for name, (payoff, discount) in series.items()
+        }
 
-    return whole.new_pass("Without basis risk").collect(values)
+    found = whole.new_pass("Without basis risk").collect(values)
+    return found | resized(whole, {name: each for name, each in found.items() if name not in own})

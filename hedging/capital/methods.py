@@ -228,7 +228,7 @@ def _on_path(outcomes: Outcomes) -> Stress:
 
     def observe(whole: Outcomes) -> dict[str, FloatArray]:
         market = whole.market
-        paths = market.scenarios.quantile_path(1 - CONFIDENCE, whole.last_year)
+        paths = market.quantile_path(1 - CONFIDENCE, whole.last_year, _population(whole))
         scenario = Scenario(paths, market.index, market.first_year)
         return {name: each.payoff.observed(scenario) for name, each in whole.series.items()}
 
@@ -238,6 +238,12 @@ def _on_path(outcomes: Outcomes) -> Stress:
         paid = np.array([payoff.leg(seen)[0] for payoff in each.restruck or [each.payoff]])
         movements[name] = Movement.certain((paid - each.best_estimate_payments) @ each.discount * each.resized)
     return Stress(movements)
+
+
+def _population(outcomes: Outcomes) -> str | None:
+    """The one that the books follow. Capital by age has its annuities among the hedges."""
+    series = [outcomes.liability] if outcomes.book else outcomes.series.values()
+    return next((book.population for each in series for book in each.payoff.books), None)
 
 
 def _shocked(outcomes: Outcomes, shock: Shock) -> Stress:

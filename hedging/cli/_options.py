@@ -90,3 +90,24 @@ def read_population(data: str, exposures: Path | None, sex: str | None, settings
     if exposures is not None or settings:
         raise InputError("--exposures and --format are for files, not for a sample. Leave them out.")
     return sample(data.removeprefix("sample:")).select(sex=sex)
+
+
+def read_reference(
+    data: str, exposures: Path | None, sex: str | None, settings: list[str] | None, group: str | None, years: str | None
+) -> MortalityData:
+    """Li-Lee's group. It is read with the population's format settings, but not with its choice of rows."""
+    from indices.data import read_mortality
+    from indices.data.groups import read_group
+
+    if group is None:
+        shared = (
+            [] if data.startswith("sample:") else [text for text in settings or () if not text.startswith("where.")]
+        )
+        found = read_population(data, exposures, sex, shared)
+    else:
+        found = read_group(
+            lambda format: read_mortality(data, exposures, sex=sex, format=format),
+            file_format(settings),
+            group.split(","),
+        )
+    return found.select(years=span(years, "--reference-years"))

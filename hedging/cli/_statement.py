@@ -22,7 +22,7 @@ from indices.files.writing import csv_text
 from indices.models.window import spans
 
 _LINES = 36
-_RATES = ("agreed", "q", "survival")
+_RATES = ("agreed", "q", "survival", "rate")
 _HEADERS = {"agreed": "fee or fixed rate"}
 _OBSERVED = {"fee": "pensions", "fixed_rate": "index"}
 

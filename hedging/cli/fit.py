@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hedging.cli._options import Ages, Exposures, Format, Json, Out, SexOption, Years, flag, read_population, span
+from hedging.cli._options import (
+    Ages,
+    Exposures,
+    Format,
+    Json,
+    Out,
+    SexOption,
+    Years,
+    flag,
+    read_population,
+    read_reference,
+    span,
+)
 from hedging.cli._output import say, show_json, show_table, write_result
 from indices.errors import Code, InputError
 
@@ -19,8 +31,8 @@ if TYPE_CHECKING:
 
 
 _MODELS = (
-    "lee-carter (the default), stochastic-trend, renshaw-haberman, apc, cbd, m6, m7, plat, dav-lee-carter, "
-    "dav-traditional, dav-cohort, dav-synthesis, heligman-pollard, or auto to choose by back-test. "
+    "lee-carter (the default), stochastic-trend, li-lee, renshaw-haberman, apc, cbd, m6, m7, plat, "
+    "dav-lee-carter, dav-traditional, dav-cohort, dav-synthesis, heligman-pollard, or auto to choose by back-test. "
     "With --backtest, several may be joined by commas."
 )
 _PROJECTED_YEARS = 50
@@ -43,6 +55,10 @@ def fit(
     format: Format = None,
     json: Json = False,
     out: Out = None,
+    reference: Annotated[str | None, flag("FILE", "Li-Lee's group of countries; it may be DATA again.")] = None,
+    reference_exposures: Annotated[Path | None, flag("FILE", "The group's exposures, if in their own file.")] = None,
+    reference_years: Annotated[str | None, flag("FROM-TO", "The group's years; by default the population's.")] = None,
+    group: Annotated[str | None, flag("A,B,...", "The countries of the reference file to add up.")] = None,
     more: Annotated[
         list[str] | None, typer.Argument(metavar="[MORE]...", help="Further populations, for --backtest.")
     ] = None,
@@ -70,10 +86,16 @@ def fit(
         for each in (data, *(more or ()))
     ]
     options = _model_options(option or [], clip)
+    if reference is not None:
+        options["reference"] = read_reference(reference, reference_exposures, sex, format, group, reference_years)
+        model = model or "li-lee"
+    elif reference_exposures or reference_years or group:
+        raise InputError("--reference-exposures, --reference-years and --group describe --reference. Give that too.")
     if backtest:
         return run_backtest(panel, model, options, json, out, 10 if horizon is None else horizon)
     name = model or "lee-carter"
-    chosen, window = resolve(choose_window(panel[0], keep_pandemic=reads_pandemic(name)), name, options)
+    window = choose_window(panel[0], keep_pandemic=reads_pandemic(name, options.get("pandemic_fade")))
+    chosen, window = resolve(window, name, options)
     fitted = chosen.fit(window)
     projection = _projection(fitted)
     result = fitted.to_dict() | {"projection": projection and projection.assumptions()}
@@ -127,6 +149,8 @@ def _show(fitted: Fit, projection: Projection | None) -> None:
     options = [f"{name} {str(value).lower()}" for name, value in fitted.model.options().items()]
     say()
     say(" ".join([*fitted.window.notes, f"Options: {', '.join(options)}."]))
+    if group := fitted.assumptions().get("reference"):
+        say("Group: {}, {}-{}. The statistics are the population's own.".format(group["population"], *group["years"]))
     say(" ".join([f"Source: {fitted.data.source}", *fitted.data.notes]))
 
 

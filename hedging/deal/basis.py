@@ -52,6 +52,7 @@ class BasisContext:
     experience: Experience | None = None
     project: Callable[[int], Scenarios] | None = None
     fit_basis: Callable[[int], BookBasis] | None = None
+    populations: Mapping[str, tuple[MortalityData, Callable[[int], Scenarios]]] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,6 +159,7 @@ class LookBackSection(Section):
         if book is None or population is None or experience is None or project is None or fit_basis is None:
             raise InputError("A look-back needs the book's own history. Add experience to [book], or remove look_back.")
         terms = self.given("scenarios")
+        terms["populations"] = context.populations
         terms["simulation"] = replace(outcomes.simulation, scenarios=self.scenarios)
         hedges = {name: context.contracts[name] for name in outcomes.hedges}
         return look_back(

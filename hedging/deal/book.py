@@ -213,6 +213,7 @@ class BookSection(Section):
     start_age: float | None = None
     groups: list[GroupSection] = []
     keep: list[str] = []
+    population: str | None = None
 
     @property
     def observed(self) -> ExperienceSection | None:

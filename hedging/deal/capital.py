@@ -88,9 +88,11 @@ class CapitalSection(Section):
 
 def _by_age(outcomes: Outcomes, sex: str, result: CapitalResult) -> CapitalByAge:
     market, methods = outcomes.market, tuple(result.unhedged)
-    ages = [age for age in AGES if age >= market.central(market.first_year).first_age]
+    population = outcomes.book.population if outcomes.book else None
+    ages = [age for age in AGES if age >= market.central(market.first_year).of(population).first_age]
 
     def compare(whole: Outcomes) -> dict[str, CapitalByAge]:
-        return {LIABILITY: capital_by_age(market, sex, ages, methods=methods, simulation=whole.simulation)}
+        found = capital_by_age(market, sex, ages, methods=methods, simulation=whole.simulation, population=population)
+        return {LIABILITY: found}
 
     return outcomes.shared(("capital by age", sex, methods), compare)[LIABILITY]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import filecmp
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -81,8 +81,18 @@ def _is_demo_experience(path: Path) -> bool:
         return False  # Its reader says what is wrong with the path.
 
 
-def warn_of_settings(deal: Deal, window: Window, book: Book | None, needs: Mapping[str, Sequence[IndexYear]]) -> None:
-    for caution in (*_on_table(deal, book), *_on_population(deal, window), *_on_hedges(deal, window, needs)):
+def warn_of_settings(
+    deal: Deal,
+    windows: Mapping[str, Window],
+    book: Book | None,
+    needs: Mapping[str, Sequence[IndexYear]],
+    followed: Iterable[str],
+) -> None:
+    """``windows`` are by population, and ``followed`` names those that a book follows."""
+    read = {*followed, *(each.population for own in needs.values() for each in own)}
+    for name in sorted(deal.tables.populations.keys() - read):
+        Code.NO_EFFECT.warn(f"[populations.{name}] has no effect, because no hedge reads it and no book follows it.")
+    for caution in (*_on_table(deal, book), *_on_population(deal, windows[""]), *_on_hedges(deal, windows, needs)):
         Code.NO_EFFECT.warn(caution)
 
 
@@ -130,19 +140,20 @@ def _on_population(deal: Deal, window: Window) -> Iterator[str]:
         yield f"leave_out has no effect for {spans(earlier)}, because the fitted years start in {fitted[0]}."
 
 
-def _on_hedges(deal: Deal, window: Window, needs: Mapping[str, Sequence[IndexYear]]) -> Iterator[str]:
-    tables, first = deal.tables, int(window.data.ages[0])
+def _on_hedges(deal: Deal, windows: Mapping[str, Window], needs: Mapping[str, Sequence[IndexYear]]) -> Iterator[str]:
+    tables = deal.tables
+    fitted_from = {name: int(each.data.ages[0]) for name, each in windows.items() if tables.model_of(name).is_fitted}
     reads_index = tables.basis.design is not None or any(needs.values())
-    for name in sorted(tables.populations.keys() - {each.population for own in needs.values() for each in own}):
-        yield f"[populations.{name}] has no effect, because no hedge reads it."
     for hedge in tables.hedges:
         on_synthetic = hedge.type == "value-hedge" or getattr(hedge, "floating_leg", None) == "index"
-        ages = [min(each.ages) for each in needs[hedge.label] if each.ages and each.population is None]
-        if not on_synthetic and min(ages, default=first) < first:
+        lowest = [(each.population or "", min(each.ages)) for each in needs[hedge.label] if each.ages]
+        young = {name for name, age in lowest if age < fitted_from.get(name, 0) and not on_synthetic}
+        for name in sorted(young):
+            table = f"[populations.{name}]" if name else "[population]"
             yield (
-                f"Hedge '{hedge.label}' reads the index below age {first}, where the rates are extended and not "
-                "fitted. Their trend moves only with that of the lowest fitted ages, so its risk there is "
-                "understated. To price those ages, include them in ages in [population]."
+                f"Hedge '{hedge.label}' reads the index below age {fitted_from[name]}, where the rates are extended "
+                "and not fitted. Their trend moves only with that of the lowest fitted ages, so its risk there is "
+                f"understated. To price those ages, include them in ages in {table}."
             )
         synthetic = getattr(hedge, "synthetic_book", None)
         if synthetic and synthetic.basis and (synthetic.basis.drift or synthetic.basis.level_sd):

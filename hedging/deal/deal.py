@@ -24,11 +24,10 @@ from hedging.deal.hedges import SECTIONS, HedgeSection, hedge_tables
 from hedging.deal.market import (
     CurveSection,
     IndexSection,
-    ModelSection,
-    NamedPopulationSection,
     PopulationSection,
     ValuationSection,
 )
+from hedging.deal.model import ModelSection, NamedPopulationSection
 from hedging.deal.overrides import with_changes
 from hedging.deal.pricing import ModelRiskSection, PricingSection, SensitivitiesSection, SimulationSection
 from hedging.deal.scheme import SchemeSection
@@ -74,6 +73,22 @@ class DealTables(Section):
     comparison_tables: list[str | TableSection] = []
     settlement: SettlementSection | None = None
 
+    def population_named(self, name: str | None) -> PopulationSection:
+        """A further population's table, or the main one's if none is named."""
+        if name and name not in self.populations:
+            known = f"The deal has: {', '.join(self.populations)}. " if self.populations else ""
+            raise InputError(f"There is no population '{name}'. {known}Add [populations.{name}], or correct the name.")
+        return self.populations[name] if name else self.population
+
+    def model_of(self, population: str) -> ModelSection:
+        own = self.populations[population].model if population else self.model
+        if own is None and self.model.is_given:
+            raise InputError(
+                "[model] holds the main population's own rates. Give this one its own, as "
+                f"[populations.{population}.model]."
+            )
+        return own or self.model
+
 
 @dataclass(frozen=True, eq=False)
 class Deal:
@@ -103,6 +118,8 @@ class Deal:
         for name in names:
             if names.count(name) > 1 or not name.strip():
                 raise InputError(f"{self.name}: the hedge name '{name}' is blank or repeated. Give each its own name.")
+        if "" in self.tables.populations:
+            raise InputError(f"{self.name}: a population's name is blank. Name it, as in [populations.us].")
         if self.tables.book is None and not names:
             raise InputError(f"{self.name} has nothing to value. Add a [book] or some [[hedges]].")
 

@@ -18,6 +18,7 @@ from hedging.deal.book import BookSection, Picked, TableSection, build_table
 from hedging.deal.section import Format, Inputs, Section, file_format, terms_of
 from hedging.instruments.bulk_annuity import BuyIn, BuyOut
 from hedging.instruments.contract import Contract
+from hedging.instruments.divergence_bond import DivergenceBond
 from hedging.instruments.fixed_leg import has_dated_amounts, read_fixed_leg
 from hedging.instruments.forwards import Basket, Forward, QForward, SForward
 from hedging.instruments.resolved import Size
@@ -194,6 +195,13 @@ class SurvivorBondSection(HedgeSection):
     contract = SurvivorBond
 
 
+@terms_of(DivergenceBond)
+class DivergenceBondSection(HedgeSection):
+    type: Literal["divergence-bond"]
+    notional: Size
+    contract = DivergenceBond
+
+
 SECTIONS: Mapping[str, type[HedgeSection]] = {
     "longevity-swap": SwapSection,
     "q-forward": QForwardSection,
@@ -201,6 +209,7 @@ SECTIONS: Mapping[str, type[HedgeSection]] = {
     "basket": BasketSection,
     "value-hedge": ValueHedgeSection,
     "survivor-bond": SurvivorBondSection,
+    "divergence-bond": DivergenceBondSection,
     "buy-in": section_of("buy-in", BuyIn, _BulkAnnuitySection),
     "buy-out": section_of("buy-out", BuyOut, _BulkAnnuitySection),
 }

@@ -1,4 +1,4 @@
-"""The deal's market: its [valuation], [curve], [population], [model] and [index] tables."""
+"""The deal's market: its [valuation], [curve], [population] and [index] tables."""
 
 from __future__ import annotations
 
@@ -12,18 +12,14 @@ from pydantic import field_validator
 from hedging.curves.curve import Curve
 from hedging.curves.overnight import check_currency
 from hedging.curves.quotes import by_term
-from hedging.deal.section import Format, Inputs, Section, Span, check_installed, file_format, span, terms_of
+from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from indices.data.mortality import MortalityData
 from indices.data.reading import read_files, sample, sample_path
 from indices.errors import InputError, unknown
 from indices.files.grids import checked_format
 from indices.files.sources import checksum
 from indices.llma.index import Index
-from indices.models.names import reads_pandemic
 from indices.models.window import Window, choose_window
-from indices.projection.build import project
-from indices.projection.scenarios import Scenarios
-from indices.projection.whatifs import Adjusted, what_if
 
 _SMITH_WILSON = "last_liquid_point convergence_point"
 _FROM_2027 = "weights first_smoothing_point phase_in_year"
@@ -132,7 +128,7 @@ class PopulationSection(Section):
         files = self.model_copy(update={"ages": None, "years": None, "leave_out": []})
         return inputs.once(lambda: self._read(inputs), files)
 
-    def window(self, data: MortalityData, youngest: int | None, known_by: int, model: str = "") -> Window:
+    def window(self, data: MortalityData, youngest: int | None, known_by: int, keep_pandemic: bool = False) -> Window:
         """The part of ``data`` to fit, with its rates extended down to the ``youngest`` age needed."""
         return choose_window(
             data,
@@ -142,7 +138,7 @@ class PopulationSection(Section):
             known_by=known_by,
             keep_total=True,
             extend_to=youngest,
-            keep_pandemic=reads_pandemic(model),
+            keep_pandemic=keep_pandemic,
         )
 
     def _read(self, inputs: Inputs) -> MortalityData:
@@ -190,38 +186,7 @@ def _both(parts: list[MortalityData]) -> MortalityData:
     return replace(first, name=" and ".join(dict.fromkeys(part.name for part in parts)), notes=notes, **cells)
 
 
-@terms_of(project, "window")
-class ModelSection(Section):
-    name: str = "lee-carter"
-    jump_off: str = "fitted"
-    long_term_rate: float | None = None
-    what_ifs: list[dict[str, Any]] = []
-
-    def renamed(self, name: str) -> ModelSection:
-        """Another model, with those options of this one that suit every model."""
-        shared = ("parameter_risk", "jump_off", "long_term_rate", "convergence_years", "allow_implausible", "what_ifs")
-        return self if name == self.name else ModelSection(name=name, **{key: getattr(self, key) for key in shared})
-
-    def build(self, window: Window) -> Scenarios:
-        given = self.given("what_ifs")
-        check_installed("models", self.name, given.get("options") or {})
-        scenarios = project(window, **given)
-        changes = []
-        for terms in self.what_ifs:
-            if "type" not in terms:
-                raise InputError('A what-if has no type. Add one, such as type = "trend-shift".')
-            check_installed("what_ifs", terms["type"], terms)
-            changes.append(what_if(terms["type"], **{key: value for key, value in terms.items() if key != "type"}))
-        return Adjusted(scenarios, changes) if changes else scenarios
-
-
 @terms_of(Index)
 class IndexSection(Section):
     def build(self) -> Index:
         return Index(**self.given())
-
-
-class NamedPopulationSection(PopulationSection):
-    """A further population, whose index a hedge can name. Without a ``model`` of its own it takes the deal's."""
-
-    model: ModelSection | None = None

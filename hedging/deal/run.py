@@ -163,7 +163,7 @@ def _notes(setup: Setup) -> list[str]:
         parts |= {"the scheme's assets and risks": scheme.made_up, "the funding curve": curve and curve.made_up}
     synthetic = (getattr(hedge, "synthetic_book", None) for hedge in tables.hedges)
     notes = made_up_notes(parts | {"a synthetic book": any(each and each.made_up for each in synthetic)})
-    if setup.window.extended is not None:
+    if setup.window.extended is not None and tables.model.is_fitted:
         young = spans(range(setup.window.first_age, int(setup.window.data.ages[0])))
         notes.append(f"The rates at ages {young} are extended from the lowest fitted ages, and do not move the fit.")
     if book is not None:

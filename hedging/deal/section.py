@@ -124,10 +124,10 @@ class Inputs:
     checksums: dict[str, str] = field(default_factory=dict)
     _built: dict[str, Any] = field(default_factory=dict)
 
-    def path(self, written: str) -> Path:
+    def path(self, written: str, limit: int | None = None) -> Path:
         path = resolve_path(written, self.folder)
         if written not in self.checksums:
-            self.checksums[written] = checksum(path)
+            self.checksums[written] = checksum(path, limit)
         return path
 
     def once(self, build: Callable[[], _T], *depends_on: object) -> _T:

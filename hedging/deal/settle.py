@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -24,8 +25,10 @@ from hedging.settlement.mark import Mark, mark_to_model
 from hedging.settlement.settling import Statement, settle
 from hedging.simulation.blocks import Simulation
 from indices import __version__
+from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, as_records, unknown, within
 from indices.models.window import spans
+from indices.projection.scenarios import Scenarios
 from indices.results import Result, plain
 
 
@@ -139,7 +142,9 @@ def _settle(
         if (section := setup.deal.tables.book) is None:
             raise InputError("corrected_members replaces the members of a [book], and the deal has none. Remove it.")
         corrected = section.model_copy(update={"members": asked.corrected_members})
-        book = corrected.build(setup.inputs, setup.market.valuation_date, setup.deal.tables.population)
+        book = corrected.build(
+            setup.inputs, setup.market.valuation_date, setup.deal.tables.population_named(section.population)
+        )
         same_file = setup.inputs.checksums[asked.corrected_members] == _corrected_checksum(setup.deal)
         legs = stored.corrected if stored and same_file else {}
         correction = correct_as_recorded(first, book, {name: legs[name] for name in legs if name not in amended})
@@ -213,23 +218,43 @@ def _corrected_in_period(asked: SettlementSection, setup: Setup) -> bool:
 
 
 def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals) -> Mark:
-    tables, fitted = setup.deal.tables, setup.window.data
     assert actuals.population is not None
     if asked.pricing is not None:
         asked.pricing.refuse("solve_from", "on a mark, which has no quotes of its own")
-    data = extended(setup.population, actuals.population, (int(fitted.ages[0]), int(fitted.ages[-1])))
-    model = asked.model or tables.model
-    window = asked.window(setup.window, tables.population.years is None, data, actuals.date, model.name)
-    if asked.model is None and tables.model.what_ifs and window.data.years[-1] > fitted.years[-1]:
-        # Carried over, a what-if would be laid a second time on years whose real mortality is now in the fit.
-        raise InputError(
-            "The deal's what-ifs were set at inception, and the model is now refitted to later years. Say which "
-            "still apply: give [settlement.mark.model] with the model's name and any what-ifs."
-        )
-    curve = asked.curve.build(setup.inputs, tables.valuation.currency, actuals.date)
-    market = Market(actuals.date, curve, model.build(window), setup.market.index)
+    for name in asked.models.keys() - setup.populations.keys():
+        raise unknown("population among the models", name, setup.populations)
+    own, others = _refitted(setup, asked, "", actuals.population, actuals.date), {}
+    for name in setup.populations:
+        with within(f"population '{name}'"):
+            others[name] = _refitted(setup, asked, name, actuals.populations[name], actuals.date)
+    curve = asked.curve.build(setup.inputs, setup.deal.tables.valuation.currency, actuals.date)
+    market = Market(actuals.date, curve, own, setup.market.index, others)
     principle = None if asked.pricing is None else asked.pricing.stated()
     return mark_to_model(in_force, actuals, market, principle, inflation=asked.inflation)
+
+
+def _refitted(setup: Setup, asked: MarkSection, name: str, later: MortalityData, on: date) -> Scenarios:
+    """One population's scenarios on the day of the mark."""
+    first, given = setup.fitted[name], asked.models.get(name) if name else asked.model
+    if given is None and name and asked.model and setup.deal.tables.populations[name].model is None:
+        given = None if asked.model.is_given else asked.model
+    model, fitted = given or first.model, first.window.data
+    data = extended(first.data, later, (int(fitted.ages[0]), int(fitted.ages[-1])))
+    window = asked.window(first.window, first.section.years is None, data, on, model.reads_pandemic)
+    if given is None and window.data.years[-1] > fitted.years[-1]:
+        table = f"[settlement.mark.{f'models.{name}' if name else 'model'}]"
+        if model.what_ifs:
+            # Carried over, a what-if would be laid a second time on years whose real mortality is now in the fit.
+            raise InputError(
+                "The deal's what-ifs were set at inception, and the model is now refitted to later years. Say which "
+                f"still apply: give {table} with the model's name and any what-ifs."
+            )
+        if model.is_given:
+            raise InputError(
+                "The deal's best estimate or scenarios come from a file of inception, which knows nothing of the years "
+                f"since. Give {table} with the file that applies now, even if it is the same."
+            )
+    return model.build(window, setup.inputs, first.section)
 
 
 def _call(

@@ -10,7 +10,8 @@ import numpy as np
 
 from hedging.dates import first_year
 from hedging.deal.book import TableSection, build_table
-from hedging.deal.market import CurveSection, ModelSection, PopulationSection
+from hedging.deal.market import CurveSection, PopulationSection
+from hedging.deal.model import ModelSection
 from hedging.deal.pricing import PricingSection
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from hedging.settlement.actuals import Actuals, read_index
@@ -19,19 +20,19 @@ from hedging.settlement.deaths import Deaths, read_deaths
 from indices.conventions import PANDEMIC_YEARS, FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, within
-from indices.models.names import reads_pandemic
 from indices.models.window import Window, choose_window
 
 
 class MarkSection(Section):
     curve: CurveSection
     model: ModelSection | None = None
+    models: dict[str, ModelSection] = {}
     pricing: PricingSection | None = None
     years: Span | None = None
     leave_out: list[int] = []
     inflation: dict[int, float] | dict[str, dict[int, float]] | None = None
 
-    def window(self, first: Window, automatic: bool, data: MortalityData, on: date, model: str) -> Window:
+    def window(self, first: Window, automatic: bool, data: MortalityData, on: date, keep_pandemic: bool) -> Window:
         """Inception's ages, and its years carried on through the last that is complete."""
         known_by, fitted = first_year(on)[0] - 1, first.data
         years, leave_out = span(self.years), list(self.leave_out)
@@ -39,7 +40,7 @@ class MarkSection(Section):
             leave_out += first.left_out
             if not automatic:
                 years = int(fitted.years[0]), min(int(data.years[-1]), known_by)
-                if not reads_pandemic(model):
+                if not keep_pandemic:
                     leave_out += [year for year in PANDEMIC_YEARS if fitted.years[-1] < year <= known_by]
         ages = int(fitted.ages[0]), int(fitted.ages[-1])
         return choose_window(
@@ -50,7 +51,7 @@ class MarkSection(Section):
             leave_out=leave_out,
             keep_total=True,
             extend_to=first.first_age,
-            keep_pandemic=reads_pandemic(model),
+            keep_pandemic=keep_pandemic,
         )
 
 

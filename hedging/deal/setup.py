@@ -15,9 +15,10 @@ from hedging.deal.book import BookSection
 from hedging.deal.cautions import warn_of_leftovers, warn_of_settings
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import DealBooks
-from hedging.deal.market import ModelSection, PopulationSection
+from hedging.deal.market import PopulationSection
+from hedging.deal.model import ModelSection
 from hedging.deal.section import Inputs
-from hedging.instruments.contract import Contract, index_years_of
+from hedging.instruments.contract import Contract, index_years_of, resolve_hedge
 from hedging.instruments.observations import IndexYear
 from hedging.market import Market
 from hedging.pricing.principles import Principle
@@ -26,6 +27,17 @@ from indices.data.mortality import MortalityData
 from indices.errors import within
 from indices.models.window import Window
 from indices.projection.scenarios import Scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One of a deal's populations: its tables, all of its ``data``, the ``window`` and the ``scenarios`` from that."""
+
+    section: PopulationSection
+    model: ModelSection
+    data: MortalityData
+    window: Window
+    scenarios: Scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +52,20 @@ class Setup:
     book: Book | None
     contracts: Mapping[str, Contract]
     principle: Principle
-    populations: Mapping[str, MortalityData] = field(default_factory=dict)
+    fitted: Mapping[str, Fitted] = field(default_factory=dict)
+    """Every population by name, with "" for the main one."""
+
+    @property
+    def populations(self) -> dict[str, MortalityData]:
+        """The further populations' data."""
+        return {name: each.data for name, each in self.fitted.items() if name}
+
+    @property
+    def last_year(self) -> int:
+        """The last calendar year of mortality that the book or a contract reads."""
+        market, books = self.market, [self.book, *(getattr(each, "book", None) for each in self.contracts.values())]
+        years = [resolve_hedge(name, each, market).last_year for name, each in self.contracts.items()]
+        return max(market.first_year + 1, *years, *(market.schedule(book).last_year for book in books if book))
 
 
 def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
@@ -65,15 +90,21 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
             tables.curve,
             tables.valuation,
         )
-    with within(f"{deal.name}, [population]"):
-        population = tables.population.read(inputs)
-    ages: list[int] = []
+    data = {}
+    for name in ("", *tables.populations):
+        with within(_place(deal, name)):
+            data[name] = tables.population_named(name).read(inputs)
+    youngest: dict[str, int] = {}
+
+    def follows(population: str | None, age: int) -> None:
+        youngest[population or ""] = min(age, youngest.get(population or "", age))
 
     def build(section: BookSection) -> Book:
-        book = section.build(inputs, on, tables.population)
+        book = section.build(inputs, on, tables.population_named(section.population))
         # A member who is younger than all the data is reported by row.
-        first_age = int(population.ages[0])
-        ages.append(inputs.once(lambda: int(entitlements(book, on, first_age).ages.min()), section, on, first_age))
+        first_age = int(data[book.population or ""].ages[0])
+        age = inputs.once(lambda: int(entitlements(book, on, first_age).ages.min()), section, on, first_age)
+        follows(book.population, age)
         return book
 
     with within(f"{deal.name}, [book]"):
@@ -81,62 +112,69 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     contracts = {}
     for hedge in tables.hedges:
         with within(f"{deal.name}, hedge '{hedge.label}'"):
-            contracts[hedge.label] = hedge.build(books)
-    markets = _Markets(deal, inputs, curve, min(ages, default=None))
+            contract = contracts[hedge.label] = hedge.build(books)
+            book, index = getattr(contract, "book", None), getattr(contract, "population", None)
+            if isinstance(book, Book) and index is not None:
+                follows(index, youngest[book.population or ""])
+    markets = _Markets(deal, inputs, curve, youngest)
     # What the contracts observe decides the sexes and the youngest age, so they are first resolved on the usual ones.
-    market, window, population = markets.covering({})
+    market, fitted = markets.covering({})
     with within(deal.name):
         needs = {
             name: inputs.once(partial(index_years_of, name, each, market), id(market), repr(hedge), tables.book)
             for (name, each), hedge in zip(contracts.items(), tables.hedges, strict=True)
         }
-    market, window, population = markets.covering(needs)
+    market, fitted = markets.covering(needs)
+    population, window = fitted[""].data, fitted[""].window
     with within(deal.name):
-        warn_of_settings(deal, window, books.own, needs)
-    others = {name: section.read(inputs) for name, section in tables.populations.items()}
-    return Setup(deal, inputs, population, window, market, books.own, contracts, principle, others)
+        warn_of_settings(deal, {name: each.window for name, each in fitted.items()}, books.own, needs, youngest)
+    deal = _with_all_scenarios(deal, market)
+    return Setup(deal, inputs, population, window, market, books.own, contracts, principle, fitted)
+
+
+def _with_all_scenarios(deal: Deal, market: Market) -> Deal:
+    """A scenario file says how many scenarios there are, unless the deal does."""
+    if market.scenarios.listing is None or "scenarios" in deal.tables.simulation.model_fields_set:
+        return deal
+    return deal.changed({"simulation.scenarios": market.sample_size(0)})
 
 
 @dataclass(frozen=True, eq=False)
 class _Markets:
-    """``youngest`` is the age of the youngest life in the deal's books."""
+    """``youngest`` is the age of the youngest life in the deal's books, by the population that they follow."""
 
     deal: Deal
     inputs: Inputs
     curve: Curve
-    youngest: int | None
+    youngest: Mapping[str, int]
 
-    def covering(self, needs: Mapping[str, Sequence[IndexYear]]) -> tuple[Market, Window, MortalityData]:
-        """A market that has the index values that each hedge needs, with its main population's window and data."""
+    def covering(self, needs: Mapping[str, Sequence[IndexYear]]) -> tuple[Market, dict[str, Fitted]]:
+        """A market that has the index values that each hedge needs, and its populations."""
         tables, cells = self.deal.tables, [each for own in needs.values() for each in own]
         with within(f"{self.deal.name}, [index]"):
             index = tables.index.build()
-        own, window, data = self._fitted(None, tables.population, tables.model, cells)
-        others = {
-            name: self._fitted(name, each, each.model or tables.model, cells)[0]
-            for name, each in tables.populations.items()
-        }
-        key = tables.curve, tables.valuation, index, id(own), {name: id(each) for name, each in others.items()}
+        fitted = {name: self._fitted(name, cells) for name in ("", *tables.populations)}
+        own, others = fitted[""].scenarios, {name: each.scenarios for name, each in fitted.items() if name}
+        key = tables.curve, tables.valuation, index, {name: id(each.scenarios) for name, each in fitted.items()}
         with within(f"{self.deal.name}, [model]"):
             market = self.inputs.once(lambda: Market(tables.valuation.date, self.curve, own, index, others), *key)
-        return market, window, data
+        return market, fitted
 
-    def _fitted(
-        self, name: str | None, section: PopulationSection, model: ModelSection, cells: Sequence[IndexYear]
-    ) -> tuple[Scenarios, Window, MortalityData]:
-        on, mine = self.deal.tables.valuation.date, [each for each in cells if each.population == name]
-        place = f"{self.deal.name}, [{'population' if name is None else f'populations.{name}'}]"
-        ages = [min(each.ages) for each in mine if each.ages] + (
-            [] if name or self.youngest is None else [self.youngest]
-        )
+    def _fitted(self, name: str, cells: Sequence[IndexYear]) -> Fitted:
+        tables, mine = self.deal.tables, [each for each in cells if (each.population or "") == name]
+        section, on, place = tables.population_named(name), tables.valuation.date, _place(self.deal, name)
+        ages = [min(each.ages) for each in mine if each.ages] + ([self.youngest[name]] if name in self.youngest else [])
         with within(place):
+            model = tables.model_of(name)
             data = section.read(self.inputs)
             # Both sexes together are a third series to fit and simulate, which only a contract on them needs.
             data = data if any(each.sex == Sex.TOTAL for each in mine) else data.without_total()
-            window = section.window(data, min(ages, default=None), first_year(on)[0] - 1, model.name)
+            window = section.window(data, min(ages, default=None), first_year(on)[0] - 1, model.reads_pandemic)
         with within(place if name else f"{self.deal.name}, [model]"):
-            return (
-                self.inputs.once(lambda: model.build(window), model, section, window.first_age, data.sexes, on),
-                window,
-                data,
-            )
+            key = model, section, window.first_age, data.sexes, on
+            scenarios = self.inputs.once(lambda: model.build(window, self.inputs, section), *key)
+        return Fitted(section, model, data, window, scenarios)
+
+
+def _place(deal: Deal, population: str | None) -> str:
+    return f"{deal.name}, [{f'populations.{population}' if population else 'population'}]"

@@ -186,8 +186,9 @@ def amendments(first: Deal, deal: Deal) -> dict[str, list[str]]:
                     f"{key} is changed, so the premium that {deal.name} records is for another contract. "
                     f"Give the agreed {'price' if hedge.type == 'survivor-bond' else 'premium'} too."
                 )
+            is_price = hedge.type == "divergence-bond" and value is not None
             repriced = own.rpartition(".")[2] in PRICES and value is not None
-            if not (sized or repriced or (own == "spread" and "price" in dumped)):
+            if not (sized or repriced or (own == "spread" and ("price" in dumped or is_price))):
                 raise _struck(key, deal)
         amended[hedge.label] = list(changed)
     return amended

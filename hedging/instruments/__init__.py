@@ -2,6 +2,7 @@
 
 from hedging.instruments.bulk_annuity import BuyIn, BuyOut
 from hedging.instruments.contract import Contract
+from hedging.instruments.divergence_bond import DivergenceBond
 from hedging.instruments.fixed_leg import read_fixed_leg
 from hedging.instruments.forwards import Basket, QForward, SForward
 from hedging.instruments.observations import IndexRate, IndexSurvival, Pensions
@@ -18,6 +19,7 @@ __all__ = [
     "BuyIn",
     "BuyOut",
     "Contract",
+    "DivergenceBond",
     "Fee",
     "FixedRate",
     "IndexRate",

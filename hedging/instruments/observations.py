@@ -38,6 +38,8 @@ class Observation(ABC):
     """The last calendar year of mortality that it reads."""
     takes_fixings = False
     """Whether the two sides can agree on its value, in place of the data behind it."""
+    proportional = True
+    """Whether a stress moves it in proportion, as it does a rate or an amount. A difference moves by a shift."""
 
     @abstractmethod
     def read(self, scenario: Scenario) -> FloatArray:
@@ -71,7 +73,10 @@ def index_table(scenario: Scenario, years: Iterable[IndexYear]) -> pd.DataFrame:
         for population, sex, year, ages in years
         for age, q in zip(ages or (), scenario.of(population).index_q(sex, [year], ages)[0, 0], strict=True)
     ]
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    if "population" in table:
+        table.insert(0, "population", table.pop("population").fillna("main"))
+    return table
 
 
 @dataclass(frozen=True)
@@ -188,8 +193,9 @@ class IndexPensions(Observation):
 
     def read(self, scenario: Scenario) -> FloatArray:
         book, first_year = self.schedule, self.schedule.cohorts.first_year
-        paid = scenario.once(
-            self.key, lambda: book.expected(book.force(scenario.index_paths(first_year, self.last_year)))
+        own = scenario.of(book.population)
+        paid = own.once(
+            self.key, lambda: book.expected(book.cohorts.force(own.index_paths(first_year, self.last_year)))
         )
         return paid[:, self.dates]
 
@@ -198,7 +204,8 @@ class IndexPensions(Observation):
         return _lived_through(self.schedule, -(-last // self.schedule.per_year), self.last_year)
 
     def workings(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
-        return {"index": _rates(scenario.index_paths(self.schedule.cohorts.first_year, self.last_year)).dropna()}
+        own = scenario.of(self.schedule.population)
+        return {"index": _rates(own.index_paths(self.schedule.cohorts.first_year, self.last_year)).dropna()}
 
 
 def _lived_through(schedule: Schedule, years_of_cover: int, last_year: int) -> Iterator[IndexYear]:
@@ -209,7 +216,7 @@ def _lived_through(schedule: Schedule, years_of_cover: int, last_year: int) -> I
         for later in range(min(years_of_cover + straddles, last_year - cohorts.first_year + 1)):
             slots = lived & (cohorts.sex == code) & np.isin(cohorts.year, (later, later - straddles))
             if ages := tuple(np.unique(np.minimum(cohorts.age[slots], LAST_AGE - 1)).tolist()):
-                yield IndexYear(None, sex, cohorts.first_year + later, ages)
+                yield IndexYear(schedule.population, sex, cohorts.first_year + later, ages)
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,15 +233,16 @@ class RefittedValue(Observation):
     key: Hashable
 
     def read(self, scenario: Scenario) -> FloatArray:
-        return (self._payments(scenario) @ self.weights)[:, None]
+        return (self._payments(scenario.of(self.schedule.population)) @ self.weights)[:, None]
 
     def index_years(self, columns: BoolArray) -> Iterable[IndexYear]:
         history = self.refit.sampling.history
         refitted = [int(year) for year in self.refit.years(self.last_year) if year > history.years[-1]]
-        yield from (IndexYear(None, sex, year, None) for sex in history.sexes for year in refitted)
+        yield from (IndexYear(self.schedule.population, sex, year, None) for sex in history.sexes for year in refitted)
         yield from _lived_through(self.schedule, self.schedule.cohorts.years, self.last_year)
 
     def workings(self, scenario: Scenario) -> dict[str, pd.DataFrame]:
+        scenario = scenario.of(self.schedule.population)
         payments, (realised, refitted) = self._payments(scenario)[0], self._paths(scenario)
         flows = {"date": self.schedule.dates, "payment": payments, "factor": self.weights}
         return {

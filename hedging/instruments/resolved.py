@@ -252,9 +252,12 @@ class ResolvedContract:
     def needed_for(self, due: BoolArray) -> BoolArray:
         """The observed numbers that some payments depend on.
 
-        Where each date pays its own number, those are the dates' own. Otherwise they are all whose year has ended.
+        Where each date pays its own number, those are the dates' own. Otherwise they are all whose year has ended,
+        unless the bounds already fix the payments.
         """
-        widths = [each.width for each in self.observes]
+        widths, (least, most) = [each.width for each in self.observes], self.limits()
+        if self.option and (least == most)[due].all():
+            return np.zeros(sum(widths), bool)
         if sum(widths) == len(due) and (isinstance(self.pays, Linear) or len(widths) == 1):
             return due
         last = max(day for day, is_due in zip(self.dates, due, strict=True) if is_due)

@@ -52,7 +52,8 @@ class LongevitySwap(Contract):
     swap trades at the fair fee. ``share`` is the quota share. The swap covers the pensions that fall due from
     ``start`` to ``maturity``. The fixed leg is the best estimate at inception, unless ``fixed_leg`` gives a mortality
     table to compute it on, or the amounts for the whole book in each year from the valuation date, or by date.
-    Without ``maturity``, a swap with amounts by date ends with the last of them.
+    Without ``maturity``, a swap with amounts by date ends with the last of them. An index swap reads the index of
+    ``population``: by default the book's own, and "" for the main one.
     """
 
     book: Book
@@ -62,6 +63,7 @@ class LongevitySwap(Contract):
     maturity: date | None = None
     fixed_leg: MortalityTable | Sequence[float] | Mapping[date, float] | None = None
     floating_leg: FloatingLeg | str = FloatingLeg.BOOK
+    population: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "floating_leg", choice(FloatingLeg, self.floating_leg, "floating_leg"))
@@ -69,6 +71,8 @@ class LongevitySwap(Contract):
         object.__setattr__(self, "book", self.book.without_expenses())
         check_dates(self, "start", "maturity")
         check_size("share", self.share)
+        if self.floating_leg == FloatingLeg.BOOK and self.population is not None:
+            raise InputError('population has no effect unless floating_leg = "index". Give it to the book instead.')
         if self.floating_leg == FloatingLeg.BOOK and self.share != "optimal":
             check_number("share", self.share, 0, 1, above=True, hint="Write 0.5 for a 50% quota share.")
         if self.fee is not None:
@@ -111,7 +115,7 @@ class LongevitySwap(Contract):
         central = market.central(schedule.last_year)
         floating: Observation = Pensions(schedule, window)
         if self.floating_leg == FloatingLeg.INDEX:
-            floating = IndexPensions(schedule.frozen(central), window, ("index swap", id(schedule)))
+            floating = IndexPensions(schedule.frozen(central, self.population), window, ("index swap", id(schedule)))
         best_estimate = floating.read(Scenario(central, market.index, market.first_year))[0]
         fixed = self._fixed(market, best_estimate, paid, year) if dated is None else dated[window]
         if not fixed.any():
@@ -142,6 +146,7 @@ class LongevitySwap(Contract):
                 "first_payment": schedule.dates[paid[0]],
                 "last_payment": schedule.dates[paid[-1]],
                 **self.book.covered(),
+                **({"population": self.population} if self.population else {}),
             },
             figures=None if self.fixed_leg is None or loading is None else figures,
         )

@@ -62,6 +62,8 @@ class ValueHedge(Contract):
     ``multiples_of="central-value"`` takes instead the value that the contract would settle on, refit and all, if
     mortality followed the central projection, so 1 is at the money under any model. ``"lee-carter"`` takes the value
     on the contract's Lee-Carter fit at inception, which needs no view of the future.
+
+    The index is that of ``population``: by default the book's own, and "" for the main one.
     """
 
     book: Book
@@ -74,6 +76,7 @@ class ValueHedge(Contract):
     refit_years: int | None = None
     data_lag: int = 0
     multiples_of: str = "best-estimate"
+    population: str | None = None
 
     def __post_init__(self) -> None:
         check_book(self.book)
@@ -116,6 +119,7 @@ class ValueHedge(Contract):
                 "past_payments": self.past_payments,
                 "data_year": value.last_year,
                 "refit_window": _window(value),
+                **({"population": value.schedule.population} if value.schedule.population else {}),
             },
         )
 
@@ -129,9 +133,11 @@ class ValueHedge(Contract):
     def _synthetic_value(self, market: Market) -> RefittedValue:
         schedule = market.schedule(self.book)
         central = market.central(schedule.last_year)
-        if central.sampling is None:
+        frozen = schedule.frozen(central, self.population)
+        if (sampling := central.of(frozen.population).sampling) is None:
             raise InputError(
-                "A value hedge refits Lee-Carter to past data, which these scenarios lack. Use a fitted model."
+                "A value hedge refits Lee-Carter to past data, which these scenarios lack. Use a fitted model, or set "
+                "the population's data beside them with WithHistory."
             )
         data_year = first_year(self.maturity)[0] - 1 - self.data_lag
         if data_year < market.first_year:
@@ -142,21 +148,21 @@ class ValueHedge(Contract):
         weights = schedule.discount / market.discount([self.maturity])[0]
         if not self.past_payments:
             weights = weights * (np.array(schedule.dates) > self.maturity)
-        refit = ContractualRefit(central.sampling, window=self.refit_years)
-        first = int(central.sampling.history.years[0])
+        refit = ContractualRefit(sampling, window=self.refit_years)
+        first = int(sampling.history.years[0])
         if self.refit_years is not None and self.refit_years > data_year - first + 1:
             Code.NO_EFFECT.warn(
                 f"refit_years = {self.refit_years} has no effect: the fitted years start in {first}, so the refit "
                 f"uses the {data_year - first + 1} years to {data_year}. Shorten it, or start the years earlier."
             )
         key = ("synthetic book", id(schedule), data_year, self.refit_years)
-        return RefittedValue(schedule.frozen(central), weights, refit, data_year, key)
+        return RefittedValue(frozen, weights, refit, data_year, key)
 
 
 def _on_own_model(value: RefittedValue) -> float:
     """The synthetic book's value at maturity, if mortality follows the Lee-Carter fit at inception."""
     paths = value.refit.at_inception(value.schedule.last_year)
-    return float(value.schedule.expected_on(paths) @ value.weights)
+    return float(value.schedule.expected(value.schedule.cohorts.force(paths))[0] @ value.weights)
 
 
 def _on_central(value: RefittedValue, market: Market) -> float:

@@ -92,7 +92,7 @@ def swap_collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Co
         assert rng is not None
         return {"": survivors_reserves(schedule, scenario.book_force(schedule), rng, assumed, dates, covered, values)}
 
-    size = min(outcomes.simulation.scenarios, _SCENARIOS)
+    size = market.sample_size(min(outcomes.simulation.scenarios, _SCENARIOS))
     held = outcomes.new_pass("Collateral", scenarios=size).collect(reserves)[""] * payoff.scale - to_come @ base
     held /= schedule.discount[dates]
     low, high = by_row(lambda sample: np.quantile(sample, [1 - level, level], axis=0), held).swapaxes(0, 1)

@@ -104,7 +104,7 @@ def sensitivities(
     faster = faster_improvement(market, IMPROVEMENT)
     bumped = {"mortality": level(1 - MORTALITY), "improvement": (faster, faster)}
     assumptions: dict[str, Any] = {
-        "option_scenarios": min(scenarios, outcomes.simulation.scenarios),
+        "option_scenarios": outcomes.market.sample_size(min(scenarios, outcomes.simulation.scenarios)),
         "key_rates": key_rates,
     }
     if outcomes.book is not None and (longer := _one_more_year(outcomes)) is not None:

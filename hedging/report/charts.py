@@ -11,12 +11,14 @@ from typing import Literal
 import numpy as np
 
 from hedging.deal.result import DealResult
+from hedging.instruments.divergence_bond import Divergence
 from hedging.instruments.observations import IndexRate, IndexSurvival
 from hedging.pricing.legs import liability_by_year
 from hedging.report.document import Chart, Money
 from hedging.report.privacy import showable
 from indices.charts.style import BLUE, GREY, PALETTE, Axes, chart, fan, legend, literal, new_figure
 from indices.conventions import FloatArray
+from indices.projection.scenarios import blocks as seeded_blocks
 
 WIDTH, HALF_WIDTH = 9.0, 4.45
 _LONGEST_NAME = 24
@@ -94,7 +96,7 @@ def svg(chart: Chart, labels: Mapping[str, str]) -> bytes:
 
 
 FAN_SCENARIOS, DOTS = 2000, 500
-_FAN_AGE, _FAN_YEARS, _BLOCK = 75, 35, 250
+_FAN_AGE, _FAN_YEARS = 75, 35
 _STRIKES = ("attachment", "detachment")
 
 
@@ -120,14 +122,15 @@ def plot_pensions(ax: Axes, result: DealResult, money: Money) -> Axes:
 def plot_mortality(ax: Axes, result: DealResult) -> Axes:
     """One age's observed death rates, whether fitted or not, and the fan of the deal's own scenarios."""
     setup = result.setup
-    fitted, observed, scenarios = setup.window.data, setup.population, setup.market.scenarios
+    fitted, observed, scenarios = setup.window.data, setup.population, setup.fitted[""].scenarios
     age = int(np.clip(_FAN_AGE, fitted.ages[0], fitted.ages[-1]))
     last_year = setup.market.first_year + _FAN_YEARS
+    last_year = min(last_year, scenarios.listing.last_year) if scenarios.listing else last_year
     central = scenarios.central(last_year)
     years, at = np.arange(central.first_year, last_year + 1), age - central.first_age
     blocks = []
-    for seed in np.random.SeedSequence(result.outcomes.simulation.seed).spawn(FAN_SCENARIOS // _BLOCK):
-        force = scenarios.simulate(_BLOCK, last_year, seed).force
+    for size, seed in seeded_blocks(setup.market.sample_size(FAN_SCENARIOS), result.outcomes.simulation.seed):
+        force = scenarios.simulate(size, last_year, seed).force
         blocks.append({sex: 1000 * own[:, : len(years), at] for sex, own in force.items()})
     chart(ax, f"Death rate at age {age}: history and projection", "Calendar year", "Deaths per 1,000 years lived")
     used = np.isin(observed.years, fitted.years)
@@ -149,8 +152,9 @@ def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
     quote, outcome = result.quotes[name], result.outcomes.hedge(name)
     observed, payoff = outcome.underlying, outcome.payoff
     assert observed is not None
-    in_money = not isinstance(payoff.observes[0], IndexRate | IndexSurvival)
-    strikes = [float(quote.terms[key]) for key in _STRIKES if key in quote.terms and in_money]
+    in_money = not isinstance(payoff.observes[0], IndexRate | IndexSurvival | Divergence)
+    on_observed = in_money or isinstance(payoff.observes[0], Divergence)
+    strikes = [float(quote.terms[key]) for key in _STRIKES if key in quote.terms and on_observed]
     low, high = min([observed.min(), *strikes]), max([observed.max(), *strikes])
     margin = 0.08 * ((high - low) or abs(high) or 1.0)
     grid = np.union1d(np.linspace(low - margin, high + margin, 201), strikes)
@@ -161,7 +165,7 @@ def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
     ax.plot(grid, net[:, 0] if single else net @ outcome.discount, color=BLUE, label="To the hedger")
     ax.axhline(0, color=GREY, linewidth=0.8)
     _shade(ax, observed, np.linspace(grid[0], grid[-1], 41))
-    if strikes:
+    if strikes and in_money:
         in_unit(ax, "x", money, "Value observed at maturity")
     else:
         ax.xaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):z,.6g}%")

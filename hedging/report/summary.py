@@ -26,6 +26,7 @@ from hedging.report.document import (
     in_percent,
     shown,
 )
+from hedging.report.populations import beside_the_model
 from indices.models.window import spans
 
 COLUMNS = 100
@@ -126,14 +127,16 @@ def _about(result: DealResult, money: Money) -> Panel:
         f"Mortality: {model['model']} ({model['method']}) on {window.name}"
         + (", with what-ifs" if tables.model.what_ifs else "")
         + (", times a basis fitted to the book's experience" if tables.book and tables.book.observed else ""),
-        f"Fitted: ages {spans(window.ages)}{' (chosen)' if tables.population.ages is None else ''}, "
+        f"{'Fitted' if tables.model.is_fitted else 'History, for the index'}: "
+        f"ages {spans(window.ages)}{' (chosen)' if tables.population.ages is None else ''}, "
         f"years {spans(window.years)}{' (chosen)' if tables.population.years is None else ''}"
         + (f"; {spans(left_out)} left out" if any_observed else "")
         + (
             f"; extended down to age {result.setup.window.first_age}"
-            if result.setup.window.extended is not None
+            if result.setup.window.extended is not None and tables.model.is_fitted
             else ""
         ),
+        *(f"{label}: {text}" for label, text in beside_the_model(result.setup).items()),
         f"Pricing: {result.principle}; {tables.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
     ]
     if book is not None:

@@ -199,8 +199,9 @@ def _synthetic_check(contract: Contract, book: Book, market: Market) -> float:
     """The frozen book's value on a fixed law of mortality. Stored results hold it, so the law must never change."""
     schedule = market.schedule(book)
     central = market.central(schedule.last_year)
-    law = np.exp(0.1 * (np.arange(central.first_age, LAST_AGE) - 110))
-    paths = replace(central, force={sex: np.tile(law, (*force.shape[:2], 1)) for sex, force in central.force.items()})
-    frozen = schedule.frozen(central)
-    payments = frozen.expected(frozen.force(paths))[0]
+    frozen = schedule.frozen(central, getattr(contract, "population", None))
+    own = central.of(frozen.population)
+    law = np.exp(0.1 * (np.arange(own.first_age, LAST_AGE) - 110))
+    paths = replace(own, force={sex: np.tile(law, (*force.shape[:2], 1)) for sex, force in own.force.items()})
+    payments = frozen.expected(frozen.cohorts.force(paths))[0]
     return float(payments @ schedule.discount if isinstance(contract, ValueHedge) else payments.sum())

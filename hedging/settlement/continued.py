@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,8 +16,8 @@ from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.settlement.ledger import Ledger
 from hedging.settlement.record import Record
-from indices.conventions import FloatArray, Sex, to_force
-from indices.errors import InputError
+from indices.conventions import FloatArray, to_force
+from indices.errors import InputError, within
 from indices.models.window import spans
 from indices.projection.paths import Paths
 
@@ -90,12 +91,15 @@ def _as_if_known_at_inception(ledger: Ledger) -> Book:
 
 @dataclass(frozen=True, eq=False)
 class RealisedHistory:
-    """All that has happened. ``past`` is the index as a force, in the years of cover before the later projection."""
+    """All that has happened. ``past`` is the index as a force, in the years of cover before the later projection.
+
+    It is by the population's name, with "" for the main one.
+    """
 
     record: Record
     first_year: int
     later_year: int
-    past: Mapping[Sex, FloatArray]
+    past: Mapping[str, Paths]
     survivors: Mapping[Schedule, Survivors]
 
     @classmethod
@@ -103,20 +107,10 @@ class RealisedHistory:
         cls, inception: Market, later: Market, record: Record, survivors: Mapping[Schedule, Survivors]
     ) -> RealisedHistory:
         then, now = inception.central(later.first_year), later.central(later.first_year)
-        if now.first_age > then.first_age or then.force.keys() - now.force.keys():
-            raise InputError(
-                f"The later model must cover the ages from {then.first_age} and the sexes of inception "
-                f"({', '.join(then.force)}). Fit it to those."
-            )
-        years = range(inception.first_year, now.first_year)
-        if missing := set(years) - set(record.years):
-            raise InputError(
-                f"The later model projects from {now.first_year}, so the index of {spans(missing)} must be real. "
-                "Give the population's data for those years."
-            )
-        real = record.scenario(then, inception.first_year)
-        none = np.empty((1, 0, then.force[next(iter(then.force))].shape[2]))
-        past = {sex: to_force(real.index_q(sex, years)) if years else none for sex in then.force}
+        real, past = record.scenario(then, inception.first_year), {}
+        for name in ["", *(name for name in then.others if name in now.others)]:
+            with within(f"Population '{name}'") if name else nullcontext():
+                past[name] = _index_so_far(real.of(name), now.of(name), record.others.get(name, record))
         return cls(record, inception.first_year, later.first_year, past, survivors)
 
     def continued(self, scenario: Scenario) -> Scenario:
@@ -129,12 +123,7 @@ class RealisedHistory:
         return scenario.once((self, scenario.chance), build)
 
     def joined(self, later: Paths) -> Paths:
-        skip = self.record.first_age - later.first_age
-        force = {
-            sex: np.hstack([np.broadcast_to(past, (later.size, *past.shape[1:])), later.force[sex][:, :, skip:]])
-            for sex, past in self.past.items()
-        }
-        return Paths(self.record.first_age, min(self.first_year, later.first_year), force, seed=later.seed)
+        return Paths.together({name: _after(past, later.of(name)) for name, past in self.past.items()})
 
     def _pensions(self, scenario: Scenario, schedule: Schedule, chance: bool) -> FloatArray:
         survivors, shock = self.survivors[schedule], scenario.shock
@@ -145,3 +134,29 @@ class RealisedHistory:
             shock = replace(shock, starts=tuple(starts))
         since = Scenario(scenario.unshocked, scenario.index, self.first_year, shock)
         return scenario.once(("survivors", schedule, chance), lambda: survivors.pensions(since, chance))
+
+
+def _index_so_far(real: Scenario, now: Paths, record: Record) -> Paths:
+    then = real.paths
+    if now.first_age > then.first_age or then.force.keys() - now.force.keys():
+        raise InputError(
+            f"The later model must cover the ages from {then.first_age} and the sexes of inception "
+            f"({', '.join(then.force)}). Fit it to those."
+        )
+    years = range(real.first_year, now.first_year)
+    if missing := set(years) - set(record.years):
+        raise InputError(
+            f"The later model projects from {now.first_year}, so the index of {spans(missing)} must be real. "
+            "Give the population's data for those years."
+        )
+    force = {sex: to_force(real.index_q(sex, years)) if years else own[:, :0] for sex, own in then.force.items()}
+    return Paths(then.first_age, min(real.first_year, now.first_year), force)
+
+
+def _after(past: Paths, later: Paths) -> Paths:
+    skip = past.first_age - later.first_age
+    force = {
+        sex: np.hstack([np.broadcast_to(own, (later.size, *own.shape[1:])), later.force[sex][:, :, skip:]])
+        for sex, own in past.force.items()
+    }
+    return replace(past, force=force, seed=later.seed)

@@ -103,7 +103,7 @@ class InForce:
         principle = chosen_principle(principle)
         if outcomes is not None:
             book, simulation = outcomes.book, outcomes.simulation
-        simulation = simulation or Simulation()
+        simulation = simulation or Simulation(market.sample_size(Simulation.scenarios))
         book = book or next(filter(None, (getattr(contract, "book", None) for contract in hedges.values())), None)
         payoffs = {name: resolve_hedge(name, contract, market) for name, contract in hedges.items()}
         struck = {}

@@ -106,7 +106,8 @@ def mark_to_model(
             f"The later market is dated {on} and the actuals {actuals.date}. Give both the same date, which is not "
             f"before inception on {inception.valuation_date}."
         )
-    principle, simulation = principle or in_force.principle, simulation or in_force.simulation
+    principle, first = principle or in_force.principle, in_force.simulation
+    simulation = simulation or replace(first, scenarios=market.sample_size(first.scenarios))
     check_fixings(actuals, list(in_force.hedges))
     record, pensions = (
         Record.of(inception, actuals, market.first_year - 1),
@@ -154,14 +155,15 @@ def _figures(outcome: Outcome, priced: FloatArray, fixed: FloatArray) -> dict[st
 
 def _notes(market: Market, record: Record, pensions: ActualPensions) -> list[str]:
     notes = [f"The mark leaves out payments up to and including {market.valuation_date}, and any premium."]
-    over = range(market.central(market.first_year).first_year, market.first_year)
-    left_out = () if record.sampling is None else record.sampling.left_out
-    if unknown := [year for year in over if year not in record.years and year not in left_out]:
-        notes.append(
-            f"There are no population data for {spans(unknown)}, so the mark simulates those past years, apart from "
-            "any index values that are given."
-        )
-        Code.ASSUMED.warn(notes[-1])
+    for name, paths in market.central(market.first_year).by_name().items():
+        own, data = record.others.get(name, record), f"data of population '{name}'" if name else "population data"
+        known = [*own.years, *(own.sampling.left_out if own.sampling else ())]
+        if unknown := [year for year in range(paths.first_year, market.first_year) if year not in known]:
+            notes.append(
+                f"There are no {data} for {spans(unknown)}, so the mark simulates those past years, apart from "
+                "any index values that are given."
+            )
+            Code.ASSUMED.warn(notes[-1])
     if pensions.ledgers:
         notes.append("The survivors' mortality relative to the population's is as assumed at inception.")
     if pensions.actuals.inflation and pensions.inflation is None and pensions.ledgers:

@@ -39,7 +39,7 @@ class Record:
     population: MortalityData | None
     published: Mapping[tuple[Sex, int], FloatArray]
     notes: tuple[str, ...]
-    others: Mapping[str, MortalityData | None]
+    others: Mapping[str, Record]
 
     @classmethod
     def of(cls, market: Market, actuals: Actuals, last: int) -> Record:
@@ -48,7 +48,11 @@ class Record:
         notes: list[str] = []
         population = actuals.population and _later_years(actuals.population, central, last, notes)
         published = _published(actuals, central, last, notes)
-        others = {name: _later_years(data, central.of(name), last, notes) for name, data in actuals.populations.items()}
+        known = {name: _later_years(data, central.of(name), last, notes) for name, data in actuals.populations.items()}
+        others = {
+            name: cls(market.index, each.sampling, each.first_age, known.get(name), {}, (), {})
+            for name, each in central.others.items()
+        }
         return cls(market.index, central.sampling, central.first_age, population, published, tuple(notes), others)
 
     @property
@@ -57,9 +61,11 @@ class Record:
 
     def scenario(self, paths: Paths, first_year: int, shock: Shock | None = None, **terms: Any) -> Scenario:
         """Scenarios in which the real index stands wherever there is one."""
-        others = {name: replace(each, recorded=self.others.get(name)) for name, each in paths.others.items()}
-        paths = replace(paths, sampling=self.sampling, recorded=self.population, others=others)
-        return Scenario(paths, self.index, first_year, shock, published=self.published, **terms)
+        return Scenario(self._on(paths), self.index, first_year, shock, published=self.published, **terms)
+
+    def _on(self, paths: Paths) -> Paths:
+        others = {name: self.others[name]._on(each) for name, each in paths.others.items()}
+        return replace(paths, sampling=self.sampling, recorded=self.population, others=others)
 
 
 def check_fixings(actuals: Actuals, names: Sequence[str]) -> None:

@@ -14,10 +14,8 @@ from hedging.simulation.workers import on_cluster, on_threads
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_whole
 from indices.projection.paths import Paths
-from indices.projection.scenarios import Scenarios
-
-BLOCK = 250
-"""Scenarios in a block. It is fixed, because each block has its own seed."""
+from indices.projection.scenarios import BLOCK as BLOCK
+from indices.projection.scenarios import Scenarios, blocks
 
 MIN_SCENARIOS, MAX_SCENARIOS = 20, 2_000_000
 
@@ -49,12 +47,8 @@ class Simulation:
 
     def run(self, job: Callable[[int, np.random.SeedSequence], _R], label: str) -> Iterator[_R]:
         """``job(size, seed)`` for each block, in order. Few results are held at once, so memory stays flat."""
-        starts = range(0, self.scenarios, BLOCK)
-        blocks = [
-            (min(BLOCK, self.scenarios - start), np.random.SeedSequence(self.seed, spawn_key=(start // BLOCK,)))
-            for start in starts
-        ]
-        results = on_threads(job, blocks, self.workers) if self.client is None else on_cluster(self.client, job, blocks)
+        starts, each = range(0, self.scenarios, BLOCK), blocks(self.scenarios, self.seed)
+        results = on_threads(job, each, self.workers) if self.client is None else on_cluster(self.client, job, each)
         report = self.progress or (lambda *_: None)
         report(label, 0, self.scenarios)
         for result, start in zip(results, starts, strict=True):
@@ -88,6 +82,11 @@ class Pass:
 
     def blocks(self, read: Callable[[Scenario], _R]) -> Iterator[_R]:
         """What is read from each block, in order."""
+        if (needed := self.market.sample_size(self.simulation.scenarios)) != self.simulation.scenarios:
+            raise InputError(
+                f"scenarios is {self.simulation.scenarios:,}, but a scenario file is run whole, which takes "
+                f"{needed:,}. Give that number or, in a deal, leave it out."
+            )
         draw, index, first_year = self.draw, self.market.index, self.market.first_year
         return self.simulation.run(lambda size, seed: read(Scenario(draw(size, seed), index, first_year)), self.label)
 

@@ -132,7 +132,7 @@ class Outcome:
         if not self.payoff.option or self.sample is None:
             return (self.payoff.leg(observed) - self.central)[None]
         sample, centre = self.sample, self.central_observed
-        positive = (sample > 0).all(axis=0) & (centre > 0)
+        positive = (sample > 0).all(axis=0) & (centre > 0) & all(each.proportional for each in self.payoff.observes)
         moves = np.where(positive, sample / np.where(positive, centre, 1.0), 1.0)
         before, gains = self.mean_leg(sample), np.zeros((ROWS, len(observed), len(self.central)))
         for stress in np.flatnonzero((np.abs(observed - centre) > 1e-12 * np.abs(centre)).any(axis=1)):

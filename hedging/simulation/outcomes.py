@@ -196,7 +196,7 @@ def simulate(
     check_kind("hedges", hedges, Mapping, 'Pass contracts by name, as in {"swap": swap}.')
     check_kind("market", market, Market, "Pass Market(valuation_date, curve, mortality).")
     check_kind("simulation", simulation, Simulation | None, "Pass one such as Simulation(scenarios=1000).")
-    simulation = simulation or Simulation()
+    simulation = simulation or Simulation(market.sample_size(Simulation.scenarios))
     payoffs = {name: _strike(name, contract, market, book) for name, contract in hedges.items()}
     if book is not None:
         payoffs[LIABILITY] = pensions_of(market.schedule(book))

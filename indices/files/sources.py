@@ -72,10 +72,16 @@ def read_bytes(path: FilePath, limit: int | None = None) -> bytes:
         return stream.read()
 
 
-def checksum(path: FilePath) -> str:
+def read_start(path: FilePath, count: int) -> bytes:
+    """The first bytes of a file that is to be streamed."""
+    with _opened(path, limits.MAX_STREAMED_BYTES) as stream:
+        return stream.read(count)
+
+
+def checksum(path: FilePath, limit: int | None = None) -> str:
     """The file's SHA-256, in hexadecimal."""
     digest = hashlib.sha256()
-    with _opened(path, limits.MAX_FILE_BYTES) as stream:
+    with _opened(path, limit or limits.MAX_FILE_BYTES) as stream:
         while block := stream.read(1 << 20):
             digest.update(block)
     return digest.hexdigest()

@@ -23,7 +23,7 @@ def write_files(folder: FilePath, files: Mapping[str, bytes | str], *, overwrite
         _check_free(list(targets), overwrite)
         _write(targets)
     except OSError as error:
-        raise _cannot_write(root, error) from None
+        raise cannot_write(root, error) from None
     return list(targets)
 
 
@@ -40,14 +40,14 @@ def check_folder(folder: FilePath) -> None:
         root.mkdir(parents=True, exist_ok=True)
         probe.write_bytes(b"0")
     except OSError as error:
-        raise _cannot_write(root, error) from None
+        raise cannot_write(root, error) from None
     finally:
         for remove in (probe.unlink, *(path.rmdir for path in missing)):
             with suppress(OSError):
                 remove()
 
 
-def _cannot_write(root: Path, error: OSError) -> InputError:
+def cannot_write(root: Path, error: OSError) -> InputError:
     full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     remedy = "Make room on that disk" if full else "Check that you may write there and that none of its files is open"
     return InputError(

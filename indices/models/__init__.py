@@ -7,6 +7,7 @@ from indices.models.fit import Fit, Model
 from indices.models.heligman_pollard import HeligmanPollard
 from indices.models.improvements import split_improvements
 from indices.models.lee_carter import LeeCarter
+from indices.models.li_lee.model import LiLee
 from indices.models.likelihood import Link
 from indices.models.names import model
 from indices.models.plat import Plat
@@ -27,6 +28,7 @@ __all__ = [
     "Fit",
     "HeligmanPollard",
     "LeeCarter",
+    "LiLee",
     "Link",
     "Model",
     "Plat",

@@ -265,7 +265,7 @@ def plot_term(fit: Fit, ax: Axes | None, term: str | None, title: str | None = N
     """One term of every sex: by default the level index, or else the model's last term."""
     terms = {sex: fit.terms(sex) for sex in fit.sexes}
     names = list(terms[fit.sexes[0]])
-    term = term or next((name for name in ("k", "k1", "G") if name in names), names[-1])
+    term = term or next((name for name in ("k", "k1", "K", "G") if name in names), names[-1])
     if term not in names:
         raise unknown(f"term of {fit.model.name}", term, names)
     axis = _AXES[str(terms[fit.sexes[0]][term].index.name)]

@@ -14,6 +14,7 @@ from indices.models.dav import DavCohort, DavLeeCarter, DavSynthesis, DavTraditi
 from indices.models.fit import Model
 from indices.models.heligman_pollard import HeligmanPollard
 from indices.models.lee_carter import LeeCarter
+from indices.models.li_lee.model import LiLee
 from indices.models.plat import Plat
 from indices.models.trend.model import StochasticTrend
 
@@ -28,6 +29,8 @@ _OTHERS: tuple[type[Model], ...] = (
     StochasticTrend,
 )
 MODELS: dict[str, type[Model]] = {kind.name: kind for kind in _USUAL + _OTHERS}
+"""The models that need one population's data and no more."""
+_NAMED = {**MODELS, LiLee.name: LiLee}
 STOCHASTIC = tuple(kind.name for kind in _USUAL)
 """The models that are compared unless others are named, the plainest first."""
 AUTO = "auto"
@@ -44,19 +47,19 @@ def model(name: str, /, **options: Any) -> Model:
     if key == AUTO:
         raise InputError("'auto' stands for no one model. Name a model, or call project(data, 'auto').")
     key = _ALIASES.get(key, key)
-    kind: type[Model] = named("models", "model", key if key in MODELS else name, MODELS, Model)
+    kind: type[Model] = named("models", "model", key if key in _NAMED else name, _NAMED, Model)
     given = {option: value for option, value in options.items() if value is not None}
     for option in given:
         if option not in _options(kind):
-            if not (owners := [other.name for other in MODELS.values() if option in _options(other)]):
+            if not (owners := [other.name for other in _NAMED.values() if option in _options(other)]):
                 raise unknown(f"option of {kind.name}", option, _options(kind))
             raise InputError(f"{option} is no option of {kind.name}. Remove it, or choose {' or '.join(owners)}.")
     return kind(**given)
 
 
-def reads_pandemic(name: str) -> bool:
+def reads_pandemic(name: str, pandemic_fade: object = None) -> bool:
     """Whether the built-in model of that name reads 2020-2022 as a shock, and so is fitted to them."""
-    return MODELS.get(str(name).lower(), Model).reads_pandemic
+    return MODELS.get(str(name).lower(), Model).reads_pandemic or pandemic_fade is not None
 
 
 def as_models(models: Sequence[str | Model]) -> dict[str, Model]:

@@ -97,6 +97,9 @@ def project(
     trend_risk: float | None = None,
     lasting_share: float | None = None,
     pandemics: bool | None = None,
+    reference: MortalityData | None = None,
+    closure: str | None = None,
+    pandemic_fade: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Projection:
     """Fit the model of that name and project it. An option that the model does not have is refused.
@@ -113,10 +116,12 @@ def project(
     own = {"clip": clip, "least_squares": least_squares, "free_cohort_loading": free_cohort_loading}
     own_too = {"cohort_trend": cohort_trend, "weighted": weighted, "extrapolation": extrapolation}
     of_trend = {"trend_risk": trend_risk, "lasting_share": lasting_share, "pandemics": pandemics}
-    options = {**own, **own_too, **of_trend, **(options or {})}
+    of_li_lee = {"reference": reference, "closure": closure, "pandemic_fade": pandemic_fade}
+    options = {**own, **own_too, **of_trend, **of_li_lee, **(options or {})}
     if _automatic(name) and cohort_series is not None:
         raise _belongs_to_one_model("cohort_series")
-    window = as_window(window, reads_pandemic(name)).for_model(reads_pandemic(name))
+    with_pandemic = reads_pandemic(name, options["pandemic_fade"])
+    window = as_window(window, with_pandemic).for_model(with_pandemic)
     chosen, window = resolve(window, name, options, candidates, arima=arima, jump_off=jump_off)
     return Projection(
         chosen.fit(window),

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -98,43 +99,64 @@ def _summed_quantile(mean: FloatArray, normal: FloatArray) -> FloatArray:
     return counts
 
 
+def as_seed(seed: np.random.SeedSequence | int) -> np.random.SeedSequence:
+    return seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(check_whole("seed", seed, 0))
+
+
 def stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
     """A block's random numbers for one purpose. They do not depend on what else is drawn, or in which order."""
     key = (*seed.spawn_key, zlib.crc32(name.encode()))
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed.entropy, spawn_key=key)))
 
 
-class CoupledSeed(np.random.SeedSequence):
-    """The seed of a population whose period shocks are correlated with those of others.
+Source: TypeAlias = tuple[np.random.SeedSequence, FloatArray, int]
+"""An independent seed, the loadings on its shocks, and how many years earlier it starts."""
 
-    Each of ``parts`` is an independent seed, the loadings on its shocks, and how many years earlier it starts. The
-    last is the population's own.
+
+class CoupledSeed(np.random.SeedSequence):
+    """The seed of a further population. ``sources`` make its correlated shocks, by their name; its own is the last.
+
+    The first source of the period shocks is the main population's.
     """
 
-    def __init__(self, parts: Sequence[tuple[np.random.SeedSequence, FloatArray, int]]) -> None:
-        super().__init__(parts[-1][0].entropy, spawn_key=parts[-1][0].spawn_key)
-        self.parts = parts
+    def __init__(self, own: np.random.SeedSequence, sources: Mapping[str, Sequence[Source]]) -> None:
+        super().__init__(own.entropy, spawn_key=own.spawn_key)
+        self.sources = sources
 
 
 def spawned(seed: np.random.SeedSequence, key: int) -> np.random.SeedSequence:
     """A seed whose random numbers are independent of its parent's."""
-    if isinstance(seed, CoupledSeed):
-        return CoupledSeed([(spawned(part, key), loadings, lag) for part, loadings, lag in seed.parts])
-    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, key))
+    child = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, key))
+    if not isinstance(seed, CoupledSeed):
+        return child
+    sources = {name: [(spawned(part, key), on, lag) for part, on, lag in own] for name, own in seed.sources.items()}
+    return CoupledSeed(child, sources)
 
 
 def normals(seed: np.random.SeedSequence, name: str, shape: tuple[int, ...]) -> FloatArray:
     """Standard normal draws by year (unless for a drift), scenario and index."""
-    if not (isinstance(seed, CoupledSeed) and name.startswith("period")):
+    if not (isinstance(seed, CoupledSeed) and (sources := seed.sources.get(name.removesuffix(" drift")))):
         return stream(seed, name).standard_normal(shape)
-    total = np.zeros(shape)
-    for part, loadings, lag in seed.parts:
-        lag, own = lag if len(shape) == 3 else 0, (*shape[1:-1], len(loadings))
-        # A year that the other population has already observed has no shock of its own to share.
-        before = stream(part, f"{name} before").standard_normal((max(-lag, 0), *own))
-        drawn = stream(part, name).standard_normal((max(shape[0] + lag, 0), *own))[max(lag, 0) :]
-        total += np.concatenate([before, drawn])[: shape[0]] @ loadings
+    total, draw = np.zeros(shape), np.random.Generator.standard_normal
+    for part, loadings, lag in sources:
+        total += _lagged(part, name, draw, (*shape[:-1], len(loadings)), lag if len(shape) == 3 else 0) @ loadings
     return total
+
+
+def worldwide(seed: np.random.SeedSequence, name: str, draw: Callable[..., Any], shape: tuple[int, ...]) -> FloatArray:
+    """Draws by year first, which are the same for every population in a calendar year."""
+    part, _, lag = seed.sources["period"][0] if isinstance(seed, CoupledSeed) else (seed, None, 0)
+    return _lagged(part, name, draw, shape, lag)
+
+
+def _lagged(
+    seed: np.random.SeedSequence, name: str, draw: Callable[..., Any], shape: tuple[int, ...], lag: int
+) -> FloatArray:
+    drawn: FloatArray = draw(stream(seed, name), (max(shape[0] + lag, 0), *shape[1:]))[max(lag, 0) :]
+    if lag >= 0:
+        return drawn
+    # A year that the other population has already observed has no shock of its own to share.
+    return np.concatenate([draw(stream(seed, f"{name} before"), (-lag, *shape[1:])), drawn])[: shape[0]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,9 +209,18 @@ class Paths:
                 raise unknown("population", population, self.others)
             raise InputError(
                 f"There is no population '{population}' here. Add it to the market's populations, or to a deal's "
-                "[populations]. A mark and a look-back have only the main population."
+                "[populations]."
             )
         return self.others[population] if population else self
+
+    def by_name(self) -> dict[str, Paths]:
+        """Every population's paths, with "" for these."""
+        return {"": self, **self.others}
+
+    @staticmethod
+    def together(by_name: Mapping[str, Paths]) -> Paths:
+        """The reverse of ``by_name``."""
+        return replace(by_name[""], others={name: each for name, each in by_name.items() if name})
 
     def check_sex(self, sex: Sex) -> None:
         if sex not in self.force:

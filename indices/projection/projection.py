@@ -22,7 +22,7 @@ from indices.projection.convergence import CONVERGENCE_YEARS, Convergence
 from indices.projection.estimation import Estimator
 from indices.projection.forecast import CohortSeries, ForecastState, Shocks
 from indices.projection.outside import NO_IMPROVEMENT_FROM, SLOPE_AGES, YoungAgeExtension
-from indices.projection.paths import Paths, Sampling, spawned, stream
+from indices.projection.paths import Paths, Sampling, as_seed, spawned, stream
 from indices.projection.plausibility import contradiction, implausible, verdict
 from indices.projection.scenarios import Revisions, Scenarios
 from indices.results import Result
@@ -140,9 +140,7 @@ class Projection(Scenarios, Result):
         return self._paths(self._forecast, self._forecast.zero_shocks(self._forecast.years_to(last_year)))
 
     def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence | int) -> Paths:
-        seed = (
-            seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(check_whole("seed", seed, 0))
-        )
+        seed = as_seed(seed)
         return self._paths(*self._draw(size, last_year, seed), seed)
 
     def with_market_price_of_risk(self, price: float) -> Projection:
@@ -191,6 +189,12 @@ class Projection(Scenarios, Result):
     def past_shocks(self) -> pd.DataFrame:
         shocks, names = self._forecast.period.innovations[0].T, [" ".join(name) for name in self._index_names()]
         return pd.DataFrame(shocks, list(self._forecast.period.times[-len(shocks) :]), names)
+
+    def other_past_shocks(self) -> Mapping[str, pd.DataFrame]:
+        if (cohorts := self._forecast.cohorts) is None:
+            return {}
+        shocks = cohorts.innovations[0].T
+        return {"cohort": pd.DataFrame(shocks, list(cohorts.times[-len(shocks) :]), list(self.fit.sexes))}
 
     def assumptions(self) -> dict[str, Any]:
         names = [" ".join(name) for name in self._index_names()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,25 @@ from indices.conventions import FloatArray, Sex
 from indices.errors import InputError
 from indices.projection.paths import Paths
 
+BLOCK = 250
+"""Scenarios in a block. It is fixed, because each block has its own seed, whose first spawn key is its number."""
+GROUPS = 125
+"""Monte Carlo errors come from so many groups. It divides a block, so a scenario's group does not depend on that."""
+
+
+def blocks(scenarios: int, seed: int) -> list[tuple[int, np.random.SeedSequence]]:
+    """The size and the seed of each block of a simulation."""
+    starts = range(0, scenarios, BLOCK)
+    return [(min(BLOCK, scenarios - at), np.random.SeedSequence(seed, spawn_key=(at // BLOCK,))) for at in starts]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Scenarios that are given, not drawn: their ``labels`` in the order of a simulation, and their ``last_year``."""
+
+    labels: tuple[str, ...]
+    last_year: int
+
 
 class Scenarios(ABC):
     """A source of mortality scenarios. To plug in your own model, implement ``central`` and ``simulate``.
@@ -20,6 +40,9 @@ class Scenarios(ABC):
     The other methods are optional: each serves one pricing principle or capital method. An instance is shared
     between threads and sent to cluster workers, so it must not change once built.
     """
+
+    listing: Listing | None = None
+    """Set if there are only so many, in which case a simulation runs through all of them."""
 
     @abstractmethod
     def central(self, last_year: int) -> Paths:
@@ -55,6 +78,10 @@ class Scenarios(ABC):
     def past_shocks(self) -> pd.DataFrame:
         """The period indices' shocks in the fitted years, by year and index."""
         raise self._lacks("past_shocks", "several populations")
+
+    def other_past_shocks(self) -> Mapping[str, pd.DataFrame]:
+        """Any further shocks that populations share, by the name under which ``normals`` draws them."""
+        return {}
 
     def _lacks(self, method: str, purpose: str) -> InputError:
         return InputError(

@@ -17,7 +17,7 @@ from indices.models.trend.readings import cell_precision, errors_of
 from indices.models.trend.system import SHARES, blocks
 from indices.projection.convergence import FULL_RATE_TO
 from indices.projection.outside import NO_IMPROVEMENT_FROM, Closure
-from indices.projection.paths import Paths, Sampling, normals, spawned, stream
+from indices.projection.paths import Paths, Sampling, normals, spawned, worldwide
 from indices.projection.plausibility import implausible
 from indices.projection.projection import JumpOff, Projection
 from indices.projection.scenarios import Revisions
@@ -152,6 +152,13 @@ class TrendProjection(Projection, of=TrendFit):
         ]
         return pd.DataFrame(shocks, fit.data.years[1:].tolist(), [f"{sex} k" for sex in fit.filtered])
 
+    def other_past_shocks(self) -> Mapping[str, pd.DataFrame]:
+        """The surprises in the shape by age, given those in the levels."""
+        years, dynamics = self.fit.data.years, self._dynamics
+        steps = [self.fit.steps[at] for at in years[1:] - years[0]]
+        draws = [np.linalg.solve(dynamics.root(np.linalg.inv(step.precision[0])).T, step.surprise[0]) for step in steps]
+        return {"ages": pd.DataFrame(np.array(draws)[:, len(dynamics.levels) :], years[1:].tolist())}
+
     def assumptions(self) -> dict[str, Any]:
         fit, long_run = self.fit, blocks(len(self.fit.system.knots))[2]
         by_index = self.to_frame().set_axis([" ".join(name) for name in self._index_names()])
@@ -276,8 +283,10 @@ class TrendProjection(Projection, of=TrendFit):
         if not self.fit.model.pandemics:
             return None
         settings, share, count = self.fit.settings, self.fit.model.lasting_share, max(end - first, 0)
-        starts = stream(seed, "pandemics").random((count, size, 1)) < settings.pandemic_frequency
-        sizes = starts * stream(seed, "pandemic sizes").exponential(size=(count, size, 2))
+        starts = (
+            worldwide(seed, "pandemics", np.random.Generator.random, (count, size, 1)) < settings.pandemic_frequency
+        )
+        sizes = starts * worldwide(seed, "pandemic sizes", np.random.Generator.standard_exponential, (count, size, 2))
         since = np.arange(years)[:, None] - np.arange(first, first + count)
         left = (since >= 0) * (share + (1 - share) * settings.pandemic_fade ** np.abs(since))
         return np.asarray(left @ sizes.swapaxes(0, 1))

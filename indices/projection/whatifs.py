@@ -322,6 +322,7 @@ class Adjusted(Scenarios):
             if not isinstance(item, WhatIf):
                 raise InputError(f"{item!r} is not a what-if. Give one such as what_if('level-shift', factor=0.9).")
         self._reference: Scenarios = scenarios
+        self.listing = scenarios.listing
         if isinstance(scenarios, Adjusted):
             self.scenarios, self._reference = scenarios.scenarios, scenarios._reference
             self.what_ifs = (*scenarios.what_ifs, *self.what_ifs)
@@ -358,6 +359,9 @@ class Adjusted(Scenarios):
 
     def past_shocks(self) -> pd.DataFrame:
         return self.scenarios.past_shocks()
+
+    def other_past_shocks(self) -> Mapping[str, pd.DataFrame]:
+        return self.scenarios.other_past_shocks()
 
     def _adjust(self, paths: Paths) -> Paths:
         if (last_year := paths.last_year) not in self._factors:

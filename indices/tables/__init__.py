@@ -2,6 +2,7 @@
 
 from indices.tables.annuities import annuity, life_expectancy
 from indices.tables.blend import unisex
+from indices.tables.convergence import ConvergingScale
 from indices.tables.generation import AgeShiftTable, GenerationTable
 from indices.tables.improvement import ArctanDamping, ImprovementScale, LinearDamping, Trend
 from indices.tables.pension import PensionTable, read_pension_table
@@ -12,6 +13,7 @@ from indices.tables.table import MortalityTable, PeriodTable
 __all__ = [
     "AgeShiftTable",
     "ArctanDamping",
+    "ConvergingScale",
     "GenerationTable",
     "ImprovementScale",
     "LinearDamping",

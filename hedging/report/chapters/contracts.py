@@ -31,6 +31,8 @@ _WHO_PAYS = {
     "value-hedge": "For a premium, the hedger receives the part of a synthetic book's value at maturity that lies "
     "between the attachment and the detachment. That value follows the index, not the book's own deaths.",
     "survivor-bond": "For a single price, the hedger receives coupons in proportion to a cohort's index survival.",
+    "divergence-bond": "The hedger pays a spread on the principal, and keeps part of it at maturity if one group's "
+    "mortality has improved faster than the other's by more than the attachment.",
     "buy-in": "For one premium, an insurer pays the hedger the book's pensions for life.",
     "buy-out": "For one premium, an insurer takes over the members and their pensions.",
 }

@@ -3,8 +3,10 @@
 from hedging.deal.result import DealResult
 from hedging.report.charts import FAN_SCENARIOS, plot_mortality, retitle
 from hedging.report.document import Block, Cell, Chapter, Chart, Entry, Money, ReportTable, counted, in_percent, whole
+from hedging.report.populations import beside_the_model
 from indices.models.fit import Fit
 from indices.models.window import spans
+from indices.projection.anchored import Centred
 from indices.projection.projection import Projection
 from indices.projection.whatifs import Adjusted
 
@@ -18,8 +20,8 @@ def chapter(result: DealResult, money: Money) -> Chapter:
         caption = "The fitted term that carries the trend. The projection continues it."
         blocks.append(Chart(lambda ax: retitle(fit.plot(ax), "The fitted trend"), caption, half=True))
     caption = (
-        f"The population's mortality in {FAN_SCENARIOS:,} scenarios of the deal's model, with no loading for risk. "
-        "Hollow points were observed but left out of the fit."
+        f"The population's mortality in {market.sample_size(FAN_SCENARIOS):,} scenarios of the deal's model, with no "
+        "loading for risk. Hollow points were observed but left out of the fit."
     )
     blocks.append(Chart(lambda ax: plot_mortality(ax, result), caption, height=3.6))
     years = [term for term in _TERMS if term <= max(result.outcomes.last_year - market.first_year + 1, 1)]
@@ -37,8 +39,9 @@ def chapter(result: DealResult, money: Money) -> Chapter:
 
 
 def _fit(result: DealResult) -> Fit | None:
-    scenarios = result.setup.market.scenarios
-    scenarios = scenarios.scenarios if isinstance(scenarios, Adjusted) else scenarios
+    scenarios = result.setup.fitted[""].scenarios
+    while isinstance(scenarios, Adjusted | Centred):
+        scenarios = scenarios.scenarios
     return scenarios.fit if isinstance(scenarios, Projection) else None
 
 
@@ -50,8 +53,9 @@ def _data(result: DealResult, fit: Fit | None) -> ReportTable:
         ["Years fitted", spans(window.data.years)],
         ["Model", f"{assumptions['model']}{', with what-ifs' if assumptions.get('what_ifs') else ''}"],
     ]
-    if window.extended is not None:
+    if window.extended is not None and result.deal.tables.model.is_fitted:
         rows.insert(2, ["Ages extended", spans(range(window.first_age, int(window.data.ages[0])))])
+    rows += [list(line) for line in beside_the_model(result.setup).items()]
     if fit is not None:
         rows += [
             ["Fitted by", fit.method.value],

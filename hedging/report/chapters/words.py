@@ -58,6 +58,8 @@ _RATES = {
     "administration",
     "spread",
     "fair_spread",
+    "mean_divergence",
+    "yearly_expected_loss",
     "premium_over_best_estimate",
     "fixed",
     "fair",
@@ -74,7 +76,7 @@ def listed(values: Mapping[str, Any]) -> list[list[Entry]]:
 def term(key: str, value: Any) -> Entry:
     """A contract's term or figure, in the unit that its name implies."""
     value = plain(value)
-    if key == "ages" and isinstance(value, list):
+    if key in ("ages", "other_ages") and isinstance(value, list):
         return "–".join(map(str, dict.fromkeys(value)))
     entry = _entry(key, value)
     if not isinstance(entry, Cell):

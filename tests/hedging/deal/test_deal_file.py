@@ -12,7 +12,7 @@ import pytest
 
 import hedging as hg
 import indices as ix
-from hedging.deal.market import ModelSection
+from hedging.deal.model import ModelSection
 from hedging.deal.section import Format
 from hedging.deal.setup import set_up
 from indices.projection import project
@@ -126,7 +126,8 @@ def test_a_fit_that_does_not_converge_is_not_priced(small_deal, longevity, monke
 
 def test_the_deal_file_reaches_every_option():
     assert set(Format.model_fields) == {field.name for field in fields(ix.FileFormat)}
-    assert set(ModelSection.model_fields) - {"what_ifs"} == set(inspect.signature(project).parameters) - {"window"}
+    not_fitted = {"what_ifs", "best_estimate", "file", "format", "edition", "later_years"}
+    assert set(ModelSection.model_fields) - not_fitted == set(inspect.signature(project).parameters) - {"window"}
 
 
 def test_the_automatic_window_covers_the_book_and_the_contracts(small_deal):

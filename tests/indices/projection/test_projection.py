@@ -205,6 +205,7 @@ def test_bad_options(options, message):
 def test_a_deal_can_name_every_option():
     options = {option for kind in MODELS.values() for option in kind().options()}
     options |= set(inspect.signature(Projection).parameters) - {"fit"}
+    options |= {"reference", "closure", "pandemic_fade"}  # li-lee's
     assert set(inspect.signature(project).parameters) == options | {"window", "name", "candidates", "options"}
 
 
