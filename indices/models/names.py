@@ -30,7 +30,7 @@ _OTHERS: tuple[type[Model], ...] = (
 )
 MODELS: dict[str, type[Model]] = {kind.name: kind for kind in _USUAL + _OTHERS}
 """The models that need one population's data and no more."""
-_NAMED = {**MODELS, LiLee.name: LiLee}
+_NAMED: dict[str, type[Model]] = {**MODELS, LiLee.name: LiLee}
 STOCHASTIC = tuple(kind.name for kind in _USUAL)
 """The models that are compared unless others are named, the plainest first."""
 AUTO = "auto"
