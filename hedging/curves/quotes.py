@@ -90,7 +90,7 @@ def by_term(values: Mapping[float, float], what: str) -> dict[float, float]:
         raise InputError(f"Give the {what} by term in years, such as {{1: 0.02, 10: 0.03}}; got {values!r}.")
     terms: dict[float, float] = {}
     for key, value in values.items():
-        years = check_number(f"A term of the {what}, in years,", _number(key), 0, LONGEST_TERM, above=True)
+        years = check_number(f"A term of the {what}, in years,", in_years(key), 0, LONGEST_TERM, above=True)
         if years in terms:
             raise InputError(f"The {what} hold the term of {years:g} years twice. Keep one.")
         terms[years] = value
@@ -113,7 +113,8 @@ def check_plausible(rates: FloatArray) -> None:
         )
 
 
-def _number(key: object) -> object:
+def in_years(key: object) -> object:
+    """A term written as text, such as "0.5" or "6M", in years. Anything else is left as it is."""
     tenor = TENOR.fullmatch(key.strip().lower()) if isinstance(key, str) else None
     try:
         if tenor and tenor[2] in A_YEAR:

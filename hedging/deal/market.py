@@ -11,7 +11,7 @@ from pydantic import field_validator
 
 from hedging.curves.curve import Curve
 from hedging.curves.overnight import check_currency
-from hedging.curves.quotes import by_term
+from hedging.curves.quotes import by_term, in_years
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from indices.data.mortality import MortalityData
 from indices.data.reading import read_files, sample, sample_path
@@ -59,7 +59,10 @@ class CurveSection(Section):
     @field_validator("zero_rates", "par_swaps", mode="before")
     @classmethod
     def _tenors_as_years(cls, rates: object) -> object:
-        return by_term(rates, "rates") if isinstance(rates, dict) and rates else rates
+        if not isinstance(rates, dict):
+            return rates
+        by_years = {in_years(term): rate for term, rate in rates.items()}
+        return by_years if len(by_years) == len(rates) else by_term(rates, "rates")  # That names the repeated term.
 
     def build(self, inputs: Inputs, currency: str | None, day: datetime.date | None = None) -> Curve:
         """The curve; the deal's ``currency`` and valuation ``day`` pick one from a file of several."""

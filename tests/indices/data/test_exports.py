@@ -142,7 +142,9 @@ def test_eurostats_workbook_with_a_sheet_for_each_sex_and_columns_of_flags(tmp_p
                     for age in (70, 71)
                 ]
                 rows += [[], ["Special value"], [":", "not available"]]
-                pd.DataFrame(rows).to_excel(book, sheet_name=f"Sheet {number}", header=False, index=False)
+                pd.DataFrame([dict(enumerate(row)) for row in rows]).to_excel(
+                    book, sheet_name=f"Sheet {number}", header=False, index=False
+                )
     data = read_mortality(tmp_path / "C.xlsx", tmp_path / "N.xlsx")
     assert [data.rates[sex][0].item() for sex in ("male", "female")] == [78 / 2208, 75 / 2205]
     assert data.name == "Belgium"

@@ -24,7 +24,9 @@ def workbook(tmp_path):
     def write(sheets):
         with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
             for name, rows in sheets.items():
-                pd.DataFrame(rows).to_excel(book, sheet_name=name, header=False, index=False)
+                pd.DataFrame([dict(enumerate(row)) for row in rows]).to_excel(
+                    book, sheet_name=name, header=False, index=False
+                )
         return tmp_path / "book.xlsx"
 
     return write
