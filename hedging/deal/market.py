@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import BeforeValidator, field_validator
 
 from hedging.curves.curve import Curve
 from hedging.curves.overnight import check_currency
-from hedging.curves.quotes import by_term, in_years
+from hedging.curves.quotes import in_years
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from indices.data.mortality import MortalityData
 from indices.data.reading import read_files, sample, sample_path
@@ -24,6 +24,7 @@ from indices.models.window import Window, choose_window
 _SMITH_WILSON = "last_liquid_point convergence_point"
 _FROM_2027 = "weights first_smoothing_point phase_in_year"
 _REGULATORY = f"ufr credit_risk_adjustment alpha {_SMITH_WILSON} {_FROM_2027}"
+_Term = Annotated[float, BeforeValidator(in_years)]
 
 
 class ValuationSection(Section):
@@ -34,8 +35,8 @@ class ValuationSection(Section):
 
 class CurveSection(Section):
     flat: float | None = None
-    zero_rates: dict[float, float] | None = None
-    par_swaps: dict[float, float] | None = None
+    zero_rates: dict[_Term, float] | None = None
+    par_swaps: dict[_Term, float] | None = None
     file: str | None = None
     format: Format | None = None
     currency: str | None = None
@@ -58,11 +59,10 @@ class CurveSection(Section):
 
     @field_validator("zero_rates", "par_swaps", mode="before")
     @classmethod
-    def _tenors_as_years(cls, rates: object) -> object:
-        if not isinstance(rates, dict):
-            return rates
-        by_years = {in_years(term): rate for term, rate in rates.items()}
-        return by_years if len(by_years) == len(rates) else by_term(rates, "rates")  # That names the repeated term.
+    def _each_term_once(cls, rates: object) -> object:
+        if isinstance(rates, dict) and len(set(map(in_years, rates))) < len(rates):
+            raise InputError("two keys are the same term; keep one")
+        return rates
 
     def build(self, inputs: Inputs, currency: str | None, day: datetime.date | None = None) -> Curve:
         """The curve; the deal's ``currency`` and valuation ``day`` pick one from a file of several."""

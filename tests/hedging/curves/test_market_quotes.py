@@ -140,3 +140,8 @@ def test_the_us_treasurys_bonds_are_worth_par(outside):
     for years in (1, 2, 10, 30):
         factors = curve.discount_years(date(2000, 6, 1), np.arange(1, 2 * years + 1) / 2)
         assert float(row[f"{years} Yr"]) / 200 * factors.sum() + factors[-1] == pytest.approx(1, abs=1e-10)
+
+
+def test_a_deals_tenors_do_not_overwrite_each_other():
+    with pytest.raises(ValueError, match="same term"):
+        CurveSection(par_swaps={"1Y": 0.03, "12M": 0.031})
