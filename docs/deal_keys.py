@@ -7,11 +7,13 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from hedging.deal.deal import DealTables
 from hedging.deal.section import Section
+from hedging.portfolio.file import PortfolioTables
 
 PAGE = Path(__file__).with_name("deal-keys.md")
 HEAD = """# The deal file's keys
 
-Every key, with its form and its default. [The deal file](deal-file.md) says what they mean.
+Every key, with its form and its default. [The deal file](deal-file.md) and
+[the portfolio file](portfolio.md) say what they mean.
 `docs/deal_keys.py` writes this page from the code.
 """
 WORDS = {float: "number", int: "whole number", bool: "true or false", str: "text", date: "date"}
@@ -46,7 +48,7 @@ def default(field):
 
 
 def page():
-    tables, lines, done = {DealTables: None}, [HEAD], 0
+    tables, lines, done = {DealTables: None, PortfolioTables: None}, [HEAD], 0
     while done < len(tables):
         table, done = list(tables)[done], done + 1
         lines += [f"## {title(table)}\n", "| key | form | default |", "|---|---|---|"]

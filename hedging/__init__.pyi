@@ -5,11 +5,13 @@ from . import curves as curves
 from . import deal as deal
 from . import fund as fund
 from . import instruments as instruments
+from . import portfolio as portfolio
 from . import pricing as pricing
 from . import report as report
 from . import scheme as scheme
 from . import settlement as settlement
 from . import simulation as simulation
+from . import structuring as structuring
 from .book import Band as Band
 from .book import Book as Book
 from .book import Collective as Collective
@@ -46,6 +48,8 @@ from .instruments import SForward as SForward
 from .instruments import SurvivorBond as SurvivorBond
 from .instruments import ValueHedge as ValueHedge
 from .market import Market as Market
+from .portfolio import read_portfolio as read_portfolio
+from .portfolio import run_portfolio as run_portfolio
 from .pricing import BestEstimate as BestEstimate
 from .pricing import CostOfCapital as CostOfCapital
 from .pricing import ImprovementSpread as ImprovementSpread
@@ -62,5 +66,6 @@ from .pricing import swap_collateral as swap_collateral
 from .report import write_report as write_report
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate
+from .structuring import find_structure as find_structure
 
 __version__: str

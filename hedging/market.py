@@ -87,6 +87,12 @@ class Market:
         vars(moved).update(curve=curve, _schedules={})
         return moved
 
+    def with_scenarios(self, scenarios: Scenarios) -> Market:
+        """The same books and curve, with other scenarios around the same best estimate."""
+        moved = copy.copy(self)
+        vars(moved).update(scenarios=scenarios)
+        return moved
+
     def central(self, last_year: int) -> Paths:
         """The central projection through a year."""
         return self.scenarios.central(last_year)

@@ -3,13 +3,15 @@
 import difflib
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import StrEnum
 from numbers import Real
 from typing import Any, TypeVar
 
 _Choice = TypeVar("_Choice", bound=StrEnum)
+_T = TypeVar("_T")
 
 
 class InputError(ValueError):
@@ -47,7 +49,10 @@ class Code(StrEnum):
 
     def warn(self, text: str) -> None:
         """Issue a warning. A deal's result keeps every one issued while it runs."""
-        warnings.warn(LongevityWarning(Note(text, self, Severity.WARNING)), stacklevel=3)
+        note = Note(text, self, Severity.WARNING)
+        for heard in _listeners.get():
+            heard.append(note)
+        warnings.warn(LongevityWarning(note), stacklevel=3)
 
 
 class Note(str):
@@ -60,6 +65,32 @@ class Note(str):
         note = super().__new__(cls, text)
         note.code, note.severity = code, severity
         return note
+
+
+_listeners: ContextVar[tuple[list[Note], ...]] = ContextVar("listeners", default=())
+
+
+@contextmanager
+def listening() -> Iterator[list[Note]]:
+    """The warnings that concern a block: those that it issues, and those of any ``remembered`` work that it uses."""
+    heard: list[Note] = []
+    token = _listeners.set((*_listeners.get(), heard))
+    try:
+        yield heard
+    finally:
+        _listeners.reset(token)
+
+
+def remembered(known: dict[Any, Any], key: object, compute: Callable[[], _T]) -> _T:
+    """Work that is done once for a key. Its warnings are issued once too, but every later listener hears them."""
+    if key in known:
+        for heard in _listeners.get():
+            heard += known[key][1]
+    else:
+        with listening() as notes:
+            known[key] = compute(), notes
+    found: _T = known[key][0]
+    return found
 
 
 def with_code(notes: Iterable[str], *codes: Code) -> list[str]:

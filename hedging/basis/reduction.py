@@ -45,7 +45,8 @@ def at_horizon(scenario: Scenario, years: int) -> Scenario:
     """What is known after some ``years`` of cover, and what is then expected. The paths must be known as far."""
 
     def pensions(block: Scenario, schedule: Schedule, chance: bool) -> FloatArray:
-        force, when = block.book_force(schedule), min(years * schedule.per_year, len(schedule.dates) - 1)
+        force = block.book_force(schedule)
+        when = min(round((block.elapsed + years) * schedule.per_year), len(schedule.dates) - 1)
         if not chance or (rng := block.paths.rng("lifetimes")) is None:
             return schedule.expected(force)
         return block.once(("pensions", schedule), lambda: paid_then_expected(schedule, force, rng, when))

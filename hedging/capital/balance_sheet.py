@@ -72,7 +72,7 @@ class BalanceSheet:
         """The life module with the book's capital, when the share ``remaining`` of the other life risks is left."""
         risks = {name: getattr(self, name) * remaining for name in LIFE_RISKS}
         risks |= {"longevity": risks["longevity"] + longevity, "mortality": risks["mortality"] + mortality}
-        return _aggregate(risks, LIFE_RISKS, LIFE_CORRELATION)
+        return aggregate(risks, LIFE_RISKS, LIFE_CORRELATION)
 
     def scr(self, longevity: Amounts, mortality: Amounts = 0.0, counterparty: Amounts = 0.0) -> FloatArray:
         """The SCR with the book's capital, and with a hedge's ``counterparty`` charge added to the default module."""
@@ -97,7 +97,7 @@ class BalanceSheet:
         It has no market risk and no deferred taxes. Provisions absorb the share of its basic SCR that they absorb of
         the insurer's, whose life module is ``unhedged`` today.
         """
-        basic = _aggregate({"life": life, "default": counterparty}, MODULES, MODULE_CORRELATION)
+        basic = aggregate({"life": life, "default": counterparty}, MODULES, MODULE_CORRELATION)
         if unhedged is not None:
             absorbed = share_of(np.asarray(self.absorbed_by_provisions), self._basic(unhedged, 0.0))
             basic = basic * (1 - np.minimum(absorbed, 1))[..., None]
@@ -106,7 +106,7 @@ class BalanceSheet:
     def _basic(self, life: Amounts, counterparty: Amounts) -> FloatArray:
         modules = {name: getattr(self, name) for name in MODULES if name != "life"}
         modules |= {"life": life, "default": self.default + counterparty}
-        return _aggregate(modules, MODULES, MODULE_CORRELATION)
+        return aggregate(modules, MODULES, MODULE_CORRELATION)
 
     def _capital(self) -> dict[str, float]:
         others = "own_funds", "tax_rate", "tax_cap"
@@ -117,7 +117,7 @@ def _scaled_down(absorbed: float, loss: FloatArray, loss_before: FloatArray) -> 
     return absorbed * np.clip(share_of(loss, loss_before, 1.0), 0, 1)
 
 
-def _aggregate(risks: Mapping[str, Amounts], names: Sequence[str], matrix: Sequence[Sequence[float]]) -> FloatArray:
+def aggregate(risks: Mapping[str, Amounts], names: Sequence[str], matrix: Sequence[Sequence[float]]) -> FloatArray:
     amounts = np.stack(np.broadcast_arrays(*(risks.get(name, 0.0) for name in names)), axis=-1)
     root: FloatArray = np.sqrt((amounts @ np.array(matrix) * amounts).sum(axis=-1))
     return root

@@ -113,6 +113,12 @@ class Solvency(Result):
         ratios = {name: each.ratio or 0.0 for name, each in steps.items()}
         return plot_bridge(self.name, ratios, self.before.ratio, self.after.ratio, ax)
 
+    def plot_relief(self, ax: Axes | None = None) -> Axes:
+        """The SCR behind the risk margin that the hedge releases in each year."""
+        from hedging.capital.charts import plot_relief
+
+        return plot_relief(self.name, self.reference_scr, ax)
+
     def _rows(self) -> dict[str, dict[str, Figure | None]]:
         rows: dict[str, SolvencyPosition | Step] = {"before": self.before, **self.bridge, "after": self.after}
         return {name: {"own_funds": row.own_funds, "scr": row.scr, "ratio": row.ratio} for name, row in rows.items()}
@@ -223,9 +229,6 @@ class Bridge:
         # Capital is freed in every year, whether or not the risk margin may count the hedge.
         freed = (self.reference_before - self.basic.reference_scr()) @ self.year_end
         noise = 1e-12 * position.projection.outcomes.liability.best_estimate
-        by_year = {"before": self.reference_before, "after": after.reference_scr}
-        years = range(len(self.weights))
-        rows = [error_columns({when: figure(scr[:, year]) for when, scr in by_year.items()}) for year in years]
         gross = {hedge: replace(party, set_off=False) for hedge, party in position.writers.items()}
         return Solvency(
             name=name,
@@ -244,12 +247,19 @@ class Bridge:
                 for party, written in position.parties
             },
             credit={hedge: figure(share[:, 0]) for hedge, share in position.credit.items()},
-            reference_scr=pd.DataFrame(rows).rename_axis("year"),
+            reference_scr=self.by_year(after.reference_scr),
             scr_without_haircut=figure(replace(position, haircut=replace(position.haircut, given=0.0)).scr()),
             scr_without_set_off=figure(replace(position, writers=gross).scr()),
             ratio_with_derivatives_in_risk_margin=self._ratio(derivatives=True),
             ratio_without_derivatives_in_risk_margin=self._ratio(derivatives=False),
         )
+
+    def by_year(self, after: FloatArray) -> pd.DataFrame:
+        """The SCR behind the risk margin before the hedge, ``after`` it, and the difference."""
+        scrs = {"before": self.reference_before, "after": after, "released": self.reference_before - after}
+        years = range(len(self.weights))
+        rows = [error_columns({when: figure(scr[:, year]) for when, scr in scrs.items()}) for year in years]
+        return pd.DataFrame(rows).rename_axis("year")
 
     def _ratio(self, derivatives: bool) -> Figure | None:
         if self.funds is None:

@@ -5,11 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from hedging.replicates import Figure
-from indices.charts.style import BLUE, GREEN, GREY, RED, chart, legend, legend_below, literal, money_ticks, percent_tick
+from indices.charts.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    SKY,
+    chart,
+    legend,
+    legend_below,
+    literal,
+    money_ticks,
+    percent_tick,
+)
 
 METHODS = {
     "standard_formula": "Standard formula",
@@ -67,7 +80,7 @@ def plot_bridge(name: str, steps: Mapping[str, Figure], before: Figure | None, a
         texts = [("+" if float(each) >= 0.05 else "") + money(round(float(each), 1) + 0.0) for each in figures]
         labels, start = [*labels, "Total"], None
         money_ticks(ax.yaxis)
-    _waterfall(ax, labels, figures, texts, start)
+    waterfall(ax, labels, figures, texts, start)
     return ax
 
 
@@ -76,12 +89,14 @@ def _points(figure: Figure, sign: str = "") -> str:
     return f"{100 * float(figure):{sign}z.{int(getattr(figure, 'se', 0.0) < 0.01)}f}"
 
 
-def _waterfall(ax: Axes, labels: list[str], figures: list[Figure], texts: list[str], start: float | None) -> None:
+def waterfall(
+    ax: Axes, labels: list[str], figures: list[Figure], texts: list[str], start: float | None, by_sign: bool = True
+) -> None:
     """Floating bars up to a last one that is their total. With a ``start`` the first is a total too."""
     heights, at = np.array([float(each) for each in figures]), np.arange(len(figures))
     ends = np.append(np.cumsum(heights[:-1]), heights[-1])
     total = (at == at[-1]) | ((at == 0) & (start is not None))
-    colours = np.where(total, BLUE, np.where(heights >= 0, GREEN, RED)).tolist()
+    colours = np.where(total, BLUE, np.where(heights >= 0, GREEN, RED) if by_sign else SKY).tolist()
     ax.bar(at, heights, 0.65, bottom=ends - heights, color=colours)
     ax.hlines(ends[:-1], at[:-1] - 0.325, at[1:] + 0.325, color=GREY, linewidth=0.6)
     _whiskers(ax, at.tolist(), ends.tolist(), figures)
@@ -94,6 +109,25 @@ def _waterfall(ax: Axes, labels: list[str], figures: list[Figure], texts: list[s
     ax.set_ylim(low - (0.3 if start is not None else 0.05) * span, tops.max() + 0.1 * span)
     ax.set_xticks(at, labels, fontsize=8)
     ax.grid(False, axis="x")
+
+
+def plot_relief(name: str, scr: pd.DataFrame, ax: Axes | None) -> Axes:
+    """Bars of the SCR released, up to a few years after the last that releases any."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax = chart(
+        ax, f"{name}: SCR released by year", "Years from the valuation date", f"SCR behind the risk margin\n({_ERRORS})"
+    )
+    size = scr["released"].abs()
+    shown = scr.iloc[: int(max(size.index[size > 1e-3 * size.max()], default=0)) + 6]
+    ax.bar(shown.index, shown["released"], 0.75, color=np.where(shown["released"] >= 0, GREEN, RED).tolist())
+    spread = 2 * shown["released_se"]
+    ax.vlines(shown.index, shown["released"] - spread, shown["released"] + spread, color="black", linewidth=0.9)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    money_ticks(ax.yaxis)
+    ax.grid(False, axis="x")
+    return ax
 
 
 def plot_by_age(sex: str, capital: Mapping[int, Mapping[str, Figure]], ax: Axes | None) -> Axes:

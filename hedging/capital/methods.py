@@ -48,7 +48,7 @@ class Movement:
     def of(cls, outcome: Outcome, values: FloatArray) -> Movement:
         """Further values of an outcome's payoff, measured from its best estimate."""
         resized = outcome.resized
-        return cls(values, best_estimate_rows(outcome), lambda row, kept: values[kept] * resized[row])
+        return cls(values, best_estimate_rows(outcome), lambda row, kept: values[outcome.among(kept)] * resized[row])
 
     def in_row(self, row: int, kept: BoolArray) -> FloatArray:
         return self.values[kept] if self.values_in is None else self.values_in(row, kept)
@@ -182,11 +182,12 @@ def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: Fl
     ranks = (len(axis) - 1) * np.sin(np.linspace(0, np.pi / 2, _GRID)) ** 2  # denser in the tails
     grid = np.argsort(axis)[np.unique(np.round(ranks).astype(int))]
     moves = [
-        outcome.mean_value(expected[grid], scatters[kept], row=row) - values[grid]
+        outcome.mean_value(expected[grid], scatters[outcome.among(kept)], row=row) - values[grid]
         for row, kept in enumerate(halves(inner))
     ]
 
     def values_in(row: int, kept: BoolArray) -> FloatArray:
+        kept = outcome.among(kept)
         return np.asarray((values[kept] + np.interp(axis[kept], axis[grid], moves[row])) * outcome.resized[row])
 
     today = best_estimate_rows(outcome)

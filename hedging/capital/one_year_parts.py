@@ -14,7 +14,7 @@ from hedging.book.schedule import Schedule
 from hedging.capital.methods import Movement, Stress
 from hedging.instruments.scenario import Scenario
 from hedging.replicates import estimate
-from hedging.simulation.blocks import BLOCK
+from hedging.simulation.blocks import BLOCK, Pass
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
@@ -45,19 +45,14 @@ class OneYearVar:
 
 def one_year_var(outcomes: Outcomes, trend: Stress, held: Mapping[str, Sequence[str]]) -> OneYearVar:
     """Add the book's own risks to the ``trend`` stress. ``held`` names the hedges in each position."""
-    # Fewer scenarios are each used several times. Whole blocks keep each in its group, so the errors count it once.
-    size = min(trend.scenarios, BLOCK * max(_FEWEST_BLOCKS, trend.scenarios // (_ONE_IN * BLOCK)))
-    changes = outcomes.shared(("one year's parts", size), partial(_changes, size=size))
+    size = book_scenarios(trend.scenarios)
+    changes = _own_changes(outcomes, size)
     alone = {
         part: Stress({name: Movement(own[:, at], 0.0) for name, own in changes.items()}).capital()
         for at, part in enumerate(BOOK_PARTS)
     }
     parts = {"trend": trend.capital(), **alone}
-    added = {
-        name: _with(trend.movements[name], outcomes.series[name], np.resize(own.sum(axis=1), trend.scenarios))
-        for name, own in changes.items()
-    }
-    whole = Stress({**trend.movements, **added})
+    whole = Stress(with_own_risks(outcomes, trend.movements))
     return OneYearVar(
         parts={part: estimate(rows) for part, rows in parts.items()},
         diversification=estimate(whole.capital() - sum(parts.values())),
@@ -67,8 +62,26 @@ def one_year_var(outcomes: Outcomes, trend: Stress, held: Mapping[str, Sequence[
     )
 
 
-def _with(trend: Movement, outcome: Outcome, change: FloatArray) -> Movement:
-    resized = outcome.resized
+def book_scenarios(scenarios: int) -> int:
+    """Fewer scenarios are each used several times. Whole blocks keep each in its group, so the errors count it once."""
+    return min(scenarios, BLOCK * max(_FEWEST_BLOCKS, scenarios // (_ONE_IN * BLOCK)))
+
+
+def with_own_risks(outcomes: Outcomes, trend: Mapping[str, Movement]) -> dict[str, Movement]:
+    """Each series' movement over the year, with all its book's own risks added to the ``trend``."""
+    changes = _own_changes(outcomes, book_scenarios(len(next(iter(trend.values())).values))).items()
+    return {
+        **trend,
+        **{name: with_change(trend[name], outcomes.series[name], own.sum(axis=1)) for name, own in changes},
+    }
+
+
+def _own_changes(outcomes: Outcomes, size: int) -> Mapping[str, FloatArray]:
+    return outcomes.shared(("one year's parts", size), partial(_changes, size=size))
+
+
+def with_change(trend: Movement, outcome: Outcome, change: FloatArray) -> Movement:
+    resized, change = outcome.resized, np.resize(change, len(trend.values))
     return Movement(
         trend.values + change, trend.base, lambda row, kept: trend.in_row(row, kept) + change[kept] * resized[row]
     )
@@ -84,7 +97,7 @@ def _changes(whole: Outcomes, size: int) -> dict[str, FloatArray]:
         for name, each in whole.series.items()
         if not each.payoff.option and any(seen.books for seen in each.payoff.observes)
     ]
-    read, central, year = whole.readers(names), whole.market.central(whole.last_year), whole.market.first_year
+    read, year = whole.readers(names), whole.market.first_year
     best = {name: whole.series[name].best_estimate for name in names}
 
     def changes(block: Scenario) -> dict[str, FloatArray]:
@@ -97,7 +110,13 @@ def _changes(whole: Outcomes, size: int) -> dict[str, FloatArray]:
         values = {name: np.column_stack([each[name] for each in found]) - best[name] for name in names}
         return {name: np.where(np.abs(own) > 1e-12 * abs(best[name]), own, 0.0) for name, own in values.items()}
 
-    return whole.new_pass("The book's own risks in one year", partial(_repeated, central), size).collect(changes)
+    return central_pass(whole, size).collect(changes) if names else {}
+
+
+def central_pass(outcomes: Outcomes, size: int) -> Pass:
+    """A pass in which only a book's own risks are random."""
+    central = outcomes.market.central(outcomes.last_year)
+    return outcomes.new_pass("The book's own risks in one year", partial(_repeated, central), size)
 
 
 def _repeated(central: Paths, size: int, seed: np.random.SeedSequence) -> Paths:

@@ -18,6 +18,7 @@ from indices.errors import InputError, check_number, check_rate, unknown
 CONFIDENCE = 0.995  # Directive 2009/138/EC, Art. 101
 MORTALITY_SHOCK = 1.15  # Art. 137
 LONGEVITY_SHOCK = 0.80  # Art. 138
+CATASTROPHE_SHOCK = 0.0015  # Art. 143: added to q for twelve months
 SIMPLIFIED_GROWTH = 1.1  # Art. 92: the yearly rise of q with age
 
 # Art. 136

@@ -234,6 +234,17 @@ def capital_relief(
     )
 
 
+def bridges(
+    outcomes: Outcomes, prices: Mapping[str, Price], sheet: BalanceSheet, writer: Counterparty, rules: CapitalRules
+) -> dict[str, Bridge]:
+    """Each hedge's bridge alone, for a reader that needs its rows and none of the evidence."""
+    basis, market = BasisRisk(outcomes), outcomes.market
+    rules, writers = replace(rules, methods=[rules.scr_method]), dict.fromkeys(outcomes.hedges, writer)
+    regime = chosen_regime(rules.regime, market.valuation_date)
+    study = _Study(basis, _stresses(basis, rules)[0], prices, rules, sheet, writers, regime)
+    return {name: study.bridge((name,)) for name in outcomes.hedges}
+
+
 def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[CapitalMethod, Stress], list[str]]:
     """Each method's stress, and a note for each default one that the scenarios cannot serve."""
     stresses, left_out = {}, []

@@ -18,10 +18,14 @@ if TYPE_CHECKING:
 
 def read(path: Path, settings: list[str] | None) -> Deal:
     from hedging.deal.deal import read_deal
+
+    return read_deal(path, changes(settings))
+
+
+def changes(settings: list[str] | None) -> dict[str, Any]:
     from hedging.deal.overrides import parse_setting, parse_value
 
-    pairs = (parse_setting(text, "--set") for text in settings or ())
-    return read_deal(path, {key: parse_value(value) for key, value in pairs})
+    return {key: parse_value(value) for key, value in (parse_setting(text, "--set") for text in settings or ())}
 
 
 @contextmanager

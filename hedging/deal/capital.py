@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 
 from pydantic import Field
 
@@ -65,19 +66,27 @@ class CapitalSection(Section):
         self, outcomes: Outcomes, quotes: Mapping[str, Quote], combinations: Combinations | None = None
     ) -> CapitalResult:
         """The capital of the deal's book with each hedge and each combination."""
-        rules = self._rules()
-        if terms := {key: value for key, value in self.given().items() if key in _REGIME_KEYS}:
-            regime = chosen_regime(rules.regime, outcomes.market.valuation_date)
-            rules = replace(rules, regime=replace(regime, name=f"{regime.name}, amended", **terms))
         result = capital_relief(
             outcomes,
             quotes,
             balance_sheet=BalanceSheet(**self.balance_sheet.given("made_up")),
             counterparties=self._counterparties(),
             combinations=combinations,
-            rules=rules,
+            rules=self.rules(outcomes.market.valuation_date),
         )
         return result if self.by_age is None else replace(result, by_age=_by_age(outcomes, self.by_age, result))
+
+    def rules(self, on: date) -> CapitalRules:
+        """The rules, with the regime as amended."""
+        rules = self._rules()
+        if terms := {key: value for key, value in self.given().items() if key in _REGIME_KEYS}:
+            regime = chosen_regime(rules.regime, on)
+            return replace(rules, regime=replace(regime, name=f"{regime.name}, amended", **terms))
+        return rules
+
+    def writer(self, hedge: str, hedges: Sequence[str], discharges: bool = False) -> Counterparty:
+        """Who writes one of the deal's hedges."""
+        return assign(self._counterparties(), hedges, [hedge] if discharges else [])[hedge]
 
     def _rules(self) -> CapitalRules:
         return CapitalRules(**self.given("enabled", "by_age", "balance_sheet", "counterparties", *_REGIME_KEYS))

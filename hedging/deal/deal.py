@@ -33,6 +33,7 @@ from hedging.deal.pricing import ModelRiskSection, PricingSection, Sensitivities
 from hedging.deal.scheme import SchemeSection
 from hedging.deal.section import Section
 from hedging.deal.settlement import SettlementSection
+from hedging.deal.structure import StructureSection
 from indices import __version__
 from indices.errors import Code, InputError, within
 from indices.extensions import installed
@@ -72,6 +73,7 @@ class DealTables(Section):
     model_risk: ModelRiskSection | None = None
     comparison_tables: list[str | TableSection] = []
     settlement: SettlementSection | None = None
+    structure: StructureSection | None = None
 
     def population_named(self, name: str | None) -> PopulationSection:
         """A further population's table, or the main one's if none is named."""
@@ -106,7 +108,7 @@ class Deal:
 
     def __post_init__(self) -> None:
         # As JSON, so that a deal from TOML, from a result and from Python is checked by one set of rules.
-        text = json.dumps(self.written, default=_as_json)
+        text = json.dumps(self.written, default=as_json)
         object.__setattr__(self, "written", json.loads(text))
         with within(self.name):
             kind = _tables_for(self.written.get("hedges"))
@@ -120,8 +122,6 @@ class Deal:
                 raise InputError(f"{self.name}: the hedge name '{name}' is blank or repeated. Give each its own name.")
         if "" in self.tables.populations:
             raise InputError(f"{self.name}: a population's name is blank. Name it, as in [populations.us].")
-        if self.tables.book is None and not names:
-            raise InputError(f"{self.name} has nothing to value. Add a [book] or some [[hedges]].")
 
     def changed(self, changes: Mapping[str, Any]) -> Deal:
         """This deal with some dotted keys set, such as ``{"hedges.swap.fee": 0.03}``. None removes a key."""
@@ -156,6 +156,10 @@ def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     else:
         tables, folder, checksums, result = _from_toml(text, file.name), file.parent, {}, None
     return Deal(file.name, folder, with_changes(tables, changes or {}), checksums, result)
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    return _from_toml(decode(read_bytes(file, _MAX_BYTES), file.name)[0], file.name)
 
 
 def _from_toml(text: str, name: str) -> dict[str, Any]:
@@ -198,7 +202,7 @@ def _from_result(text: str, file: Path) -> tuple[dict[str, Any], Path, dict[str,
     return tables, folder if folder.is_dir() else file.parent, checksums, result
 
 
-def _as_json(value: object) -> object:
+def as_json(value: object) -> object:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, np.generic | np.ndarray):

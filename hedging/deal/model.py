@@ -138,13 +138,7 @@ class ModelSection(Section):
             with within("best_estimate"):
                 given = self.best_estimate.build(inputs)
             scenarios = Centred(scenarios, given)
-        changes = []
-        for terms in self.what_ifs:
-            if "type" not in terms:
-                raise InputError('A what-if has no type. Add one, such as type = "trend-shift".')
-            check_installed("what_ifs", terms["type"], terms)
-            changes.append(what_if(terms["type"], **{key: value for key, value in terms.items() if key != "type"}))
-        return Adjusted(scenarios, changes) if changes else scenarios
+        return with_what_ifs(scenarios, self.what_ifs)
 
     def _fitted(self, window: Window, inputs: Inputs, population: PopulationSection) -> Scenarios:
         self.refuse("file format edition later_years", f'unless name is "{AG}" or "{SCENARIO_FILE}"')
@@ -170,6 +164,16 @@ class ModelSection(Section):
             return read_scenarios(path, **terms, format=file_format(self.format))
 
         return WithHistory(inputs.once(read, self.name, self.file, self.format, terms), window)
+
+
+def with_what_ifs(scenarios: Scenarios, what_ifs: list[dict[str, Any]]) -> Scenarios:
+    changes = []
+    for terms in what_ifs:
+        if "type" not in terms:
+            raise InputError('A what-if has no type. Add one, such as type = "trend-shift".')
+        check_installed("what_ifs", terms["type"], terms)
+        changes.append(what_if(terms["type"], **{key: value for key, value in terms.items() if key != "type"}))
+    return Adjusted(scenarios, changes) if changes else scenarios
 
 
 class NamedPopulationSection(PopulationSection):

@@ -125,7 +125,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
             model_risk=under_other_models(setup, outcomes, principle),
             on_tables=on_tables(setup, outcomes),
             working=working,
-            notes=_notes(setup),
+            notes=deal_notes(setup),
             scheme=scheme,
         )
     for name, checksum in deal.checksums.items():
@@ -151,7 +151,8 @@ def _scheme(setup: Setup, outcomes: Outcomes, quoted: Mapping[str, Quote], combi
     return replace(view, notes=[*view.notes, note])
 
 
-def _notes(setup: Setup) -> list[str]:
+def deal_notes(setup: Setup) -> list[str]:
+    """What was made up, chosen or assumed in reading a deal."""
     tables, book = setup.deal.tables, setup.book
     observed = tables.book and tables.book.observed
     experience = "its experience" if book and book.made_up else "the book's experience"

@@ -14,7 +14,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar, Union, get_args, get_orig
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, create_model
 
-from indices.errors import InputError
+from indices.errors import InputError, remembered
 from indices.extensions import installed, named
 from indices.files.format import FileFormat
 from indices.files.sources import checksum, resolve_path
@@ -132,8 +132,4 @@ class Inputs:
 
     def once(self, build: Callable[[], _T], *depends_on: object) -> _T:
         """Build a thing once for equal tables, so that a sweep reads each file once and equal books are one."""
-        key = repr(depends_on)
-        if key not in self._built:
-            self._built[key] = build()
-        built: _T = self._built[key]
-        return built
+        return remembered(self._built, repr(depends_on), build)

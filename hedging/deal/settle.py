@@ -95,16 +95,16 @@ def settle_deal(
     if asked is None or (asked.end is None and asked.corrected_members is None):
         raise InputError(f"{deal.name} does not say what to settle. Give the period's end, as end in [settlement].")
     with kept_warnings() as remarks:
-        stored, amended = _stored(deal)
+        stored, amended = stored_terms(deal)
         setup = set_up(deal) if stored is None else set_up_as_stored(deal, stored)
-        _check_unchanged(setup)
+        check_unchanged(setup)
         with within(f"{deal.name}, [settlement]"):
             where = {"workers": workers, "client": client, "progress": progress}
             result = _settle(setup, asked, stored, amended, where)
     return replace(result, warnings=remarks)
 
 
-def _stored(deal: Deal) -> tuple[Stored | None, Sequence[str]]:
+def stored_terms(deal: Deal) -> tuple[Stored | None, Sequence[str]]:
     """The recorded terms, if the deal came from a result, and the hedges for which it now states others."""
     if deal.result is None:
         return None, ()
@@ -114,7 +114,7 @@ def _stored(deal: Deal) -> tuple[Stored | None, Sequence[str]]:
     return Stored.read(deal.result, deal.name), list(amended)
 
 
-def _check_unchanged(setup: Setup) -> None:
+def check_unchanged(setup: Setup) -> None:
     for name, checksum in setup.inputs.checksums.items():
         if setup.deal.checksums.get(name, checksum) != checksum:
             raise InputError(
@@ -136,18 +136,10 @@ def _settle(
     # The files are read first, so that a fault in one does not wait for the simulation.
     actuals = None if asked.end is None else asked.actuals(setup.inputs, setup.population, setup.populations)
     previous = asked.read(setup.inputs, asked.previous_deaths)
-    in_force = first = _in_force(setup, asked, stored, where)
+    in_force = first = in_force_of(setup, asked, stored, where)
     statement = mark = correction = call = None
     if asked.corrected_members is not None:
-        if (section := setup.deal.tables.book) is None:
-            raise InputError("corrected_members replaces the members of a [book], and the deal has none. Remove it.")
-        corrected = section.model_copy(update={"members": asked.corrected_members})
-        book = corrected.build(
-            setup.inputs, setup.market.valuation_date, setup.deal.tables.population_named(section.population)
-        )
-        same_file = setup.inputs.checksums[asked.corrected_members] == _corrected_checksum(setup.deal)
-        legs = stored.corrected if stored and same_file else {}
-        correction = correct_as_recorded(first, book, {name: legs[name] for name in legs if name not in amended})
+        correction = corrected(setup, asked.corrected_members, first, stored, amended)
         in_force = correction.in_force
     if actuals is not None:
         earlier = first if correction and _corrected_in_period(asked, setup) else None
@@ -160,7 +152,7 @@ def _settle(
         if asked.collateral is not None:
             with within("collateral"):
                 call = _call(setup, asked.collateral, asked.mark, in_force, actuals)
-    notes = [_struck_on(setup), *_made_up(setup, asked)]
+    notes = [_struck_on(setup), *made_up_since(setup, asked)]
     hedges = {name: agreed for name, agreed in (stored.hedges if stored else {}).items() if name not in amended}
     hedges |= {name: Agreed.of(hedge, setup.market) for name, hedge in first.hedges.items()}
     struck = Stored.of(hedges, setup.window, first.principle, setup.market)
@@ -170,13 +162,24 @@ def _settle(
     )
 
 
+def corrected(setup: Setup, members: str, first: InForce, stored: Stored | None, amended: Sequence[str]) -> Correction:
+    """The hedges on a corrected member file."""
+    if (section := setup.deal.tables.book) is None:
+        raise InputError("corrected_members replaces the members of a [book], and the deal has none. Remove it.")
+    population = setup.deal.tables.population_named(section.population)
+    book = section.model_copy(update={"members": members}).build(setup.inputs, setup.market.valuation_date, population)
+    same_file = setup.inputs.checksums[members] == _corrected_checksum(setup.deal)
+    legs = stored.corrected if stored and same_file else {}
+    return correct_as_recorded(first, book, {name: legs[name] for name in legs if name not in amended})
+
+
 def _corrected_checksum(deal: Deal) -> str | None:
     """That of the corrected member file in the stored settlement, if there is one."""
     written = deal.result["run"]["written"] if deal.result else {}
     return deal.checksums.get(written.get("settlement", {}).get("corrected_members"))
 
 
-def _in_force(setup: Setup, asked: SettlementSection, stored: Stored | None, where: Mapping[str, Any]) -> InForce:
+def in_force_of(setup: Setup, asked: SettlementSection, stored: Stored | None, where: Mapping[str, Any]) -> InForce:
     tables, principle, outcomes = setup.deal.tables, setup.principle, None
     for name in asked.hedges or ():
         if name not in setup.contracts:
@@ -218,9 +221,15 @@ def _corrected_in_period(asked: SettlementSection, setup: Setup) -> bool:
 
 
 def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals) -> Mark:
-    assert actuals.population is not None
     if asked.pricing is not None:
         asked.pricing.refuse("solve_from", "on a mark, which has no quotes of its own")
+    principle = None if asked.pricing is None else asked.pricing.stated()
+    return mark_to_model(in_force, actuals, later_market(setup, asked, actuals), principle, inflation=asked.inflation)
+
+
+def later_market(setup: Setup, asked: MarkSection, actuals: Actuals) -> Market:
+    """The market on the day of a mark."""
+    assert actuals.population is not None
     for name in asked.models.keys() - setup.populations.keys():
         raise unknown("population among the models", name, setup.populations)
     own, others = _refitted(setup, asked, "", actuals.population, actuals.date), {}
@@ -228,9 +237,7 @@ def _mark(setup: Setup, asked: MarkSection, in_force: InForce, actuals: Actuals)
         with within(f"population '{name}'"):
             others[name] = _refitted(setup, asked, name, actuals.populations[name], actuals.date)
     curve = asked.curve.build(setup.inputs, setup.deal.tables.valuation.currency, actuals.date)
-    market = Market(actuals.date, curve, own, setup.market.index, others)
-    principle = None if asked.pricing is None else asked.pricing.stated()
-    return mark_to_model(in_force, actuals, market, principle, inflation=asked.inflation)
+    return Market(actuals.date, curve, own, setup.market.index, others)
 
 
 def _refitted(setup: Setup, asked: MarkSection, name: str, later: MortalityData, on: date) -> Scenarios:
@@ -285,7 +292,7 @@ def _struck_on(setup: Setup) -> str:
     )
 
 
-def _made_up(setup: Setup, asked: SettlementSection) -> list[str]:
+def made_up_since(setup: Setup, asked: SettlementSection) -> list[str]:
     parts = {
         "the book": setup.book and setup.book.made_up,
         "the curve": setup.deal.tables.curve.made_up,

@@ -21,10 +21,10 @@ from hedging.deal.section import Inputs
 from hedging.instruments.contract import Contract, index_years_of, resolve_hedge
 from hedging.instruments.observations import IndexYear
 from hedging.market import Market
-from hedging.pricing.principles import Principle
+from hedging.pricing.principles import BestEstimate, Principle
 from indices.conventions import Sex
 from indices.data.mortality import MortalityData
-from indices.errors import within
+from indices.errors import InputError, within
 from indices.models.window import Window
 from indices.projection.scenarios import Scenarios
 
@@ -72,6 +72,8 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     """Read a deal's files and fit its model. Deals that share ``inputs`` share whatever they have in common."""
     tables, inputs = deal.tables, inputs or Inputs(deal.folder)
     on = tables.valuation.date
+    if tables.book is None and not tables.hedges:
+        raise InputError(f"{deal.name} has nothing to value. Add a [book] or some [[hedges]].")
     warn_of_leftovers(deal)
     with within(f"{deal.name}, [pricing]"):
         principle = tables.pricing.stated()
@@ -84,13 +86,7 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     if tables.scheme is not None:
         with within(f"{deal.name}, [scheme]"):
             tables.scheme.build(inputs, tables.valuation.currency, on).check_names([*names, *combined])
-    with within(f"{deal.name}, [curve]"):
-        curve = inputs.once(
-            lambda: tables.curve.build(inputs, tables.valuation.currency, tables.valuation.date),
-            tables.curve,
-            tables.valuation,
-        )
-    data = {}
+    curve, data = _curve(deal, inputs), {}
     for name in ("", *tables.populations):
         with within(_place(deal, name)):
             data[name] = tables.population_named(name).read(inputs)
@@ -130,6 +126,19 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
         warn_of_settings(deal, {name: each.window for name, each in fitted.items()}, books.own, needs, youngest)
     deal = _with_all_scenarios(deal, market)
     return Setup(deal, inputs, population, window, market, books.own, contracts, principle, fitted)
+
+
+def set_up_market(deal: Deal, youngest: int) -> Setup:
+    """A deal's market alone, with its main population's rates from the ``youngest`` age."""
+    inputs = Inputs(deal.folder)
+    market, fitted = _Markets(deal, inputs, _curve(deal, inputs), {"": youngest}).covering({})
+    return Setup(deal, inputs, fitted[""].data, fitted[""].window, market, None, {}, BestEstimate(), fitted)
+
+
+def _curve(deal: Deal, inputs: Inputs) -> Curve:
+    section, valuation = deal.tables.curve, deal.tables.valuation
+    with within(f"{deal.name}, [curve]"):
+        return inputs.once(lambda: section.build(inputs, valuation.currency, valuation.date), section, valuation)
 
 
 def _with_all_scenarios(deal: Deal, market: Market) -> Deal:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -18,7 +20,7 @@ from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
 from hedging.scheme.view import SHARES
 from indices.charts.style import Axes, chart, footnote, legend, literal
-from indices.errors import Code, InputError, unknown, with_code, within
+from indices.errors import Code, InputError, LongevityWarning, Note, listening, unknown, with_code
 from indices.estimate import Estimate
 from indices.results import Result, plain
 
@@ -47,6 +49,7 @@ class Case:
     book: Mapping[str, Estimate | float]
     hedges: Mapping[str, Mapping[str, Any]]
     figures: Mapping[str, Any]
+    warnings: Sequence[str] = ()
 
     def shown(self, key: str) -> str:
         setting = self.settings[key]
@@ -55,13 +58,18 @@ class Case:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
-    """The ``cases`` of a grid, in order, and the number of ``simulations`` that they took."""
+    """The ``cases`` of a grid, in order, and the number of ``simulations`` that they took.
+
+    Each of ``passed_over`` is an impossible case, with its ``settings`` and the ``reason``. A warning that concerns
+    only some cases starts by naming them.
+    """
 
     deal: Deal
     grid: Mapping[str, Sequence[Any]]
     cases: Sequence[Case]
     simulations: int
     warnings: Sequence[str]
+    passed_over: Sequence[Mapping[str, Any]] = ()
 
     @property
     def hedges(self) -> list[str]:
@@ -84,11 +92,12 @@ class Sweep(Result):
         shared = {key: self.cases[0].figures[key] for key in ("format_version", "version")}
         cases = [
             {"settings": case.settings, **{k: part for k, part in case.figures.items() if k not in _FOR_ALL_CASES}}
+            | {"warnings": case.warnings}
             for case in self.cases
         ]
         about = {"vary": self.grid, "simulations": self.simulations, "warnings": self.warnings}
         checksums = {file: digest for case in self.cases for file, digest in case.figures["run"]["checksums"].items()}
-        return dict(plain(shared | about | {"checksums": checksums, "cases": cases}))
+        return dict(plain(shared | about | {"checksums": checksums, "cases": cases, "passed_over": self.passed_over}))
 
     def plot(self, ax: Axes | None = None, hedge: str | None = None, figure: str = "fair") -> Axes:
         """One figure of one hedge against the first key, with a line for each setting of the others."""
@@ -139,29 +148,35 @@ def sweep(
 ) -> Sweep:
     """Run a deal for every combination of some dotted keys' values, all with the same seed.
 
-    Cases that differ only in contract terms, pricing or capital share one simulation.
+    Cases that differ only in contract terms, pricing or capital share one simulation. An impossible case is passed
+    over with its reason, unless all are impossible.
     """
     grid = _checked(grid)
     settings = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    run = _Run(settings, {"workers": workers, "client": client, "progress": progress})
     groups: dict[str, dict[int, Deal]] = {}
-    for at, changes in enumerate(settings):
-        with within(_describe(changes)):
-            case = deal.changed(changes)
-        groups.setdefault(case.tables.model_dump_json(exclude=_READ_FROM_OUTCOMES), {})[at] = case
-    cases: dict[int, Case] = {}
-    simulations = 0
-    with kept_warnings() as remarks:
+    # Each warning is issued below, once the cases that it concerns are known.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LongevityWarning)
+        for at, changes in enumerate(settings):
+            with run.case(at):
+                case = deal.changed(changes)
+                groups.setdefault(case.tables.model_dump_json(exclude=_READ_FROM_OUTCOMES), {})[at] = case
         for group in groups.values():
             inputs, markets = Inputs(deal.folder), dict[object, dict[int, Setup]]()
             for at, case in group.items():
-                with within(_describe(settings[at])):
+                with run.case(at):
                     setup = set_up(case, inputs)
-                # A contract on younger ages widens an automatic window, and so has a market of its own.
-                markets.setdefault(setup.market, {})[at] = setup
+                    # A contract on younger ages widens an automatic window, and so has a market of its own.
+                    markets.setdefault(setup.market, {})[at] = setup
             for setups in markets.values():
-                cases |= _run_together(setups, settings, workers=workers, client=client, progress=progress)
-            simulations += len(markets)
-    return Sweep(deal, grid, [cases[at] for at in range(len(settings))], simulations, remarks)
+                run.together(setups)
+    if not run.cases:
+        raise InputError(f"{_describe(settings[0])}: {run.reasons[0]}")
+    with kept_warnings() as remarks:
+        run.warn(grid)
+    passed_over = [{"settings": settings[at], "reason": reason} for at, reason in sorted(run.reasons.items())]
+    return Sweep(deal, grid, [run.cases[at] for at in sorted(run.cases)], run.simulations, remarks, passed_over)
 
 
 def _checked(grid: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
@@ -176,24 +191,78 @@ def _describe(changes: Mapping[str, Any]) -> str:
     return "With " + ", ".join(f"{key} = {value}" for key, value in changes.items())
 
 
-def _run_together(setups: Mapping[int, Setup], settings: Sequence[Mapping[str, Any]], **where: Any) -> dict[int, Case]:
-    """Cases on one market and book. Each distinct contract is simulated once."""
-    contracts: dict[str, Contract] = {}
-    simulated_as: dict[str, str] = {}
-    names: dict[int, dict[str, str]] = {at: {} for at in setups}
-    for at, setup in setups.items():
-        for hedge in setup.deal.tables.hedges:
-            name = hedge.label
-            while name in contracts:
-                name = f"{name} ({_describe(settings[at]).lower()})"
-            names[at][hedge.label] = name = simulated_as.setdefault(hedge.model_dump_json(), name)
-            contracts.setdefault(name, setup.contracts[hedge.label])
-    with within(_describe(settings[next(iter(setups))]) if len(setups) == 1 else "In the sweep"):
-        outcomes = simulate_deal(next(iter(setups.values())), contracts, **where)
-    cases = {}
-    for at, setup in setups.items():
-        with within(_describe(settings[at])):
-            result = read_outcomes(setup, outcomes.only(names[at]))
-        hedges = {name: result.headline(name) for name in result.quotes}
-        cases[at] = Case(settings[at], result.liability if setup.book else {}, hedges, result.to_dict())
-    return cases
+@dataclass
+class _Run:
+    """A sweep under way. Cases are known by their position in ``settings``."""
+
+    settings: Sequence[Mapping[str, Any]]
+    where: Mapping[str, Any]
+    cases: dict[int, Case] = field(default_factory=dict)
+    reasons: dict[int, str] = field(default_factory=dict)
+    heard: dict[int, list[Note]] = field(default_factory=dict)
+    simulations: int = 0
+
+    @contextmanager
+    def case(self, at: int) -> Iterator[None]:
+        """Keep one case's warnings, and the reason if it is impossible."""
+        with listening() as notes:
+            try:
+                yield
+            except InputError as error:
+                self.reasons[at] = str(error)
+        self.heard.setdefault(at, []).extend(notes)
+
+    def together(self, setups: Mapping[int, Setup]) -> None:
+        """Cases on one market and book. Each distinct contract is simulated once."""
+        contracts, names = self._contracts(setups)
+        try:
+            with listening() as notes:
+                outcomes = simulate_deal(next(iter(setups.values())), contracts, **self.where)
+        except InputError as error:
+            if len(setups) == 1:
+                self.reasons |= dict.fromkeys(setups, str(error))
+                return
+            # Halving finds the impossible cases in few simulations.
+            cases = list(setups.items())
+            self.together(dict(cases[: len(cases) // 2]))
+            self.together(dict(cases[len(cases) // 2 :]))
+            return
+        self.simulations += 1
+        known = {note for at in setups for note in self.heard[at]}
+        for at, setup in setups.items():
+            self.heard[at] += [note for note in notes if note not in known]
+            with self.case(at):
+                result = read_outcomes(setup, outcomes.only(names[at]))
+            if at not in self.reasons:
+                hedges = {name: result.headline(name) for name in result.quotes}
+                book, own = result.liability if setup.book else {}, list(dict.fromkeys(self.heard[at]))
+                self.cases[at] = Case(self.settings[at], book, hedges, result.to_dict(), own)
+
+    def _contracts(self, setups: Mapping[int, Setup]) -> tuple[dict[str, Contract], dict[int, dict[str, str]]]:
+        """The distinct contracts, and each case's names for them."""
+        contracts: dict[str, Contract] = {}
+        simulated_as: dict[str, str] = {}
+        names: dict[int, dict[str, str]] = {at: {} for at in setups}
+        for at, setup in setups.items():
+            for hedge in setup.deal.tables.hedges:
+                name = hedge.label
+                while name in contracts:
+                    name = f"{name} ({_describe(self.settings[at]).lower()})"
+                names[at][hedge.label] = name = simulated_as.setdefault(hedge.model_dump_json(), name)
+                contracts.setdefault(name, setup.contracts[hedge.label])
+        return contracts, names
+
+    def warn(self, grid: Mapping[str, Sequence[Any]]) -> None:
+        for at, reason in sorted(self.reasons.items()):
+            Code.LEFT_OUT.warn(f"{_describe(self.settings[at])}, the case is passed over. {reason}")
+        for note in dict.fromkeys(note for at in sorted(self.cases) for note in self.heard[at]):
+            concerned = [at for at in sorted(self.cases) if note in self.heard[at]]
+            note.code.warn(note if len(concerned) == len(self.cases) else f"{self._named(concerned, grid)}: {note}")
+
+    def _named(self, cases: Sequence[int], grid: Mapping[str, Sequence[Any]]) -> str:
+        """Some cases in words: by one key's values if that tells them from the rest, or else one by one."""
+        for key, values in grid.items():
+            own = [value for value in values if any(self.settings[at][key] == value for at in cases)]
+            if all((self.settings[at][key] in own) == (at in cases) for at in self.cases):
+                return f"With {key} = {' or '.join(map(str, own))}"
+        return "With " + "; or ".join(_describe(self.settings[at]).removeprefix("With ") for at in cases)

@@ -64,7 +64,7 @@ class Scenario:
         real_only: bool = False,
     ) -> None:
         self.unshocked, self.index, self.first_year, self.shock = paths, index, first_year, shock
-        self.chance, self.real_only = chance, real_only
+        self.chance, self.real_only, self.elapsed = chance, real_only, 0.0
         self._force, self._pensions, self._published = force, pensions, published or {}
         self._known: dict[Hashable, Any] = {}
         years = np.arange(paths.first_year, paths.last_year + 1) - first_year
@@ -80,6 +80,12 @@ class Scenario:
         kept: dict[str, Any] = {"chance": self.chance, "real_only": self.real_only, "force": self._force}
         kept |= {"pensions": self._pensions, "published": self._published}
         return Scenario(paths or self.unshocked, self.index, self.first_year, self.shock, **kept | changes)
+
+    def begun(self, elapsed: float, paths: Paths, index: Index, first_year: int, shock: Shock | None) -> Scenario:
+        """A block for a cover that began ``elapsed`` years earlier, whose books bear the same risks as in this one."""
+        earlier = Scenario(paths, index, first_year, shock, force=self._force, pensions=self._pensions)
+        earlier.elapsed = elapsed
+        return earlier
 
     def of(self, population: str | None) -> Scenario:
         """The same block for a further population, or this one if none is named."""

@@ -74,15 +74,17 @@ def compare_models(
     """
     if not models or OWN in models:
         raise InputError(f"Give at least one model to compare, with a name other than '{OWN}'.")
-    runs = {OWN: outcomes}
-    for name, model in models.items():
-        market = replace(outcomes.market, mortality=model)
-        payoffs = _payoffs_in(market, outcomes)
-        series = one_pass(payoffs, market, market.scenarios, outcomes.simulation, name)
-        series = {key: each.on_terms_of(outcomes.series[key]) for key, each in series.items()}
-        runs[name] = Outcomes(market, outcomes.book, outcomes.simulation, series)
+    runs = {OWN: outcomes} | {name: under_model(outcomes, model, name) for name, model in models.items()}
     figures = {name: _figures(run, principle) for name, run in runs.items()}
     return ModelRisk(figures, {name: run.market.scenarios.assumptions() for name, run in runs.items()}, {})
+
+
+def under_model(outcomes: Outcomes, model: Fit | Scenarios, label: str) -> Outcomes:
+    """The contracts as struck, under another model of the main population."""
+    market = replace(outcomes.market, mortality=model)
+    series = one_pass(_payoffs_in(market, outcomes), market, market.scenarios, outcomes.simulation, label)
+    series = {key: each.on_terms_of(outcomes.series[key]) for key, each in series.items()}
+    return Outcomes(market, outcomes.book, outcomes.simulation, series)
 
 
 def _payoffs_in(market: Market, outcomes: Outcomes) -> dict[str, ResolvedContract]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any
 
 from hedging.capital.balance_sheet import BalanceSheet
@@ -46,11 +47,11 @@ class Panel:
 def deal_summary(result: DealResult) -> list[Panel]:
     """What ``longevity quote`` prints: one screen, and then whatever else the deal asked for."""
     money, labels = Money.of(result), short_names(result.quotes)
-    panels = [_about(result, money), *_panels(_hedges(result), money, labels)]
+    panels = [_about(result, money), *panels_of(_hedges(result), money, labels)]
     for table in _asked(result):
         unit = table.unit(money)
         titled = table if unit in ("", money.label) else replace(table, title=f"{table.title}, in {unit}")
-        panels += _panels(titled, money, labels)
+        panels += panels_of(titled, money, labels)
     panels += [Panel(notes=[f"{label} is {name}" for name, label in labels.items() if label != name])]
     notes = [*_on_one_year(result, money), *_on_capital(result), *result.notes]
     return [panel for panel in (*panels, Panel(notes=notes)) if panel.rows or panel.notes]
@@ -97,14 +98,14 @@ def _asked(result: DealResult) -> list[ReportTable]:
     return [table for table in tables if table]
 
 
-def _panels(table: ReportTable, money: Money, labels: Mapping[str, str]) -> list[Panel]:
+def panels_of(table: ReportTable, money: Money, labels: Mapping[str, str] = MappingProxyType({})) -> list[Panel]:
     """A table as text, in as many parts as it takes to fit the screen."""
 
     def lines(part: ReportTable) -> list[list[str]]:
         rows = [part.header or [""] * len(part.rows[0]), *part.rows]
         return [[labels.get(text := shown(entry, money), text) for entry in row] for row in rows]
 
-    widths = [max(map(len, column)) + 2 for column in zip(*lines(table), strict=True)]
+    widths = [max(map(len, "\n".join(column).split("\n"))) + 2 for column in zip(*lines(table), strict=True)]
     parts = table.split(widths, COLUMNS + 2)
     return [Panel(part.title, lines(part)[0], lines(part)[1:], part.notes, part.labels) for part in parts]
 
@@ -252,7 +253,9 @@ def sweep_summary(result: Sweep) -> list[Panel]:
         *dict.fromkeys(note for case in result.cases for note in case.figures["notes"]),
     ]
     header = ["hedge", *("\n".join(key.split(".")[-2:]) for key in keys), "fair", *(c[0] for c in columns.values())]
-    return [Panel("", header, rows, notes, 1 + len(keys))]
+    if result.passed_over:
+        notes.insert(2, f"{len(result.passed_over)} more could not be quoted. A warning gives each one's reason.")
+    return panels_of(ReportTable("", header, rows, notes, 1 + len(keys)), money)
 
 
 def _lines(cases: Sequence[Case], keys: Sequence[str], hedge: str) -> list[tuple[tuple[str, ...], dict[str, Any]]]:

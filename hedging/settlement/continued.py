@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -118,21 +119,22 @@ class RealisedHistory:
 
         def build() -> Scenario:
             paths, chance = self.joined(scenario.unshocked), scenario.chance
-            return self.record.scenario(paths, self.later_year, scenario.shock, chance=chance, pensions=self._pensions)
+            pensions = partial(self._pensions, scenario)
+            return self.record.scenario(paths, self.later_year, scenario.shock, chance=chance, pensions=pensions)
 
         return scenario.once((self, scenario.chance), build)
 
     def joined(self, later: Paths) -> Paths:
         return Paths.together({name: _after(past, later.of(name)) for name, past in self.past.items()})
 
-    def _pensions(self, scenario: Scenario, schedule: Schedule, chance: bool) -> FloatArray:
+    def _pensions(self, later: Scenario, scenario: Scenario, schedule: Schedule, chance: bool) -> FloatArray:
         survivors, shock = self.survivors[schedule], scenario.shock
         if shock is not None:
             # The book counts its years of cover from inception, and a shock from the later date.
             # What is left of the current year of cover all lies after that date, so it is shocked in full.
             starts = (start + survivors.elapsed if start else int(survivors.elapsed) for start in shock.starts)
             shock = replace(shock, starts=tuple(starts))
-        since = Scenario(scenario.unshocked, scenario.index, self.first_year, shock)
+        since = later.begun(survivors.elapsed, scenario.unshocked, scenario.index, self.first_year, shock)
         return scenario.once(("survivors", schedule, chance), lambda: survivors.pensions(since, chance))
 
 

@@ -100,51 +100,54 @@ def mark_to_model(
     The ``principle`` and the ``simulation`` default to inception's. ``inflation`` is a new curve of zero-coupon
     inflation rates, whose first year is the next pension increase; with several indices, one under each name.
     """
-    inception, on = in_force.market, market.valuation_date
-    if on != actuals.date or on < inception.valuation_date:
-        raise InputError(
-            f"The later market is dated {on} and the actuals {actuals.date}. Give both the same date, which is not "
-            f"before inception on {inception.valuation_date}."
-        )
     principle, first = principle or in_force.principle, in_force.simulation
     simulation = simulation or replace(first, scenarios=market.sample_size(first.scenarios))
-    check_fixings(actuals, list(in_force.hedges))
-    record, pensions = (
-        Record.of(inception, actuals, market.first_year - 1),
-        ActualPensions(in_force, actuals, True, inflation),
-    )
-    running, fixed = {}, {}
-    for name, hedge in in_force.hedges.items():
-        if (later := hedge.pays(on + timedelta(1), date.max)).any():
-            with within(f"Hedge '{name}'"):
-                for schedule in hedge.payoff.books:
-                    pensions.ledger(schedule)
-                running[name] = with_fixings(name, hedge.payoff, inception, actuals)
-                fixed[name] = pensions.fixed_leg(hedge)[later]
+    legs, notes = still_to_pay(in_force, actuals, market, inflation)
     figures: dict[str, Mapping[str, Estimate | float]] = {
         name: dict.fromkeys(_FIGURES, 0.0) for name in in_force.hedges
     }
-    if running:
-        survivors = {schedule: Survivors.of(ledger, inception) for schedule, ledger in pensions.ledgers.items()}
-        so_far = RealisedHistory.of(inception, market, record, survivors)
-        remainders = {name: _remainder(payoff, so_far, on) for name, payoff in running.items()}
-        outcomes = Outcomes(
-            market, None, simulation, one_pass(remainders, market, market.scenarios, simulation, "Scenarios")
-        )
-        priced = principle.payments(outcomes)
-        figures |= {name: _figures(outcomes.hedge(name), priced[name], fixed[name]) for name in running}
-    pensions.experience(None)
+    if legs:
+        floating = {name: payoff for name, (payoff, _) in legs.items()}
+        series = one_pass(floating, market, market.scenarios, simulation, "Scenarios")
+        priced = principle.payments(Outcomes(market, None, simulation, series))
+        figures |= {name: _figures(series[name], priced[name], fixed) for name, (_, fixed) in legs.items()}
     assumptions = {
         **market.assumptions(),
-        "index": inception.index.assumptions(),
+        "index": in_force.market.index.assumptions(),
         "pricing": principle.assumptions(),
         "simulation": {"scenarios": simulation.scenarios, "seed": simulation.seed},
         "inflation_curve": inflation,
         "actuals": actuals.assumptions(),
         "inception": in_force.assumptions(),
     }
-    notes = [*in_force.notes(), *record.notes, *pensions.notes(), *_notes(market, record, pensions)]
-    return Mark(on, figures, notes, plain(assumptions))
+    return Mark(market.valuation_date, figures, notes, plain(assumptions))
+
+
+def still_to_pay(
+    in_force: InForce, actuals: Actuals, market: Market, inflation: Curves | None
+) -> tuple[dict[str, tuple[ResolvedContract, FloatArray]], list[str]]:
+    """The floating and the fixed leg after the ``market``'s date, of each hedge that still runs, and notes on them."""
+    inception, on = in_force.market, market.valuation_date
+    if on != actuals.date or on < inception.valuation_date:
+        raise InputError(
+            f"The later market is dated {on} and the actuals {actuals.date}. Give both the same date, which is not "
+            f"before inception on {inception.valuation_date}."
+        )
+    check_fixings(actuals, list(in_force.hedges))
+    record = Record.of(inception, actuals, market.first_year - 1)
+    pensions, running, legs = ActualPensions(in_force, actuals, True, inflation), {}, {}
+    for name, hedge in in_force.hedges.items():
+        if (later := hedge.pays(on + timedelta(1), date.max)).any():
+            with within(f"Hedge '{name}'"):
+                for schedule in hedge.payoff.books:
+                    pensions.ledger(schedule)
+                running[name] = with_fixings(name, hedge.payoff, inception, actuals), pensions.fixed_leg(hedge)[later]
+    if running:
+        survivors = {schedule: Survivors.of(ledger, inception) for schedule, ledger in pensions.ledgers.items()}
+        so_far = RealisedHistory.of(inception, market, record, survivors)
+        legs = {name: (_remainder(payoff, so_far, on), fixed) for name, (payoff, fixed) in running.items()}
+    pensions.experience(None)
+    return legs, [*in_force.notes(), *record.notes, *pensions.notes(), *_notes(market, record, pensions)]
 
 
 def _figures(outcome: Outcome, priced: FloatArray, fixed: FloatArray) -> dict[str, Estimate | float]:

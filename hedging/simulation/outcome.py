@@ -113,8 +113,13 @@ class Outcome:
         ends = np.array([each.limits() for each in self.restruck or [self.payoff]])
         return ends[:, 0], ends[:, 1]
 
+    def among(self, kept: BoolArray) -> BoolArray:
+        """The scenarios that a row reads, given its half of them."""
+        return kept
+
     def values_in(self, row: int, kept: BoolArray) -> FloatArray:
         """The present values in a row's scenarios, on that row's terms."""
+        kept = self.among(kept)
         if self.restruck is None or self.sample is None:
             return np.asarray(self.values[kept] * self.resized[row])
         return np.asarray(self.restruck[row].leg(self.sample[kept]) @ self.discount * self.resized[row])

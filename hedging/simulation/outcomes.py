@@ -22,7 +22,7 @@ from hedging.replicates import ROWS, estimate
 from hedging.simulation.blocks import Draw, Pass, Simulation, simulating
 from hedging.simulation.outcome import Outcome, one_pass
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, check_kind, unknown
+from indices.errors import Code, InputError, check_kind, remembered, unknown
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 from indices.results import Result
@@ -85,10 +85,7 @@ class Outcomes(Result):
             whole, names = self._whole
             found = whole.shared(key, compute)
             return {new: found[old] for new, old in names.items() if old in found}
-        if key not in self._known:
-            self._known[key] = compute(self)
-        known: Mapping[str, _T] = self._known[key]
-        return known
+        return remembered(self._known, key, lambda: compute(self))
 
     def new_pass(self, label: str, draw: Draw | None = None, scenarios: int | None = None) -> Pass:
         """Another pass: by default over the same scenarios, or over the first so many."""
@@ -129,17 +126,17 @@ class Outcomes(Result):
     def shocked(self, shock: Shock) -> Mapping[str, FloatArray]:
         """Each series' floating leg on the central projection under a shock, by the shock's start and date."""
 
-        return {name: self.series[name].payoff.leg(seen) for name, seen in self._observed_under(shock).items()}
+        return {name: self.series[name].payoff.leg(seen) for name, seen in self.observed_under(shock).items()}
 
     def gains(self, shock: Shock) -> Mapping[str, FloatArray]:
         """Each series' ``Outcome.gains`` under a shock, by row, the shock's start and date."""
 
         def compute(whole: Outcomes) -> dict[str, FloatArray]:
-            return {name: whole.series[name].gains(seen) for name, seen in whole._observed_under(shock).items()}
+            return {name: whole.series[name].gains(seen) for name, seen in whole.observed_under(shock).items()}
 
         return self.shared(("gains", shock), compute)
 
-    def _observed_under(self, shock: Shock) -> Mapping[str, FloatArray]:
+    def observed_under(self, shock: Shock) -> Mapping[str, FloatArray]:
         def compute(whole: Outcomes) -> dict[str, FloatArray]:
             market = whole.market
             year, elapsed = first_year(market.valuation_date)

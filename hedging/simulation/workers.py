@@ -13,6 +13,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeAlias, TypeVar
 
@@ -41,7 +43,7 @@ def on_threads(job: Callable[..., _R], blocks: Iterable[Block], workers: int | N
     _keep_freed_memory()
     workers = workers or _cores()
     with one_blas_thread(), ThreadPoolExecutor(workers) as pool:
-        yield from in_order((pool.submit(job, *block) for block in blocks), 2 * workers)
+        yield from in_order((pool.submit(copy_context().run, partial(job, *block)) for block in blocks), 2 * workers)
 
 
 def _keep_freed_memory() -> None:

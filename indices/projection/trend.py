@@ -14,6 +14,7 @@ from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import Code, InputError, check_number, check_rate, check_whole, choice
 from indices.models.trend.model import TrendFit
 from indices.models.trend.readings import cell_precision, errors_of
+from indices.models.trend.settings import Settings
 from indices.models.trend.system import SHARES, blocks
 from indices.projection.convergence import FULL_RATE_TO
 from indices.projection.outside import NO_IMPROVEMENT_FROM, Closure
@@ -282,24 +283,29 @@ class TrendProjection(Projection, of=TrendFit):
         """The two parts of the pandemics that start in some years ahead, by scenario, year and part."""
         if not self.fit.model.pandemics:
             return None
-        settings, share, count = self.fit.settings, self.fit.model.lasting_share, max(end - first, 0)
-        starts = (
-            worldwide(seed, "pandemics", np.random.Generator.random, (count, size, 1)) < settings.pandemic_frequency
-        )
-        sizes = starts * worldwide(seed, "pandemic sizes", np.random.Generator.standard_exponential, (count, size, 2))
-        since = np.arange(years)[:, None] - np.arange(first, first + count)
-        left = (since >= 0) * (share + (1 - share) * settings.pandemic_fade ** np.abs(since))
-        return np.asarray(left @ sizes.swapaxes(0, 1))
+        return outbreaks(self.fit.settings, self.fit.model.lasting_share, size, range(first, end), years, seed)
 
-    def _forces(self, knots: FloatArray, outbreaks: FloatArray | None = None) -> Mapping[Sex, FloatArray]:
+    def _forces(self, knots: FloatArray, struck: FloatArray | None = None) -> Mapping[Sex, FloatArray]:
         force, flat = {}, knots.reshape(-1, knots.shape[2])
         for sex, loadings in self._loadings.items():
             logs = (flat @ loadings).reshape(*knots.shape[:2], loadings.shape[1])
             logs += self._offsets[sex][: knots.shape[1]]
-            if outbreaks is not None:
-                logs += outbreaks @ self.fit.settings.pandemic_loadings(np.arange(self.fit.data.ages[0], LAST_AGE, 1.0))
+            if struck is not None:
+                logs += struck @ self.fit.settings.pandemic_loadings(np.arange(self.fit.data.ages[0], LAST_AGE, 1.0))
             force[sex] = np.exp(logs, out=logs)
         return force
+
+
+def outbreaks(
+    settings: Settings, lasting: float, size: int, starting: range, years: int, seed: np.random.SeedSequence
+) -> FloatArray:
+    """The two parts of the pandemics ``starting`` in some years ahead, by scenario, year and part."""
+    shape = len(starting), size
+    starts = worldwide(seed, "pandemics", np.random.Generator.random, (*shape, 1)) < settings.pandemic_frequency
+    sizes = starts * worldwide(seed, "pandemic sizes", np.random.Generator.standard_exponential, (*shape, 2))
+    since = np.arange(years)[:, None] - np.array(starting, int)
+    left = (since >= 0) * (lasting + (1 - lasting) * settings.pandemic_fade ** np.abs(since))
+    return np.asarray(left @ sizes.swapaxes(0, 1))
 
 
 def _quantile(level: float, scale_sd: float) -> float:
@@ -339,13 +345,11 @@ class _Revised(Revisions):
         knots, later = np.repeat(source._expected[:, :years], size, axis=0), years - done
         knots[:, done - 1] += self.surprise
         knots[:, done:] += source._priced(self._of_revision.expected(self.revision, later), done)
-        outbreaks = source._outbreaks(size, done - 1, done, years, self.seed)
+        struck = source._outbreaks(size, done - 1, done, years, self.seed)
         if seed is not None:
             # A child seed, so that passing the seed of the revision again does not repeat its shock.
             child = spawned(seed, source.first_year + done - 1)
             knots[:, done:] += source._departures(source._surprises(done, later), size, later, later, child)
-            if outbreaks is not None:
-                outbreaks = outbreaks + np.asarray(source._outbreaks(size, done, years, years, child))
-        return source._finished(
-            source._forces(knots[:, :wanted], None if outbreaks is None else outbreaks[:, :wanted]), seed
-        )
+            if struck is not None:
+                struck = struck + np.asarray(source._outbreaks(size, done, years, years, child))
+        return source._finished(source._forces(knots[:, :wanted], None if struck is None else struck[:, :wanted]), seed)

@@ -56,6 +56,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
         blocks += [relief(held), *_haircut_parts(held), _worth(held), _break_even(held)]
     for name, each in held.items():
         blocks += [Heading(f"Solvency bridge: {name}"), _bridge(each), _waterfall(each.solvency, money)]
+        blocks += [_relief_by_year(each.solvency, money)] if each.solvency.reference_scr["released"].any() else []
     if (ages := capital.by_age) is not None:
         chart = Chart(lambda ax: ages.plot(ax).set_ylabel("Share of the best estimate"), _WHISKERS)
         blocks += [Heading("Capital by age"), by_age(ages), chart]
@@ -163,6 +164,14 @@ def _waterfall(solvency: Solvency, money: Money) -> Chart:
         ax.set_xticklabels(steps, rotation=35, ha="right", rotation_mode="anchor")
 
     return Chart(draw, _WHISKERS, half=True, height=3.3)
+
+
+def _relief_by_year(solvency: Solvency, money: Money) -> Chart:
+    def draw(ax: Axes) -> None:
+        in_unit(retitle(solvency.plot_relief(ax), "SCR released in each year"), "y", money, "SCR")
+
+    caption = "The SCR behind the risk margin, before the hedge less after it, in money of each year."
+    return Chart(draw, f"{caption} {_WHISKERS}", height=2.4)
 
 
 def by_age(found: CapitalByAge) -> ReportTable:

@@ -104,7 +104,7 @@ def test_a_sweep_of_assumptions(small_deal, longevity, run_small):
     ("grid", "words"),
     [
         ({"simulation.seed": range(40), "hedges.swap.fee": [0.01] * 40}, "1,600 cases, and the limit is 1,000"),
-        ({"hedges.layer.attachment": [1.0, 1.2]}, "With hedges.layer.attachment = 1.2.*not above attachment"),
+        ({"hedges.layer.attachment": [1.2, 1.3]}, "With hedges.layer.attachment = 1.2.*not above attachment"),
         ({"hedges.swap.fee": []}, "list of values"),
     ],
 )
@@ -131,3 +131,26 @@ def test_a_sweep_prints_one_table_without_repeated_lines(small_deal, longevity):
     lines = [line.split()[:3] for line in longevity("sweep", small_deal, *grid).out.splitlines()[3:]]
     assert [line[1:] for line in lines if line[0] == "q"] == [["any", "eu-2016"], ["any", "uk"]]
     assert [line[1] for line in lines if line[0] == "swap"] == ["0.5", "0.5", "1", "1"]
+
+
+def test_a_sweep_passes_over_impossible_cases_and_names_those_that_a_warning_concerns(small_deal, longevity):
+    grid = {
+        "hedges.layer.attachment": [1.0, 1.06],
+        "hedges.layer.refit_years": [20, 200],
+        "hedges.q.fixed": [0.05, 0.04],
+    }
+    swept = hg.sweep(hg.read_deal(small_deal), grid)
+    assert [case.settings["hedges.layer.attachment"] for case in swept.cases] == [1.0] * 4
+    assert ["is not above attachment" in each["reason"] for each in swept.to_dict()["passed_over"]] == [True] * 4
+    (idle,) = (text for text in swept.warnings if "has no effect" in text)
+    assert idle.startswith("With hedges.layer.refit_years = 200: ")
+    assert [any("has no effect" in text for text in case.warnings) for case in swept.cases] == [
+        False,
+        False,
+        True,
+        True,
+    ]
+    vary = ["--vary", "capital.balance_sheet.own_funds=9e6,1e7", "--vary", "capital.balance_sheet.operational=1e5,2e5"]
+    printed = longevity("sweep", small_deal, *vary, "--vary", "capital.derivatives_in_risk_margin=true,false").out
+    assert "solvency" in printed
+    assert max(map(len, printed.splitlines())) <= 100

@@ -28,6 +28,19 @@ def test_a_deal_on_the_cluster_equals_the_local_one_bit_for_bit(client, longevit
     assert longevity(*settings, "--scheduler", client.scheduler.address).json == longevity(*settings).json
 
 
+def test_a_portfolio_on_the_cluster_equals_the_local_one(client, tmp_path):
+    (tmp_path / "term.csv").write_text("sex,age,term,sum_assured,premium,count\nm,60,3,100000,900,50\n")
+    positions = [{"name": "swap", "hedge": "swap"}, {"name": "term", "policies": str(tmp_path / "term.csv")}]
+    (tmp_path / "members.csv").write_text("sex,age,pension,count\nf,90,1000,50\n")
+    (deal := tmp_path / "deal.toml").write_text(
+        '[valuation]\ndate = 2012-12-31\n[curve]\nflat = 0.03\n[population]\nsample = "denmark"\n'
+        '[book]\nmembers = "members.csv"\n[[hedges]]\nname = "swap"\ntype = "longevity-swap"\nfee = 0.04\n'
+    )
+    tables = {"simulation": {"scenarios": 300}, "positions": [each | {"deal": str(deal)} for each in positions[::-1]]}
+    portfolio = hg.read_portfolio(tables)
+    assert hg.run_portfolio(portfolio, client=client).to_dict() == hg.run_portfolio(portfolio).to_dict()
+
+
 @pytest.mark.parametrize("joins_later", [False, True])
 def test_a_worker_of_another_release_is_refused(client, tmp_path, monkeypatch, joins_later):
     (record := tmp_path / "longevity_hedging-0.0.1.dist-info").mkdir()

@@ -1,0 +1,259 @@
+"""From a portfolio's positions to what each pays in the same scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from hedging.deal.deal import read_deal
+from hedging.deal.section import Inputs, file_format
+from hedging.deal.standing import Standing, hedge_of, market_alone, standing, valued_on
+from hedging.instruments.resolved import ResolvedContract
+from hedging.instruments.scenario import Scenario
+from hedging.portfolio.file import Portfolio, PositionSection
+from hedging.portfolio.life import LifeCover, read_policies
+from hedging.portfolio.populations import Population, Shared, World
+from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcome import Outcome, one_pass
+from hedging.simulation.outcomes import Outcomes, pensions_of
+from indices.errors import Code, InputError, within
+from indices.projection.joint import Joint
+from indices.projection.paths import Paths, spawned
+
+_OTHER_LIVES = 0x11FE
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What one position pays, before it is simulated. ``fixed`` is the present value of all that the hedger pays."""
+
+    section: PositionSection
+    deal: Standing
+    hedge: str | None
+    payoff: ResolvedContract
+    fixed: float
+    rate: float
+    cover: LifeCover | None = None
+
+    @property
+    def contract(self) -> Hashable:
+        """The same for both sides of one contract."""
+        section = self.section
+        return id(self.deal), self.hedge, section.policies, section.mortality_multiple, repr(section.format)
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A position in the joint simulation. ``lives`` numbers the members or policies whose own lifetimes it reads."""
+
+    source: Source
+    outcomes: Outcomes
+    series: str
+    lives: int | None
+
+    @property
+    def name(self) -> str:
+        return self.source.section.name
+
+    @property
+    def cover(self) -> LifeCover | None:
+        return self.source.cover
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.outcomes.series[self.series]
+
+    @property
+    def weight(self) -> float:
+        """The portfolio's loss, in its own currency, from one more unit of the floating leg."""
+        section = self.source.section
+        return section.share * self.source.rate * (1 if section.side == "taker" else -1)
+
+    @property
+    def on_lives(self) -> bool:
+        return self.lives is not None
+
+    @property
+    def offsets(self) -> Hashable:
+        """The same for positions between which there is no basis risk."""
+        return self.source.contract if self.lives is None else self.lives
+
+
+def read_sources(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any]) -> tuple[list[Source], str | None]:
+    """Each position's payments on its deal's own terms, and the portfolio's currency."""
+    sections, files = portfolio.tables.positions, {}
+
+    def place(section: PositionSection) -> str:
+        return f"{portfolio.name}, position '{section.name}'"
+
+    # Dates, currencies and policies are checked first, so that a fault in one does not wait for a simulation.
+    hedges, covers = {}, {}
+    for section in sections:
+        with within(place(section)):
+            path = inputs.path(section.deal).resolve()
+            files[section.name] = deal = inputs.once(lambda: replace(read_deal(path), name=section.deal), path)  # noqa: B023
+            if section.policies is not None:
+                on = valued_on(deal)
+                policies = read_policies(inputs.path(section.policies), on, file_format(section.format))
+                covers[section.name] = LifeCover.of(policies, on, section.mortality_multiple)
+            elif not section.book:
+                hedges[section.name] = hedge_of(deal, section.hedge)
+    with within(portfolio.name):
+        _check_dates({name: valued_on(deal) for name, deal in files.items()})
+        currency, rates = _rates(portfolio, {name: deal.tables.valuation.currency for name, deal in files.items()})
+    sources, deals = [], {}
+    for section in sections:
+        deal, hedge, cover = files[section.name], hedges.get(section.name), covers.get(section.name)
+        own = [name for name, other in files.items() if other is deal]
+        with within(place(section)):
+            key = deal, cover is None
+            if key not in deals and cover is None:
+                deals[key] = standing(deal, [hedges[name] for name in own if name in hedges], where)
+            elif key not in deals:
+                deals[key] = market_alone(
+                    deal, min(int(covers[each].cells["age"].min()) for each in own if each in covers)
+                )
+            payoff, fixed = deals[key].legs[hedge] if hedge else (_own_book(deals[key], cover), 0.0)
+            if section.price is not None and deals[key].running:
+                raise InputError(f"{deal.name} is running, so its price is agreed already. Remove price.")
+        sources.append(Source(section, deals[key], hedge, payoff, fixed, rates[section.name], cover))
+    return sources, currency
+
+
+def _own_book(deal: Standing, cover: LifeCover | None) -> ResolvedContract:
+    if cover is not None:
+        if (age := cover.cells["age"].min()) < (first := deal.market.central(deal.market.first_year).first_age):
+            raise InputError(
+                f"A policy is on a life aged {age}, but the population's rates start at {first}. Name a deal whose "
+                "data reach that age."
+            )
+        return cover.contract()
+    if deal.setup.book is None or deal.running:
+        fault = "has no [book]" if deal.setup.book is None else "has its members as they were at inception"
+        raise InputError(f"{deal.setup.deal.name} {fault}. Name a deal with today's members, or one of its hedges.")
+    return pensions_of(deal.market.schedule(deal.setup.book))
+
+
+def _check_dates(dates: Mapping[str, date]) -> None:
+    first = next(iter(dates))
+    for name, day in dates.items():
+        if day != dates[first]:
+            raise InputError(
+                f"Position '{first}' is valued on {dates[first]}, and '{name}' on {day}. Give the deals one valuation "
+                "date. An earlier deal enters at its mark: give it [settlement] with that date as end, and a mark."
+            )
+
+
+def _rates(portfolio: Portfolio, currencies: Mapping[str, str | None]) -> tuple[str | None, dict[str, float]]:
+    given, named = portfolio.tables.exchange_rates, sorted({each for each in currencies.values() if each})
+    if (own := portfolio.tables.currency) is None and (named[1:] or given):
+        raise InputError(
+            f"The deals are in {' and '.join(named) or 'no named currency'}. Give the portfolio's currency, and in "
+            "[exchange_rates] the worth in it of one unit of each other."
+        )
+    own = own or next(iter(named), None)
+    if given.get(own or "", 1.0) != 1:
+        raise InputError(f"The portfolio's own currency {own} has an exchange rate other than 1. Remove it.")
+    for name, currency in currencies.items():
+        if currency is None and (set(named) - {own}):
+            raise InputError(f"The deal of position '{name}' names no currency, and the others differ. Give it one.")
+        if currency not in (None, own, *given):
+            raise InputError(
+                f"Position '{name}' is in {currency}, which has no exchange rate. In [exchange_rates], give "
+                f"{currency} = the {own} that one {currency} is worth."
+            )
+        if currency is None and own is not None:
+            Code.ASSUMED.warn(f"The deal of position '{name}' names no currency, so it is taken to be in {own}.")
+    for currency in sorted(given.keys() - {own, *named}):
+        Code.NO_EFFECT.warn(f"The exchange rate of {currency} has no effect, because no deal is in that currency.")
+    return own, {name: given.get(currency or "", 1.0) for name, currency in currencies.items()}
+
+
+def simulated(
+    sources: Sequence[Source], simulation: Simulation, pandemics: bool
+) -> tuple[list[Held], World, list[str]]:
+    """The positions in one world's scenarios, and notes on the deals that take another's scatter."""
+    populations = {deal: _populations(deal) for deal in dict.fromkeys(source.deal for source in sources)}
+    world = World.of([each for own in populations.values() for each in own], pandemics)
+    lives, held, notes = _lives(sources), dict[Source, Held](), []
+    for deal, own in populations.items():
+        shared = Shared(world, deal.market.scenarios, own)
+        notes += [
+            f"{each.deal} models '{each.name}' otherwise than {world.leaders[each.name].deal}. It keeps its own best "
+            "estimate, and takes that deal's scenarios around it."
+            for each in shared.followers
+        ]
+        market, mine = deal.market.with_scenarios(shared), [source for source in sources if source.deal is deal]
+        first = {source.contract: source for source in reversed(mine)}
+        payoffs = {each.section.name: _on_lives(each.payoff, lives[each]) for each in first.values()}
+        with within(deal.setup.deal.name):
+            series = one_pass(payoffs, market, shared, simulation, deal.setup.deal.name)
+        outcomes = Outcomes(market, None, simulation, series)
+        held |= {each: Held(each, outcomes, first[each.contract].section.name, lives[each]) for each in mine}
+    return [held[source] for source in sources], world, notes
+
+
+def _populations(deal: Standing) -> list[Population]:
+    scenarios = deal.market.scenarios
+    parts = scenarios.parts if isinstance(scenarios, Joint) else {"": scenarios}
+    return [
+        Population(deal.setup.deal.name, label, deal.setup.fitted[label].data, part) for label, part in parts.items()
+    ]
+
+
+def _lives(sources: Sequence[Source]) -> dict[Source, int | None]:
+    """A number for each set of people. Two books are on the same if most of the smaller's members are in the other."""
+    groups: list[list[pd.Index]] = []
+    numbers: dict[Source, int | None] = {}
+    for source in sources:
+        if (people := _people(source)) is None:
+            numbers[source] = None
+            continue
+        same = (at for at, group in enumerate(groups) if any(_mostly_shared(people, other) for other in group))
+        if (at := next(same, len(groups))) == len(groups):
+            groups.append([])
+        groups[at].append(people)
+        numbers[source] = at
+    return numbers
+
+
+def _people(source: Source) -> pd.Index | None:
+    if source.cover is not None:
+        cover = source.cover
+        return pd.Index([hash((cover.cell.tobytes(), cover.term.tobytes(), cover.sum_assured.tobytes()))])
+    if not source.payoff.books:
+        return None
+    setup = source.deal.setup
+    book = getattr(setup.contracts.get(source.hedge or ""), "book", setup.book)
+    assert book is not None
+    frame, population = book.members.frame, setup.fitted[book.population or ""].data.name
+    known_by = frame[["id", "sex", "birth_date" if "birth_date" in frame else "age"]]
+    people: pd.Index = pd.Index(
+        pd.util.hash_pandas_object(known_by.assign(population=population), index=False).unique()
+    )
+    return people
+
+
+def _mostly_shared(one: pd.Index, other: pd.Index) -> bool:
+    return 2 * len(one.intersection(other)) > min(len(one), len(other))
+
+
+def _on_lives(payoff: ResolvedContract, lives: int | None) -> ResolvedContract:
+    """Lifetimes are drawn by id, so other people with the same ids need other random numbers."""
+    return payoff.seen_through(partial(of_lives, lives=lives)) if lives else payoff
+
+
+def of_lives(scenario: Scenario, lives: int | None) -> Scenario:
+    if not lives or scenario.unshocked.seed is None:
+        return scenario
+    return scenario.once((lives, scenario.chance), lambda: scenario.varied(_reseeded(scenario.unshocked, lives)))
+
+
+def _reseeded(paths: Paths, lives: int) -> Paths:
+    seed = paths.seed and spawned(spawned(paths.seed, _OTHER_LIVES), lives)
+    return replace(paths, seed=seed, others={name: _reseeded(each, lives) for name, each in paths.others.items()})

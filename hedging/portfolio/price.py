@@ -1,0 +1,248 @@
+"""A price built up from the taker's own view of mortality, its expenses, and the return on its capital."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.capital.balance_sheet import BalanceSheet
+from hedging.capital.charts import waterfall
+from hedging.capital.methods import payment_times
+from hedging.capital.what_if import bridges
+from hedging.deal.model import with_what_ifs
+from hedging.instruments.resolved import Term
+from hedging.portfolio.file import PriceSection
+from hedging.portfolio.positions import Source
+from hedging.pricing.legs import Legs
+from hedging.pricing.model_risk import under_model
+from hedging.pricing.principles import PRINCIPLES
+from hedging.pricing.quote import quotes
+from hedging.replicates import Figure, estimate, figure, quotient
+from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcome import Outcome, one_pass
+from hedging.simulation.outcomes import LIABILITY, Outcomes, pensions_of
+from indices.charts.style import Axes, chart, footnote, money_ticks
+from indices.conventions import FloatArray
+from indices.errors import Code, InputError, with_code
+from indices.estimate import Estimate, amount, formatted, percent
+from indices.results import Result, error_columns, plain, with_errors
+
+PARTS = {
+    "expected": "Expected payments",
+    "own_view": "Own view of mortality",
+    "expenses": "Expenses",
+    "cost_of_capital": "Cost of capital",
+    "profit": "Profit",
+}
+_RUN_OFF = 1e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BuiltUpPrice(Result):
+    """A taker's ``price`` for one position, in the deal's currency and in the ``term`` that the contract is quoted in.
+
+    ``parts`` add up to the price, and ``values`` are the same parts as present values. ``capital`` is by year. A
+    return is yearly, on that capital and above the risk-free rate. ``principles`` gives each premium principle's price
+    with the return that it earns, and ``returns`` does so for other prices.
+
+    ``least`` is the price with no profit. ``most`` is the price at which the hedger breaks even, or None if the deal
+    has no capital to release. Both sides gain between the two.
+    """
+
+    name: str
+    term: Term
+    currency: str | None
+    price: Estimate
+    parts: Mapping[str, Estimate]
+    values: Mapping[str, Estimate]
+    least: Estimate
+    most: Figure | None
+    hedger_break_even: Mapping[str, Figure | None]
+    capital: pd.DataFrame
+    principles: Mapping[str, Mapping[str, Estimate | None]]
+    returns: Sequence[Mapping[str, Figure | None]]
+    assumptions: Mapping[str, Any]
+    notes: Sequence[str]
+    _account: _Account
+
+    @property
+    def both_gain(self) -> bool | None:
+        """Whether some price suits both sides."""
+        if self.most is None:
+            return None
+        # A lower fixed rate can be the dearer one, so the prices are compared by what they are worth.
+        return bool(self._account.income_at(float(self.most))[0] >= self._account.income_at(self.least.value)[0])
+
+    def return_at(self, price: float) -> Estimate | None:
+        """The return on capital at a fee, fixed rate or premium. None if the position needs no capital."""
+        return self._account.return_at(price)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each part of the price, as quoted and as a present value."""
+        return with_errors({key: {"quoted": self.parts[key], "value": self.values[key]} for key in PARTS}, "part")
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = {key: part for key, part in vars(self).items() if key not in ("name", "_account")}
+        return dict(plain(figures | {"both_gain": self.both_gain}))
+
+    def shown(self, price: Figure | None) -> str:
+        return amount(price) if self.term == Term.PREMIUM else percent(price, 3)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The waterfall from the expected payments to the price."""
+        term, in_money = self.term.replace("_", " "), self.term == Term.PREMIUM
+        unit = self.currency or "money" if in_money else "%"
+        ax = chart(ax, f"{self.name}: how the {term} is built up", "", f"{term.capitalize()} ({unit}), ± 2 errors")
+        figures: list[Figure] = [each * (1 if in_money else 100) for each in (*self.parts.values(), self.price)]
+        texts = [formatted(float(each), places=0 if in_money else 3) for each in figures]
+        labels = [label.replace(" ", "\n", 1) if "view" not in label else "Own view" for label in PARTS.values()]
+        waterfall(ax, [*labels, term.capitalize()], figures, texts, None, by_sign=False)
+        if in_money:
+            money_ticks(ax.yaxis)
+        return footnote(ax, with_code(self.notes, Code.MADE_UP))
+
+    def _title(self) -> str:
+        return f"{self.name}: {self.term.replace('_', ' ')} of {self.shown(self.price)}"
+
+    def _display(self) -> pd.DataFrame:
+        return pd.DataFrame({self.term.value: {PARTS[key]: self.shown(part) for key, part in self.parts.items()}})
+
+
+@dataclass(frozen=True, eq=False)
+class _Account:
+    """The taker's present values, in rows. ``capital`` is by row and year, and ``year_end`` discounts its return."""
+
+    outcome: Outcome
+    outgo: FloatArray
+    capital: FloatArray
+    year_end: FloatArray
+
+    @cached_property
+    def legs(self) -> Legs:
+        return Legs(self.outcome, self.outcome.expected)
+
+    @property
+    def employed(self) -> FloatArray:
+        return self.capital @ self.year_end
+
+    def price_for(self, value: FloatArray) -> FloatArray:
+        return self.legs.quoted(self.legs.price_for(value))
+
+    def return_on(self, income: FloatArray) -> Estimate | None:
+        rows = quotient(income - self.outgo, self.employed)
+        return None if rows is None else estimate(rows)
+
+    def income_at(self, price: float) -> FloatArray:
+        payoff = self.outcome.payoff
+        per_unit = price / payoff.quoted_as.quoted(1.0, payoff.scale)
+        return Legs(replace(self.outcome, payoff=replace(payoff, agreed=per_unit)), self.outcome.expected).fixed
+
+    def return_at(self, price: float) -> Estimate | None:
+        return self.return_on(self.income_at(price))
+
+
+def built_up_price(source: Source, required: FloatArray, simulation: Simulation) -> BuiltUpPrice:
+    """``required`` is the position's capital by row and year, in the deal's currency and money of that year."""
+    asked, name, setup = source.section.price, source.hedge, source.deal.setup
+    assert asked is not None
+    assert name is not None
+    struck = source.deal.struck[name]
+    payoff = replace(struck.payoff.scaled(struck.payoff.scale * source.section.share), agreed=struck.agreed)
+    payoffs = {name: payoff} | ({LIABILITY: pensions_of(setup.market.schedule(setup.book))} if setup.book else {})
+    series = one_pass(payoffs, setup.market, setup.market.scenarios, simulation, f"Pricing {source.section.name}")
+    outcomes = Outcomes(setup.market, setup.book, simulation, series)
+    outcome, alone = series[name], Outcomes(setup.market, None, simulation, {name: series[name]})
+    own = _own_view(source, asked, alone).hedge(name).expected
+    discount = setup.market.curve.discount_years(setup.market.valuation_date, np.arange(required.shape[1] + 1.0))
+    to_come = (payment_times(outcome, setup.market)[:, None] > np.arange(required.shape[1])) * outcome.discount[:, None]
+    room = _most_payable(outcome, to_come) - own @ to_come
+    capital = _capital(np.maximum(required, 0), room, discount, asked)
+    left = np.abs(own[0]) @ to_come
+    running = (left > _RUN_OFF * left[0]) if left[0] else to_come.any(axis=0)
+    expected, employed = outcome.expected @ outcome.discount, capital @ discount[1:]
+    values = {
+        "expected": expected,
+        "own_view": own @ outcome.discount - expected,
+        "expenses": np.full_like(expected, asked.expenses + asked.yearly_expenses * discount[:-1] @ running),
+        "cost_of_capital": asked.cost_of_capital * employed,
+        "profit": (asked.target - asked.cost_of_capital) * employed,
+    }
+    account = _Account(outcome, expected + values["own_view"] + values["expenses"], capital, discount[1:])
+    steps = np.array([account.price_for(rows) for rows in np.cumsum(list(values.values()), axis=0)])
+    break_even = _break_even(source, outcomes)
+    return BuiltUpPrice(
+        name=source.section.name,
+        term=payoff.term,
+        currency=setup.deal.tables.valuation.currency,
+        price=estimate(steps[-1]),
+        parts=dict(zip(values, map(estimate, np.diff(steps, axis=0, prepend=0)), strict=True)),
+        values={key: estimate(rows) for key, rows in values.items()},
+        least=estimate(steps[-2]),
+        most=break_even.get(asked.hedger_keeps),
+        hedger_break_even=break_even,
+        capital=pd.DataFrame([error_columns({"capital": figure(rows)}) for rows in capital.T]).rename_axis("year"),
+        principles=_principles(source, alone, account),
+        returns=[{"price": price, "return_on_capital": account.return_at(price)} for price in asked.returns_at],
+        assumptions={**asked.model_dump(mode="json", exclude_none=True), "target_return": asked.target},
+        notes=source.deal.notes,
+        _account=account,
+    )
+
+
+def _own_view(source: Source, asked: PriceSection, outcomes: Outcomes) -> Outcomes:
+    setup = source.deal.setup
+    if asked.model is not None:
+        own = asked.model.build(setup.window, setup.inputs, setup.fitted[""].section)
+        outcomes = under_model(outcomes, own, "Own model")
+    if asked.what_ifs:
+        scenarios = with_what_ifs(outcomes.market.scenarios, asked.what_ifs)
+        outcomes = replace(outcomes, series=outcomes.under(scenarios, "Own view"))
+    return outcomes
+
+
+def _most_payable(outcome: Outcome, to_come: FloatArray) -> FloatArray:
+    """The present value of the most that can be paid after each year."""
+    most = outcome.bounds[1][0]
+    return np.where(np.isinf(most) @ (to_come > 0), np.inf, np.where(np.isinf(most), 0.0, most) @ to_come)
+
+
+def _capital(required: FloatArray, room: FloatArray, discount: FloatArray, asked: PriceSection) -> FloatArray:
+    """The capital held, which is never more than the taker can still lose beyond the price it holds for later years."""
+    capital, later = np.zeros_like(required), np.zeros(len(required))
+    for year in reversed(range(required.shape[1])):
+        most = np.maximum(room[:, year] - later, 0) / discount[year]
+        capital[:, year] = np.minimum(asked.solvency_ratio * required[:, year], most)
+        later = later + asked.target * capital[:, year] * discount[year + 1]
+    return capital
+
+
+def _break_even(source: Source, outcomes: Outcomes) -> dict[str, Figure | None]:
+    setup, name = source.deal.setup, str(source.hedge)
+    tables = setup.deal.tables
+    if setup.book is None or not tables.capital.applies(tables.scheme is not None):
+        return {}
+    sheet = BalanceSheet(**tables.capital.balance_sheet.given("made_up"))
+    writer = tables.capital.writer(name, list(setup.contracts), outcomes.hedge(name).payoff.discharges)
+    bridge = bridges(outcomes, quotes(outcomes), sheet, writer, tables.capital.rules(setup.market.valuation_date))[name]
+    found = bridge.solvency(name).break_even
+    return {key: getattr(found, key) for key in ("own_funds", "surplus", "ratio")}
+
+
+def _principles(source: Source, outcomes: Outcomes, account: _Account) -> dict[str, dict[str, Estimate | None]]:
+    """The deal's own price, and each built-in principle's at its default, with the return that each would earn."""
+    name, own = str(source.hedge), source.deal.principle
+    incomes = {"as traded": account.legs.fixed}
+    for principle in (own, *(kind() for kind in PRINCIPLES.values() if kind is not type(own))):
+        try:
+            incomes[str(principle)] = account.legs.asked(principle.payments(outcomes)[name])
+        except InputError as error:
+            Code.LEFT_OUT.warn(f"The price under {principle} is left out. {error}")
+    return {
+        label: {"price": estimate(account.price_for(income)), "return_on_capital": account.return_on(income)}
+        for label, income in incomes.items()
+    }

@@ -1,0 +1,110 @@
+"""All that running a portfolio finds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedging.portfolio.file import Portfolio
+from hedging.portfolio.price import BuiltUpPrice
+from hedging.replicates import Figure
+from indices import __version__
+from indices.charts.style import BLUE, DIVERGING, ORANGE, Axes, chart, footnote, legend, literal, money_ticks
+from indices.errors import Code, as_records, with_code
+from indices.estimate import Estimate, amount
+from indices.results import Result, as_text, plain, with_errors
+
+_HEADLINE = ("value", "standalone", "contribution", "added")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PortfolioResult(Result):
+    """A portfolio's figures, as present values in its own currency. A loss is positive, and so is a ``value`` held.
+
+    ``risk`` has the 99.5% VaR and the 99% expected shortfall, over the run-off from the mean and over one year from the
+    best estimate. ``diversification`` is what each falls short of the sum of the positions alone.
+
+    Each of ``positions`` has its run-off VaR ``standalone``, its ``contribution`` to the whole's, and what it has
+    ``added`` to that of the others. The other measures have the same three under their own names.
+    ``correlations`` are those of the losses over the run-off.
+    """
+
+    portfolio: Portfolio
+    value: Estimate
+    risk: Mapping[str, Estimate]
+    diversification: Mapping[str, Estimate]
+    standard_formula: Mapping[str, Figure]
+    positions: Mapping[str, Mapping[str, Any]]
+    correlations: Mapping[str, Mapping[str, Estimate]]
+    prices: Mapping[str, BuiltUpPrice]
+    assumptions: Mapping[str, Any]
+    notes: Sequence[str]
+    warnings: Sequence[str] = ()
+
+    @property
+    def run_off_var(self) -> Estimate:
+        """The 99.5% loss from the mean, over the whole run-off."""
+        return self.risk["run_off_var"]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each position's value and part in every measure; an error is in a column that ends in ``_se``."""
+        others = [key for key in (*self.risk, "standard_formula") if key != "run_off_var"]
+        rows = {
+            name: {key: own[key] for key in _HEADLINE}
+            | {f"{key}_{part}": each for key in others for part, each in own[key].items()}
+            for name, own in self.positions.items()
+        }
+        return with_errors(rows, "position").fillna(0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON that ``longevity portfolio`` prints."""
+        figures = {key: part for key, part in vars(self).items() if key not in ("portfolio", "risk")}
+        about = {"messages": as_records([*self.notes, *self.warnings]), "portfolio": self.portfolio.written}
+        return dict(plain({"version": __version__, **self.risk, **figures, **about}))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Each position's run-off VaR alone, and its contribution to the whole's."""
+        unit = self.assumptions["currency"] or "money"
+        ax = chart(ax, "Run-off VaR by position", f"99.5% loss from the mean ({unit}), ± 2 errors", "")
+        at = np.arange(len(self.positions))
+        for shift, key, colour, label in (
+            (-0.2, "standalone", ORANGE, "Alone"),
+            (0.2, "contribution", BLUE, "Contribution"),
+        ):
+            figures = [own[key] for own in self.positions.values()]
+            errors = [2 * each.se for each in figures]
+            ax.barh(at + shift, [*map(float, figures)], 0.4, xerr=errors, color=colour, label=label)
+        ax.set_yticks(at, [literal(name) for name in self.positions])
+        ax.axvline(0, color="black", linewidth=0.6)
+        ax.invert_yaxis()
+        ax.grid(False, axis="y")
+        money_ticks(ax.xaxis)
+        legend(ax)
+        return footnote(ax, self._made_up())
+
+    def plot_correlations(self, ax: Axes | None = None) -> Axes:
+        """The correlations of the positions' losses over the run-off."""
+        ax = chart(ax, "Correlation of losses over the run-off", "", "")
+        matrix = np.array([[*map(float, row.values())] for row in self.correlations.values()])
+        names, at = [literal(name) for name in self.positions], range(len(matrix))
+        ax.figure.colorbar(ax.imshow(matrix, cmap=DIVERGING, vmin=-1, vmax=1), ax=ax).ax.tick_params(labelsize=9)
+        for (row, column), value in np.ndenumerate(matrix if len(matrix) <= 10 else matrix[:0]):
+            colour = "white" if abs(value) > 0.6 else "black"
+            ax.text(column, row, f"{value:z.2f}", ha="center", va="center", fontsize=8, color=colour)
+        ax.set_xticks(at, names, rotation=35, ha="right", rotation_mode="anchor")
+        ax.set_yticks(at, names)
+        ax.grid(False)
+        return footnote(ax, self._made_up())
+
+    def _made_up(self) -> list[str]:
+        return ["Some inputs are made up."] if with_code(self.notes, Code.MADE_UP) else []
+
+    def _title(self) -> str:
+        return f"{self.portfolio.tables.title or self.portfolio.name}: run-off VaR {amount(self.run_off_var)}"
+
+    def _display(self) -> pd.DataFrame:
+        return as_text({name: {key: own[key] for key in _HEADLINE} for name, own in self.positions.items()}, amount)

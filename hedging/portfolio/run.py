@@ -1,0 +1,218 @@
+"""Running a portfolio: one joint simulation, read for risk, capital and prices."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hedging.capital.methods import TAIL_LEVEL, Movement, best_estimate_rows, one_year_movements
+from hedging.capital.one_year_parts import book_scenarios, central_pass, with_change, with_own_risks
+from hedging.capital.regulation import CONFIDENCE
+from hedging.capital.rules import CapitalRules
+from hedging.deal.cautions import made_up_notes
+from hedging.deal.run import kept_warnings
+from hedging.deal.section import Inputs
+from hedging.instruments.scenario import Scenario
+from hedging.portfolio.file import Portfolio
+from hedging.portfolio.positions import Held, of_lives, read_sources, simulated
+from hedging.portfolio.price import BuiltUpPrice, built_up_price
+from hedging.portfolio.result import PortfolioResult
+from hedging.portfolio.risk import SHORTFALL, VAR, Losses
+from hedging.portfolio.standard import StandardFormula, years_of
+from hedging.replicates import estimate, figure, mean_rows, share_of, without_rounding
+from hedging.simulation.blocks import Simulation
+from indices.conventions import FloatArray
+from indices.errors import Code, InputError, Note, Severity, check_kind, within
+from indices.results import plain
+
+_ENOUGH = 2000
+_MEASURES = {"var": VAR, "expected_shortfall": SHORTFALL}
+
+
+def run_portfolio(
+    portfolio: Portfolio,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> PortfolioResult:
+    """Measure a portfolio's risk and capital, and build up the price of each position that asks for one.
+
+    The other arguments are those of ``Simulation``. Raises ``InputError`` for a missing exchange rate, deals with
+    different valuation dates, one population name with two sets of data, or any fault in a deal.
+    """
+    check_kind("portfolio", portfolio, Portfolio, "Pass read_portfolio(file).")
+    with kept_warnings() as remarks:
+        result = _run(portfolio, {"workers": workers, "client": client, "progress": progress})
+    return replace(result, warnings=remarks)
+
+
+def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
+    tables, inputs = portfolio.tables, Inputs(portfolio.folder)
+    with within(f"{portfolio.name}, [simulation]"):
+        simulation = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
+    sources, currency = read_sources(portfolio, inputs, where)
+    if "scenarios" not in tables.simulation.model_fields_set:
+        simulation = replace(simulation, scenarios=sources[0].deal.market.sample_size(simulation.scenarios))
+    life = any(source.cover is not None for source in sources)
+    with within(portfolio.name):
+        held, world, notes = simulated(sources, simulation, life if tables.pandemics is None else tables.pandemics)
+    weights, priced = np.array([each.weight for each in held]), [each for each in held if each.source.section.price]
+    losses = {
+        "run_off": Losses([Movement(each.outcome.values, mean_rows(each.outcome.values)) for each in held], weights)
+    }
+    try:
+        losses["one_year"] = Losses([_one_year(each) for each in held], weights)
+    except InputError as error:
+        Code.LEFT_OUT.warn(f"The figures over one year are left out. {error}")
+    standard = StandardFormula.of(held, max(map(years_of, priced), default=1))
+    if life and tables.pandemics is False:
+        Code.DOUBTFUL_MODEL.warn("With pandemics = false, the VaR of life cover lacks its main tail. Remove that line.")
+    if simulation.scenarios < _ENOUGH:
+        Code.FEW_SCENARIOS.warn(
+            f"With {simulation.scenarios:,} scenarios a VaR tends to be low. Run {_ENOUGH:,} or more."
+        )
+    totals, diversification, positions = _figures(held, losses, standard)
+    assumptions = {
+        "valuation_date": sources[0].deal.market.valuation_date,
+        "currency": currency,
+        "exchange_rates": tables.exchange_rates,
+        "confidence": CONFIDENCE,
+        "expected_shortfall_level": TAIL_LEVEL,
+        "simulation": {"scenarios": simulation.scenarios, "seed": simulation.seed},
+        **world.assumptions(),
+        "positions": {source.section.name: source.deal.assumptions() for source in sources},
+        "checksums": inputs.checksums,
+    }
+    correlation = losses["run_off"].figures["correlation"]
+    return PortfolioResult(
+        portfolio=portfolio,
+        value=estimate(
+            without_rounding(np.sum([*map(_value, held)], axis=0), max(abs(_value(each)[0]) for each in held))
+        ),
+        risk=totals,
+        diversification=diversification,
+        standard_formula={key: figure(rows[:, 0]) for key, rows in standard.charges(range(len(held))).items()},
+        positions=positions,
+        correlations={
+            one.name: {other.name: estimate(correlation[:, at, to]) for to, other in enumerate(held)}
+            for at, one in enumerate(held)
+        },
+        prices={each.name: _price(portfolio, held, each, losses, standard) for each in priced},
+        assumptions=plain(assumptions),
+        notes=[*_notes(held), *notes],
+    )
+
+
+def _value(position: Held) -> FloatArray:
+    return position.weight * (position.source.fixed - best_estimate_rows(position.outcome))
+
+
+def _one_year(position: Held) -> Movement:
+    """A position's value after a year of all its risks, from today's best estimate."""
+    outcomes, outcome = position.outcomes, position.outcome
+    trend = one_year_movements(outcomes, None, CapitalRules.inner_scenarios)
+    moved = with_own_risks(outcomes, trend)[position.series]
+    if (cover := position.cover) is not None:
+        central = outcomes.market.central(cover.last_year)
+        read = partial(_surprise, cover.first_year_surprise, central, outcome.discount, position.lives)
+        deaths = central_pass(outcomes, book_scenarios(len(moved.values))).collect(read)[""]
+        moved = with_change(moved, outcome, deaths)
+    return replace(moved, base=best_estimate_rows(outcome))
+
+
+def _surprise(
+    draw: Callable[..., FloatArray], central: object, discount: FloatArray, lives: int | None, block: Scenario
+) -> dict[str, FloatArray]:
+    return {"": draw(central, discount, block.size, of_lives(block, lives).paths.rng("lifetimes"))}
+
+
+def _figures(
+    held: Sequence[Held], losses: Mapping[str, Losses], standard: StandardFormula
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, dict[str, Any]]]:
+    """The whole's risk and its diversification by measure, and each position's figures."""
+    totals, diversification, everyone = {}, {}, range(len(held))
+    positions = {each.name: _described(each) for each in held}
+    for horizon, own in losses.items():
+        for name, measure in _MEASURES.items():
+            key, found = (
+                f"{horizon}_{name}",
+                {part: rows[:, measure] for part, rows in own.figures.items() if part != "correlation"},
+            )
+            totals[key] = estimate(found["total"])
+            diversification[key] = estimate(found["standalone"].sum(axis=1) - found["total"])
+            for at, each in enumerate(held):
+                parts = {part: estimate(found[part][:, at]) for part in ("standalone", "contribution", "added")}
+                positions[each.name] |= parts if key == "run_off_var" else {key: parts}
+    whole = standard.charges(everyone)["life"][:, 0]
+    for at, each in enumerate(held):
+        alone, without = (standard.charges(some)["life"][:, 0] for some in ([at], [to for to in everyone if to != at]))
+        positions[each.name]["standard_formula"] = {"standalone": figure(alone), "added": figure(whole - without)}
+    return totals, diversification, positions
+
+
+def _described(position: Held) -> dict[str, Any]:
+    source, section = position.source, position.source.section
+    struck = source.deal.struck.get(source.hedge or "")
+    return {
+        **section.given(
+            "name", "price", "format", "book", *(() if source.cover else ("mortality_multiple", "made_up"))
+        ),
+        "holds": "life cover" if source.cover else "book" if section.book else source.hedge,
+        "currency": source.deal.setup.deal.tables.valuation.currency,
+        "running": source.deal.running,
+        "lives": position.lives,
+        **({"terms": struck.terms(), "simulated_terms": struck.simulated} if struck else {}),
+        "value": figure(_value(position)),
+    }
+
+
+def _price(
+    portfolio: Portfolio, held: Sequence[Held], position: Held, losses: Mapping[str, Losses], standard: StandardFormula
+) -> BuiltUpPrice:
+    asked, at, everyone = position.source.section.price, held.index(position), range(len(held))
+    assert asked is not None
+    with within(f"{portfolio.name}, position '{position.name}', price"):
+        if asked.capital == "standard_formula":
+            required = standard.charges(everyone if asked.marginal else [at])["life"]
+            if asked.marginal:
+                required = required - standard.charges([to for to in everyone if to != at])["life"]
+        elif (horizon := asked.capital.removesuffix("_var")) not in losses:
+            raise InputError("The scenarios of a deal cannot give a one-year VaR. Choose another capital.")
+        else:
+            run_off = np.stack([_run_off(each, standard.charges([to])["life"]) for to, each in enumerate(held)], axis=1)
+            required = losses[horizon].over_time(run_off, at, asked.marginal)
+        required = required[:, : years_of(position)] / position.source.rate
+        return built_up_price(position.source, required, position.outcomes.simulation)
+
+
+def _run_off(position: Held, capital: FloatArray) -> FloatArray:
+    """A position's risk in each year as a share of today's: like its standard-formula capital, or else level."""
+    return share_of(capital, capital[:, :1], np.where(np.arange(capital.shape[1]) < years_of(position), 1.0, 0.0))
+
+
+def _notes(held: Sequence[Held]) -> list[str]:
+    sources = [each.source for each in held]
+    notes = made_up_notes({f"the policies of '{each.section.name}'": each.section.made_up for each in sources})
+    concerned: dict[str, dict[str, None]] = {}
+    for deal in dict.fromkeys(each.deal for each in sources):
+        for note in deal.notes:
+            concerned.setdefault(note, {})[deal.setup.deal.name] = None
+    deals = {each.deal.setup.deal.name for each in sources}
+    for note, own in concerned.items():
+        text = note if len(own) == len(deals) else f"{', '.join(own)}: {note}"
+        notes.append(Note(text, note.code, note.severity) if isinstance(note, Note) else text)
+    for lives in sorted({each.lives for each in held if each.lives is not None}):
+        if len(names := [each.name for each in held if each.lives == lives]) > 1:
+            notes.append(f"These positions are on the same lives, and share their lifetimes: {', '.join(names)}.")
+    if any(each.cover for each in sources):
+        caution = (
+            "Life cover follows the population's mortality times a known multiple, with no lapses and no base-table "
+            "or population basis risk. That flatters it as a natural hedge."
+        )
+        notes.append(Note(caution, Code.NO_BASIS_RISK, Severity.CAUTION))
+    return [*notes, "Exchange rates, interest rates and inflation are fixed, and no counterparty defaults."]

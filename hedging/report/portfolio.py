@@ -1,0 +1,110 @@
+"""What ``longevity portfolio`` prints and writes."""
+
+from __future__ import annotations
+
+from hedging.portfolio.price import PARTS, BuiltUpPrice
+from hedging.portfolio.result import PortfolioResult
+from hedging.report.charts import own_style
+from hedging.report.document import Entry, Money, ReportTable, as_quoted, in_money, in_percent, shown
+from hedging.report.summary import Panel, panels_of
+from indices.charts.style import new_figure, render
+from indices.estimate import Estimate, percent
+from indices.files.writing import csv_text
+
+_MEASURES = {
+    "run_off_var": "Run-off VaR, 99.5%",
+    "run_off_expected_shortfall": "Run-off expected shortfall, 99%",
+    "one_year_var": "One-year VaR, 99.5%",
+    "one_year_expected_shortfall": "One-year expected shortfall, 99%",
+}
+_CAPITAL = {"standard_formula": "standard formula", "one_year_var": "one-year VaR", "run_off_var": "run-off VaR"}
+_KEEPS = {"own_funds": "own funds", "surplus": "own funds less the SCR", "ratio": "solvency ratio"}
+
+
+def portfolio_money(result: PortfolioResult) -> Money:
+    largest = max(abs(float(own["standalone"])) for own in result.positions.values())
+    return Money.suited_to(30 * largest, result.assumptions["currency"])
+
+
+def portfolio_summary(result: PortfolioResult) -> list[Panel]:
+    about, money = result.assumptions, portfolio_money(result)
+    lines = [
+        "Populations: " + "; ".join(f"{name} ({own['model']})" for name, own in about["populations"].items()),
+        f"{about['simulation']['scenarios']:,} scenarios, seed {about['simulation']['seed']}"
+        + (", with future pandemics" if about["pandemics"] else ""),
+        f"Amounts are present values in {money.label}; ± is the Monte Carlo standard error.",
+    ]
+    title = f"{result.portfolio.tables.title or result.portfolio.name}, valued on {about['valuation_date']}"
+    panels = [
+        Panel(title, notes=lines),
+        *panels_of(whole_table(result), money),
+        *panels_of(positions_table(result), money),
+    ]
+    for price in result.prices.values():
+        own = Money(money.unit, price.currency)
+        panels += [panel for table in price_tables(price, own) for panel in panels_of(table, own)]
+    return [*panels, Panel(notes=result.notes)]
+
+
+def whole_table(result: PortfolioResult) -> ReportTable:
+    rows: list[list[Entry]] = [
+        [_MEASURES[key], in_money(total), in_money(result.diversification[key])] for key, total in result.risk.items()
+    ]
+    charges = result.standard_formula
+    rows.append(["Standard formula, life module", in_money(charges["life"]), ""])
+    rows += [[f"  {key}", in_money(each), ""] for key, each in charges.items() if key != "life" and float(each)]
+    rows.append(["Value on the best estimate", in_money(result.value), ""])
+    return ReportTable("The whole portfolio", ["", "whole", "diversification"], rows)
+
+
+def positions_table(result: PortfolioResult) -> ReportTable:
+    keys = ("value", "standalone", "contribution", "added")
+    rows: list[list[Entry]] = [
+        [name, own["side"], *(in_money(own[key]) for key in keys)] for name, own in result.positions.items()
+    ]
+    note = "Contributions add up to the run-off VaR. Added is that VaR less the VaR without the position."
+    header = ["position", "side", "value", "VaR alone", "contribution", "added"]
+    return ReportTable("Each position, over the run-off", header, rows, [note], labels=2)
+
+
+def price_tables(price: BuiltUpPrice, money: Money) -> list[ReportTable]:
+    term, asked = price.term.replace("_", " "), price.assumptions
+    parts: list[list[Entry]] = [
+        [label, as_quoted(price.parts[key], price.term), in_money(price.values[key])] for key, label in PARTS.items()
+    ]
+    parts.append([term.capitalize(), as_quoted(price.price, price.term), ""])
+    capital = f"{'marginal' if asked['marginal'] else 'stand-alone'} {_CAPITAL[asked['capital']]}"
+    notes = [
+        f"It earns {percent(asked['target_return'])} a year above the risk-free rate on the capital held. Today that "
+        f"is {money(Estimate(*price.capital.iloc[0]))}: {percent(asked['solvency_ratio'], 0)} of the {capital}.",
+        range_in_words(price, money),
+    ]
+    others = [*price.principles.items(), *(("as asked", row) for row in price.returns)]
+    returns: list[list[Entry]] = [
+        [label, as_quoted(row["price"], price.term), in_percent(row["return_on_capital"])] for label, row in others
+    ]
+    return [
+        ReportTable(f"The {term} for {price.name}, in {money.label}", ["", term, "present value"], parts, notes),
+        ReportTable(f"What other prices for {price.name} would earn", ["", term, "return on capital"], returns),
+    ]
+
+
+def range_in_words(price: BuiltUpPrice, money: Money) -> str:
+    """The prices at which both sides gain."""
+    least, most = (shown(as_quoted(each, price.term), money) for each in (price.least, price.most))
+    kept = _KEEPS[price.assumptions["hedger_keeps"]]
+    if price.most is None:
+        return f"The taker covers its costs at {least}. What the hedger can pay needs a book with Solvency II figures."
+    verdict = "Both sides gain between the two." if price.both_gain else "No price suits both sides."
+    return f"The taker covers its costs at {least}, and the hedger keeps its {kept} at {most}. {verdict}"
+
+
+def portfolio_files(result: PortfolioResult) -> dict[str, bytes | str]:
+    files: dict[str, bytes | str] = {"positions.csv": csv_text(result.to_frame().reset_index())}
+    height = max(4.0, 0.3 * len(result.positions))
+    with own_style():
+        for name, draw in (("positions", result.plot), ("correlations", result.plot_correlations)):
+            files[f"{name}.png"] = render(draw(new_figure(7.0, height).add_subplot()))
+        for number, price in enumerate(result.prices.values(), 1):
+            files[f"price-{number}.png"] = render(price.plot())
+    return files
