@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book
-from hedging.book.entitlements import Entitlements, Part
+from hedging.book.entitlements import FOR_LIFE, Entitlements, Part
 from hedging.book.inflation import Inflation
 from hedging.book.payroll import Payroll
 from hedging.book.terms import FirstIncrease
@@ -113,7 +113,8 @@ def _streams(book: Book, rows: Entitlements, part: Part, rules: _Rules) -> Itera
 
     kept = np.ones(len(kind))
     if book.commutation is not None and part.deferred.any():
-        kept -= book.commutation.share * part.deferred
+        # The factor is the price of a pension for life.
+        kept -= book.commutation.share * (part.deferred & (part.stop == FOR_LIFE))
         lump = rules.add(np.full(rules.years + 1, book.commutation.factor * rules.payroll.per_year))
         on = np.maximum(part.begins, first)
         yield _Stream(lump, pension * at_start * (1 - kept), on, on + 1)

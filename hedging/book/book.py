@@ -371,6 +371,7 @@ def reading_of(terms: dict[str, Any]) -> dict[str, Any]:
     reading = {name: terms.pop(name) for name in READING if name in terms}
     check_kind("keep", kept := reading.get("keep", ()), list | tuple, "Give a list of headers.")
     headers = [header for group in check_groups(terms.get("groups", ())) for header in group.where]
+    reading["collective"] = terms.get("collective") is not None
     return reading | {"tranches": check_tranches(terms.get("tranches", ())), "keep": [*kept, *headers]}
 
 

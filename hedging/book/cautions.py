@@ -3,20 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from hedging.book.book import BOOK_SEXES, Band, Book, ImprovementSource, Inflation
-from hedging.book.entitlements import LONG_AGO, Entitlements
+from hedging.book.entitlements import FOR_LIFE, LONG_AGO, Entitlements
 from hedging.book.groups import picked, unmatched
+from hedging.book.terms import FirstIncrease
 from indices.conventions import BoolArray
 from indices.errors import Code
+from indices.files.cells import key
 
 
 def warn_of_terms(book: Book, rows: Entitlements) -> None:
-    for caution in (*_on_benefits(book, rows), *_on_mortality(book, rows)):
-        Code.ASSUMED.warn(f"{book.members.name}: {caution}")
+    # A part of a book shares the terms of the whole, which has had its warnings.
+    checks = (_on_starts, _on_benefits, _on_mortality) if book.members.whole is None else (_on_the_choice,)
+    for check in checks:
+        for caution in check(book, rows):
+            Code.ASSUMED.warn(f"{book.members.name}: {caution}")
+
+
+def _counted(book: Book, rows: BoolArray) -> str:
+    return f"{rows.sum():,} row(s), first row {book.members.frame['row'][rows].iloc[0]},"
+
+
+def _not_started(book: Book, rows: Entitlements) -> BoolArray:
+    """Members whose status is one in payment, though their pension starts later."""
+    frame = book.members.frame
+    marked = frame["deferred"].notna().to_numpy() if "deferred" in frame else np.zeros(len(frame), bool)
+    return np.asarray(rows.parts[0].deferred & ~marked & ~rows.dead)
+
+
+def _on_the_choice(book: Book, rows: Entitlements) -> Iterator[str]:
+    if any(key(header) == "status" for header in book.members.where) and (waiting := _not_started(book, rows)).any():
+        yield (
+            f"the members picked by their status include {_counted(book, waiting)} whose pension has not started. "
+            "To leave them out, give them the status 'deferred'."
+        )
+
+
+def _on_starts(book: Book, rows: Entitlements) -> Iterator[str]:
+    frame = book.members.frame
+    if (late := np.any([part.late & (part.pension > 0) for part in rows.parts], axis=0) & ~rows.dead).any():
+        yield (
+            f"{_counted(book, late)} are deferred but past the start of a pension or tranche. It starts now, with no "
+            "arrears and no increase for late retirement. If the rules give one, add it to the amount."
+        )
+    temporary = np.any([part.deferred & (part.stop < FOR_LIFE) for part in rows.parts], axis=0)
+    if book.commutation is not None and temporary.any():
+        yield f"{_counted(book, temporary)} have a temporary pension. It is not commuted, as the factor is one for life."
+    # In a file with no deferred member, the status "retired" also stands for members who have yet to start.
+    if "deferred" in frame and (waiting := _not_started(book, rows) & frame["status"].notna().to_numpy()).any():
+        yield (
+            f"{_counted(book, waiting)} are in payment by their status, but their pension_start is after the "
+            "valuation date. They are valued as deferred. If they are not, correct the date."
+        )
 
 
 def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
@@ -33,7 +76,7 @@ def _on_benefits(book: Book, rows: Entitlements) -> Iterator[str]:
         early = frame["in_payment"].notna() & (frame["start_age"] > rows.age) & (rows.since == LONG_AGO)
         if early.any():
             yield (
-                f"{early.sum():,} row(s), first row {frame['row'][early].iloc[0]}, are in payment by their status but "
+                f"{_counted(book, early.to_numpy())} are in payment by their status but "
                 "younger than their start_age. They are valued as in payment. If they are not, correct the status."
             )
     yield from _on_increases(book, rows)
@@ -60,6 +103,15 @@ def _on_increases(book: Book, rows: Entitlements) -> Iterator[str]:
     if not any(part.deferred.any() for part in rows.parts):
         for name in (name for name in ("revaluation", "commutation") if getattr(book, name) is not None):
             yield f"{name} has no effect, because no member is deferred. Check the start of each pension."
+        for tranche, name in product(book.tranches, ("start_age", "revaluation")):
+            if getattr(tranche, name) is not None:
+                yield (
+                    f"the {name} of the tranche '{tranche.name}' has no effect, because no member is deferred. "
+                    "If some are, give them the status 'deferred'."
+                )
+        proportionate = any(part.terms.first_increase == FirstIncrease.PROPORTIONATE for part in rows.parts)
+        if proportionate and np.isnat(rows.retired_on).all():
+            yield "first_increase has no effect, because no member is deferred or has a pension_start."
 
 
 def _on_mortality(book: Book, rows: Entitlements) -> Iterator[str]:

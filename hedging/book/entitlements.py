@@ -34,7 +34,7 @@ class Part:
     """One tranche of every row. Dates are positions in the ``Payroll``.
 
     A ``deferred`` pension ``begins`` on a date. It is paid from ``start`` to before ``stop``. Before ``guaranteed_to``
-    it is guaranteed, provided that the member was alive on date ``tested``.
+    it is guaranteed, provided that the member was alive on date ``tested``. A ``late`` one is deferred past its start.
     """
 
     terms: Tranche
@@ -46,6 +46,7 @@ class Part:
     stop: IntArray
     guaranteed_to: IntArray
     tested: IntArray
+    late: BoolArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +169,7 @@ def entitlements(book: Book, valuation_date: date, first_age: int = 0) -> Entitl
         wait = np.where(np.isnan(wait) & rows.deferred, np.maximum(np.min(starts, axis=0) - age, 0), wait)
     survivors = _survivors(rows, book, sex, age, dead)
     parts = tuple(_part(rows, book, terms, sex, age, wait, survivors["fraction"]) for terms in book.parts())
+    wait = np.where(rows.deferred, np.maximum(wait, 0), wait)
     since = np.where(np.isnan(wait), LONG_AGO, np.floor(0.5 - np.nan_to_num(wait))).astype(np.int64)
     profiles = Profiles.of(book, rows.equal("status", "widowed"), since < 0)
     if book.groups and book.tables:
@@ -228,7 +230,10 @@ def _part(
     pension = rows.numbers(AMOUNT + terms.name if book.tranches else "pension")
     deferred = (wait > 0) | rows.deferred
     if terms.start_age is not None:
-        wait = np.where(deferred, np.maximum(of_sex(terms.start_age, sex) - age, 0), wait)
+        wait = np.where(deferred, of_sex(terms.start_age, sex) - age, wait)
+    # A deferred member who is past the start retires now, with the whole of any guarantee.
+    late = deferred & (wait < 0)
+    wait = np.where(late, 0.0, wait)
     if terms.spouse_fraction is not None:
         fraction = np.where(fraction > 0, of_sex(terms.spouse_fraction, sex), 0.0)
     fraction = fraction * rows.numbers(PARTNERED, 1.0)
@@ -243,12 +248,12 @@ def _part(
     stop = np.where(np.isnan(term), FOR_LIFE, np.maximum(payroll.position(np.nan_to_num(term)) + lag, first))
     guarantee = rows.numbers("guarantee_years", 0.0)
     # Counted from the first payment, so that no guarantee loses a payment to the rounding of its start.
-    ends = payroll.position(np.where(wait > 0, np.maximum(years, soonest), years) + guarantee)
+    ends = payroll.position(np.where(deferred, np.maximum(years, soonest), years) + guarantee)
     guaranteed_to = np.clip(ends + lag, start, np.maximum(stop, start))
     # A member who has already died left a guarantee only if the pension had begun by then.
     begun = rows.past("death_date") & (unknown | (rows.years_to("death_date") >= wait))
     tested = np.where(guaranteed_to > start, np.where(begun, -1, begins), 0)
-    return Part(terms, pension, fraction, deferred, begins, start, stop, guaranteed_to, tested)
+    return Part(terms, pension, fraction, deferred, begins, start, stop, guaranteed_to, tested, late)
 
 
 def _survivors(rows: _Rows, book: Book, sex: IntArray, age: FloatArray, dead: BoolArray) -> dict[str, np.ndarray]:

@@ -36,10 +36,15 @@ def _form(cell: object) -> tuple[float, float]:
     return np.nan, np.nan
 
 
+def shares_and_years(table: Table) -> FloatArray:
+    """The survivor's share and the guaranteed years of each row's form of payment."""
+    codes, distinct = pd.factorize(table.cells["form"])
+    return np.array([_form(cell) for cell in distinct])[codes].T
+
+
 def add_forms(table: Table, frame: pd.DataFrame) -> None:
     """Set ``spouse_fraction`` and ``guarantee_years`` from each form of payment."""
-    codes, distinct = pd.factorize(table.cells["form"])
-    share, years = np.array([_form(cell) for cell in distinct])[codes].T
+    share, years = shares_and_years(table)
     unknown = np.isnan(share) & ~table.blanks("form")
     table.reject("form", unknown, "is not known; write a form such as SLA, J&S50 or 10CC")
     if blanks := int(table.blanks("form").sum()):
@@ -61,6 +66,10 @@ def add_spouse_pensions(table: Table, frame: pd.DataFrame) -> None:
     amounts, pension = yearly_amounts(table, "spouse_pension"), frame["pension"].to_numpy()
     table.reject("spouse_pension", amounts > 2 * pension, "is more than twice the member's pension; correct one")
     frame["spouse_pension"] = amounts
+    if none := int((amounts == 0).sum()):
+        table.notes.append(
+            f"{quoted(table.headers['spouse_pension'])} is 0 in {none:,} row(s), which leave no survivor."
+        )
     _merge(table, frame, "spouse_pension", "spouse_fraction", amounts / np.where(pension > 0, pension, 1.0), 0.005)
 
 

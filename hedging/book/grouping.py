@@ -98,8 +98,7 @@ def _checked_rows(book: Book, valuation_date: date, paths: Paths) -> Entitlement
             )
     if not rows.pension.any():
         raise InputError(f"Every pension in {book.members.name} is zero. Check the pension column.")
-    if book.members.whole is None:
-        warn_of_terms(book, rows)
+    warn_of_terms(book, rows)
     return rows
 
 

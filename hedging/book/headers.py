@@ -90,4 +90,23 @@ STATUSES = {
 STATUS_OF = {key(word): status for status, words in STATUSES.items() for word in (status, *words)}
 REQUIRED = ("sex", ("pension", "monthly_pension"), ("birth_date", "age"))
 ON_REQUEST = ("spouse_pension", "form")
-"""Columns that are read only when the format names them."""
+"""Columns that are read only when the format names them, or when they are ``LIKELY``."""
+LIKELY = {
+    "id": _joined("participant", "id no number"),
+    "pension_start": [
+        "date pension commenced",
+        "date pension started",
+        "date of retirement",
+        "pension commencement date",
+        "benefit commencement date",
+        "annuity starting date",
+    ],
+    "guarantee_years": _joined("guarantee guarantee_period", "yrs"),
+    "form": ["form", "form of payment", "form of benefit", "payment form", "benefit form", "annuity form"],
+    "spouse_pension": [
+        f"{whose} {what}"
+        for whose in ("spouse", "spouse's", "partner", "partner's", "contingent spouse")
+        for what in ("pension", "pension p.a.", "benefit")
+    ],
+}
+"""Headers that count only if their cells fit, as "Form of Payment" may also hold "Cheque"."""

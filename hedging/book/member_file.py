@@ -14,6 +14,7 @@ from hedging.book.amounts import yearly_pensions
 from hedging.book.forms import add_forms, add_spouse_pensions
 from hedging.book.groups import Where, check_where, picked, take_labels, unmatched, where_in_words
 from hedging.book.headers import FIELDS, ON_REQUEST, REQUIRED, STATUS_OF, STATUSES
+from hedging.book.likely import take_likely
 from hedging.book.terms import Tranche
 from hedging.book.tranche_file import AMOUNT, from_columns, from_rows, in_rows, tranche_fields
 from hedging.book.unread import check_unread_columns
@@ -29,7 +30,12 @@ from indices.files.table import read_table
 _FIRST_BIRTH = date(1870, 1, 1)
 # Stands in for a valuation date that was not given, only to tell the century of a two-digit year.
 _LATEST_VALUATION = date(2039, 12, 31)
-_BLANK_MEANS = {"count": "one life", "mortality_multiple": "1", "escalation": "the book's escalation"}
+_BLANK_MEANS = {
+    "count": "one life",
+    "status": "retired",
+    "mortality_multiple": "1",
+    "escalation": "the book's escalation",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +84,12 @@ def read_members(
     status_codes: Mapping[str, str] | None = None,
     start_age: float | None = None,
     keep: Sequence[str] = (),
+    collective: bool = False,
 ) -> Members:
     """Read a member file or DataFrame, with English or German headers. All bad rows are reported at once.
 
     Given a ``valuation_date``, a later birth is a bad row too, and that settles most two-digit birth years.
-    The other arguments are as for ``read_book``.
+    ``collective`` says that the book will use the collective method. The other arguments are as for ``read_book``.
 
     >>> file = pd.DataFrame({"Geschlecht": ["w"], "Geburtsdatum": ["23.02.1946"], "Jahresrente": ["4.734,90 €"]})
     >>> read_members(file).frame
@@ -94,6 +101,7 @@ def read_members(
     fields |= {name: [] for name in ON_REQUEST if name in format.columns}
     # With tranches, a missing amount is better explained by the tranche that it belongs to.
     table = read_table(source, fields, required=REQUIRED[::2] if tranches else REQUIRED, format=format, wide=True)
+    take_likely(table, tranches, collective)
     joined = in_rows(table, tranches)
     columns: dict[str, Any] = {"row": table.rows, "id": _ids(table, joined), "sex": table.sexes("sex")}
     columns |= from_columns(table, tranches) if tranches and not joined else {"pension": yearly_pensions(table)}
@@ -104,6 +112,11 @@ def read_members(
         raise InputError(f"status_codes is given, but {table.name} has no status. Name its column, or remove them.")
     frame = pd.DataFrame(columns | take_labels(table, keep), copy=False)
     if "form" in table:
+        if shared := [each.name for each in tranches if each.spouse_fraction is not None]:
+            raise InputError(
+                f"Tranche '{shared[0]}' has a spouse_fraction, and {table.name} gives each member's form of payment. "
+                "Keep one of them."
+            )
         add_forms(table, frame)
     if "spouse_pension" in table:
         add_spouse_pensions(table, frame)

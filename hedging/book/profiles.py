@@ -61,11 +61,13 @@ class Profiles:
         for code, table in enumerate(book.tables):
             before, after = (self.table[profile, stage] == code for stage in (0, 1))
             lowest = np.where(before, age, np.where(after, age + wait, np.nan))
+            early = before & (np.asarray(wait) > 0) & (age + wait >= table.first_age)
             bad.add(
                 lowest < table.first_age,
-                lambda at, lowest=lowest, table=table: (  # type: ignore[misc]
+                lambda at, lowest=lowest, table=table, early=early: (  # type: ignore[misc]
                     f"{whose}age {lowest[at]:.0f} is below the first age of the table {table.name}, which is "
                     f"{table.first_age}; give a table that starts lower"
+                    + (', in a group with stage = "before-retirement"' if early[at] else "")
                 ),
             )
             highest = np.where(after, np.where(before, age, age + wait), np.where(before, age + wait, np.nan))

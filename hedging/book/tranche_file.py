@@ -16,6 +16,7 @@ from indices.files.format import setting
 AMOUNT = "pension:"
 """With a tranche's name, the column of the members' frame that holds its yearly amounts."""
 
+TRANCHE_HEADERS = ["tranche name", "element", "pension element"]
 _TOTALS = ["total", "total pension", "total annual pension", "total pension p.a.", "total benefit", "Gesamtrente"]
 
 
@@ -31,7 +32,7 @@ def tranche_fields(tranches: Sequence[Tranche]) -> dict[str, list[str]]:
                 "case and punctuation do not count. Give each its own column."
             )
     named = {AMOUNT + tranche.name: [tranche.header] for tranche in tranches}
-    return {"tranche": ["tranche name", "element", "pension element"], "total_pension": _TOTALS, **named}
+    return {"tranche": TRANCHE_HEADERS, "total_pension": _TOTALS, **named}
 
 
 def in_rows(table: Table, tranches: Sequence[Tranche]) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 
-from hedging.book.headers import FIELDS
+from hedging.book.headers import FIELDS, ON_REQUEST
 from indices.errors import Code, InputError
 from indices.files.body import header_key, is_value, near_misses
 from indices.files.cells import Cells, as_text, key, quoted
@@ -40,12 +40,17 @@ def check_unread_columns(table: Table, tranched: bool) -> None:
             Code.NOT_READ.warn(f"The column {quoted(header)} of {table.name} was not read{advice}")
 
 
+def meaning_of(header: str) -> str | None:
+    """What a header's words say that its column holds."""
+    return next((name for name, words in _MEANINGS.items() if re.search(words, header_key(header))), None)
+
+
 def _advice(table: Table, header: str, cells: Cells, tranched: bool) -> str | None:
     if key(header) in ("deceased", "dead", "verstorben", "overleden") and "death_date" not in table:
         return (
             ", so every member counts as alive. Remove the dead, or give their dates of death in a column death_date."
         )
-    meaning = next((name for name, words in _MEANINGS.items() if re.search(words, header_key(header))), None)
+    meaning = meaning_of(header)
     if meaning == "marital":
         return ". Whether a member leaves a survivor follows from the spouse's columns and the collective method."
     if meaning == "escalation" and tranched:
@@ -62,4 +67,6 @@ def _advice(table: Table, header: str, cells: Cells, tranched: bool) -> str | No
         return None
     if meaning in table and not any(map(is_value, cells[:_SAMPLE])):
         return None
-    return f". If it is the {meaning}, give " + setting(f'columns = {{{meaning} = "{header}"}}.')
+    advice = f". If it is the {meaning}, give " + setting(f'columns = {{{meaning} = "{header}"}}.')
+    needs = " A survivor's pension needs a named spouse or the collective method."
+    return advice + (needs if meaning in ON_REQUEST else "")

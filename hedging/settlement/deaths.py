@@ -11,10 +11,15 @@ import pandas as pd
 
 from hedging.book.groups import picked
 from hedging.book.headers import FIELDS
+from hedging.book.likely import take_ids
 from hedging.book.member_file import Members
-from indices.errors import InputError
-from indices.files.columns import BadRows
-from indices.files.format import FileFormat
+from hedging.book.tranche_file import AMOUNT, TRANCHE_HEADERS
+from hedging.book.unread import meaning_of
+from indices.errors import Code, InputError
+from indices.files.body import is_value, near_misses
+from indices.files.cells import key, quoted
+from indices.files.columns import BadRows, Table
+from indices.files.format import FileFormat, setting
 from indices.files.sources import Source
 from indices.files.table import read_table
 
@@ -47,7 +52,10 @@ def read_deaths(source: Source, format: FileFormat | None = None) -> Deaths:
     >>> read_deaths(pd.DataFrame({"id": ["A7"], "death_date": ["2025-03-14"]})).whole
     False
     """
-    table = read_table(source, FIELDS, required=["death_date"], format=format)
+    table = read_table(source, FIELDS, required=["death_date"], format=format, wide=True)
+    by_tranche = any(key(header) in map(key, ("tranche", *TRANCHE_HEADERS)) for header, _ in table.others)
+    take_ids(table, repeated=True)
+    _warn_of_unread_columns(table)
     whole = "pension" in table or "monthly_pension" in table
     whole = whole and (bool(table.blanks("death_date").any()) or "id" not in table)
     if "id" not in table and not (whole and "sex" in table):
@@ -66,11 +74,25 @@ def read_deaths(source: Source, format: FileFormat | None = None) -> Deaths:
             columns[name] = read
     table.check()
     frame = pd.DataFrame(columns)
+    if by_tranche and "id" in table:
+        frame = frame[~frame.drop(columns="row").duplicated()].reset_index(drop=True)
     notes = [f"{table.name} has no ids, so its rows are matched to the book's in order."] if "id" not in table else []
     notes += (
         [f"The pensions in {table.name} are not read: amounts are the book's, with its increases."] if whole else []
     )
     return Deaths(frame.assign(count=frame["count"].fillna(1)), table.name, whole, tuple(notes))
+
+
+def _warn_of_unread_columns(table: Table) -> None:
+    """Only who died, when, and whom they left is read here, so a column of benefits draws no warning."""
+    unsettled = [name for name in FIELDS if name not in table.format.columns]
+    for header, cells in table.others:
+        name = meaning_of(header) or near_misses([header], FIELDS, unsettled).get(header)
+        if name in ("id", *_BLANKS) and name in unsettled and (name not in table or any(map(is_value, cells[:100]))):
+            remedy = setting(f'columns = {{{name} = "{header}"}}')
+            Code.NOT_READ.warn(
+                f"The column {quoted(header)} of {table.name} was not read. If it is the {name}, give {remedy}."
+            )
 
 
 def match(deaths: Deaths, members: Members, inception: date) -> tuple[pd.DataFrame, list[str]]:
@@ -91,7 +113,10 @@ def match(deaths: Deaths, members: Members, inception: date) -> tuple[pd.DataFra
     size, position = book["count"].fillna(1).to_numpy(), pd.Index(book["id"]).get_indexer(pd.Index(deaths.frame["id"]))
     lives = deaths.frame.assign(member=position)
     notes = list(deaths.notes)
-    if not deaths.whole:
+    # With tranches, a whole file need not have a column of pensions. It is known by its living members.
+    living = lives[list(DEATH_DATES)].isna().all(axis=1).any()
+    whole = deaths.whole or (living and any(name.startswith(AMOUNT) for name in book.columns))
+    if not whole:
         bad, ids = BadRows(deaths.name, lives["row"]), lives["id"].to_numpy()
         bad.add(position < 0, lambda at: f"id '{ids[at]}' is not in {members.name}; correct it or remove the row")
         bad.check()
@@ -100,7 +125,7 @@ def match(deaths: Deaths, members: Members, inception: date) -> tuple[pd.DataFra
     lives = lives[position >= 0].reset_index(drop=True)
     rest = size - np.bincount(lives["member"], lives["count"], len(book))
     _check_rows(deaths.name, lives, book.iloc[lives["member"]].reset_index(drop=True), rest, inception)
-    if deaths.whole and (rest > 0).any():
+    if whole and (rest > 0).any():
         raise InputError(
             f"{deaths.name} lacks {rest.sum():,.0f} of the lives in {members.name}, first id "
             f"'{book['id'][rest > 0].iloc[0]}'. Keep every life in it, the dead with a death_date, or list only "

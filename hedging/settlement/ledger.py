@@ -12,12 +12,16 @@ import pandas as pd
 from hedging.book.benefits import Benefits
 from hedging.book.book import Book
 from hedging.book.entitlements import PARTNERED, Entitlements, entitlements
+from hedging.book.groups import where_in_words
 from hedging.book.schedule import Schedule
 from hedging.book.terms import BOOK_SEXES
 from hedging.dates import years_between
 from hedging.market import Market
 from hedging.settlement.deaths import DEATH_DATES, Deaths, match
 from indices.conventions import FloatArray, IntArray
+from indices.errors import Code
+
+_ROUNDING = 0.005
 
 
 def expected_pensions(market: Market, book: Book) -> pd.Series[float]:
@@ -50,10 +54,13 @@ class Ledger:
             notes.append(f"{later:,} date(s) of death in {deaths.name} are after {on}, and do not count yet.")
         for name in DEATH_DATES:
             lives[name] = lives[name].where(lives[name] <= pd.Timestamp(on))
-        frame = _rows(book, lives, inception)
+        promised = entitlements(book, inception)
+        _warn_of_other_partners(deaths.name, lives, promised)
+        frame = _rows(book, lives, promised, inception)
         if PARTNERED in frame and (open_cases := int(frame["count"][frame[PARTNERED].notna()].sum())):
+            among = f" with {where_in_words(book.members.where)}" if book.members.where else ""
             notes.append(
-                f"{deaths.name} does not say whether {open_cases:,} dead member(s) left a partner. Each has a "
+                f"{deaths.name} does not say whether {open_cases:,} dead member(s){among} left a partner. Each has a "
                 "provisional survivor, who is paid the pension times the collective method's probability. To true "
                 "that up, give the spouse_birth_date, or a spouse_fraction of 0."
             )
@@ -99,13 +106,32 @@ class Ledger:
         return int(self.terms.count[(died > pd.Timestamp(after)) & (died <= pd.Timestamp(through))].sum())
 
 
-def _rows(book: Book, lives: pd.DataFrame, inception: date) -> pd.DataFrame:
-    """The member file's rows, split and dated as ``lives`` are."""
-    member, first = lives["member"].to_numpy(), entitlements(book, inception)
+def _warn_of_other_partners(name: str, lives: pd.DataFrame, first: Entitlements) -> None:
+    """The book sets each survivor's share, whatever a report of a death says of it."""
+    share, stated = first.fraction[lives["member"]], lives["spouse_fraction"]
+    claimed = (stated > 0) | (stated.isna() & lives["spouse_birth_date"].notna())
+    open_case = lives["death_date"].notna() & lives["spouse_death_date"].isna() & ~first.dead[lives["member"]]
+    by_row = any(part.terms.spouse_fraction is None for part in first.parts)
+    differs = (share == 0) | (((stated - share).abs() > _ROUNDING) & by_row)
+    if (other := open_case & claimed & differs).any():
+        Code.DOUBTFUL_DATA.warn(
+            f"{name} gives {other.sum():,} dead member(s) a survivor or a share that the book does not have. The "
+            "book's terms are paid. If the first member file was wrong, give a corrected one."
+        )
+
+
+def _rows(book: Book, lives: pd.DataFrame, first: Entitlements, inception: date) -> pd.DataFrame:
+    """The member file's rows, split and dated as ``lives`` are. ``first`` are the book's entitlements."""
+    member = lives["member"].to_numpy()
     frame = book.members.frame.iloc[member].reset_index(drop=True)
     frame = frame.assign(**{column: lives[column] for column in ("count", *DEATH_DATES)})
+    leaves = (first.fraction[member] > 0) & lives["death_date"].notna().to_numpy()
+    # A named spouse may have lost the right to a pension, as by divorce.
+    lapsed = leaves & ~first.collective[member] & (lives["spouse_fraction"] == 0) & lives["spouse_death_date"].isna()
+    if lapsed.any():
+        frame["spouse_fraction"] = np.where(lapsed, 0.0, frame.get("spouse_fraction", np.nan))
     # The collective method only expects partners. Once a member has died, whether there is one is a fact.
-    asked = first.collective[member] & (first.fraction[member] > 0) & lives["death_date"].notna().to_numpy()
+    asked = first.collective[member] & leaves
     left = asked & lives["spouse_birth_date"].notna() & (lives["spouse_fraction"] != 0)
     if not asked.any():
         return frame

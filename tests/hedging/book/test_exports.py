@@ -85,12 +85,13 @@ def test_a_spouses_pension_as_an_amount_is_its_share(read):
 @pytest.mark.parametrize(
     ("header", "cell", "hint"),
     [
-        ("Date Pension Commenced", "26/06/2017", "{pension_start = "),
+        ("Date Pension Commenced", "01/06/2017", "{pension_start = "),
         ("Marital Status", "M", "the collective method"),
         ("Pensioenleeftijd", 67, "{start_age = "),
         ("Spouse Pension", 50, "{spouse_pension = "),
-        ("Form of Payment", "SLA", "{form = "),
-        ("Guarantee (yrs)", 5, "{guarantee_years = "),
+        ("Spouse Pension", 150, "needs a named spouse"),
+        ("Form of Payment", "J&S50", "{form = "),
+        ("Guaranteed for", 5, "{guarantee_years = "),
         ("Increase", "RPI", "{escalation = "),
     ],
 )
@@ -107,3 +108,49 @@ def test_a_normal_retirement_age_does_not_defer_a_pension_in_payment(danish_mark
     with pytest.warns(ix.LongevityWarning, match="in payment by their status"):
         paid = danish_market.best_estimate_pensions(hg.read_book(members, timing="advance"))
     assert paid[0] == (100 if "deferred" in statuses else 110)
+
+
+UK = {"Date Pension Commenced": "31/12/2010", "Spouse Pension": 1800, "Guarantee (yrs)": 5}
+US = {"Participant ID": "P7", "Benefit Commencement Date": "12/31/2010", "Form of Payment": "J&S75"}
+
+
+@pytest.mark.parametrize(("columns", "guarantee"), [(UK, 5), (US, 0)])
+@pytest.mark.parametrize(
+    ("spouse", "terms"), [({}, {"collective": hg.Collective(0.8)}), ({"spouse_age": 66}, {"spouse_fraction": 0.5})]
+)
+def test_an_administrators_usual_headers_need_no_setting(danish_market, columns, guarantee, spouse, terms):
+    member = {"sex": ["m"], "age": 70, "pension": 2400, **spouse}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        book = hg.read_book(pd.DataFrame(member | columns), **terms)
+    ours = {"pension_start": "2010-12-31", "spouse_fraction": 0.75, "guarantee_years": guarantee}
+    paid, plain = map(danish_market.best_estimate_pensions, (book, hg.read_book(pd.DataFrame(member | ours), **terms)))
+    np.testing.assert_array_equal(paid, plain)
+    assert list(book.members.frame["id"]) == [columns.get("Participant ID", "1")]
+
+
+@pytest.mark.parametrize(
+    ("columns", "terms"),
+    [
+        ({"Form of Payment": ["Cheque", "BACS"]}, {}),
+        ({"Spouse Pension": ["Y", "N"]}, {}),
+        ({"Spouse Pension": [50, 100]}, {}),
+        ({"Participant ID": ["7", "7"]}, {}),
+        ({"Spouse Pension": [500, 500]}, {"tranches": [hg.Tranche("all", "pension", spouse_fraction=0.5)]}),
+    ],
+)
+def test_a_usual_header_over_other_contents_is_left_with_a_warning(columns, terms):
+    members = pd.DataFrame({"sex": "m", "age": [70, 71], "pension": 2400, **columns})
+    with pytest.warns(ix.LongevityWarning, match=f"'{next(iter(columns))}' .* was not read"):
+        frame = hg.read_book(members, collective=hg.Collective(0.8), **terms).members.frame
+    assert "spouse_fraction" not in frame
+    assert list(frame["id"]) == ["1", "2"]
+
+
+def test_one_unknown_form_is_a_bad_row_and_a_form_contradicts_a_tranches_share(read):
+    lines = ["sex,age,pension,spouse_age,Form of Payment", *(f"m,70,9,66,{form}" for form in ("SLA", "J&S50", "JS5O"))]
+    with pytest.raises(ValueError, match="row 4: Form of Payment 'JS5O' is not known"):
+        read(lines)
+    tranches = [hg.Tranche("all", "pension", spouse_fraction=0.5)]
+    with pytest.raises(ValueError, match=r"Tranche 'all' has a spouse_fraction, .* form of payment"):
+        read(lines[:3], {"columns": {"form": "Form of Payment"}}, tranches=tranches)

@@ -128,10 +128,11 @@ class Payroll:
             levels.append(levels[-1] * (1 + part * self.increase(tranche.escalation, year)))
         stop = self.nearest(life["end_age"] - life["age"]) + self.arrears if "end_age" in life else len(self.days)
         pension, rows = life[tranche.header] * life.get("count", 1), []
+        commutes = deferred and "end_age" not in life
         for k, day in enumerate(self.days[:stop]):
             due = pension * levels[self.risen(day)] * self.months / 12
-            own = due * (k >= first) * (0.8 if deferred else 1)
-            lump = 15 * 0.2 * pension * levels[revaluations] * (deferred and k == (begins or 0))
+            own = due * (k >= first) * (0.8 if commutes else 1)
+            lump = 15 * 0.2 * pension * levels[revaluations] * (commutes and k == (begins or 0))
             rows.append((own, lump, k < guaranteed_to, due * share))
         return begins, rows
 

@@ -165,3 +165,34 @@ def test_the_collateral_call_agrees_with_annuities_worked_out_apart(danish_marke
 )
 def test_thresholds_minimums_and_rounding(held, exposure, transfer):
     assert CollateralTerms(100, 25, 10, held).transfer(exposure) == transfer
+
+
+def floating(market, book, report):
+    in_force = InForce.strike({"swap": hg.LongevitySwap(book, fee=0.0)}, market)
+    actuals = Actuals(date(2013, 3, 31), read_deaths(pd.DataFrame(report)))
+    return list(settle(in_force, actuals).hedges["swap"].payments["floating"])
+
+
+def test_a_report_may_end_a_named_spouses_right_but_adds_none(danish_market):
+    book = scheme(MEMBERS.assign(spouse_age=[None, 68, None, None]), spouse_fraction=0.5, **MONTHLY)
+    report = {"id": ["b"], "death_date": date(2013, 1, 20)}
+    assert floating(danish_market, book, report) == pytest.approx([600, 550, 550])
+    assert floating(danish_market, book, report | {"spouse_fraction": 0.0}) == pytest.approx([600, 500, 500])
+    for other, paid in (({"spouse_fraction": 0.7}, 550), ({"id": ["d"], "spouse_birth_date": date(1940, 1, 1)}, 300)):
+        with pytest.warns(ix.LongevityWarning, match="a survivor or a share that the book does not have"):
+            assert floating(danish_market, book, report | other) == pytest.approx([600, paid, paid])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("in_rows", [False, True])
+def test_a_whole_extract_with_tranches_gives_the_deaths_and_must_keep_the_dead(danish_market, in_rows):
+    extract = MEMBERS.drop(columns="pension").assign(A=MEMBERS["pension"] / 4, B=MEMBERS["pension"] * 3 / 4)
+    if in_rows:
+        extract = extract.melt(["id", "sex", "age", "status"], var_name="Tranche", value_name="pension")
+    book = scheme(extract, tranches=[hg.Tranche("A"), hg.Tranche("B")], **MONTHLY)
+    later = extract.assign(death_date=extract["id"].map({"b": "2013-01-20"}), **{"Spouse Pension": 0})
+    assert floating(danish_market, book, later.rename(columns={"id": "Participant ID"})) == pytest.approx(
+        [600, 500, 500]
+    )
+    with pytest.raises(ValueError, match="lacks 1 of the lives"):
+        floating(danish_market, book, later[later["id"] != "d"])
