@@ -53,7 +53,7 @@ def _on_starts(book: Book, rows: Entitlements) -> Iterator[str]:
         )
     temporary = np.any([part.deferred & (part.stop < FOR_LIFE) for part in rows.parts], axis=0)
     if book.commutation is not None and temporary.any():
-        yield f"{_counted(book, temporary)} have a temporary pension. It is not commuted, as the factor is one for life."
+        yield f"{_counted(book, temporary)} have a temporary pension. It is not commuted, as the factor is for life."
     # In a file with no deferred member, the status "retired" also stands for members who have yet to start.
     if "deferred" in frame and (waiting := _not_started(book, rows) & frame["status"].notna().to_numpy()).any():
         yield (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,17 @@ import numpy as np
 
 from hedging.book.book import Book
 from hedging.book.groups import check_multiples
+from hedging.book.overlap import overlapping
+from hedging.book.schedule import Schedule
 from hedging.curves.curve import Curve
 from hedging.market import Market
 from hedging.pricing.quote import Quote
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import FloatArray
-from indices.errors import check_kind, check_rate
+from indices.errors import InputError, check_kind, check_rate
 from indices.tables.table import MortalityTable
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -69,13 +73,37 @@ class Funding:
         """Cover of the scheme's own pensions is valued as those are. Any other hedge keeps its best estimate."""
         hedge = self.discounted.hedge(name)
         if (covers := hedge.payoff.covers) is None or not self._outcomes.holds(covers[0]):
-            return np.asarray(hedge.best_estimate_payments @ hedge.discount * hedge.resized)
+            return self.best_estimate(name)
         book = self._outcomes.market.book_of(covers[0])
         assert book is not None
         values = self._present_values(book)
         # Cover for life also holds for any later ages that the funding table has.
         shares = covers[1][np.minimum(np.arange(len(values)), len(covers[1]) - 1)]
         return np.asarray(values @ shares * hedge.payoff.scale * hedge.resized)
+
+    def best_estimate(self, name: str) -> FloatArray:
+        """The floating leg with no prudence in mortality."""
+        hedge = self.discounted.hedge(name)
+        return np.asarray(hedge.best_estimate_payments @ hedge.discount * hedge.resized)
+
+    def matched(self, names: Iterable[str]) -> float:
+        """The share of some hedges' cover that meets pensions the scheme still owes, where that share is least."""
+        cover: dict[Schedule, FloatArray] = {}
+        for payoff in (self._outcomes.hedge(name).payoff for name in names):
+            if payoff.covers is not None and self._outcomes.holds(schedule := payoff.covers[0]):
+                kinds = np.outer([payoff.discharges, not payoff.discharges], payoff.covers[1] * payoff.scale)
+                cover[schedule] = cover.get(schedule, 0.0) + kinds
+        least = 1.0
+        for together in overlapping({schedule: self._outcomes.market.book_of(schedule) for schedule in cover}):
+            shares = np.zeros((2, max(len(each.dates) for each in together)))
+            for schedule in together:
+                shares[:, : len(schedule.dates)] += cover[schedule]
+            gone, insured = shares
+            if gone.max() > 1 + _ROUNDING:
+                raise InputError("it buys out some pensions more than once. Lower a share, or hold one buy-out.")
+            over = (insured > 0) & (gone + insured > 1 + _ROUNDING)
+            least = float(np.min((1 - gone[over]) / insured[over], initial=least))
+        return least
 
     def paid_for(self, quote: Quote) -> FloatArray:
         """The premium and the fixed leg, as traded."""

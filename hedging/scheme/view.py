@@ -17,7 +17,7 @@ from hedging.scheme.funding import Funding, FundingBasis
 from hedging.scheme.risks import OtherRisk, combined, correlation_matrix
 from hedging.simulation.outcomes import Combinations, Outcomes
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, check_kind, check_number, check_whole, unknown
+from indices.errors import Code, InputError, check_kind, check_number, check_whole, unknown, within
 from indices.estimate import amount, percent
 from indices.results import Result, plain, with_errors
 
@@ -119,11 +119,21 @@ def scheme_view(
     provisions, values = funding.provisions(), present_values(funding.discounted, scheme.horizon)
     floating = {name: funding.floating_leg(name) for name in outcomes.hedges}
 
+    matched = {}
+    for name, hedges in held.items():
+        with within(f"'{name}'"):
+            matched[name] = funding.matched(hedges)
+
     def position(name: str | None) -> dict[str, Figure | None]:
         hedges, nil = {} if name is None else held[name], np.zeros(ROWS)
         # A buy-out takes the pensions off both sides. Any other hedge is an asset.
         gone = sum((floating[each] for each in hedges if outcomes.hedge(each).payoff.discharges), nil)
         value = sum((floating[each] - funding.paid_for(quotes[each]) for each in hedges), nil)
+        if name is not None and matched[name] < 1:
+            # Cover beyond the pensions owed matches no provision, so it releases no prudence.
+            kept = [each for each in hedges if not outcomes.hedge(each).payoff.discharges]
+            prudence = sum((floating[each] - funding.best_estimate(each) for each in kept), nil)
+            value = value - (1 - matched[name]) * np.maximum(prudence, 0)
         assets = scheme.assets + value - gone
         liabilities = without_rounding(provisions - gone, provisions) + scheme.other_liabilities
         left = left_rows(funding.discounted, values, hedges)
@@ -146,7 +156,12 @@ def scheme_view(
     _check_size(scheme, provisions)
     about = {**assumptions_of(outcomes), **vars(scheme), "combinations": dict(combinations or {})}
     hedged = {name: position(name) for name in held}
-    return SchemeView(position(None), hedged, _notes(outcomes, quotes, scheme, held), plain(about))
+    notes = _notes(outcomes, quotes, scheme, held) + [
+        f"'{name}' covers some pensions more than once, so only {share:.0%} of it releases prudence in mortality."
+        for name, share in matched.items()
+        if share < 1
+    ]
+    return SchemeView(position(None), hedged, notes, plain(about))
 
 
 def _ratio(above: FloatArray, below: FloatArray) -> Figure | None:

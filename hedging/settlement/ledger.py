@@ -55,8 +55,17 @@ class Ledger:
         for name in DEATH_DATES:
             lives[name] = lives[name].where(lives[name] <= pd.Timestamp(on))
         promised = entitlements(book, inception)
-        _warn_of_other_partners(deaths.name, lives, promised)
+        _warn_of_other_partners(deaths.name, lives, book.members.frame, promised)
+        # A named spouse may have lost the right to a pension, as by divorce.
+        named = ((promised.fraction > 0) & ~promised.collective)[lives["member"]]
+        lapsed = named & (lives["spouse_fraction"] == 0) & _only_member_died(lives)
         frame = _rows(book, lives, promised, inception)
+        if lapsed.any():
+            frame["spouse_fraction"] = np.where(lapsed, 0.0, frame.get("spouse_fraction", np.nan))
+            notes.append(
+                f"{deaths.name} has a spouse_fraction of 0 for {lapsed.sum():,} dead member(s) with a named spouse, "
+                "who is therefore not paid."
+            )
         if PARTNERED in frame and (open_cases := int(frame["count"][frame[PARTNERED].notna()].sum())):
             among = f" with {where_in_words(book.members.where)}" if book.members.where else ""
             notes.append(
@@ -106,11 +115,18 @@ class Ledger:
         return int(self.terms.count[(died > pd.Timestamp(after)) & (died <= pd.Timestamp(through))].sum())
 
 
-def _warn_of_other_partners(name: str, lives: pd.DataFrame, first: Entitlements) -> None:
+def _only_member_died(lives: pd.DataFrame) -> pd.Series[bool]:
+    """Dead members with no spouse's death reported. Such a report proves that there was a spouse."""
+    return lives["death_date"].notna() & lives["spouse_death_date"].isna()
+
+
+def _warn_of_other_partners(name: str, lives: pd.DataFrame, members: pd.DataFrame, first: Entitlements) -> None:
     """The book sets each survivor's share, whatever a report of a death says of it."""
     share, stated = first.fraction[lives["member"]], lives["spouse_fraction"]
     claimed = (stated > 0) | (stated.isna() & lives["spouse_birth_date"].notna())
-    open_case = lives["death_date"].notna() & lives["spouse_death_date"].isna() & ~first.dead[lives["member"]]
+    if "spouse_fraction" in members:
+        claimed &= stated != members["spouse_fraction"].to_numpy()[lives["member"]]
+    open_case = _only_member_died(lives) & ~first.dead[lives["member"]]
     by_row = any(part.terms.spouse_fraction is None for part in first.parts)
     differs = (share == 0) | (((stated - share).abs() > _ROUNDING) & by_row)
     if (other := open_case & claimed & differs).any():
@@ -125,13 +141,8 @@ def _rows(book: Book, lives: pd.DataFrame, first: Entitlements, inception: date)
     member = lives["member"].to_numpy()
     frame = book.members.frame.iloc[member].reset_index(drop=True)
     frame = frame.assign(**{column: lives[column] for column in ("count", *DEATH_DATES)})
-    leaves = (first.fraction[member] > 0) & lives["death_date"].notna().to_numpy()
-    # A named spouse may have lost the right to a pension, as by divorce.
-    lapsed = leaves & ~first.collective[member] & (lives["spouse_fraction"] == 0) & lives["spouse_death_date"].isna()
-    if lapsed.any():
-        frame["spouse_fraction"] = np.where(lapsed, 0.0, frame.get("spouse_fraction", np.nan))
     # The collective method only expects partners. Once a member has died, whether there is one is a fact.
-    asked = first.collective[member] & leaves
+    asked = first.collective[member] & (first.fraction[member] > 0) & lives["death_date"].notna().to_numpy()
     left = asked & lives["spouse_birth_date"].notna() & (lives["spouse_fraction"] != 0)
     if not asked.any():
         return frame

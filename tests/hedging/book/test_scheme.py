@@ -277,7 +277,7 @@ DIED = {"a": (date(2013, 2, 20), date(2013, 5, 21)), "b": (date(2013, 3, 1),), "
 
 def reported(died):
     rows = [{"id": id, "death_date": days[0], "spouse_death_date": [*days, None][1]} for id, days in died.items()]
-    return read_deaths(pd.DataFrame(rows).assign(spouse_fraction=0.0))
+    return read_deaths(pd.DataFrame([row | {"spouse_fraction": None if row["id"] in "ac" else 0.0} for row in rows]))
 
 
 def actually_paid(payroll):

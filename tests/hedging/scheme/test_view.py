@@ -180,3 +180,18 @@ def test_a_scheme_has_no_solvency_ii_unless_it_asks(deal):
 def test_a_deals_contradictions_are_refused(deal, changes, message):
     with pytest.raises(ValueError, match=message):
         hg.run_deal(deal.changed(changes))
+
+
+def test_cover_beyond_the_pensions_owed_releases_no_prudence(held):
+    both = {"over": ["swap", "buy-in"], "left": ["swap", "buy-out"]}
+    view = scheme_view(*held, Scheme(ASSETS, FundingBasis(mortality_multiple=0.8)), combinations=both)
+    prudent, best = (annuity("Pensioner", survival, 0.03) for survival in (0.95**0.8, 0.95))
+    assert view.hedged["over"]["assets"] == pytest.approx(ASSETS - 8e5 + prudent - 0.02 * best, rel=1e-9)
+    assert view.hedged["left"]["assets"] == pytest.approx(ASSETS - 1.1e6 - 0.02 * best, rel=1e-9)
+    assert sum("more than once" in note for note in view.notes) == 2
+
+
+def test_pensions_cannot_be_bought_out_twice(held):
+    twice = held[0].only({"a": "buy-out", "b": "buy-out"})
+    with pytest.raises(ValueError, match="'both': it buys out some pensions more than once"):
+        scheme_view(twice, hg.quotes(twice), Scheme(ASSETS), combinations={"both": ["a", "b"]})
