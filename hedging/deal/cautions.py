@@ -92,6 +92,8 @@ def warn_of_settings(
     read = {*followed, *(each.population for own in needs.values() for each in own)}
     for name in sorted(deal.tables.populations.keys() - read):
         Code.NO_EFFECT.warn(f"[populations.{name}] has no effect, because no hedge reads it and no book follows it.")
+    for name in followed:
+        deal.tables.model_of(name).warn_for_pensions(windows[name])
     for caution in (*_on_table(deal, book), *_on_population(deal, windows[""]), *_on_hedges(deal, windows, needs)):
         Code.NO_EFFECT.warn(caution)
 

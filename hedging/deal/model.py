@@ -9,7 +9,7 @@ from hedging.deal.market import PopulationSection
 from hedging.deal.section import Format, Inputs, Section, check_installed, file_format, span, terms_of
 from indices.data.groups import read_group
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, within
+from indices.errors import Code, InputError, within
 from indices.files.format import FileFormat
 from indices.files.limits import MAX_STREAMED_BYTES
 from indices.models.names import reads_pandemic
@@ -28,6 +28,7 @@ from indices.tables.table import MortalityTable
 AG, SCENARIO_FILE = "ag", "scenario-file"
 _OWN_KEYS = {AG: ("file", "edition", "parameter_risk"), SCENARIO_FILE: ("file", "format", "later_years")}
 _FOR_ANY = ("name", "what_ifs", "best_estimate")
+_LOWEST_TOP_AGE = 85
 _ByAge = float | dict[int, float]
 
 
@@ -118,6 +119,22 @@ class ModelSection(Section):
     @property
     def reads_pandemic(self) -> bool:
         return reads_pandemic(self.name, self.pandemic_fade)
+
+    def warn_for_pensions(self, window: Window) -> None:
+        """Settings that suit a contract on the index, but mislead for a book of pensions that follows it."""
+        name, top = window.data.name, int(window.data.ages[-1])
+        if self.is_fitted and self.best_estimate is None and top < _LOWEST_TOP_AGE:
+            Code.DOUBTFUL_MODEL.warn(
+                f"The fitted ages of {name} end at {top}, and the book's mortality above that is extrapolated. From so "
+                "young an age it tends to come out too low, which can overstate the pensions' value by several "
+                "percent. Fit ages up to 90 or 95."
+            )
+        if {**self.given(), **(self.given().get("options") or {})}.get("pandemics"):
+            Code.DOUBTFUL_MODEL.warn(
+                f"The scenarios of {name} hold future pandemics, but the best estimate holds none. For pensions, the "
+                "fee and the VaR over that best estimate thus take credit for pandemic deaths. Remove pandemics to "
+                "price pensions or to set their capital."
+            )
 
     def renamed(self, name: str) -> ModelSection:
         """Another model, with those options of this one that suit every model."""

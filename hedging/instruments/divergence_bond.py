@@ -19,9 +19,13 @@ from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import by_row
 from indices.conventions import BoolArray, FloatArray, Sex
-from indices.errors import InputError, check_rate, check_whole, choice
+from indices.errors import Code, InputError, check_rate, check_whole, choice
 
 Group = tuple[str | None, Sex, tuple[int, ...]]
+
+_JUMP = 0.03
+# In standard deviations of the loss. A Sharpe ratio of 0.25 gives more than twice this in a single year.
+_LEAST_LOADING = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,33 @@ class Divergence(Observation):
         lines = pd.DataFrame({"line": [*labels, "divergence"], "rate": [first, second, first - second]})
         index = index_table(scenario, self.index_years())
         return {"divergence": lines.dropna(), "index": index.dropna()}
+
+    def check_base(self, market: Market) -> None:
+        """The bond settles on the real base year, so its price must start from that too."""
+        central = Scenario(market.central(max(self.year, market.first_year + 1)), market.index, market.first_year)
+        jumps = []
+        for population, sex, ages in self.groups:
+            own, base = central.of(population), self.base_year
+            paths, start = own.paths, own.paths.first_year
+            left_out = paths.sampling is not None and base in paths.sampling.left_out
+            if not paths.is_recorded(base) and (left_out or base < start):
+                raise InputError(
+                    f"The bond measures improvement from the real index of {base}, which is not among the years fitted "
+                    f"for {population or 'the main population'}. Include it in years, or give another first_year. "
+                    "The model stochastic-trend keeps the pandemic's years."
+                )
+            jump = 0.0
+            if paths.is_recorded(base) and paths.is_recorded(start - 1):
+                q = own.index_q(sex, [start - 1, start, start + 1], ages)[0]
+                if (q > 0).all():
+                    jump = float(np.diff(np.log(q / (1 - q / 2)), 2, axis=0).mean())
+            jumps.append(jump)
+        if abs(gap := jumps[0] - jumps[1]) > _JUMP:
+            Code.DOUBTFUL_MODEL.warn(
+                f"The projection does not start from the last real index at the bond's ages. That jump alone "
+                f"{'raises' if gap > 0 else 'lowers'} the divergence by about {abs(gap) / (self.year - base):.2%} a "
+                'year. If it is a misfit and not a passing shock, set jump_off = "observed" or use stochastic-trend.'
+            )
 
     def _improvement(self, scenario: Scenario, population: str | None, sex: Sex, ages: tuple[int, ...]) -> FloatArray:
         q = scenario.of(population).index_q(sex, [self.base_year, self.year], ages)
@@ -117,6 +148,8 @@ class DivergenceBond(Contract):
             raise InputError(f"last_year {self.last_year} is over by {market.valuation_date}. Give a later year.")
         maturity, (own, other) = self.maturity or date(self.last_year + 1, 12, 31), self._groups()
         check_future("maturity", maturity, market)
+        observed = Divergence((own, other), first_year - 1, self.last_year)
+        observed.check_base(market)
         months, start = 12 // Frequency(self.frequency).per_year, market.valuation_date
         dates = [add_months(start, months * count) for count in range(1, 12 * (maturity.year - start.year + 1))]
         dates = [*(day for day in dates if day < maturity), maturity]
@@ -128,6 +161,7 @@ class DivergenceBond(Contract):
 
         def figures(priced: Priced) -> dict[str, Any]:
             assert priced.underlying is not None
+            _check_loading(priced, float(lost(priced.underlying).std()))
             rows = by_row(lambda x: [x.mean(), (x > low).mean(), (x >= high).mean(), lost(x).mean()], priced.underlying)
             names = "mean_divergence", "probability_of_attaching", "probability_of_exhausting", "expected_loss"
             found = dict(zip(names, rows.T, strict=True))
@@ -142,7 +176,7 @@ class DivergenceBond(Contract):
         terms |= {"first_year": first_year, "last_year": self.last_year, "attachment": low, "detachment": high}
         return ResolvedContract(
             dates,
-            [Divergence((own, other), first_year - 1, self.last_year)],
+            [observed],
             lambda divergence: np.where(at_maturity, lost(divergence), 0.0),
             quoted_as=FixedRate(unit=accruals, key="spread"),
             size=Notional(self.notional),
@@ -150,4 +184,15 @@ class DivergenceBond(Contract):
             terms=terms | {"maturity": maturity, "frequency": self.frequency},
             figures=figures,
             bounds=(0.0, at_maturity.astype(np.float64)),
+        )
+
+
+def _check_loading(priced: Priced, sd: float) -> None:
+    """Most principles lengthen the lives of both groups alike, which leaves their divergence almost as it was."""
+    loading = float((priced.priced[0] - priced.expected[0]).sum())
+    if abs(loading) > 1e-12 and loading < _LEAST_LOADING * sd:
+        Code.DOUBTFUL_MODEL.warn(
+            f"The pricing principle loads the divergence bond's expected loss by {loading:.2%} of the principal, "
+            f"against a standard deviation of {sd:.1%}, so its fair spread pays the investors little or nothing for "
+            "their risk. A principle that lengthens all lives cannot price a divergence: use sharpe-ratio."
         )

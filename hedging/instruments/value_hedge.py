@@ -25,7 +25,7 @@ from hedging.instruments.resolved import (
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import by_row
-from indices.conventions import FloatArray
+from indices.conventions import PANDEMIC_YEARS, FloatArray
 from indices.errors import Code, InputError, check_number, check_whole, unknown
 from indices.projection.refit import ContractualRefit
 
@@ -149,6 +149,8 @@ class ValueHedge(Contract):
         if not self.past_payments:
             weights = weights * (np.array(schedule.dates) > self.maturity)
         refit = ContractualRefit(sampling, window=self.refit_years)
+        if sampling.caution and np.isin(refit.years(data_year), PANDEMIC_YEARS).any():
+            Code.DOUBTFUL_MODEL.warn(f"A value hedge refits Lee-Carter, whatever the model. {sampling.caution}")
         first = int(sampling.history.years[0])
         if self.refit_years is not None and self.refit_years > data_year - first + 1:
             Code.NO_EFFECT.warn(

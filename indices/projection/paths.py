@@ -25,7 +25,8 @@ class Sampling:
     log rates scatter by ``residual_sd``, which is by age. Years in ``left_out`` stay out of every refit.
     ``extended`` is the history from a younger age, where the scenarios reach below the fitted ages. ``modelled`` is the
     force that the projection continues, by calendar year from the history's first and by the scenarios' ages.
-    ``pandemic`` are years that the model reads as a shock, and that a contract's refit leaves out.
+    ``pandemic`` are years that the model reads as a shock, and that a contract's refit leaves out. ``caution`` is for
+    that refit, where the user gave such years and it therefore keeps them.
     """
 
     history: MortalityData
@@ -34,6 +35,7 @@ class Sampling:
     extended: MortalityData | None = None
     modelled: Mapping[Sex, FloatArray] | None = None
     pandemic: tuple[int, ...] = ()
+    caution: str = ""
 
     def without_pandemic(self) -> Sampling:
         """As it would be under a model that leaves the pandemic out."""

@@ -78,7 +78,9 @@ class TrendProjection(Projection, of=TrendFit):
         self._known: dict[tuple[int, int], Surprises] = {}
         self._expected = self._dynamics.expected(self._state[None], _LONGEST)
         scatter = None if data.exposures is not None else {sex: self._scatter(sex) for sex in fit.sexes}
-        self.sampling = self._own_sampling = Sampling(data, scatter, fit.window.left_out, pandemic=fit.window.pandemic)
+        self.sampling = self._own_sampling = Sampling(
+            data, scatter, fit.window.left_out, pandemic=fit.window.pandemic, caution=fit.window.caution
+        )
         self._young = None
         self.findings = implausible(fit, self)
         for finding in self.findings:
