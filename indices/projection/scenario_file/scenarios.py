@@ -21,6 +21,7 @@ FEWEST = 20
 _LATER = ("refuse", "hold")
 # Unequal weights are served by so many runs for each scenario, and by at least so many in all.
 _RUNS_EACH, _RUNS = 4, 10_000
+_FOR_THE_TAIL = 2000
 
 
 class FileScenarios(Scenarios):
@@ -52,6 +53,15 @@ class FileScenarios(Scenarios):
                 + f" Rounding to whole runs moves {self._rounding:.1%} of the weight."
                 * (self._rounding > 1e-9)
             )
+        self._effective, self._understated = _precision(self._order) if self.size > used else (float(used), 1.0)
+        if self.size > used and self._effective < _FOR_THE_TAIL:
+            Code.FEW_SCENARIOS.warn(
+                f"With their weights, the scenarios of {rows.name} are worth {self._effective:,.0f} equally likely "
+                "ones, however often they are run, so figures in the tail are unreliable. "
+                + f"The Monte Carlo errors shown are too small: multiply them by up to {self._understated:.1f}. "
+                * (self._understated > 1.05)
+                + "Give more scenarios, or more even weights."
+            )
 
     def __repr__(self) -> str:
         return f"{self._used:,} scenarios from {self._store.name}"
@@ -82,6 +92,8 @@ class FileScenarios(Scenarios):
             "file_ages": [store.ages[0], top],
             "file_years": [store.years[0], store.years[-1]],
             "runs": self.size,
+            "effective_scenarios": self._effective,
+            "errors_understated_by": self._understated,
             "weight_moved_by_rounding": round(self._rounding, 12),
             "central_path": f"the scenario '{CENTRAL}'" if self._given_central else "the scenarios' weighted mean q",
             "old_ages": f"{closure}q({LAST_AGE}) = 1",
@@ -132,6 +144,18 @@ def _order(weights: FloatArray) -> IntArray:
     order = np.empty(runs, np.int64)
     order[np.argsort(np.arange(runs) % GROUPS, kind="stable")] = chosen
     return order
+
+
+def _precision(order: IntArray) -> tuple[float, float]:
+    """Kish's effective number of scenarios, and the true error of a mean over the one that the groups give.
+
+    A scenario that outweighs a group fills several, which then pass for independent.
+    """
+    shares = np.zeros((order.max() + 1, GROUPS))
+    np.add.at(shares, (order, np.arange(len(order)) % GROUPS), 1 / len(order))
+    weights = shares.sum(axis=1)
+    shown = ((shares - np.outer(weights, shares.sum(axis=0))) ** 2).sum()
+    return float(1 / (weights @ weights)), float(np.sqrt(weights @ weights / max(shown, 1e-12)))
 
 
 def read_scenarios(path: FilePath, *, later_years: str = "refuse", format: FileFormat | None = None) -> FileScenarios:

@@ -1,10 +1,12 @@
 import json
+import warnings
 
 import pytest
 
 import hedging as hg
 import indices as ix
 from hedging.deal import settle_deal
+from hedging.deal.setup import set_up
 from indices.errors import Code, with_code
 
 TREND = {"model.name": "stochastic-trend"}
@@ -48,3 +50,21 @@ def test_a_stored_deal_is_marked_on_the_pandemics_years(run_small, small_deal, y
         "mark"
     ]
     assert mark["assumptions"]["mortality"]["years"][1] == 2022
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, None),
+        ({"population.years": [1990, 2022]}, "refits Lee-Carter, whatever the model"),
+        ({"population.years": [1990, 2022], "hedges.layer.refit_years": 7}, None),
+        ({"model.pandemics": True}, "credit for pandemic deaths"),
+        ({"population.ages": [55, 80]}, "end at 80"),
+    ],
+)
+def test_settings_that_mislead_a_quote_draw_a_warning(small_deal, changes, words):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        set_up(hg.read_deal(small_deal, USA | TREND).changed(changes))
+    told = set(with_code([each.message.args[0] for each in caught], Code.DOUBTFUL_MODEL))
+    assert [words in each for each in told] == [True] * bool(words)

@@ -1,5 +1,7 @@
 """The divergence bond against plain calculations, and on Kortis' terms."""
 
+import re
+import warnings
 from dataclasses import replace
 from datetime import date
 
@@ -35,6 +37,47 @@ def test_the_expected_loss_and_the_spread(market):
     assert quote.fair.value == pytest.approx(loss * 1.03**-7 / (1.03 ** -np.arange(1, 8)).sum())
 
 
+def test_a_base_year_that_was_left_out_is_not_simulated_in_place_of_the_real_one():
+    usa = ix.sample("usa").select(ages=(55, 90), sex="male")
+    bond = hg.DivergenceBond(sex="male", ages=80, other_ages=60, last_year=2029, attachment=0, detachment=0.01)
+
+    def resolved(model):
+        return bond.resolve(hg.Market(date(2022, 12, 31), hg.Curve.flat(0.03), model.fit(usa)))
+
+    assert resolved(ix.StochasticTrend()).terms["first_year"] == 2023
+    with pytest.raises(ix.InputError, match="real index of 2022"):
+        resolved(ix.LeeCarter())
+
+
+def test_the_divergence_that_comes_from_a_misfit_is_stated():
+    fit = ix.LeeCarter().fit(ix.sample("usa").select((55, 90), (1980, 2019), "male"))
+    misfit = np.log(fit.data.rates["male"][:, -1]) - fit.of("male").predictor[:, -1]
+    added = (misfit[20:31].mean() - misfit[:11].mean()) / 8
+    terms = TERMS | {"other_population": None, "last_year": 2027, "attachment": 0, "detachment": 0.01}
+
+    def told(jump_off):
+        projection = ix.Projection(fit, jump_off=jump_off)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            hg.DivergenceBond(**terms).resolve(
+                hg.Market(date(2019, 12, 31), hg.Curve.flat(0.03), projection, ix.Index(smoothing=0))
+            )
+        return re.findall(r"lowers the divergence by about ([\d.]+)%", " ".join(str(each.message) for each in caught))
+
+    assert [-float(each) / 100 for each in told("fitted")] == [pytest.approx(added, abs=1e-4)]
+    assert not told("observed")
+
+
+def test_a_principle_that_leaves_the_investors_unpaid_says_so(market):
+    bond = hg.DivergenceBond(**TERMS, attachment=-0.02, detachment=-0.01)
+    outcomes = hg.simulate({"bond": bond}, market, None, hg.Simulation(100))
+    for principle, unpaid in ((hg.ImprovementSpread(), True), (hg.SharpeRatio(), False), (hg.BestEstimate(), False)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            hg.quotes(outcomes, principle)
+        assert any("use sharpe-ratio" in str(each.message) for each in caught) == unpaid
+
+
 def test_a_stress_shifts_a_divergence_even_if_it_is_always_positive(market):
     bond = hg.DivergenceBond(**TERMS, attachment=0, detachment=0.02)
     outcome = hg.simulate({"bond": bond}, market, None, hg.Simulation(20)).hedge("bond")
@@ -59,7 +102,7 @@ def test_coupons_are_settled_before_the_index_is_known(market):
         ({"other_population": None, "other_ages": (75, 85)}, "with itself"),
         ({"maturity": date(2010, 6, 30)}, "before 2010 is over"),
         ({"other_population": "uk"}, "Unknown population"),
-        ({"first_year": 1960}, "1959 is outside"),
+        ({"first_year": 1960}, "real index of 1959"),
     ],
 )
 def test_refusals(market, terms, message):

@@ -8,6 +8,7 @@ import pytest
 
 import hedging as hg
 import indices as ix
+from hedging.replicates import estimate, mean_rows
 from indices.projection import WithHistory, write_scenarios
 from indices.projection.joint import Joint
 from indices.projection.scenarios import blocks
@@ -114,6 +115,17 @@ def test_weights(rows, tmp_path):
     assert scenarios.central(2023).q("female", 105, 2022) == pytest.approx(mean, rel=1e-12)
     assert abs(runs(scenarios).mean() - mean) < scenarios.assumptions()["weight_moved_by_rounding"] * np.ptp(wanted())
     assert scenarios.assumptions()["weight_moved_by_rounding"] < 0.001
+
+
+def test_heavy_weights_say_how_far_the_errors_are_understated(rows, tmp_path):
+    weights = np.where(np.arange(COUNT) < 3, 15.0, 1.0)
+    with pytest.warns(ix.LongevityWarning, match="worth 9 equally likely .* multiply them by"):
+        scenarios = ix.read_scenarios(saved(rows.assign(weight=weights[rows["scenario"] - 1]), tmp_path / "s.csv"))
+    order = np.array(scenarios.listing.labels, int) - 1
+    means = mean_rows(np.random.default_rng(1).standard_normal((COUNT, 4000))[order])
+    true_over_shown = means[0].std() / np.sqrt(np.mean([estimate(each).se ** 2 for each in means.T]))
+    assert scenarios.assumptions()["errors_understated_by"] == pytest.approx(true_over_shown, rel=0.05)
+    assert true_over_shown > 2
 
 
 def test_what_a_file_cannot_serve_says_so(rows, tmp_path):
