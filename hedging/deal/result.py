@@ -114,7 +114,7 @@ class DealResult(Result):
         for name, quote in self.quotes.items():
             price = quote.fair if quote.agreed is None else quote.agreed
             hedges[name] = Agreed.of(as_quoted(setup.contracts[name], self.outcomes.hedge(name), price), setup.market)
-        return Stored.of(hedges, setup.window, self.principle, setup.market)
+        return Stored.of(hedges, setup, self.principle)
 
     def _liability(self) -> dict[str, Any]:
         assert self.setup.book is not None

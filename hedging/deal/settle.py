@@ -155,7 +155,7 @@ def _settle(
     notes = [_struck_on(setup), *made_up_since(setup, asked)]
     hedges = {name: agreed for name, agreed in (stored.hedges if stored else {}).items() if name not in amended}
     hedges |= {name: Agreed.of(hedge, setup.market) for name, hedge in first.hedges.items()}
-    struck = Stored.of(hedges, setup.window, first.principle, setup.market)
+    struck = Stored.of(hedges, setup, first.principle)
     struck = replace(struck, curve=stored.curve) if stored else struck
     return DealSettlement(
         setup.deal, statement, mark, correction, setup.inputs.checksums, notes, _struck=struck, collateral=call

@@ -11,7 +11,6 @@ from typing import Any
 from hedging.deal.deal import Deal
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
-from hedging.market import Market
 from hedging.pricing.principles import Principle, principle_named
 from hedging.settlement.agreed import Agreed, FixedLeg
 from hedging.settlement.in_force import PRICES, SIZES, STRIKES, InForce
@@ -27,19 +26,19 @@ from indices.results import plain
 class Stored:
     """What binds after inception. A part that a file does not record is None or empty.
 
-    ``window`` holds the fitted ``ages``, ``years`` and ``left_out`` years. ``corrected`` is each fixed leg by date
-    after a corrected member file, with a premium on the day of inception.
+    ``window`` holds the fitted ``ages``, ``years`` and ``left_out`` years, and the same of any further
+    ``populations``. ``corrected`` is each fixed leg by date after a corrected member file, with a premium on the day of inception.
     """
 
     hedges: Mapping[str, Agreed]
-    window: Mapping[str, list[int]] | None
+    window: Mapping[str, Any] | None
     principle: Principle | None
     curve: Mapping[str, Any]
     corrected: Mapping[str, Mapping[str, float]]
 
     @classmethod
-    def of(cls, hedges: Mapping[str, Agreed], window: Window, principle: Principle, market: Market) -> Stored:
-        return cls(hedges, fitted(window), principle, market.curve.assumptions(), {})
+    def of(cls, hedges: Mapping[str, Agreed], setup: Setup, principle: Principle) -> Stored:
+        return cls(hedges, fitted(setup), principle, setup.market.curve.assumptions(), {})
 
     def to_dict(self) -> dict[str, Any]:
         """``run.struck`` of a result. A settlement keeps the corrected legs in its ``correction``."""
@@ -76,17 +75,26 @@ class Stored:
                 }
         window = principle = None
         if about:
-            window = {
-                key: [check_whole(key, n) for n in about["mortality"][key]] for key in ("ages", "years", "left_out")
-            }
+            window = _recorded(about["mortality"])
             pricing = dict(about["pricing"])
             principle = principle_named(pricing.pop("principle"), pricing)
         corrected = {name: _amounts(rows, "date", "after") for name, rows in legs.items()}
         return cls(hedges, window, principle, about.get("curve", {}), corrected)
 
 
-def fitted(window: Window) -> dict[str, list[int]]:
-    """A window as results record it."""
+def _recorded(given: Mapping[str, Any]) -> dict[str, Any]:
+    window = {key: [check_whole(key, n) for n in given[key]] for key in ("ages", "years", "left_out")}
+    others = {name: _recorded(own) for name, own in given.get("populations", {}).items()}
+    return {**window, "populations": others} if others else window
+
+
+def fitted(setup: Setup) -> dict[str, Any]:
+    """A deal's windows as results record them."""
+    others = {name: _ranges(setup.fitted[name].window) for name in setup.populations}
+    return {**_ranges(setup.window), **({"populations": others} if others else {})}
+
+
+def _ranges(window: Window) -> dict[str, list[int]]:
     ages, years = (values[[0, -1]].tolist() for values in (window.data.ages, window.data.years))
     return {"ages": ages, "years": years, "left_out": [int(year) for year in window.left_out]}
 
@@ -230,9 +238,9 @@ def set_up_as_stored(deal: Deal, stored: Stored) -> Setup:
         )
         return replace(set_up(pinned), deal=deal)
     # Ages and years that are given have stricter checks than automatic ones, so they are given only if they must be.
-    ages = {"population.ages": stored.window["ages"]}
-    years = {"population.years": stored.window["years"], "population.leave_out": stored.window["left_out"]}
-    attempts, faults = [{}, ages, years, ages | years], []
+    ages = {"ages": "ages"}
+    years = {"years": "years", "leave_out": "left_out"}
+    attempts, faults = [_pinned(deal, stored.window, keys) for keys in ({}, ages, years, ages | years)], []
     for changes in attempts:
         with warnings.catch_warnings(record=True) as caught:
             try:
@@ -240,7 +248,7 @@ def set_up_as_stored(deal: Deal, stored: Stored) -> Setup:
             except InputError as error:
                 faults.append(error)
                 continue
-        if fitted(setup.window) == stored.window:
+        if fitted(setup) == stored.window:
             for warning in caught:
                 warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
             return replace(setup, deal=deal)
@@ -250,6 +258,17 @@ def set_up_as_stored(deal: Deal, stored: Stored) -> Setup:
         f"The ages and years that {deal.name} records cannot be fitted. Check that the population's files are those "
         "of inception, or settle with the release that wrote it."
     )
+
+
+def _pinned(deal: Deal, window: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    """The changes that give every population some of its recorded ranges."""
+    changes = {f"population.{key}": window[recorded] for key, recorded in keys.items()}
+    if others := window.get("populations"):
+        written = deal.written["populations"].items()
+        changes["populations"] = {
+            name: own | {key: others[name][at] for key, at in keys.items()} for name, own in written
+        }
+    return changes
 
 
 def restored(setup: Setup, stored: Stored, contracts: Mapping[str, Contract], simulation: Simulation) -> InForce:

@@ -24,7 +24,7 @@ from indices.projection.joint import Joint
 
 def further_populations():
     """The demo, with the q-forward and then also the value hedge on a population of their own."""
-    deal = hg.read_deal(DEMO, {"simulation.scenarios": 4000})
+    deal = hg.read_deal(DEMO)
     forward, layer = (
         next(each.label for each in deal.tables.hedges if each.type == kind) for kind in ("q-forward", "value-hedge")
     )
@@ -32,7 +32,7 @@ def further_populations():
     two = one | {"populations.b": {"sample": "usa", "years": [1970, 2017]}, f"hedges.{layer}.population": "b"}
     for model in ("lee-carter", "stochastic-trend"):
         best = np.full(3, np.inf)
-        for _ in range(3):
+        for _ in range(2):
             for at, changes in enumerate(({}, one, two)):
                 start = time.process_time()
                 hg.run_deal(deal.changed(changes | {"model.name": model}), workers=1)
@@ -86,6 +86,8 @@ def correlation():
     products = errors @ errors.T
     print(f"errors of past 20-year forecasts {(products.sum() / products.trace() - 1) / (len(panel) - 1):.2f}")
     fitted, rows = [ix.project(data.select(years=(1980, 2019)), "stochastic-trend") for data in panel], []
+    surprises = np.corrcoef([each.past_shocks().mean(axis=1) for each in fitted])
+    print(f"past yearly surprises {surprises[np.triu_indices(len(panel), 1)].mean():.2f}")
     for a, b in combinations(range(len(panel)), 2):
         paths = Joint(fitted[a], {"b": fitted[b]}).simulate(1000, 2069, np.random.SeedSequence(len(rows)))
         both = np.array([level(each.force.values()) for each in (paths, paths.of("b"))])

@@ -1,5 +1,7 @@
 """Deals on several populations, on a given best estimate, and on scenario files."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -77,6 +79,21 @@ def test_a_foreign_hedge_is_settled_and_marked_on_its_own_population(small_deal)
     marks = [each.mark.hedges["q"]["value"] for each in (alone, both)]
     assert marks[0].value == pytest.approx(marks[1].value, abs=3 * np.hypot(*(each.se for each in marks)))
     assert hg.settle_deal(abroad).mark.hedges["q"]["value"].value == pytest.approx(marks[1].value)
+
+
+def test_a_stored_result_keeps_a_further_populations_window(small_deal, monkeypatch):
+    changes = {"valuation.date": "2004-12-31", "book": None, "capital": None, "hedges.swap": None, "hedges.layer": None}
+    changes |= {"populations.us": {"sample": "usa"}, "hedges.q.population": "us", "hedges.q.ages": [55, 56]}
+    result = small_deal.with_name("result.json")
+    result.write_text(json.dumps(hg.run_deal(hg.read_deal(small_deal, changes)).to_dict()))
+
+    def paid():
+        settled = hg.settle_deal(hg.read_deal(result, {"settlement.end": "2019-12-31"}))
+        return settled.to_dict()["statement"]["hedges"]["q"]["payments"]
+
+    first = paid()
+    monkeypatch.setattr("indices.models.window.FIRST_AGE", 50)
+    assert paid() == first
 
 
 def test_a_look_back_replays_each_population():

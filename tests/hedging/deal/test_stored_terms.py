@@ -198,8 +198,8 @@ def test_a_synthetic_book_that_this_release_builds_otherwise_is_withheld(new, he
 
     frozen = Schedule.frozen
 
-    def heavier(schedule, central):
-        book = frozen(schedule, central)
+    def heavier(*arguments):
+        book = frozen(*arguments)
         return replace(book, cohorts=replace(book.cohorts, ratio=1.01 * book.cohorts.ratio))
 
     monkeypatch.setattr(Schedule, "frozen", heavier)

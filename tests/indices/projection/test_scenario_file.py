@@ -8,6 +8,7 @@ import pytest
 
 import hedging as hg
 import indices as ix
+from hedging.replicates import estimate, mean_rows
 from indices.projection import WithHistory, write_scenarios
 from indices.projection.joint import Joint
 from indices.projection.scenarios import blocks
@@ -114,6 +115,10 @@ def test_weights(rows, tmp_path):
     assert scenarios.central(2023).q("female", 105, 2022) == pytest.approx(mean, rel=1e-12)
     assert abs(runs(scenarios).mean() - mean) < scenarios.assumptions()["weight_moved_by_rounding"] * np.ptp(wanted())
     assert scenarios.assumptions()["weight_moved_by_rounding"] < 0.001
+    # Ten thousand runs of 40 scenarios are no more precise than 40.
+    nearly_equal = runs(read(1 + 0.01 * np.sqrt(np.arange(COUNT))))
+    assert len(nearly_equal) == 10_000
+    assert estimate(mean_rows(nearly_equal)).se > 0.5 * wanted().std() / np.sqrt(COUNT)
 
 
 def test_what_a_file_cannot_serve_says_so(rows, tmp_path):
