@@ -27,7 +27,8 @@ class Stored:
     """What binds after inception. A part that a file does not record is None or empty.
 
     ``window`` holds the fitted ``ages``, ``years`` and ``left_out`` years, and the same of any further
-    ``populations``. ``corrected`` is each fixed leg by date after a corrected member file, with a premium on the day of inception.
+    ``populations``. ``corrected`` is each fixed leg by date after a corrected member file, with a premium on the day
+    of inception.
     """
 
     hedges: Mapping[str, Agreed]

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from hedging.instruments.observations import Pensions
+from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.simulation.workers import on_cluster, on_threads
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_whole
+from indices.projection.joint import Joint
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BLOCK as BLOCK
 from indices.projection.scenarios import Scenarios, blocks
@@ -57,6 +60,18 @@ class Simulation:
 
 
 Draw: TypeAlias = Callable[[int, np.random.SeedSequence], Paths]
+
+
+def as_far_as_read(scenarios: Scenarios, payoffs: Iterable[ResolvedContract], first_year: int) -> Scenarios:
+    """A book outlives most index hedges, so the populations that it does not follow can end sooner."""
+    if not isinstance(scenarios, Joint):
+        return scenarios
+    ends = dict.fromkeys(filter(None, scenarios.parts), first_year)
+    for payoff in payoffs:
+        pensions_alone = all(isinstance(each, Pensions) for each in payoff.observes)
+        for name in ends.keys() & {book.population or "" for book in payoff.books} if pensions_alone else ends:
+            ends[name] = max(ends[name], payoff.last_year)
+    return scenarios.ending(ends)
 
 
 def simulating(scenarios: Scenarios, last_year: int) -> Draw:

@@ -13,7 +13,7 @@ from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import ROWS, estimate, group_sums, halves, mean_rows, row_sums
-from hedging.simulation.blocks import BLOCK, Pass, Simulation, simulating
+from hedging.simulation.blocks import BLOCK, Pass, Simulation, as_far_as_read, simulating
 from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
 from indices.estimate import Estimate
@@ -222,6 +222,7 @@ def one_pass(
     index, first_year, on = market.index, market.first_year, market.valuation_date
     last_year = max(first_year, *(payoff.last_year for payoff in payoffs.values()))
     central = Scenario(scenarios.central(last_year), index, first_year)
+    scenarios = as_far_as_read(scenarios, payoffs.values(), first_year)
     observed = {name: payoff.observed(central) for name, payoff in payoffs.items()}
     curves = [market.curve] if market.curve.basic is market.curve else [market.curve, market.curve.basic]
     discounts = {name: [curve.discount(on, payoff.dates) for curve in curves] for name, payoff in payoffs.items()}

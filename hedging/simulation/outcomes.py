@@ -19,7 +19,7 @@ from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
 from hedging.replicates import ROWS, estimate
-from hedging.simulation.blocks import Draw, Pass, Simulation, simulating
+from hedging.simulation.blocks import Draw, Pass, Simulation, as_far_as_read, simulating
 from hedging.simulation.outcome import Outcome, one_pass
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_kind, remembered, unknown
@@ -90,7 +90,10 @@ class Outcomes(Result):
     def new_pass(self, label: str, draw: Draw | None = None, scenarios: int | None = None) -> Pass:
         """Another pass: by default over the same scenarios, or over the first so many."""
         simulation = replace(self.simulation, scenarios=scenarios or self.simulation.scenarios)
-        return Pass(self.market, simulation, label, draw or simulating(self.market.scenarios, self.last_year))
+        read = as_far_as_read(
+            self.market.scenarios, (each.payoff for each in self.series.values()), self.market.first_year
+        )
+        return Pass(self.market, simulation, label, draw or simulating(read, self.last_year))
 
     def readers(self, names: Iterable[str] | None = None) -> Callable[[Scenario], dict[str, FloatArray]]:
         """What a later valuation needs from a block: a series' present value or, for an option, what it observes."""

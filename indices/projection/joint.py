@@ -33,6 +33,7 @@ class Joint(Scenarios):
         self.parts: dict[str, Scenarios] = {"": own, **others}
         self.listing = _paired(self.parts)
         self._same_as: dict[str, str] = {}
+        self._ends: Mapping[str, int] = {}
         histories: dict[str, dict[str, pd.DataFrame]] = {}
         for name, part in {} if self.listing else self.parts.items():
             with within(f"Population '{name}'" if name else "The main population"):
@@ -49,7 +50,14 @@ class Joint(Scenarios):
         return self._together(lambda part, _: part.central(last_year))
 
     def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        return self._together(lambda part, own: part.simulate(size, last_year, own), self.seeds(seed))
+        seeds, ends = self.seeds(seed), {name: min(self._ends.get(name, last_year), last_year) for name in self.parts}
+        return Paths.together({name: part.simulate(size, ends[name], seeds[name]) for name, part in self.parts.items()})
+
+    def ending(self, last_years: Mapping[str, int]) -> Joint:
+        """The same scenarios, in which some further populations are simulated only through these years."""
+        shorter = copy.copy(self)
+        shorter._ends = last_years
+        return shorter
 
     def quantile_path(self, level: float, last_year: int, lead: str = "") -> Paths:
         """The ``lead`` population's path, and each other's at the quantile that is then expected of it."""

@@ -23,21 +23,20 @@ from indices.projection.joint import Joint
 
 
 def further_populations():
-    """The demo, with the q-forward and then also the value hedge on a population of their own."""
-    deal = hg.read_deal(DEMO)
+    """The demo, with its q-forward or its value hedge on a further population."""
+    deal = hg.read_deal(DEMO, {"simulation.scenarios": 5000})
     forward, layer = (
         next(each.label for each in deal.tables.hedges if each.type == kind) for kind in ("q-forward", "value-hedge")
     )
     one = {"populations.a": {"sample": "usa", "years": [1975, 2018]}, f"hedges.{forward}.population": "a"}
-    two = one | {"populations.b": {"sample": "usa", "years": [1970, 2017]}, f"hedges.{layer}.population": "b"}
-    for model in ("lee-carter", "stochastic-trend"):
-        best = np.full(3, np.inf)
-        for _ in range(2):
-            for at, changes in enumerate(({}, one, two)):
-                start = time.process_time()
-                hg.run_deal(deal.changed(changes | {"model.name": model}), workers=1)
-                best[at] = min(best[at], time.process_time() - start)
-        print(f"{model}: {best[0]:.1f} s of CPU; each further population adds", (np.diff(best) / best[0]).round(2))
+    two = {"populations.b": {"sample": "usa", "years": [1970, 2017]}, f"hedges.{layer}.population": "b"}
+    best = np.full(3, np.inf)
+    for _ in range(2):
+        for at, changes in enumerate(({}, one, two)):
+            start = time.process_time()
+            hg.run_deal(deal.changed(changes), workers=1)
+            best[at] = min(best[at], time.process_time() - start)
+    print(f"{best[0]:.1f} s of CPU; the further population adds", (best[1:] / best[0] - 1).round(2))
 
 
 def memory():
