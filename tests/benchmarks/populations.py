@@ -23,21 +23,20 @@ from indices.projection.joint import Joint
 
 
 def further_populations():
-    """The demo, with the q-forward and then also the value hedge on a population of their own."""
-    deal = hg.read_deal(DEMO, {"simulation.scenarios": 4000})
+    """The demo, with its q-forward or its value hedge on a further population."""
+    deal = hg.read_deal(DEMO, {"simulation.scenarios": 5000})
     forward, layer = (
         next(each.label for each in deal.tables.hedges if each.type == kind) for kind in ("q-forward", "value-hedge")
     )
     one = {"populations.a": {"sample": "usa", "years": [1975, 2018]}, f"hedges.{forward}.population": "a"}
-    two = one | {"populations.b": {"sample": "usa", "years": [1970, 2017]}, f"hedges.{layer}.population": "b"}
-    for model in ("lee-carter", "stochastic-trend"):
-        best = np.full(3, np.inf)
-        for _ in range(3):
-            for at, changes in enumerate(({}, one, two)):
-                start = time.process_time()
-                hg.run_deal(deal.changed(changes | {"model.name": model}), workers=1)
-                best[at] = min(best[at], time.process_time() - start)
-        print(f"{model}: {best[0]:.1f} s of CPU; each further population adds", (np.diff(best) / best[0]).round(2))
+    two = {"populations.b": {"sample": "usa", "years": [1970, 2017]}, f"hedges.{layer}.population": "b"}
+    best = np.full(3, np.inf)
+    for _ in range(2):
+        for at, changes in enumerate(({}, one, two)):
+            start = time.process_time()
+            hg.run_deal(deal.changed(changes), workers=1)
+            best[at] = min(best[at], time.process_time() - start)
+    print(f"{best[0]:.1f} s of CPU; the further population adds", (best[1:] / best[0] - 1).round(2))
 
 
 def memory():
@@ -86,6 +85,8 @@ def correlation():
     products = errors @ errors.T
     print(f"errors of past 20-year forecasts {(products.sum() / products.trace() - 1) / (len(panel) - 1):.2f}")
     fitted, rows = [ix.project(data.select(years=(1980, 2019)), "stochastic-trend") for data in panel], []
+    surprises = np.corrcoef([each.past_shocks().mean(axis=1) for each in fitted])
+    print(f"past yearly surprises {surprises[np.triu_indices(len(panel), 1)].mean():.2f}")
     for a, b in combinations(range(len(panel)), 2):
         paths = Joint(fitted[a], {"b": fitted[b]}).simulate(1000, 2069, np.random.SeedSequence(len(rows)))
         both = np.array([level(each.force.values()) for each in (paths, paths.of("b"))])
