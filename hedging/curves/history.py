@@ -21,6 +21,8 @@ from indices.files.format import FileFormat
 from indices.files.number_cells import NumberCells, is_number
 
 _TOP_ROWS = 30
+# The Treasury's archive writes years in two digits.
+_FIRST_PUBLISHED = 1960
 _UNIT_OF_ROW = {"years": "Y", "months": "M", "date": "Y", "datum": "Y"}
 _BANK_OF_ENGLAND = re.compile(r"UK .*(spot|forward) curve")
 _TREASURY = re.compile(r"[\d.]+ (Mo|Month|Yr)")
@@ -70,6 +72,7 @@ def row_of_history(grids: Sequence[CellGrid], format: FileFormat, day: date | No
             format,
             units={"rate": "percent"} | format.units,
             date_order=format.date_order or ("mdy" if treasury else "dmy"),
+            century=format.century or _FIRST_PUBLISHED,
         )
     if re.search(r"\breal\b", sheet.words, re.I):
         Code.DOUBTFUL_DATA.warn(f"{sheet.grid.name} holds real rates. Do not also escalate pensions with inflation.")
@@ -84,7 +87,8 @@ def row_of_history(grids: Sequence[CellGrid], format: FileFormat, day: date | No
             "By its headers, the file holds the US Treasury's par yields: in percent, paid twice a year."
         )
         return Row(table, found, RateKind.PAR, frequency=2)
-    said = [each for each, words in _KINDS.items() if re.search(words, sheet.words, re.I)]
+    text = re.sub(r"\b(ois|swap) (?=spot|zero)", "", sheet.words, flags=re.I)
+    said = [each for each, words in _KINDS.items() if re.search(words, text, re.I)]
     return Row(table, found, said[0] if len(said) == 1 else None)
 
 

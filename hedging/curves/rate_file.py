@@ -12,7 +12,7 @@ from hedging.curves.overnight import index_in
 from hedging.curves.quotes import A_YEAR, CURRENCIES, LONGEST_TERM, PLAUSIBLE, TENOR, RateKind
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, unknown
-from indices.files.advice import needs
+from indices.files.advice import needs, needs_argument
 from indices.files.body import find_header
 from indices.files.cells import CellGrid, as_text, key, quoted
 from indices.files.columns import Table
@@ -34,6 +34,9 @@ _VALUES = ("zero", "par", "rate", "discount_factor")
 _REQUIRED = [("term", "months"), _VALUES]
 _INDICES = ("SONIA", "€STR", "ESTR", "SOFR")
 _OIS = [f"{name} {word}" for name in ("", *_INDICES) for word in ("OIS", "OIS rate", "swap", "swaps", "swap rate")]
+_OIS += [f"{word} {name}" for name in _INDICES for word in ("OIS", "OIS rate", "swap", "swap rate", "par rate")]
+_MONEY_MARKET = re.compile(r"act(ual)? ?/ ?360|\bOIS\b", re.I)
+_FORWARDS = re.compile(r"(?!.*(ultimate|spot|zero|\bpar\b|swap))(\S+ ){0,3}forward (rates|curve)", re.I)
 _CONTINUOUS = re.compile(r"continuous|stetig", re.I)
 _WITHIN_YEAR = re.compile(r"semi.?annual|half.?yearly|halbj..?hrlich|(quarterly|monthly).(compound|fixed)", re.I)
 _ADJUSTED = re.compile(r"(?<![a-z])(with|incl\.?|including|plus|mit|inkl\.?)[ _-]+(the )?(VA(?![a-z])|volatilit)", re.I)
@@ -45,7 +48,8 @@ class RateFile:
     """Par rates or annual effective zero rates by term in years, and what was inferred in reading them.
 
     ``within_year`` is any line of the file that speaks of several payments or compoundings a year, and
-    ``adjusted`` any that says the rates hold a volatility adjustment. ``index`` is any overnight index that it names.
+    ``adjusted`` any that says the rates hold a volatility adjustment. ``index`` is any overnight index that it names,
+    and ``market`` any line that suggests such swaps.
     """
 
     name: str
@@ -56,6 +60,7 @@ class RateFile:
     within_year: str | None
     adjusted: str | None
     index: str | None
+    market: str | None
 
 
 def table_by_term(grids: Sequence[CellGrid], currency: str | None, format: FileFormat) -> Table:
@@ -70,6 +75,9 @@ def table_by_term(grids: Sequence[CellGrid], currency: str | None, format: FileF
 
 def read_rates(table: Table, currency: str | None, kind: RateKind | None, compounding: str | None) -> RateFile:
     """One curve of a table."""
+    if "rate" in table and not table.cells.keys() & {"zero", "par", "discount_factor"}:
+        for line in filter(_FORWARDS.match, table.titles[:1]):
+            raise InputError(f"{table.name} says {quoted(line)}. Give spot rates or par rates, and head them so.")
     column, kind = _rate_column(table, kind)
     if currency is None or key(currency) != key(table.headers[column]):
         table, currency = _one_currency(table, currency)
@@ -83,8 +91,11 @@ def read_rates(table: Table, currency: str | None, kind: RateKind | None, compou
     by_term = dict(zip(years.tolist(), rates.tolist(), strict=True))
     within_year = None if column == "discount_factor" else _remark(table, column, _WITHIN_YEAR)
     adjusted = next(filter(_ADJUSTED.search, (table.name, *table.titles, table.headers[column])), None)
-    index = index_in(table.headers[column], " ".join(table.titles), table.name)
-    return RateFile(table.name, kind, by_term, currency, table.notes, within_year, adjusted, index)
+    # Only a column with one label throughout, such as "Index", speaks for the whole curve.
+    labels = [as_text(cells[0]) for _, cells in table.others if len(set(map(as_text, cells))) == 1]
+    index = index_in(table.headers[column], " ".join(table.titles), table.name, *labels, " ".join(table.footers))
+    market = _remark(table, column, _MONEY_MARKET) if kind is RateKind.PAR else None
+    return RateFile(table.name, kind, by_term, currency, table.notes, within_year, adjusted, index, market)
 
 
 def _rate_column(table: Table, kind: RateKind | None) -> tuple[str, RateKind]:
@@ -92,10 +103,11 @@ def _rate_column(table: Table, kind: RateKind | None) -> tuple[str, RateKind]:
     headers = " and ".join(quoted(table.headers[name]) for name in present)
     stated = {RateKind.PAR if name == "par" else RateKind.ZERO for name in present if name != "rate"}
     if kind is None and (len(stated) != 1 or "rate" in table):
-        raise InputError(
+        message = (
             f"In {table.name}, {headers} could be zero-coupon rates or par swap rates, which give different curves. "
             'Give kind = "zero" or "par" (--kind on the command line).'
         )
+        raise needs_argument(message, "kind", ["zero", "par"])
     kind = kind or stated.pop()
     usable = ("par", "rate") if kind is RateKind.PAR else ("zero", "rate", "discount_factor")
     column = next((name for name in usable if name in table), None)
@@ -118,7 +130,8 @@ def _one_currency(table: Table, currency: str | None) -> tuple[Table, str | None
     table.check()
     known = list(dict.fromkeys(names.tolist()))
     if currency is None and len(known) > 1:
-        raise InputError(f"{table.name} holds {', '.join(known)}. Give the currency (--currency on the command line).")
+        message = f"{table.name} holds {', '.join(known)}. Give the currency (--currency on the command line)."
+        raise needs_argument(message, "currency", known)
     wanted = known[0] if currency is None else key(currency).upper()
     if wanted not in known:
         raise unknown(f"currency in {table.name}", currency, known)
@@ -126,7 +139,8 @@ def _one_currency(table: Table, currency: str | None) -> tuple[Table, str | None
         table.notes.append(f"The rows for {', '.join(others)} were not read.")
     kept = names == wanted
     cells = {name: column[kept] for name, column in table.cells.items()}
-    return replace(table, rows=table.rows[kept], cells=cells), wanted
+    beside = [(header, column[kept]) for header, column in table.others]
+    return replace(table, rows=table.rows[kept], cells=cells, others=beside), wanted
 
 
 def _note_assumed_currency(table: Table, currency: str) -> None:
@@ -198,7 +212,8 @@ def _is_continuous(table: Table, column: str, kind: RateKind, compounding: str |
             raise InputError(f"compounding is for zero rates, not for {quoted(table.headers[column])}. Leave it out.")
         return False
     if (remark := _remark(table, column, _CONTINUOUS)) and compounding is None:
-        raise InputError(f'{table.name} says {quoted(remark)}. Give compounding = "continuous" or "annual".')
+        message = f'{table.name} says {quoted(remark)}. Give compounding = "continuous" or "annual".'
+        raise needs_argument(message, "compounding", ["continuous", "annual"])
     return compounding == "continuous"
 
 

@@ -113,6 +113,11 @@ def _index(
             raise InputError(f"{index} swaps are quoted at par and pay yearly. Leave out index, or kind and frequency.")
         if file.index not in (None, index):
             raise InputError(f"index is {index}, but {file.name} says {file.index}. Correct one of them.")
+    if index is None and file.market:
+        Code.ASSUMED.warn(
+            f"{file.name} says {quoted(file.market)}, but its quotes were taken as plain par rates, with no day count. "
+            'For overnight swaps, give index = "SONIA", "ESTR" or "SOFR".'
+        )
     if index is None or file.kind is not RateKind.PAR:
         return None
     if given is None and (frequency not in (None, 1) or file.within_year or extrapolation is not None):

@@ -15,6 +15,11 @@ from indices.files.number_cells import is_number
 _TRIANGLES = ("cohort", "birthyear", "yearofbirth", "geburtsjahr", "kohorte", "triangle", "lexis", "lexistriangle")
 
 
+def has_cohorts(table: Table) -> bool:
+    """Whether the birth cohorts have a column of their own, so that the years are calendar years."""
+    return any(key(header) in _TRIANGLES for header, _ in table.others)
+
+
 def added_triangles(
     table: Table, cells: IntArray, is_open: np.ndarray, values: dict[str, FloatArray]
 ) -> tuple[Table, np.ndarray, dict[str, FloatArray]]:

@@ -12,7 +12,7 @@ from indices.data.series import one_series, series_table, spread
 from indices.errors import Code, InputError
 from indices.files.cells import CellGrid, as_text, as_texts, key, quoted, sex_of
 from indices.files.columns import Table
-from indices.files.format import FileFormat
+from indices.files.format import FileFormat, setting
 
 COUNTRIES = {
     "AL": "Albania", "AT": "Austria", "BE": "Belgium", "BG": "Bulgaria", "CH": "Switzerland", "CY": "Cyprus",
@@ -26,10 +26,20 @@ COUNTRIES = {
 _FLAGS = {"b": "break in the series", "d": "definition differs", "e": "estimated", "f": "forecast", "p": "provisional"}
 _FLAGS |= {"c": "confidential", "i": "imputed", "u": "low reliability"}
 _DATASETS = {"deaths": r"demo_(r_)?magec|deaths by age", "population": r"demo_(pjan|r_d2jan)|population on 1"}
-_INDICATORS = {"q": r"PROBDEATH|Probability of dying", "m": r"DEATHRATE|Age specific death rate"}
+_INDICATORS = {"q": r"PROBDEATH|Probability of dying", "m": r"DEATHRATE|Age.specific death rate"}
 _DIMENSIONS = {"ageclass": "age", "timeperiod": "year", "time": "year", "geopoliticalentityreporting": "geo"}
 _DIMENSIONS |= {"timefrequency": "freq", "unitofmeasure": "unit", "demographicindicator": "indic_de"}
-_HEADING = re.compile(r"(\w+) \((?:Labels|Codes)\)|(TIME)(?:_PERIOD)?")
+# The Data Browser also writes its workbooks in German and French.
+_DIMENSIONS |= {"geschlecht": "sex", "altersklasse": "age", "zeit": "year", "masseinheit": "unit"}
+_DIMENSIONS |= {"sexe": "sex", "classedage": "age", "temps": "year", "unitedemesure": "unit"}
+_DIMENSIONS |= {"geopolitischemeldeeinheit": "geo", "entitegeopolitiquedeclarante": "geo"}
+_AGE_WORDS = {"total": "total insgesamt", "unknown": "unk unknown unbekannt inconnu"}
+_AGE_WORDS |= {"open": "yopen openendedageclass offenealtersklasse classedageouverte"}
+_HEADING = re.compile(r"(\w+) \((?:Labels|Codes|Beschriftungen|Libellés)\)|(TIME)(?:_PERIOD)?")
+_LEGEND = re.compile(
+    "Special value|Available flags|Observation flags|Confidentiality|Spezial|Speziell|Sonderwert|Verfügbare|Valeur sp"
+    "|Flags dispo"
+)
 _OBSERVATION = re.compile(r"\s*(:|[-\d.,]*)\s*([a-z]*)(?:\s*[@|]\w+)?\s*")
 _USUAL_TOP = 99
 
@@ -47,11 +57,11 @@ def eurostat_table(grids: Sequence[CellGrid], format: FileFormat, assumed: str |
         raise InputError(f"{name} is by age reached during the year. Download demo_magec, by age last birthday.")
     measure = next((measure for measure, words in _DATASETS.items() if re.search(words, said, re.I)), None)
     if "indic_de" in frame:
-        frame, measure = _life_table(frame, name)
+        frame, measure = _life_table(frame, name, format.measure, assumed)
     frame = one_series(frame, name, format, COUNTRIES)
     if (
         "unit" in frame
-        and not re.match("NR|Number|PER", unit := frame["unit"].iloc[0], re.I)
+        and not re.match("NR|Number|PER|Anzahl|Nombre", unit := frame["unit"].iloc[0], re.I)
         and measure not in _INDICATORS
     ):
         raise InputError(f"{name} is in the unit {quoted(unit)}. Download numbers of persons (NR).")
@@ -113,7 +123,7 @@ def _sdmx(grid: CellGrid) -> tuple[pd.DataFrame, str] | None:
 def _sheet(grid: CellGrid) -> tuple[pd.DataFrame, str] | None:
     top = [[as_text(cell) for cell in row] for row in grid.cells[:30]]
     heads = [at for at, row in enumerate(top) if any(map(_HEADING.fullmatch, row[:1]))]
-    if not heads or not any("(Labels)" in cell or "(Codes)" in cell for at in heads for cell in top[at]):
+    if not any("(" in cell and _HEADING.fullmatch(cell) for at in heads for cell in top[at]):
         return None
     stubs = [found[1] or found[2] for cell in top[heads[-1]] if (found := _HEADING.fullmatch(cell))]
     across = {}
@@ -130,7 +140,7 @@ def _sheet(grid: CellGrid) -> tuple[pd.DataFrame, str] | None:
     }
     records = []
     for number, cells in zip(grid.rows[heads[-1] + 1 :], grid.cells[heads[-1] + 1 :], strict=True):
-        if re.match("Special value|Available flags|Observation flags|Confidentiality", as_text(cells[0])):
+        if _LEGEND.match(as_text(cells[0])):
             break
         side = {_dimension(name): as_text(cell) for name, cell in zip(stubs, cells, strict=False)}
         for at in places if any(side.values()) else ():
@@ -140,18 +150,22 @@ def _sheet(grid: CellGrid) -> tuple[pd.DataFrame, str] | None:
     return pd.DataFrame(records, dtype=object), " ".join(map(" ".join, lines))
 
 
-def _life_table(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, str]:
-    for measure in ("m", "q"):
+def _life_table(frame: pd.DataFrame, name: str, stated: str | None, assumed: str | None) -> tuple[pd.DataFrame, str]:
+    """A life table may hold both kinds of rate. The one that the reader wants is taken, so that none is derived."""
+    for measure in [stated] if stated in ("q", "m") else ["q", "m"] if assumed == "q" else ["m", "q"]:
         if (rows := frame["indic_de"].str.contains(_INDICATORS[measure])).any():
             return frame[rows], measure
+    if stated in ("q", "m"):
+        raise InputError(f"{name} has no rows for {stated}. Leave out {setting('measure')}.")
     raise InputError(f"{name} has neither death rates nor probabilities of dying. Download it with one of those.")
 
 
 def _age(label: str) -> str:
     """A code or label in the words of any other table: "70", "85+" or "5-9"; or "total", "unknown" or "open"."""
     text = _code(label)
-    words = {"total": "total", "unk": "unknown", "unknown": "unknown", "yopen": "open", "openendedageclass": "open"}
-    text = re.sub(r"^Y_LT|^Less than ", "<", re.sub(r"^Y_GE(\d+)$", r"\1+", text))
+    words = {word: meaning for meaning, known in _AGE_WORDS.items() for word in known.split()}
+    text = re.sub(r" ans?\b", "", text).replace(" ou plus", "+").replace("d'un", "de 1")
+    text = re.sub(r"^Y_LT|^Less than |^Weniger als |^Moins de ", "<", re.sub(r"^Y_GE(\d+)$", r"\1+", text))
     return words.get(key(text)) or re.sub(r"^Y(?=\d)|^From ", "", text)
 
 
@@ -160,7 +174,7 @@ def _single_ages(frame: pd.DataFrame, name: str, format: FileFormat) -> pd.DataF
     codes = frame["sex"].map(_code) if "sex" in frame else "total"
     frame = frame.assign(age=frame["age"].map(_age), sex=codes, year=frame["year"].map(lambda year: year.split(":")[0]))
     frame = frame.assign(value=frame["value"].mask(frame["value"].map(as_text).str.startswith(":"), ""))
-    frame = frame[~frame["sex"].isin(["UNK", "Unknown"])]
+    frame = frame[~frame["sex"].isin(["UNK", "Unknown", "Unbekannt", "Inconnu"])]
     checked = series_table(name, frame, "value", format)
     frame = frame.assign(
         value=checked.numbers("value", 0, blank=True), sex=[sex_of(sex) or sex for sex in frame["sex"]]

@@ -182,7 +182,20 @@ def of_one_sex(deaths: Figures, exposures: Figures, sex: Sex, vouched: bool) -> 
     """Both files, where one names a sex and the other does not. ``vouched`` says that the user gave each by sex."""
     for named, silent in ((deaths, exposures), (exposures, deaths)):
         held = list(next(iter(named.measures.values())))
-        if silent.by_sex or silent.about.sex or vouched or not (named.by_sex or named.about.sex):
+        if silent.by_sex or silent.about.sex or vouched:
+            continue
+        one = held[0] if named.by_sex else named.about.sex_hint
+        if len(held) == 1 and one in ("male", "female") and silent.about.both_sexes:
+            raise InputError(
+                f"Only one file is by sex: {named.name} is {one}, and by its title or name {silent.name} holds both "
+                "sexes together. Give both files for one sex, or correct the title or name."
+            )
+        if not (named.by_sex or named.about.sex):
+            if one and sex in (one, Sex.TOTAL) and silent.about.sex_hint is None:
+                Code.ASSUMED.warn(
+                    f"{named.name} seems to be {one}, and {silent.name} names no sex. Check that it does not hold "
+                    "both sexes together."
+                )
             continue
         if (sex == Sex.TOTAL and Sex.TOTAL in held) or (sex != Sex.TOTAL and silent.about.sex_hint == sex):
             continue

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, IntArray, Sex
-from indices.data.about import HMD, VAGUE_RATES, About
-from indices.data.breakdowns import added_triangles, refuse_breakdown
+from indices.data.about import HMD, VAGUE_RATES, About, check_kind_of_rate
+from indices.data.breakdowns import added_triangles, has_cohorts, refuse_breakdown
 from indices.data.labels import Span, age_span, year_end, year_span, year_start
 from indices.data.layouts import MEASURES, long_table
 from indices.data.publishers import publishers_table
@@ -55,7 +55,7 @@ def read_figures(source: Source, format: FileFormat, sex: Sex, stated: str | Non
 
 def figures_of(table: Table, about: About, sex: Sex, stated: str | None, assumed: str | None) -> Figures:
     """A long table's figures."""
-    if about.by_cohort:
+    if about.by_cohort and not has_cohorts(table):
         raise InputError(f"{table.name} is by birth cohort. Give the period file, by calendar year.")
     table, breaks = _after_changes_of_territory(table) if about.publisher == HMD else (table, ())
     dated = (
@@ -63,7 +63,7 @@ def figures_of(table: Table, about: About, sex: Sex, stated: str | None, assumed
     )
     if assumed == "exposure" and (dated or about.exposure_kind in ("year-start", "year-end")):
         assumed = "population"
-    columns = _measure_columns(table, stated, stated or about.measure or assumed)
+    columns = _measure_columns(table, about, stated, stated or about.measure or assumed)
     sexes = _sexes(table, about, sex)
     ages, is_open = _ages(table)
     years = _years(table, rates_only=set(columns) <= set(_HIGHEST))
@@ -112,6 +112,8 @@ def _after_changes_of_territory(table: Table) -> tuple[Table, tuple[int, ...]]:
 def _sexes(table: Table, about: About, sex: Sex) -> np.ndarray:
     if "sex" in table:
         return table.sexes("sex", total=True)
+    if about.sex_doubt and (about.sex or sex == Sex.TOTAL):
+        Code.DOUBTFUL_DATA.warn(f"{table.name} {about.sex_doubt}. Check the file.")
     if sex != Sex.TOTAL and about.sex not in (None, sex.value):
         raise InputError(
             f"By its title or sheet, {table.name} is {about.sex}, and has no data for sex '{sex}'. "
@@ -137,12 +139,18 @@ def _rates(table: Table, column: str, measure: str) -> FloatArray:
     return table.rates(column, 0, _HIGHEST[measure], blank=True)
 
 
-def _measure_columns(table: Table, stated: str | None, meant: str | None) -> dict[str, str]:
+def _measure_columns(table: Table, about: About, stated: str | None, meant: str | None) -> dict[str, str]:
     """The table's column for each measure that it has."""
     columns = {measure: measure for measure in MEASURES[:-1] if measure in table}
     vague = key(table.headers.get("m", "")) in VAGUE_RATES
+    # "Death rate" is also said of q.
+    vague = vague or (key(table.headers.get("m", "")) == "deathrate" and about.rates_called == "q")
+    if stated is None and len(columns) < 2 and columns.keys() <= set(_HIGHEST) and (columns or meant in _HIGHEST):
+        check_kind_of_rate(table.name, about, None if vague else next(iter(columns), None))
     if "m" in columns and "q" not in columns and (stated == "q" or (vague and meant == "q")):
         columns["q"] = columns.pop("m")
+    elif list(columns) == ["q"] and stated == about.rates_called == "m":
+        columns["m"] = columns.pop("q")
     elif vague and meant != "m" and not columns.keys() & {"deaths", "q"}:
         Code.ASSUMED.warn(
             f"{quoted(table.headers['m'])} in {table.name} was read as central rates (m). Head it mx if that is right, "

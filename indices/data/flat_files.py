@@ -72,6 +72,13 @@ def cdc_wonder(grid: CellGrid, format: FileFormat) -> tuple[Table, About] | None
     columns = {new: as_texts(grid.cells[1:end, head.index(old)]) for old, new in names.items() if old in head}
     frame = pd.DataFrame({"row": grid.rows[1:end], **columns}, dtype=object)
     frame = frame[(as_texts(grid.cells[1:end, 0]) != "Total") & (frame["value"] != "")]
+    periods = set(as_texts(grid.cells[1:end, head.index("Year")])) if "Year" in head else set()
+    for period in sorted(periods):
+        if "partial" in period.lower():
+            Code.LEFT_OUT.warn(f"{grid.name} has the deaths of only a part of {period[:4]}, which was left out.")
+            frame = frame[frame["year"] != period[:4]]
+        elif "provisional" in period.lower():
+            Code.DOUBTFUL_DATA.warn(f"The deaths of {period[:4]} in {grid.name} are provisional, and may yet rise.")
     frame = one_series(frame, grid.name, format, {})
     if (unknown := frame["age"] == "Not Stated").any():
         Code.NOT_READ.warn(f"The rows for unknown age in {quoted(grid.file)} were left out.")

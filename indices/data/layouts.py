@@ -6,9 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from indices.data.about import About, about, exposure_kind_in, sex_in
+from indices.data.about import About, about, exposure_kind_in
 from indices.data.labels import age_span, is_year
 from indices.data.panels import OTHER_BLOCK, Panel, find_panels, sheet_year, without_life_table_functions
+from indices.data.sex_words import sex_in
 from indices.errors import Code, InputError
 from indices.files.advice import several_sheets
 from indices.files.body import SEARCHED_ROWS, find_header, header_key
@@ -29,6 +30,8 @@ _MEASURES = {
             "initial exposed to risk",
             "initial ETR",
             "central ETR",
+            "exposure initial",
+            "exposure central",
         ),
     ],
     "population": ["pop", "Bevölkerung", "Bestand", "population on 1 January", "population 1 January"],
@@ -163,7 +166,7 @@ def _one_table(grids: Sequence[CellGrid], format: FileFormat, year: str | None) 
     if len(named) > 1:
         raise InputError(f"The columns chosen in {table.name} are of different sexes. Choose those of one sex.")
     for sex in named:
-        remarks = replace(remarks, sex=sex, sex_hint=sex)
+        remarks = replace(remarks, sex=sex, sex_hint=sex, sex_doubt=None)
     in_header = exposure_kind_in(table.headers.get("exposure") or table.headers.get("population", ""))
     is_central = "central" in table.headers.get("exposure", "").lower()
     remarks = replace(remarks, exposure_kind=None if is_central else in_header or remarks.exposure_kind)

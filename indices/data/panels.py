@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from indices.data.about import about, sex_in
+from indices.data.about import about
+from indices.data.sex_words import sex_in
 from indices.files.advice import several_sheets
 from indices.files.body import lettered_columns
 from indices.files.cells import CellGrid, as_text, key, sex_of, without_sex
@@ -64,11 +65,12 @@ def _sex(grid: CellGrid) -> str | None:
     titles = [
         grid.line(at) for at in range(min(len(grid.cells), 3)) if sum(map(bool, map(as_text, grid.cells[at]))) < 2
     ]
-    return sex_of(grid.sheet or "") or about(titles, sheet=grid.sheet).sex
+    return sex_of(grid.sheet or "") or about(titles, sheet=grid.sheet).sex_hint
 
 
 def _stem(panel: Panel) -> str:
     name = "" if sex_of(panel.grid.sheet or "") else without_sex(panel.grid.sheet or "")
+    name = re.sub(r"[ _-][mf](?![a-z])", "", name, flags=re.I) if panel.sex else name
     return re.sub(r"^(sheet|table|tabelle|blad)\d*$", "", key(name.replace(panel.year or "", "")))
 
 

@@ -62,10 +62,11 @@ def _ons_header(grid: CellGrid) -> int | None:
 
 def _ons(grids: list[CellGrid], format: FileFormat) -> tuple[Table, About]:
     records: list[_Record] = []
+    measure = "q" if format.measure == "q" else "m"
     for grid in grids:
         header = _ons_header(grid) or 0
         sexes = spread(grid.cells[header - 1].tolist())
-        places = [at for at, cell in enumerate(grid.cells[header]) if key(cell) == "mx"]
+        places = [at for at, cell in enumerate(grid.cells[header]) if key(cell) == f"{measure}x"]
         sheet: list[_Record] = [
             (int(number), sexes[at], row[0], grid.sheet, row[at])
             for number, row in zip(grid.rows[header + 1 :], grid.cells[header + 1 :], strict=True)
@@ -75,15 +76,15 @@ def _ons(grids: list[CellGrid], format: FileFormat) -> tuple[Table, About]:
         if not sheet:
             raise InputError(f"{grid.name} has headers but no rows below them. Download the workbook again.")
         # Checked sheet by sheet, so that a message can name the sheet.
-        table = _table(grid.name, sheet, "m", format, None)
-        table.numbers("m", 0, blank=True)
+        table = _table(grid.name, sheet, measure, format, None)
+        table.numbers(measure, 0, blank=True)
         table.check()
         records += sheet
     title = grids[0].line(0)
     country = re.match(r".*life tables, ([^,\d]+?)(,|\s*back to contents|$)", title, re.I)
     publisher = "Office for National Statistics, Open Government Licence v3."
-    return _table(grids[0].file, records, "m", format, None), About(
-        "m", None, country[1] if country else None, publisher
+    return _table(grids[0].file, records, measure, format, None), About(
+        measure, None, country[1] if country else None, publisher
     )
 
 

@@ -1,4 +1,4 @@
-"""An error that carries the format settings which would settle it."""
+"""An error that carries the format settings or arguments which would settle it."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -24,6 +24,19 @@ class SettingNeeded(InputError):
             return getattr(start, name) | value if isinstance(value, dict) else value
 
         return [replace(start, **{name: merged(name, to) for name, to in each.items()}) for each in self.suggestions]
+
+
+class ArgumentNeeded(InputError):
+    """A file leaves something open. Each of ``suggestions`` is one answer, as arguments of the reader itself."""
+
+    suggestions: Sequence[Mapping[str, Any]] = ()
+
+
+def needs_argument(message: str, name: str, values: Sequence[Any]) -> ArgumentNeeded:
+    """The error whose ``message`` asks for the reader's argument ``name``."""
+    error = ArgumentNeeded(message)
+    error.suggestions = [{name: value} for value in values]
+    return error
 
 
 def needs(message: str, name: str, values: Sequence[Any], after: str = "") -> SettingNeeded:

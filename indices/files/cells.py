@@ -16,17 +16,22 @@ Cells: TypeAlias = NDArray[np.object_]
 _BLANKS = frozenset(["", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "-", "–", "—", ".", "..", "..."])
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _SEXES = {
-    "male": "m male males man men mann maenner maennlich mannlich mnnlich maennl herr mr mannen",
-    "female": "f w v female females woman women frau frauen weiblich weibl mrs ms miss vrouw vrouwen",
+    "male": "m male males man men mann maenner maennlich mannlich mnnlich maennl herr mr mannen "
+    "homme hommes masculin hombre hombres varones uomini maschi",
+    "female": "f w v female females woman women frau frauen weiblich weibl mrs ms miss vrouw vrouwen "
+    "femme femmes feminin mujer mujeres donne femmine",
     "total": "t total both bothsexes all persons unisex insgesamt gesamt zusammen totaal",
 }
 _SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
 _IN_TITLES = {
-    "male": "male males men maenner maennlich mannlich mnnlich mannen homme hommes hombres maschi",
-    "female": "female females women frauen weiblich vrouwen femme femmes mujeres femmine",
+    "male": "male males men maenner maennlich mannlich mnnlich mannen homme hommes hombres maschi "
+    "mnner maennertafel masculin masculino varones uomini homens mænd menn mezczyzni miehet",
+    "female": "female females women frauen weiblich vrouwen femme femmes mujeres femmine "
+    "frau frauentafel feminin femenino feminino mulheres kvinder kvinner kvinnor kobiety naiset",
 }
 _SEX_IN_TITLES = {word: sex for sex, words in _IN_TITLES.items() for word in words.split()}
-_WORD = re.compile(r"[^\W\d_]+")
+# A capital after a small letter starts a word, as in "MaleRates". A damaged umlaut does not end one.
+_WORD = re.compile(r"(?:[Ff]e(?=Male)|[Ww]o(?=Men))?[^\W\d_](?:(?!(?<=[a-z])[A-Z])[^\W\d_]|\ufffd)*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +95,7 @@ def key(cell: object) -> str:
 
 
 def sex_of(cell: object) -> str | None:
-    """ "male", "female" or "total" for a word in English, German or Dutch; None for anything else."""
+    """ "male", "female" or "total" for a usual word, in several languages; None for anything else."""
     return _SEX_OF.get(key(cell))
 
 

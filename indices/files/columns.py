@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.errors import Code, InputError
-from indices.files.advice import needs
+from indices.files.advice import SettingNeeded, needs
 from indices.files.cells import Cells, as_text, as_texts, is_blank, key, quoted, sex_of
 from indices.files.date_cells import Written, half_converted, to_date, written_date
 from indices.files.format import SCALES, FileFormat, setting
@@ -38,6 +38,7 @@ class BadRows:
         self._rows = np.asarray(rows, dtype=np.int64)
         self._bad = np.zeros(len(self._rows), dtype=bool)
         self._faults: dict[int, list[str]] = {}
+        self._units: dict[str, list[str]] = {}
 
     def add(self, where: ArrayLike, fault: str | Callable[[int], str]) -> None:
         """Mark the rows where the mask is true. A function is given a row's position, and words its fault."""
@@ -46,6 +47,10 @@ class BadRows:
         rows, first = np.unique(self._rows[positions], return_index=True)
         for row, position in zip(rows[:SHOWN].tolist(), positions[first[:SHOWN]].tolist(), strict=True):
             self._faults.setdefault(row, []).append(fault if isinstance(fault, str) else fault(position))
+
+    def suggest_units(self, column: str, units: list[str]) -> None:
+        """Note the units in which a column's rates would be within their bounds."""
+        self._units[column] = units
 
     def check(self) -> None:
         """Raise an InputError if any row was marked."""
@@ -57,7 +62,12 @@ class BadRows:
             f"  row {row}: {' | '.join(dict.fromkeys(self._faults[row]))}" for row in sorted(self._faults)[:SHOWN]
         ]
         lines += [f"  and {count - SHOWN:,} more."] if count > SHOWN else []
-        raise InputError("\n".join(lines))
+        units = [unit for unit in SCALES if self._units and all(unit in each for each in self._units.values())]
+        if not units:
+            raise InputError("\n".join(lines))
+        error = SettingNeeded("\n".join(lines))
+        error.suggestions = [{"units": dict.fromkeys(self._units, unit)} for unit in units]
+        raise error
 
 
 _FIRST_DATE, _LAST_DATE = date(1800, 1, 1), date(2199, 12, 31)
@@ -189,7 +199,14 @@ class Table:
         bare = ~written.scaled & ~np.isnan(values)
         if power := SCALES[self._unit(column, values[bare], low, high)]:
             values[bare] = rescaled(values[bare], power)
-        remedy = setting(f'units = {{{column} = "percent"}}')
+        # Only a unit that brings every rate within the bounds is worth suggesting.
+        outside = bare & ((values < low) | (values > high)) & ((values > 0) | (low < 0))
+        scaled = {unit: rescaled(values[bare], SCALES[unit]) for unit in SCALES if outside.any() and not power}
+        fitting = [unit for unit, rates in scaled.items() if np.all((rates >= low) & (rates <= high))]
+        if fitting:
+            self.bad.suggest_units(column, fitting)
+        unit = next(iter(fitting), "percent")
+        remedy = setting(f'units = {{{column} = "{unit}"}}')
         remedy = "correct it" if power else f"rates are decimals, so write 0.03 or 3%, or give {remedy}"
         return self._within(column, values, low, high, False, remedy)
 

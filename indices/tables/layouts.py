@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, Sex, to_q
-from indices.data.about import HMD, About, about, sex_in
+from indices.data.about import HMD, About, about, measure_in
 from indices.data.breakdowns import refuse_breakdown
-from indices.data.labels import age_span
+from indices.data.labels import Span, age_span
 from indices.data.panels import LIFE_TABLE_FUNCTION, OTHER_BLOCK
+from indices.data.sex_words import sex_in
 from indices.errors import Code, InputError
 from indices.files.advice import needs
 from indices.files.cells import CellGrid, Cells, as_text, key, quoted
@@ -22,12 +24,20 @@ from indices.files.number_cells import is_number
 from indices.files.scaled_rates import refuse_scaled_rates
 from indices.files.table import table_from_grids
 from indices.tables.headers import AGES, AND_UNDER, FIELDS, TRENDS, ULTIMATE, YEAR_HEADER
-from indices.tables.meaning import are_central, check_kind_of_rates, ends_in_one, refuse_yearly_factors, years_across
+from indices.tables.meaning import (
+    are_central,
+    check_kind_of_rates,
+    ends_in_one,
+    refuse_yearly_factors,
+    which_years,
+    years_across,
+)
 from indices.tables.records import Across, Records, source_of, stacked
 from indices.tables.table import YEARS
 
 # HMD's crude rates reach 6 where a few days of exposure end in a death.
 _HIGHEST_CENTRAL = 10
+_NO_RATE = re.compile(r"number |life expect|expectation|surviv(ors|ing)$", re.I)
 
 
 def read_layout(
@@ -40,6 +50,8 @@ def read_layout(
         raise InputError(f"{table.name} holds {said.measure}, not rates. Give a life table, such as mltper_1x1.txt.")
     if not format.units:
         refuse_scaled_rates(table, next((name for name in TRENDS if scale and name in table), "q"))
+    if table.cells.keys() & {"mx", "mx_male", "mx_female"} and table.cells.keys() & {"q", "male", "female"}:
+        said = replace(said, rates_called=None)  # The title may speak of either.
     _settle_columns(table, said, across)
     if not scale and said.factors and any(AND_UNDER.fullmatch(as_text(age)) for age in table.cells.get("age", ())):
         raise _is_a_scale(table)
@@ -65,7 +77,9 @@ def read_layout(
         frame, across = _wide(table, keys, numbered, bounds, said, Across.YEAR if scale else across)
     if central:
         frame = _as_probabilities(table, frame)
-    records = Records(table.name, source_of(table), frame, across, trend, False, gaps=said.publisher == HMD)
+    records = Records(table.name, source_of(table), frame, across, trend, False, said.publisher == HMD, _titles(table))
+    if said.sex_hint and not sex and not table.cells.keys() & {"sex", "male", "female"}:
+        records = replace(records, sex_from="title" if said.sex else "name")
     check_kind_of_rates(records, scale, said.factors)
     return _down_to_birth(records)
 
@@ -82,10 +96,7 @@ def _settle_columns(table: Table, said: About, across: Across | None) -> None:
             table.cells[plain], table.headers[plain] = cells, table.headers[name]
     if "year" in table and "birth_year" not in table and said.by_cohort and across != Across.YEAR:
         if said.publisher != HMD and across is None and key(table.headers["year"]) in ("year", "jahr", "jaar"):
-            raise InputError(
-                f"{table.name} speaks of cohorts, so its years could be calendar years or birth years. "
-                'Say which with across="year" or across="birth_year" (--across).'
-            )
+            raise which_years(f"{table.name} speaks of cohorts, so its years could be")
         if said.publisher == HMD or across == Across.BIRTH_YEAR:
             table.cells["birth_year"], table.headers["birth_year"] = table.cells.pop("year"), table.headers["year"]
             table.notes.append("Its years were read as birth years.")
@@ -105,8 +116,11 @@ def _m_is_central(table: Table) -> bool:
 def _sex(table: Table, said: About) -> str:
     if named := sex_in(table.headers.get("q", "")):
         return named
-    if said.sex_hint and not said.sex and not table.cells.keys() & {"sex", "male", "female"}:
-        table.notes.append(f"By the file's name, its rates are {said.sex_hint}.")
+    if not table.cells.keys() & {"sex", "male", "female"}:
+        if said.sex_doubt:
+            Code.DOUBTFUL_DATA.warn(f"{table.name} {said.sex_doubt}. To be sure, head its rates male or female.")
+        if said.sex_hint and not said.sex:
+            table.notes.append(f"By its name, a note or a table's code, its rates are {said.sex_hint}.")
     return said.sex_hint or Sex.TOTAL
 
 
@@ -144,6 +158,10 @@ def _is_a_scale(table: Table) -> InputError:
 
 def _no_rates(table: Table) -> InputError:
     headers = [text for text, cells in _unread(table) if text and any(map(is_number, cells))]
+    counts = [text for text in headers if measure_in(text) in ("deaths", "exposure", "population")]
+    if counts and not (headers := [text for text in headers if text not in counts]):
+        return InputError(f"{table.name} holds counts, not rates. Give a life table, or fit a model to these data.")
+    headers = [text for text in headers if not _NO_RATE.match(text)]
     if not headers:
         return InputError(f"{table.name} has no column of rates. Add one headed q, or two headed male and female.")
     message = f"{table.name} has no column of rates by a known name. Head it q, or male and female, or choose it with"
@@ -180,6 +198,9 @@ def _ages(table: Table, scale: bool) -> tuple[FloatArray, list[bool]]:
     cells = table.cells[column]
     under = [AND_UNDER.fullmatch(as_text(cell)) if scale else None for cell in cells]
     spans = [None if is_number(cell) else age_span(cell) for cell in cells]
+    # "60-61" and then "61-62" run from one birthday to the next.
+    if len(spans) > 2 and all(a and b and a.last == b.first == a.first + 1 for a, b in pairwise(spans)):
+        spans = [span and Span(span.first, span.last and span.first) for span in spans]
     plain = [
         (found[1] or found[2]) if found else span.first if span and span.last in (None, span.first) else cell
         for cell, found, span in zip(cells, under, spans, strict=True)
@@ -251,8 +272,13 @@ def _trend(table: Table, keys: pd.DataFrame) -> Records | None:
     for kind, columns in kinds.items():
         if columns:
             frame = _long(table, keys, columns, (-0.5, 0.5))
-            return Records(f"the {kind} in {table.name}", source_of(table), frame, _across(table), log=kind == "trend")
+            name, log = f"the {kind} in {table.name}", kind == "trend"
+            return Records(name, source_of(table), frame, _across(table), log=log, titles=_titles(table))
     return None
+
+
+def _titles(table: Table) -> str:
+    return " ".join([*table.titles, *table.footers])
 
 
 def _wide(

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from indices.conventions import FloatArray
-from indices.data.about import HMD, VAGUE_RATES, About, measure_in
+from indices.data.about import HMD, VAGUE_RATES, About, check_kind_of_rate, measure_in
 from indices.errors import Code, InputError
-from indices.files.advice import needs
+from indices.files.advice import ArgumentNeeded, needs, needs_argument
 from indices.files.cells import Cells, as_text, key
 from indices.files.columns import Table
 from indices.files.number_cells import NumberCells
@@ -20,6 +20,11 @@ _SAYS_M = re.compile(r"^mx|mx$|central")
 _CERTAIN_DEATH = re.compile(r"1([.,]0+)?|100([.,]0+)? ?%")
 _FALL_IS_NEGATIVE = re.compile(
     r"values are negative,? reflect\w* (an? |the )?(rate of )?(decrease|reduction|impro)", re.I
+)
+_OWN_SIGN = re.compile(
+    r"negative \w+ (are|is|means?|indicates?|denotes?|shows?|represents?) (an? )?(mortality )?(improv|fall|decr|reduc)"
+    r"|changes? (in|of) (mortality|q|death)",
+    re.I,
 )
 
 
@@ -42,11 +47,12 @@ def are_central(table: Table, said: About, headers: Sequence[str], columns: Sequ
         raise InputError(f'{table.name} was given as a table, which holds rates. Give measure = "q" or "m", or none.')
     if stated:
         return stated == "m"
-    if any(map(_SAYS_Q.search, names)):
-        return False
-    if any(map(_SAYS_M.search, names)) or (said.publisher == HMD and said.central):
-        return True
     closes = ends_in_one(columns)
+    headed = "q" if any(map(_SAYS_Q.search, names)) else "m" if any(map(_SAYS_M.search, names)) else None
+    if headed == "m" or not closes:
+        check_kind_of_rate(table.name, said, headed)
+    if headed or (said.publisher == HMD and said.central):
+        return headed != "q"
     if said.central and said.measure == "m" and not closes:
         return True
     # A bare "rate" by age and year is how a population's central rates are kept, and how read_mortality takes it.
@@ -61,18 +67,20 @@ def are_central(table: Table, said: About, headers: Sequence[str], columns: Sequ
     return False
 
 
-def years_across(name: str, text: str, years: FloatArray, across: Across | None) -> Across:
+def years_across(name: str, text: str, years: FloatArray, across: Across | None, each: str = "column") -> Across:
     """Whether years along the top are calendar years or birth years, from the user or else the file's own words."""
     birth = re.search(r"birth.?year|year.of.birth|born|jahrgang|geburtsjahr|geboortejaar", text, re.I)
     calendar = re.search(r"calendar|kalenderja[ah]r|period", text, re.I)
     # As birth years, these would leave out nearly everyone alive.
     projection = not birth and years.min() >= 2000 and years.max() >= 2100
     if across is None and bool(birth) == bool(calendar or projection):
-        raise InputError(
-            f"{name} has a column for each year, which could be calendar years or birth years. "
-            'Say which with across="year" or across="birth_year" (--across).'
-        )
+        raise which_years(f"{name} has a {each} for each year, which could be")
     return across or (Across.BIRTH_YEAR if birth else Across.YEAR)
+
+
+def which_years(start: str) -> ArgumentNeeded:
+    message = f'{start} calendar years or birth years. Say which with across="year" or across="birth_year" (--across).'
+    return needs_argument(message, "across", ["year", "birth_year"])
 
 
 def check_kind_of_rates(records: Records, scale: bool, factors: str | None) -> None:
@@ -99,7 +107,7 @@ def check_kind_of_rates(records: Records, scale: bool, factors: str | None) -> N
 def with_usual_sign(records: Records, sign: str | None, remarks: str = "") -> Records:
     """A scale in which a fall in mortality is positive. Some publishers give the yearly change, which is negative."""
     values = records.frame["value"]
-    if sign is None and (values < 0).sum() > 3 * (values > 0).sum():
+    if sign is None and (values < 0).sum() > (values > 0).sum():
         if not _FALL_IS_NEGATIVE.search(remarks):
             message = (
                 f"Most rates of {records.name} are negative, which here means that mortality rises. Some publishers "
@@ -107,6 +115,9 @@ def with_usual_sign(records: Records, sign: str | None, remarks: str = "") -> Re
             )
             raise needs(message, "improvement_sign", ["negative", "positive"])
         sign = "negative"
+    if sign is None and (values < 0).any() and (said := _OWN_SIGN.search(records.titles)):
+        message = f"{records.name} says {said[0]!r}, so a fall in mortality may be negative in it. Give its sign with"
+        raise needs(message, "improvement_sign", ["negative", "positive"])
     if sign != "negative":
         return records
     return replace(records, name=f"{records.name} (signs reversed)", frame=records.frame.assign(value=-values))

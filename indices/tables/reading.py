@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import Sex
-from indices.errors import InputError, choice
+from indices.errors import Code, InputError, choice
 from indices.files.format import FileFormat, setting
 from indices.files.grids import checked_format, read_grids
 from indices.files.sources import Source, read_bytes
@@ -74,7 +74,9 @@ def read_table(
             for sex, table, scale in _pairs(tables, scales)
         }
     if len(tables) == 1:
-        return next(iter(tables.values()))
+        (only,) = tables.values()
+        object.__setattr__(only, "_serves_total", files[0].sex_from is not None and not isinstance(source, Mapping))
+        return only
     name, told = (" and ".join(dict.fromkeys(getattr(each, what) for each in files)) for what in ("name", "source"))
     return TablesBySex(tables, name=name, source=told)
 
@@ -95,21 +97,27 @@ def _read(
         return [_records(source, checked_format(format), scale, across, part)]
     if not source:
         raise InputError('No file was given. Give one, or {"male": file, "female": file}.')
-    return [
-        _for_sex(_records(file, checked_format(format), scale, across, part), choice(Sex, sex, "sex"))
+    files = {
+        choice(Sex, sex, "sex"): _records(file, checked_format(format), scale, across, part)
         for sex, file in source.items()
-    ]
+    }
+    # One file listed under both sexes is a choice, and no slip.
+    shared = len(files) > 1 and len({records.name for records in files.values()}) == 1
+    return [_for_sex(records, sex, shared and records.sex_from == "name") for sex, records in files.items()]
 
 
-def _for_sex(records: Records, sex: Sex) -> Records:
+def _for_sex(records: Records, sex: Sex, chosen: bool) -> Records:
     frame = records.frame
     mine = frame[frame["sex"] == (sex if (frame["sex"] == sex).any() else Sex.TOTAL)]
+    if mine.empty and chosen:
+        Code.ASSUMED.warn(f"{records.name} is {frame['sex'].iloc[0]} by its name, but was given for {sex} too.")
+        mine = frame
     if mine.empty:
         raise InputError(
             f"{records.name} was given for {sex}, but its columns, title or name say {frame['sex'].iloc[0]}. "
             "Give another file."
         )
-    trend = None if records.trend is None else _for_sex(records.trend, sex)
+    trend = None if records.trend is None else _for_sex(records.trend, sex, chosen)
     return replace(records, frame=mine.assign(sex=sex), trend=trend)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import Sex, to_q
-from indices.data.about import About
+from indices.data.about import About, about
 from indices.data.figures import figures_of
 from indices.data.panels import Panel, find_panels
 from indices.data.publishers import database_export
@@ -17,6 +17,7 @@ from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.tables.headers import figures_by_age, is_dated, prepared
 from indices.tables.layouts import read_layout
+from indices.tables.meaning import years_across
 from indices.tables.records import Across, Records
 
 
@@ -24,7 +25,7 @@ def read_sheets(grids: list[CellGrid], format: FileFormat, scale: bool, across: 
     """The mortality rates in a text file or workbook, or its improvement ``scale``."""
     year = next((label for name, label in format.where.items() if key(name) == "year"), None)
     every_year = replace(format, where={name: label for name, label in format.where.items() if key(name) != "year"})
-    if not scale and (export := database_export(grids, every_year, None)):
+    if not scale and (export := database_export(grids, every_year, "q")):
         return _exported(*export, year)
 
     def likely(grid: CellGrid) -> bool:
@@ -44,6 +45,10 @@ def read_sheets(grids: list[CellGrid], format: FileFormat, scale: bool, across: 
     if len(years) > 1 and (not all(map(str.isdigit, years)) or int(years[-1]) - int(years[0]) >= len(years)):
         raise several_sheets(grids[0].file, [panel.grid.sheet for panel in panels])
     parts = [read_layout([prepared(panel.grid, format)], format, scale, across, panel.sex) for panel in panels]
+    first = panels[0].grid
+    top = [first.line(at) for at in range(min(len(first.cells), 3))]
+    if len(years) > 1 and about(top, first.file, first.sheet).by_cohort:
+        across = years_across(first.file, " ".join([*top, first.sheet or ""]), np.array(years, float), across, "sheet")
     return _joined(parts, panels, (across or Across.YEAR) if len(years) > 1 else None)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import Sex
-from indices.data.about import about, sex_in
+from indices.data.about import about
+from indices.data.sex_words import sex_in
 from indices.errors import Code, InputError, check_whole
-from indices.files.advice import needs
+from indices.files.advice import needs, needs_argument
 from indices.files.cells import key, quoted
 from indices.files.format import FileFormat
 from indices.tables.meaning import check_kind_of_rates, with_usual_sign, years_across
@@ -108,10 +109,11 @@ def _tidy(
     )
     usable = [str(number) for number, part in enumerate(file.parts, 1) if _is_by_age(part)]
     remedy = f"Choose with part (--part): {' or '.join(usable)}." if usable else "Give another file."
-    raise InputError(
+    message = (
         f"{file.file} holds these tables. {listed}. A table must be by age, by age and year, or select with its "
         f"ultimate. {remedy}"
     )
+    raise needs_argument(message, "part", list(map(int, usable))) if usable else InputError(message)
 
 
 def _is_by_age(part: Part) -> bool:

@@ -145,3 +145,32 @@ def test_the_us_treasurys_bonds_are_worth_par(outside):
 def test_a_deals_tenors_do_not_overwrite_each_other():
     with pytest.raises(ValueError, match="same term"):
         CurveSection(par_swaps={"1Y": 0.03, "12M": 0.031})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Index,Tenor,Swap rate\nESTR,1Y,4%\nESTR,10Y,4%\n",
+        "Tenor,Swap rate (ESTR)\n1Y,4%\n10Y,4%\n",
+        "Tenor,Swap rate\n1Y,4%\n10Y,4%\nMid quotes of €STR swaps\n",
+    ],
+)
+def test_an_index_in_a_column_header_or_note(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    spot = read_curve(tmp_path / "a.csv").spot(10, date(2025, 12, 31))
+    assert spot == pytest.approx(0.04 * 365.25 / 360, abs=2e-5)
+
+
+def test_quotes_that_are_not_plain_rates_do_not_pass_in_silence(tmp_path):
+    (tmp_path / "a.csv").write_text("EUR swaps Act/360\nTenor,Swap rate\n1Y,4%\n10Y,4%\n")
+    with pytest.warns(LongevityWarning, match="give index"):
+        read_curve(tmp_path / "a.csv")
+    (tmp_path / "a.csv").write_text("Forward rates\nTenor,Rate\n1Y,4%\n10Y,5%\n")
+    with pytest.raises(InputError, match="Give spot rates"):
+        read_curve(tmp_path / "a.csv", kind="zero")
+
+
+def test_the_treasurys_archive_has_years_of_two_digits(tmp_path):
+    (tmp_path / "a.csv").write_text("Date,6 Mo,10 Yr\n12/29/23,4,4\n01/02/90,8,8\n")
+    spots = [read_curve(tmp_path / "a.csv", valuation_date=day).spot(10) for day in (None, date(1990, 1, 2))]
+    assert spots == pytest.approx([1.02**2 - 1, 1.04**2 - 1])
