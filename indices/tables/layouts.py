@@ -17,7 +17,7 @@ from indices.data.panels import LIFE_TABLE_FUNCTION, OTHER_BLOCK
 from indices.data.sex_words import sex_in
 from indices.errors import Code, InputError
 from indices.files.advice import needs
-from indices.files.cells import CellGrid, Cells, as_text, key, quoted
+from indices.files.cells import CellGrid, Cells, as_text, key, quoted, sexes_in
 from indices.files.columns import Table
 from indices.files.format import FileFormat
 from indices.files.number_cells import is_number
@@ -79,7 +79,7 @@ def read_layout(
         frame = _as_probabilities(table, frame)
     records = Records(table.name, source_of(table), frame, across, trend, False, said.publisher == HMD, _titles(table))
     if said.sex_hint and not sex and not table.cells.keys() & {"sex", "male", "female"}:
-        records = replace(records, sex_from="title" if said.sex else "name")
+        records = replace(records, sex_by_name=not sexes_in(" ".join([*table.titles, *headers])))
     check_kind_of_rates(records, scale, said.factors)
     return _down_to_birth(records)
 

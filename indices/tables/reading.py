@@ -75,7 +75,7 @@ def read_table(
         }
     if len(tables) == 1:
         (only,) = tables.values()
-        object.__setattr__(only, "_serves_total", files[0].sex_from is not None and not isinstance(source, Mapping))
+        object.__setattr__(only, "_serves_total", files[0].sex_by_name and not isinstance(source, Mapping))
         return only
     name, told = (" and ".join(dict.fromkeys(getattr(each, what) for each in files)) for what in ("name", "source"))
     return TablesBySex(tables, name=name, source=told)
@@ -103,7 +103,7 @@ def _read(
     }
     # One file listed under both sexes is a choice, and no slip.
     shared = len(files) > 1 and len({records.name for records in files.values()}) == 1
-    return [_for_sex(records, sex, shared and records.sex_from == "name") for sex, records in files.items()]
+    return [_for_sex(records, sex, shared and records.sex_by_name) for sex, records in files.items()]
 
 
 def _for_sex(records: Records, sex: Sex, chosen: bool) -> Records:

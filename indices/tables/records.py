@@ -30,7 +30,8 @@ class Records:
     Across durations, ``age`` is the attained age, and ``at`` counts from 0 and is NaN for an ultimate rate.
     ``trend`` holds a trend or an improvement that the file gives beside its rates; ``log`` tells the two apart.
     ``gaps`` is set for a population's rates by year, which leave out the cells where nobody was observed.
-    ``titles`` holds the lines above and below the table. ``sex_from`` is "title" or "name" if no column gave the sex.
+    ``titles`` holds the lines above and below the table.
+    ``sex_by_name`` is set if the sex is from a name, a note or a code, and from no column or title.
     """
 
     name: str
@@ -41,7 +42,7 @@ class Records:
     log: bool | None = None
     gaps: bool = False
     titles: str = ""
-    sex_from: str | None = None
+    sex_by_name: bool = False
 
     def arrays(self, frame: pd.DataFrame, ragged: bool = False) -> tuple[FloatArray, int, int]:
         """Some of the records by age, and by ``at`` if they have it, with the first age and the first ``at``.

@@ -30,7 +30,7 @@ class MortalityTable(Result):
 
     name: str = "table"
     source: str = ""
-    # Set where only the file's title or name gave the one sex. Programs ask such a table for "total".
+    # Set where only a file's or sheet's name gave the one sex. Programs ask such a table for "total".
     _serves_total = False
 
     @property
@@ -61,7 +61,7 @@ class MortalityTable(Result):
         chosen = choice(Sex, sex, "sex")
         if self._serves_total and chosen == Sex.TOTAL and chosen not in self.sexes:
             chosen = self.sexes[0]
-            Code.ASSUMED.warn(f"{self.name} is {chosen} by its title or name, but was used for sex 'total'.")
+            Code.ASSUMED.warn(f"{self.name} is {chosen} by its name or a note, but was used for sex 'total'.")
         if chosen not in self.sexes:
             raise InputError(f"{self.name} has no rates for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
         given = [whole("age", age), whole("year", year)] + ([] if duration is None else [whole("duration", duration)])
