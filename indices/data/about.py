@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from indices.data.sex_words import coded_sex, is_blend, labelled_sex, sex_in, speaks_of_both, stated_sex
 from indices.errors import InputError
 from indices.files.advice import needs
-from indices.files.cells import key, quoted, sex_of, sexes_in
+from indices.files.cells import CellGrid, key, quoted, sex_of, sexes_in
 from indices.files.format import setting
+from indices.files.number_cells import is_number
 
 HMD = "Human Mortality Database (mortality.org)."
 VAGUE_RATES = ("rate", "rates", "mortalityrate", "sterblichkeit")
 """Headers that are used for both q and m."""
+_COVER_ROWS = 50
 _HMD_TITLE = re.compile(
     r"(?P<country>.+?),?\s+(?P<kind>Deaths|Exposure to risk|Death rates|Life tables|Population size)"
     r"\s*\((?P<shape>[^)]*)\)(?:,?\s*(?P<sex>Males|Females|Total))?"
@@ -125,6 +127,13 @@ def about(titles: Sequence[str], file: str = "", sheet: str | None = None, notes
     return _with_sex(said, lines, file, sheet or "", aside)
 
 
+def cover_notes(grids: Sequence[CellGrid], sheet: str | None) -> list[str]:
+    """The lines of a workbook's other sheets that are short and hold only words, such as "Notes"."""
+    short = [grid for grid in grids if grid.sheet != sheet and not grid.hidden and len(grid.cells) <= _COVER_ROWS]
+    worded = [grid for grid in short if not any(map(is_number, grid.cells.flat))]
+    return [line for grid in worded for line in map(grid.line, range(len(grid.cells))) if line]
+
+
 def _with_sex(said: About, lines: list[str], file: str, sheet: str, aside: list[str]) -> About:
     """The sheet's name goes before the titles, those before the file's name, and that before notes and codes."""
     text = " ".join(lines)
@@ -178,6 +187,12 @@ def check_kind_of_rate(name: str, said: About, headed: str | None) -> None:
         words = {"q": "probabilities (q)", "m": "central rates (m)"}
         message = f"{name} holds {words[str(headed)]} by its header, and {words[str(said.rates_called)]} by its title."
         raise needs(f"{message} Correct one, or give", "measure", ["q", "m"])
+
+
+def check_stated_measure(name: str, said: About, stated: str | None) -> None:
+    """The setting ``measure`` cannot turn HMD's own central rates into probabilities."""
+    if said.publisher == HMD and said.central and stated == "q":
+        raise InputError(f"{name} holds HMD's central rates (m), not q. Leave out {setting('measure')}.")
 
 
 def same_country(first: str, second: str) -> bool:

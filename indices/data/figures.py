@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, IntArray, Sex
-from indices.data.about import HMD, VAGUE_RATES, About, check_kind_of_rate
+from indices.data.about import HMD, VAGUE_RATES, About, check_kind_of_rate, check_stated_measure
 from indices.data.breakdowns import added_triangles, has_cohorts, refuse_breakdown
 from indices.data.labels import Span, age_span, year_end, year_span, year_start
 from indices.data.layouts import MEASURES, long_table
@@ -63,6 +63,7 @@ def figures_of(table: Table, about: About, sex: Sex, stated: str | None, assumed
     )
     if assumed == "exposure" and (dated or about.exposure_kind in ("year-start", "year-end")):
         assumed = "population"
+    check_stated_measure(table.name, about, stated)
     columns = _measure_columns(table, about, stated, stated or about.measure or assumed)
     sexes = _sexes(table, about, sex)
     ages, is_open = _ages(table)

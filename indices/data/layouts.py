@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from indices.data.about import About, about, exposure_kind_in
+from indices.data.about import About, about, cover_notes, exposure_kind_in
 from indices.data.labels import age_span, is_year
 from indices.data.panels import OTHER_BLOCK, Panel, find_panels, sheet_year, without_life_table_functions
 from indices.data.sex_words import sex_in
@@ -161,7 +161,7 @@ def _one_table(grids: Sequence[CellGrid], format: FileFormat, year: str | None) 
             table.headers[measure] = "/".join(table.headers[name] for name in names)
     if table.totals:
         Code.NOT_READ.warn(f"The totals row at the foot of {table.name} was left out.")
-    remarks = about(table.titles, grids[0].file, table.sheet, table.footers)
+    remarks = about(table.titles, grids[0].file, table.sheet, table.footers + cover_notes(grids, table.sheet))
     named = {sex_in(table.headers[name]) for name in MEASURES if name in table} - {None}
     if len(named) > 1:
         raise InputError(f"The columns chosen in {table.name} are of different sexes. Choose those of one sex.")

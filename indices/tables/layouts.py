@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from indices.conventions import FloatArray, Sex, to_q
-from indices.data.about import HMD, About, about, measure_in
+from indices.data.about import HMD, About, about, check_stated_measure, cover_notes, measure_in
 from indices.data.breakdowns import refuse_breakdown
 from indices.data.labels import Span, age_span
 from indices.data.panels import LIFE_TABLE_FUNCTION, OTHER_BLOCK
@@ -45,7 +45,8 @@ def read_layout(
 ) -> Records:
     """A user's mortality rates, or their improvement ``scale``. ``sex`` is any that stood above the table."""
     table = table_from_grids(grids, FIELDS, required=[AGES], format=format, wide=True)
-    said = about(table.titles, grids[0].file, table.sheet, table.footers)
+    said = about(table.titles, grids[0].file, table.sheet, table.footers + cover_notes(grids, table.sheet))
+    check_stated_measure(table.name, said, format.measure)
     if said.publisher == HMD and said.measure in ("deaths", "exposure", "population"):
         raise InputError(f"{table.name} holds {said.measure}, not rates. Give a life table, such as mltper_1x1.txt.")
     if not format.units:

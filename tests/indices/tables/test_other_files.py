@@ -227,3 +227,19 @@ def test_advice_on_a_unit_is_one_that_fits(save, rows):
 def test_counts_are_not_offered_as_rates(save):
     with pytest.raises(InputError, match="holds counts, not rates"):
         read_table(save("age,deaths,exposure\n70,20,1000\n"))
+
+
+def test_a_cover_sheet_counts_as_a_note(workbook):
+    file = workbook({"Notes": [["All rates are for males"]], "Rates": [["age", "qx"], [99, 0.4], [100, 1]]})
+    assert read_table(file).sexes == ("male",)
+    counts = [["age", "year", "deaths", "exposure"], [90, 2019, 200, 1000]]
+    file = workbook({"Notes": [["We give initial exposed to risk"]], "Data": counts})
+    assert read_mortality(file).exposures["total"][0, 0] == 900
+
+
+@pytest.mark.parametrize("read", [read_table, read_mortality])
+def test_hmds_central_rates_cannot_be_called_q(save, read):
+    rows = "".join(f"  2019  {age}  0.200000  0.300000\n" for age in range(95, 101))
+    file = save(f"Madeland, Death rates (period 1x1)\tLast modified: 01 Jan 2020\n\n  Year  Age  Female  Male\n{rows}")
+    with pytest.raises(InputError, match="central rates"):
+        read(file, format=FileFormat(measure="q"))
