@@ -39,7 +39,8 @@ def soa_records(file: SoaFile, format: FileFormat, scale: bool, across: Across |
         frame = _from_survivors(frame)
         notes.append("It holds survivors, which were turned into q(x) = 1 - l(x + 1) / l(x).")
     log = None if re.search(r"lam.?da|trend", name, re.I) else False
-    records = Records(name, " ".join(notes), frame.assign(sex=_sex(file, name, parts)), across, log=log, gaps=survivors)
+    frame = frame.assign(sex=_sex(file, name, parts))
+    records = Records(name, " ".join(notes), frame, across, log=log, gaps=survivors, sex_by_name=not sex_in(name))
     factors = about([name]).factors
     if not scale and not factors and frame["value"].max() > 1:
         raise InputError(

@@ -243,3 +243,9 @@ def test_hmds_central_rates_cannot_be_called_q(save, read):
     file = save(f"Madeland, Death rates (period 1x1)\tLast modified: 01 Jan 2020\n\n  Year  Age  Female  Male\n{rows}")
     with pytest.raises(InputError, match="central rates"):
         read(file, format=FileFormat(measure="q"))
+
+
+def test_a_table_sexed_by_its_description_still_answers_for_both_sexes_together(outside):
+    table = read_table(outside / "tables/t2386.xml")
+    with pytest.warns(UserWarning, match="was used for sex 'total'"):
+        assert table.q("total", 70, 2020) == table.q("male", 70, 2020) == 0.01973
