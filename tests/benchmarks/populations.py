@@ -24,7 +24,7 @@ from indices.projection.joint import Joint
 
 def further_populations():
     """The demo, with its q-forward or its value hedge on a further population."""
-    deal = hg.read_deal(DEMO, {"simulation.scenarios": 5000})
+    deal = hg.read_deal(DEMO, {"simulation.scenarios": 2000})
     forward, layer = (
         next(each.label for each in deal.tables.hedges if each.type == kind) for kind in ("q-forward", "value-hedge")
     )
