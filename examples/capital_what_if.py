@@ -23,7 +23,7 @@ hedges = {
     "swap": hg.LongevitySwap(book, fee=0.02, share=0.5),
     "layer": hg.ValueHedge(book, date(2029, 12, 31), attachment=1.0, detachment=1.04),
 }
-outcomes = hg.simulate(hedges, market, book, hg.Simulation(scenarios=4000))
+outcomes = hg.simulate(hedges, market, book, hg.Simulation(scenarios=2000))
 quotes = hg.quotes(outcomes, hg.SharpeRatio(0.25))
 sheet = BalanceSheet(own_funds=150e6, market=60e6, expense=8e6, operational=3e6)
 

@@ -12,6 +12,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each file runs on one worker, and so does each folder whose files share slow fixtures."""
+    for item in items:
+        shared = item.path.parent.name in ("report", "portfolio")
+        item.add_marker(pytest.mark.xdist_group(item.path.parent.name if shared else item.nodeid.partition("::")[0]))
+
+
 @pytest.fixture(scope="session")
 def outside():
     """The folder of publishers' files, which may not be redistributed."""

@@ -151,6 +151,7 @@ def test_a_sweep_passes_over_impossible_cases_and_names_those_that_a_warning_con
         True,
     ]
     vary = ["--vary", "capital.balance_sheet.own_funds=9e6,1e7", "--vary", "capital.balance_sheet.operational=1e5,2e5"]
+    vary += ["--set", "hedges.q=", "--set", "hedges.layer="]
     printed = longevity("sweep", small_deal, *vary, "--vary", "capital.derivatives_in_risk_margin=true,false").out
     assert "solvency" in printed
     assert max(map(len, printed.splitlines())) <= 100

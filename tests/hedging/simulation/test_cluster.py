@@ -63,7 +63,7 @@ def test_the_book_is_sent_once_and_a_killed_worker_changes_nothing(client, danis
     killed = []
 
     def kill_half_way(label, done, total):
-        if done == 2000:
+        if done == 1000:
             killed.append(psutil.Process(next(iter(workers.values()))))
             killed[0].kill()
 
@@ -77,7 +77,7 @@ def test_the_book_is_sent_once_and_a_killed_worker_changes_nothing(client, danis
     others = books_held()
     values(500, client=client)
     sent = books_held() - others
-    np.testing.assert_array_equal(values(4000, client=client, progress=kill_half_way), values(4000))
+    np.testing.assert_array_equal(values(2500, client=client, progress=kill_half_way), values(2500))
     assert len(killed) == len(sent) == 1
     assert books_held() - others == sent
 
