@@ -86,6 +86,14 @@ class Entitlements:
         return tuple(BOOK_SEXES[code] for code in np.unique(codes))
 
 
+def ages_on(frame: pd.DataFrame, inception: date, today: date) -> FloatArray:
+    """The members' ages nearest birthday ``today``, from a file whose ages are those at ``inception``."""
+    given = frame.reindex(columns=["birth_date", "age"])
+    births = pd.to_datetime(given["birth_date"]).to_numpy()
+    aged = np.floor(given["age"].to_numpy(float) + (today - inception).days / 365.25 + 0.5)
+    return np.where(np.isnat(births), aged, age_nearest(births, today))
+
+
 def age_nearest(births: np.ndarray, on: date) -> FloatArray:
     """The age at the birthday nearest to a date, counting days; the older age if two are equally near.
 

@@ -209,7 +209,8 @@ def _lives(
     row = np.repeat(np.arange(len(drawn)), drawn)
     within = np.arange(len(row)) - np.repeat(np.cumsum(drawn) - drawn, drawn)
     identity = pd.util.hash_array(book.members.frame["id"].to_numpy(object), categorize=False)
-    key = pd.util.hash_array(identity[row] + (within * 512 + rows.age[row] * 2 + rows.sex[row]).astype(np.uint64))
+    age = np.asarray(book.members.frame.get("age_at_mark", rows.age), np.int64)
+    key = pd.util.hash_array(identity[row] + (within * 512 + age[row] * 2 + rows.sex[row]).astype(np.uint64))
     # Drawing reads only a cell's cohorts, and paying only its other terms.
     unread = np.zeros(len(cohort), np.int64)
     cohorts = _distinct([cohort, *[unread] * len(benefits.terms), spouse, rows.collective & (spouse >= 0)])

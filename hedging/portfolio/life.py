@@ -97,6 +97,8 @@ class LifeCover(Observation):
 
     @classmethod
     def of(cls, policies: pd.DataFrame, on: date, multiple: float) -> LifeCover:
+        # Lifetimes are drawn in this order, so it must not be the file's.
+        policies = policies.sort_values(["sex", "age", "term", "sum_assured", "multiple", "premium"])
         grouped = policies.assign(multiple=policies["multiple"] * multiple).groupby(["sex", "age", "multiple"])
         amounts = (policies[name].to_numpy(float) for name in ("term", "sum_assured", "premium"))
         return cls(on, grouped.size().reset_index(), np.asarray(grouped.ngroup(), np.int64), *amounts)
@@ -107,6 +109,12 @@ class LifeCover(Observation):
     @cached_property
     def years(self) -> int:
         return int(np.ceil(self.term.max()))
+
+    @cached_property
+    def identity(self) -> int:
+        """The same for the same policies, in any order and on any scale of mortality."""
+        arrays = self.cells["age"].to_numpy(), self.cell, self.term, self.sum_assured
+        return hash((*self.cells["sex"], *(each.tobytes() for each in arrays)))
 
     @property
     def width(self) -> int:

@@ -6,10 +6,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from hedging.book.member_file import Members
 from hedging.deal.deal import read_deal
 from hedging.deal.section import Inputs, file_format
 from hedging.deal.standing import Standing, hedge_of, market_alone, standing, valued_on
@@ -17,10 +20,12 @@ from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
 from hedging.portfolio.file import Portfolio, PositionSection
 from hedging.portfolio.life import LifeCover, read_policies
+from hedging.portfolio.overlap import People, groups, links, same_index_contract
 from hedging.portfolio.populations import Population, Shared, World
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import Outcome, one_pass
 from hedging.simulation.outcomes import Outcomes, pensions_of
+from indices.conventions import BoolArray
 from indices.errors import Code, InputError, within
 from indices.projection.joint import Joint
 from indices.projection.paths import Paths, spawned
@@ -77,11 +82,6 @@ class Held:
     @property
     def on_lives(self) -> bool:
         return self.lives is not None
-
-    @property
-    def offsets(self) -> Hashable:
-        """The same for positions between which there is no basis risk."""
-        return self.source.contract if self.lives is None else self.lives
 
 
 def read_sources(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any]) -> tuple[list[Source], str | None]:
@@ -206,41 +206,51 @@ def _populations(deal: Standing) -> list[Population]:
     ]
 
 
-def _lives(sources: Sequence[Source]) -> dict[Source, int | None]:
-    """A number for each set of people. Two books are on the same if most of the smaller's members are in the other."""
-    groups: list[list[pd.Index]] = []
-    numbers: dict[Source, int | None] = {}
+def _people(sources: Sequence[Source], whole: bool) -> dict[Source, People]:
+    """Whom each position covers, or the ``whole`` file that they are picked from. Index contracts cover nobody."""
+    found: dict[Source, People] = {}
+    known: dict[Members, People] = {}
     for source in sources:
-        if (people := _people(source)) is None:
-            numbers[source] = None
-            continue
-        same = (at for at, group in enumerate(groups) if any(_mostly_shared(people, other) for other in group))
-        if (at := next(same, len(groups))) == len(groups):
-            groups.append([])
-        groups[at].append(people)
-        numbers[source] = at
-    return numbers
+        setup = source.deal.setup
+        if source.cover is not None:
+            found[source] = People(pd.Index([hash((setup.fitted[""].data.name, source.cover.identity))]))
+        elif source.payoff.books:
+            book = getattr(setup.contracts.get(source.hedge or ""), "book", setup.book)
+            assert book is not None
+            if (members := book.members.scheme if whole else book.members) not in known:
+                dates = setup.market.valuation_date, source.deal.market.valuation_date
+                known[members] = People.of(members, setup.fitted[book.population or ""].data.name, *dates)
+            found[source] = known[members]
+    return found
 
 
-def _people(source: Source) -> pd.Index | None:
-    if source.cover is not None:
-        cover = source.cover
-        return pd.Index([hash((cover.cell.tobytes(), cover.term.tobytes(), cover.sum_assured.tobytes()))])
-    if not source.payoff.books:
-        return None
-    setup = source.deal.setup
-    book = getattr(setup.contracts.get(source.hedge or ""), "book", setup.book)
-    assert book is not None
-    frame, population = book.members.frame, setup.fitted[book.population or ""].data.name
-    known_by = frame[["id", "sex", "birth_date" if "birth_date" in frame else "age"]]
-    people: pd.Index = pd.Index(
-        pd.util.hash_pandas_object(known_by.assign(population=population), index=False).unique()
+def _lives(sources: Sequence[Source]) -> dict[Source, int | None]:
+    """A number for each scheme or book of life cover, whatever part of it a position covers."""
+    people = _people(sources, whole=True)
+    numbers = dict(zip(people, groups(links([*people.values()], People.same_as)).tolist(), strict=True))
+    first = {own: source for source, own in reversed(people.items())}
+    for one, other in combinations([source for source in people if first[people[source]] is source], 2):
+        if numbers[one] != numbers[other] and people[one].looks_like(people[other]):
+            Code.DOUBTFUL_DATA.warn(
+                f"Positions '{one.section.name}' and '{other.section.name}' seem to be on the same members, but their "
+                "ids differ, so their lifetimes are independent. If they are the same, give both files the same ids."
+            )
+    return {source: numbers.get(source) for source in sources}
+
+
+def offsets(held: Sequence[Held]) -> BoolArray:
+    """Whether each two positions are on the same people or on one index contract, and so have no basis risk."""
+    people = _people([each.source for each in held], whole=False)
+
+    def related(one: People | Outcome, other: People | Outcome) -> bool:
+        if isinstance(one, People):
+            return isinstance(other, People) and one.same_as(other)
+        return isinstance(other, Outcome) and same_index_contract(one, other)
+
+    lives = np.array([each.lives for each in held])
+    return np.asarray(
+        links([people.get(each.source, each.outcome) for each in held], related) & (lives == lives[:, None])
     )
-    return people
-
-
-def _mostly_shared(one: pd.Index, other: pd.Index) -> bool:
-    return 2 * len(one.intersection(other)) > min(len(one), len(other))
 
 
 def _on_lives(payoff: ResolvedContract, lives: int | None) -> ResolvedContract:

@@ -12,9 +12,10 @@ from hedging.capital.balance_sheet import aggregate
 from hedging.capital.methods import payment_times
 from hedging.capital.regulation import LIFE_CORRELATION, LIFE_RISKS, LONGEVITY_SHOCK, MORTALITY_SHOCK
 from hedging.instruments.scenario import Shock
-from hedging.portfolio.positions import Held
+from hedging.portfolio.overlap import groups
+from hedging.portfolio.positions import Held, offsets
 from hedging.replicates import ROWS
-from indices.conventions import FloatArray
+from indices.conventions import BoolArray, FloatArray
 
 _LONGER, _SHORTER, _ADVERSE, _CATASTROPHE = range(4)
 
@@ -29,10 +30,11 @@ class StandardFormula:
 
     positions: Sequence[Held]
     losses: FloatArray
+    offsets: BoolArray
 
     @classmethod
     def of(cls, positions: Sequence[Held], years: int) -> StandardFormula:
-        return cls(positions, np.array([_losses(each, years) for each in positions]))
+        return cls(positions, np.array([_losses(each, years) for each in positions]), offsets(positions))
 
     def charges(self, held: Sequence[int]) -> dict[str, FloatArray]:
         """The sub-modules and the ``life`` module, by row and year.
@@ -41,8 +43,8 @@ class StandardFormula:
         alike, so any wider offset would hide basis risk.
         """
         nets: dict[tuple[object, bool], FloatArray] = {}
-        for at in held:
-            key = self.positions[at].offsets, self.positions[at].on_lives
+        for at, group in zip(held, groups(self.offsets[np.ix_(held, held)]), strict=True):
+            key = group, self.positions[at].on_lives
             nets[key] = nets.get(key, 0.0) + self.losses[at]
         on_lives, on_index = (
             sum(
@@ -67,6 +69,8 @@ def _losses(position: Held, years: int) -> FloatArray:
         if position.on_lives:
             shocks[_ADVERSE] = Shock(MORTALITY_SHOCK, starts, adverse_only=True)
     else:
+        # Only ceded cover loses from longer lives.
+        shocks[_LONGER] = Shock(LONGEVITY_SHOCK, starts)
         central = market.central(position.cover.last_year)
         losses[_CATASTROPHE, :, :own] = position.cover.catastrophe(central, outcome.discount)[:own]
     for kind, shock in shocks.items():

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from hedging.book.book import Book
+from hedging.book.entitlements import ages_on
 from hedging.book.schedule import Schedule
 from hedging.dates import years_between
 from hedging.instruments.scenario import Scenario
@@ -44,7 +46,7 @@ class Survivors:
         widowed = ledger.book.members.frame["spouse_death_date"].isna() & (ledger.terms.fraction > 0)
         if not ((~ledger.dead | widowed) & (ledger.terms.pension > 0)).any():
             return cls(elapsed, paid, certain)
-        living = market.schedule(_as_if_known_at_inception(ledger))
+        living = market.schedule(_as_if_known_at_inception(ledger, market.valuation_date))
         ratio, ahead = living.cohorts.ratio.copy(), np.clip(living.cohorts.year + 1 - elapsed, 0, 1)
         ratio[np.isfinite(ratio)] *= ahead[np.isfinite(ratio)]
         return cls(elapsed, paid, certain, living, replace(living, cohorts=replace(living.cohorts, ratio=ratio)))
@@ -76,7 +78,7 @@ class Survivors:
         return np.asarray((exact - self.spared.expected(scenario.book_force(self.spared))) * this_year)
 
 
-def _as_if_known_at_inception(ledger: Ledger) -> Book:
+def _as_if_known_at_inception(ledger: Ledger, start: date) -> Book:
     book, inception = ledger.book, pd.Timestamp(ledger.dates[0])
     frame = book.members.frame.copy()
     frame.loc[ledger.dead, "death_date"] = inception
@@ -87,6 +89,8 @@ def _as_if_known_at_inception(ledger: Ledger) -> Book:
     # Lifetimes are drawn by id, so the parts of a split row need their own.
     part = frame.groupby("id").cumcount()
     frame["id"] = frame["id"].where(part == 0, frame["id"] + "/" + part.astype(str))
+    # They are drawn by age too, and must be those of the same members in a book that is valued today.
+    frame["age_at_mark"] = np.nan_to_num(ages_on(frame, start, ledger.on))
     return replace(book, members=replace(book.members, frame=frame))
 
 
