@@ -115,8 +115,9 @@ class Shared(Scenarios):
     """
 
     def __init__(self, world: World, own: Scenarios, populations: Sequence[Population]) -> None:
-        self.world, self.own, self.populations, self.listing = world, own, populations, own.listing
+        self.world, self.own, self.populations = world, own, populations
         self.followers = [each for each in populations if each.model != world.leaders[each.name].model]
+        self.listing = self.source(populations[0]).listing if self.followers else own.listing
 
     def central(self, last_year: int) -> Paths:
         return self.own.central(last_year)

@@ -190,7 +190,7 @@ def simulated(
         ]
         market, mine = deal.market.with_scenarios(shared), [source for source in sources if source.deal is deal]
         first = {source.contract: source for source in reversed(mine)}
-        payoffs = {each.section.name: _on_lives(each.payoff, lives[each]) for each in first.values()}
+        payoffs = {each.section.name: _on_lives(each, lives) for each in first.values()}
         with within(deal.setup.deal.name):
             series = one_pass(payoffs, market, shared, simulation, deal.setup.deal.name)
         outcomes = Outcomes(market, None, simulation, series)
@@ -253,9 +253,22 @@ def offsets(held: Sequence[Held]) -> BoolArray:
     )
 
 
-def _on_lives(payoff: ResolvedContract, lives: int | None) -> ResolvedContract:
-    """Lifetimes are drawn by id, so other people with the same ids need other random numbers."""
-    return payoff.seen_through(partial(of_lives, lives=lives)) if lives else payoff
+def _on_lives(source: Source, lives: Mapping[Source, int | None]) -> ResolvedContract:
+    """A payoff whose members have the same random numbers in every deal, and not those of others with their ids."""
+    payoff, own = source.payoff, lives[source]
+    mains = {each.deal.setup.population.name for each in lives if lives[each] == own}
+    if len(mains) > 1 and payoff.books and (population := payoff.books[0].population):
+        payoff = payoff.seen_through(partial(_drawn_as_in, population=population))
+    return payoff.seen_through(partial(of_lives, lives=own)) if own else payoff
+
+
+def _drawn_as_in(scenario: Scenario, population: str) -> Scenario:
+    """Lifetimes come from the main population's seed. Here they are drawn as if a further one were the main one."""
+    paths = scenario.unshocked
+    if paths.seed is None:
+        return scenario
+    key = "drawn as in", population, scenario.chance
+    return scenario.once(key, lambda: scenario.varied(replace(paths, seed=paths.of(population).seed)))
 
 
 def of_lives(scenario: Scenario, lives: int | None) -> Scenario:

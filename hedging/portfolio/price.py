@@ -15,6 +15,7 @@ from hedging.capital.charts import waterfall
 from hedging.capital.methods import payment_times
 from hedging.capital.what_if import bridges
 from hedging.deal.model import with_what_ifs
+from hedging.instruments.bulk_annuity import BuyIn
 from hedging.instruments.resolved import Term
 from hedging.portfolio.file import PriceSection
 from hedging.portfolio.positions import Source
@@ -165,10 +166,11 @@ def built_up_price(source: Source, required: FloatArray, simulation: Simulation)
     left = np.abs(own[0]) @ to_come
     running = (left > _RUN_OFF * left[0]) if left[0] else to_come.any(axis=0)
     expected, employed = outcome.expected @ outcome.discount, capital @ discount[1:]
+    expenses = asked.expenses + asked.yearly_expenses * discount[:-1] @ running
     values = {
         "expected": expected,
         "own_view": own @ outcome.discount - expected,
-        "expenses": np.full_like(expected, asked.expenses + asked.yearly_expenses * discount[:-1] @ running),
+        "expenses": expenses + _contract_costs(source, own @ outcome.discount),
         "cost_of_capital": asked.cost_of_capital * employed,
         "profit": (asked.target - asked.cost_of_capital) * employed,
     }
@@ -194,11 +196,23 @@ def built_up_price(source: Source, required: FloatArray, simulation: Simulation)
     )
 
 
+def _contract_costs(source: Source, pensions: FloatArray) -> FloatArray:
+    """The insurer's costs that a buy-in or buy-out states. Its premium has to meet them, so they are no profit."""
+    contract = source.deal.struck[str(source.hedge)].contract
+    running, once, _ = contract._costs() if isinstance(contract, BuyIn) else (0.0, 0.0, None)
+    return running * pensions + once * source.section.share
+
+
 def _own_view(source: Source, asked: PriceSection, outcomes: Outcomes) -> Outcomes:
     setup = source.deal.setup
     if asked.model is not None:
-        own = asked.model.build(setup.window, setup.inputs, setup.fitted[""].section)
-        outcomes = under_model(outcomes, own, "Own model")
+        read = {each.population or "" for each in (*source.payoff.books, *source.payoff.index_years())}
+        own = {
+            name: asked.model.build(each.window, setup.inputs, each.section)
+            for name, each in setup.fitted.items()
+            if name in read
+        }
+        outcomes = under_model(outcomes, own.pop("", setup.market.mortality), "Own model", own)
     if asked.what_ifs:
         scenarios = with_what_ifs(outcomes.market.scenarios, asked.what_ifs)
         outcomes = replace(outcomes, series=outcomes.under(scenarios, "Own view"))

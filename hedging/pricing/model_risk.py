@@ -79,9 +79,11 @@ def compare_models(
     return ModelRisk(figures, {name: run.market.scenarios.assumptions() for name, run in runs.items()}, {})
 
 
-def under_model(outcomes: Outcomes, model: Fit | Scenarios, label: str) -> Outcomes:
-    """The contracts as struck, under another model of the main population."""
-    market = replace(outcomes.market, mortality=model)
+def under_model(
+    outcomes: Outcomes, model: Fit | Scenarios, label: str, others: Mapping[str, Scenarios] | None = None
+) -> Outcomes:
+    """The contracts as struck, under another model of the main population and of any named ``others``."""
+    market = replace(outcomes.market, mortality=model, populations={**outcomes.market.populations, **(others or {})})
     series = one_pass(_payoffs_in(market, outcomes), market, market.scenarios, outcomes.simulation, label)
     series = {key: each.on_terms_of(outcomes.series[key]) for key, each in series.items()}
     return Outcomes(market, outcomes.book, outcomes.simulation, series)

@@ -17,7 +17,7 @@ from hedging.deal.setup import Setup, set_up
 from hedging.deal.structure import StructureSection
 from hedging.instruments.value_hedge import ValueHedge
 from hedging.pricing.principles import BestEstimate, Principle
-from hedging.replicates import estimate, quotient
+from hedging.replicates import ROWS, estimate, quotient
 from hedging.simulation.blocks import MIN_SCENARIOS, Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
 from hedging.structuring.layers import Hedger, Layer, Underlyings
@@ -91,6 +91,7 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
     with within(f"{setup.deal.name}, [structure]"):
         hedger.writer.check_writes({name: False})
         money = _money(asked, hedger.principle)
+        _check_target(seen, next(iter(units)), maturities[0], asked, hedger)
         grid = _grid(seen, dict(zip(units, maturities, strict=True)), asked, hedger)
         grid = _scored(grid, asked, money)
         best, frontier = int(grid["score"].argmax()), _frontier(grid, money)
@@ -132,6 +133,17 @@ def _money(asked: StructureSection, principle: Principle) -> str:
     if unloaded and asked.money == "cost":
         raise InputError('With no loading for risk, no layer has a cost. Set money = "premium", or a [pricing].')
     return asked.money or ("premium" if unloaded else "cost")
+
+
+def _check_target(seen: Underlyings, name: str, maturity: date, asked: StructureSection, hedger: Hedger) -> None:
+    if asked.target_ratio is None:
+        return
+    ((_, bridge),) = hedger.figures(seen.in_rows(name, [Layer(maturity, 1.0, 2.0, 1.0)] * ROWS)).values()
+    if (ratio := bridge.before().ratio) is not None and float(ratio) >= asked.target_ratio:
+        raise InputError(
+            f"The solvency ratio is {percent(ratio)} with no hedge, so target_ratio = {asked.target_ratio:g} needs "
+            "none. Give a higher target, or a budget in its place."
+        )
 
 
 def _grid(seen: Underlyings, maturities: Mapping[str, date], asked: StructureSection, hedger: Hedger) -> pd.DataFrame:
