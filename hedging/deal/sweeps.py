@@ -52,8 +52,8 @@ class Case:
     warnings: Sequence[str] = ()
 
     def shown(self, key: str) -> str:
-        setting = self.settings[key]
-        return "left out" if setting is None else setting if isinstance(setting, str) else json.dumps(plain(setting))
+        setting = plain(self.settings[key])
+        return "left out" if setting is None else setting if isinstance(setting, str) else json.dumps(setting)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,6 +19,8 @@ from hedging.deal.pricing import SimulationSection
 from hedging.deal.section import Format, Section
 from indices.errors import InputError, check_number, check_rate, within
 
+HIGHEST_RETURN = 0.9
+
 
 class PriceSection(Section):
     capital: Literal["standard_formula", "one_year_var", "run_off_var"] = "standard_formula"
@@ -38,8 +40,8 @@ class PriceSection(Section):
         return self.cost_of_capital if self.target_return is None else self.target_return
 
     def check(self) -> None:
-        check_rate("cost_of_capital", self.cost_of_capital, 0, 0.9)
-        if check_rate("target_return", self.target, 0, 0.9) < self.cost_of_capital:
+        check_rate("cost_of_capital", self.cost_of_capital, 0, HIGHEST_RETURN)
+        if check_rate("target_return", self.target, 0, HIGHEST_RETURN) < self.cost_of_capital:
             raise InputError("target_return is below cost_of_capital, which it includes. Raise it, or leave it out.")
         check_number("solvency_ratio", self.solvency_ratio, 0, 10, above=True, hint="Write 1.8 for 180%.")
         check_number("expenses", self.expenses, 0)

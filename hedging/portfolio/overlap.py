@@ -37,7 +37,8 @@ class People:
         known = frame[["id", "sex"]].assign(population=population, age=ages_on(frame, inception, today), count=counts)
         born = "birth_date" in frame and frame["birth_date"].notna().any()
         dated = known.assign(born=frame["birth_date"].to_numpy("M8[D]").astype(np.int64)) if born else None
-        numbered, pension = ids.tolist() == [str(row + 1) for row in range(len(ids))], frame["pension"].round(2)
+        numbered = any(ids.tolist() == [str(first + row) for row in range(len(ids))] for first in (0, 1))
+        pension = frame["pension"].round(2)
         return cls(
             _hashed(known),
             None if dated is None else _hashed(dated),

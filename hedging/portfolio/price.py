@@ -17,7 +17,7 @@ from hedging.capital.what_if import bridges
 from hedging.deal.model import with_what_ifs
 from hedging.instruments.bulk_annuity import BuyIn
 from hedging.instruments.resolved import Term
-from hedging.portfolio.file import PriceSection
+from hedging.portfolio.file import HIGHEST_RETURN, PriceSection
 from hedging.portfolio.positions import Source
 from hedging.pricing.legs import Legs
 from hedging.pricing.model_risk import under_model
@@ -47,9 +47,10 @@ _RUN_OFF = 1e-4
 class BuiltUpPrice(Result):
     """A taker's ``price`` for one position, in the deal's currency and in the ``term`` that the contract is quoted in.
 
-    ``parts`` add up to the price, and ``values`` are the same parts as present values. ``capital`` is by year. A
-    return is yearly, on that capital and above the risk-free rate. ``principles`` gives each premium principle's price
-    with the return that it earns, and ``returns`` does so for other prices.
+    ``parts`` add up to the price, and ``values`` are the same parts as present values. ``capital`` is by year, and
+    ``capital_limited`` says that today's is all that the taker can still lose. A return is yearly, on the capital and
+    above the risk-free rate. ``principles`` gives each premium principle's price with the return that it earns, and
+    ``returns`` does so for other prices.
 
     ``least`` is the price with no profit. ``most`` is the price at which the hedger breaks even, or None if the deal
     has no capital to release. Both sides gain between the two.
@@ -65,6 +66,7 @@ class BuiltUpPrice(Result):
     most: Figure | None
     hedger_break_even: Mapping[str, Figure | None]
     capital: pd.DataFrame
+    capital_limited: bool
     principles: Mapping[str, Mapping[str, Estimate | None]]
     returns: Sequence[Mapping[str, Figure | None]]
     assumptions: Mapping[str, Any]
@@ -115,27 +117,52 @@ class BuiltUpPrice(Result):
 
 
 @dataclass(frozen=True, eq=False)
+class _Capital:
+    """By row and year: the capital ``wanted``, and as ``room`` the present value of the most that can be lost."""
+
+    wanted: FloatArray
+    room: FloatArray
+    discount: FloatArray
+
+    def held(self, rate: FloatArray | float) -> FloatArray:
+        """Never more than the taker can still lose, beyond the part of the price that pays later years' ``rate``."""
+        capital, later = np.zeros_like(self.wanted), np.zeros(len(self.wanted))
+        for year in reversed(range(capital.shape[1])):
+            most = np.maximum(self.room[:, year] - later, 0) / self.discount[year]
+            capital[:, year] = np.minimum(self.wanted[:, year], most)
+            later = later + rate * capital[:, year] * self.discount[year + 1]
+        return capital
+
+    def employed(self, rate: FloatArray | float) -> FloatArray:
+        return self.held(rate) @ self.discount[1:]
+
+    def rate_for(self, gain: FloatArray) -> FloatArray | None:
+        """The return that a gain pays for. A lower price covers less of the loss, and so can need more capital."""
+        low, high = np.zeros_like(gain), np.full_like(gain, HIGHEST_RETURN)
+        for _ in range(50 if np.isfinite(self.room).any() else 0):
+            middle = (low + high) / 2
+            short = middle * self.employed(middle) < gain
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return quotient(gain, self.employed(low))
+
+
+@dataclass(frozen=True, eq=False)
 class _Account:
-    """The taker's present values, in rows. ``capital`` is by row and year, and ``year_end`` discounts its return."""
+    """The taker's present values, in rows."""
 
     outcome: Outcome
     outgo: FloatArray
-    capital: FloatArray
-    year_end: FloatArray
+    capital: _Capital
 
     @cached_property
     def legs(self) -> Legs:
         return Legs(self.outcome, self.outcome.expected)
 
-    @property
-    def employed(self) -> FloatArray:
-        return self.capital @ self.year_end
-
     def price_for(self, value: FloatArray) -> FloatArray:
         return self.legs.quoted(self.legs.price_for(value))
 
     def return_on(self, income: FloatArray) -> Estimate | None:
-        rows = quotient(income - self.outgo, self.employed)
+        rows = self.capital.rate_for(income - self.outgo)
         return None if rows is None else estimate(rows)
 
     def income_at(self, price: float) -> FloatArray:
@@ -162,19 +189,20 @@ def built_up_price(source: Source, required: FloatArray, simulation: Simulation)
     discount = setup.market.curve.discount_years(setup.market.valuation_date, np.arange(required.shape[1] + 1.0))
     to_come = (payment_times(outcome, setup.market)[:, None] > np.arange(required.shape[1])) * outcome.discount[:, None]
     room = _most_payable(outcome, to_come) - own @ to_come
-    capital = _capital(np.maximum(required, 0), room, discount, asked)
+    capital = _Capital(asked.solvency_ratio * np.maximum(required, 0), room, discount)
     left = np.abs(own[0]) @ to_come
     running = (left > _RUN_OFF * left[0]) if left[0] else to_come.any(axis=0)
-    expected, employed = outcome.expected @ outcome.discount, capital @ discount[1:]
+    expected, held = outcome.expected @ outcome.discount, capital.held(asked.target)
+    cost, target = (rate * capital.employed(rate) for rate in (asked.cost_of_capital, asked.target))
     expenses = asked.expenses + asked.yearly_expenses * discount[:-1] @ running
     values = {
         "expected": expected,
         "own_view": own @ outcome.discount - expected,
         "expenses": expenses + _contract_costs(source, own @ outcome.discount),
-        "cost_of_capital": asked.cost_of_capital * employed,
-        "profit": (asked.target - asked.cost_of_capital) * employed,
+        "cost_of_capital": cost,
+        "profit": target - cost,
     }
-    account = _Account(outcome, expected + values["own_view"] + values["expenses"], capital, discount[1:])
+    account = _Account(outcome, expected + values["own_view"] + values["expenses"], capital)
     steps = np.array([account.price_for(rows) for rows in np.cumsum(list(values.values()), axis=0)])
     break_even = _break_even(source, outcomes)
     return BuiltUpPrice(
@@ -187,7 +215,8 @@ def built_up_price(source: Source, required: FloatArray, simulation: Simulation)
         least=estimate(steps[-2]),
         most=break_even.get(asked.hedger_keeps),
         hedger_break_even=break_even,
-        capital=pd.DataFrame([error_columns({"capital": figure(rows)}) for rows in capital.T]).rename_axis("year"),
+        capital=pd.DataFrame([error_columns({"capital": figure(rows)}) for rows in held.T]).rename_axis("year"),
+        capital_limited=bool(held[0, 0] < capital.wanted[0, 0]),
         principles=_principles(source, alone, account),
         returns=[{"price": price, "return_on_capital": account.return_at(price)} for price in asked.returns_at],
         assumptions={**asked.model_dump(mode="json", exclude_none=True), "target_return": asked.target},
@@ -223,16 +252,6 @@ def _most_payable(outcome: Outcome, to_come: FloatArray) -> FloatArray:
     """The present value of the most that can be paid after each year."""
     most = outcome.bounds[1][0]
     return np.where(np.isinf(most) @ (to_come > 0), np.inf, np.where(np.isinf(most), 0.0, most) @ to_come)
-
-
-def _capital(required: FloatArray, room: FloatArray, discount: FloatArray, asked: PriceSection) -> FloatArray:
-    """The capital held, which is never more than the taker can still lose beyond the price it holds for later years."""
-    capital, later = np.zeros_like(required), np.zeros(len(required))
-    for year in reversed(range(required.shape[1])):
-        most = np.maximum(room[:, year] - later, 0) / discount[year]
-        capital[:, year] = np.minimum(asked.solvency_ratio * required[:, year], most)
-        later = later + asked.target * capital[:, year] * discount[year + 1]
-    return capital
 
 
 def _break_even(source: Source, outcomes: Outcomes) -> dict[str, Figure | None]:

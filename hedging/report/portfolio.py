@@ -74,9 +74,11 @@ def price_tables(price: BuiltUpPrice, money: Money) -> list[ReportTable]:
     ]
     parts.append([term.capitalize(), as_quoted(price.price, price.term), ""])
     capital = f"{'marginal' if asked['marginal'] else 'stand-alone'} {_CAPITAL[asked['capital']]}"
+    basis = f"{percent(asked['solvency_ratio'], 0)} of the {capital}"
+    basis = f"all that the taker can lose beyond the price, and less than {basis}" if price.capital_limited else basis
     notes = [
         f"It earns {percent(asked['target_return'])} a year above the risk-free rate on the capital held. Today that "
-        f"is {money(Estimate(*price.capital.iloc[0]))}: {percent(asked['solvency_ratio'], 0)} of the {capital}.",
+        f"is {money(Estimate(*price.capital.iloc[0]))}: {basis}.",
         range_in_words(price, money),
     ]
     others = [*price.principles.items(), *(("as asked", row) for row in price.returns)]

@@ -1,0 +1,129 @@
+"""Positions offset each other if they are on the same people or contract, in any order, file or year."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hedging as hg
+from indices.errors import InputError
+
+POPULATION = 'sample = "{}"\nages = [70, 94]\nyears = [1990, {}]\n'
+SWAP = '[[hedges]]\nname = "{}"\ntype = "longevity-swap"\nfee = 0.03\n'
+FORWARD = (
+    '[[hedges]]\ntype = "q-forward"\nsex = "male"\nages = 80\nreference_year = 2015\nfixed = 0.06\nnotional = {}\n'
+)
+LAYER = '[[hedges]]\ntype = "value-hedge"\nmaturity = 2016-12-31\nattachment = 1.0\ndetachment = 1.01\n'
+MEMBERS = pd.DataFrame({"id": [f"A{at}" for at in range(12)], "sex": "m", "age": range(83, 95), "pension": 1e4})
+MEMBERS["part"] = ["x", "y"] * 6
+
+
+@pytest.fixture
+def deal(tmp_path):
+    """Writes a made-up deal, and gives a position in it."""
+
+    def deal(name, text=None, members=MEMBERS, year=2012, book="", population=None, **position):
+        members.to_csv(tmp_path / f"{name}.csv", index=False)
+        (file := tmp_path / f"{name}.toml").write_text(
+            f"[valuation]\ndate = {year}-12-31\n[curve]\nflat = 0.03\n[simulation]\nscenarios = 20\n[population]\n"
+            f'{population or POPULATION.format("denmark", year)}[book]\nmembers = "{name}.csv"\n{book}\n'
+            + (text or SWAP.format("swap"))
+        )
+        return {"name": name, "deal": str(file), **position}
+
+    return deal
+
+
+def run(*positions):
+    return hg.run_portfolio(hg.read_portfolio({"simulation": {"scenarios": 20}, "positions": list(positions)}))
+
+
+def cancels(found):
+    return [float(each) for each in (*found.risk.values(), found.standard_formula["life"])] == pytest.approx(
+        [0] * 5, abs=1e-5
+    )
+
+
+def alone(found, name):
+    return float(found.positions[name]["standard_formula"]["standalone"])
+
+
+def test_the_parts_of_a_scheme_cancel_the_whole_but_not_each_other(deal):
+    text = "".join(SWAP.format(part) + f'members = {{ part = "{part}" }}\n' for part in "xy") + SWAP.format("all")
+    whole = deal("all", text, book='keep = ["part"]', hedge="all")
+    x, y = (whole | {"name": part, "hedge": part, "side": "hedger"} for part in "xy")
+    found = run(x, y, whole)
+    assert cancels(found)
+    apart = run(x | {"side": "taker"}, y)
+    assert [own["lives"] for own in apart.positions.values()] == [0, 0]
+    assert float(apart.standard_formula["longevity"]) == pytest.approx(alone(apart, "x"))
+
+
+def test_two_books_of_model_points_are_not_the_same_people(deal):
+    points = MEMBERS[["sex", "age", "pension"]]
+    found = run(
+        deal("one", members=points.assign(count=3)),
+        deal("counts", members=points.assign(count=2), side="hedger"),
+        deal("amounts", members=points.assign(count=3, pension=9e3), side="hedger"),
+        deal("reversed", members=points.assign(count=3)[::-1], side="hedger"),
+    )
+    assert [own["lives"] for own in found.positions.values()] == [0, 1, 2, 3]
+    assert float(found.standard_formula["longevity"]) == pytest.approx(alone(found, "one"))
+    assert [each[:30] for each in found.warnings if "ids differ" in each] == ["Positions 'one' and 'reversed'"]
+
+
+def test_one_index_contract_cancels_across_files(deal):
+    bought = deal("bought", FORWARD.format(2e6), side="hedger", share=0.5)
+    assert cancels(run(deal("sold", FORWARD.format(1e6)), bought))
+
+
+def test_a_running_swap_cancels_todays_book_of_its_survivors(deal, tmp_path):
+    (tmp_path / "deaths.csv").write_text("id,death_date\nA0,2011-05-01\n")
+    later = '[settlement]\nend = 2012-12-31\ndeaths = "deaths.csv"\nmark.curve.flat = 0.03\n'
+    today = MEMBERS[1:].assign(age=MEMBERS["age"] + 2)
+    assert cancels(run(deal("old", SWAP.format("swap") + later, year=2010, side="hedger"), deal("now", None, today)))
+
+
+def test_a_book_that_follows_a_further_population_is_the_same_book(deal):
+    both = POPULATION.format("usa", 2012) + "[populations.dk]\n" + POPULATION.format("denmark", 2012)
+    further = deal("further", book='population = "dk"', population=both)
+    assert cancels(run(further | {"side": "hedger"}, deal("main")))
+    view = {"model": {"name": "lee-carter", "what_ifs": [{"type": "level-shift", "factor": 0.7}]}}
+    prices = run(further | {"price": view}, deal("main", price=view)).prices
+    assert prices["further"].values["own_view"].value == pytest.approx(prices["main"].values["own_view"].value, rel=0.3)
+
+
+def test_life_cover_is_known_by_its_policies_in_any_order(deal, tmp_path):
+    policies = pd.DataFrame({"sex": "m", "age": 75, "term": [3, 4], "sum_assured": 1e5, "premium": 10, "count": 50})
+    positions = []
+    for name, own in {"own": policies, "ceded": policies[::-1], "older": policies.assign(age=80)}.items():
+        own.to_csv(file := tmp_path / f"{name} policies.csv", index=False)
+        positions.append(deal(name, policies=str(file), side="taker" if name == "own" else "hedger"))
+    found = run(*positions)
+    assert [own["lives"] for own in found.positions.values()] == [0, 0, 1]
+    assert found.run_off_var.value == pytest.approx(found.positions["older"]["standalone"].value)
+    # The shock takes nearly a fifth of the claims that ceded cover brings in.
+    assert 0.17 < float(found.standard_formula["life"]) / float(found.positions["older"]["value"]) < 0.2
+
+
+def test_a_buy_outs_stated_costs_are_expenses(deal):
+    text = '[[hedges]]\ntype = "buy-out"\nexpenses = 0.02\nadministration = 0.01\nwind_up = 5000\n'
+    price = run(deal("out", text, share=0.5, price={"expenses": 100})).prices["out"]
+    assert price.values["expenses"].value == pytest.approx(0.03 * price.values["expected"].value + 2500 + 100)
+    assert price.return_at(sum(price.values[key].value for key in ("expected", "expenses"))).value == pytest.approx(0)
+
+
+def test_the_least_price_of_a_layer_does_not_depend_on_the_profit_wanted(deal):
+    plain = deal("plain", LAYER, price={"solvency_ratio": 2.0})
+    prices = run(plain, plain | {"name": "dear", "price": {"solvency_ratio": 2.0, "target_return": 0.3}}).prices
+    plain, dear = prices.values()
+    assert dear.capital_limited
+    assert np.all(dear.capital["capital"][:-1] < plain.capital["capital"][:-1])
+    assert dear.least.value == pytest.approx(plain.price.value)
+    assert dear.return_at(plain.price.value).value == pytest.approx(0.06)
+    assert plain.return_at(dear.price.value).value == pytest.approx(0.3)
+
+
+def test_no_layer_is_sought_for_a_ratio_that_is_met(deal):
+    text = LAYER + "[capital.balance_sheet]\nown_funds = 1e6\n[structure]\ntarget_ratio = 1.5\n"
+    with pytest.raises(InputError, match=r"with no hedge, so target_ratio = 1\.5 needs none"):
+        hg.find_structure(hg.read_deal(deal("rich", text)["deal"]))
