@@ -34,6 +34,7 @@ _FIELDS = {
     "premium": ["annual premium", "yearly premium", "Jahresbeitrag", "Jahresprämie", "jaarpremie"],
 }
 _REQUIRED = ("sex", ("birth_date", "age"), "sum_assured", ("term", "end_date"), "premium")
+_TAKEN = "Every cover is taken as level and in force, with a yearly premium and the term that remains."
 _MOST_LIVES = 5_000_000
 _AT_ONCE = 2_000_000
 """Numbers in a working array."""
@@ -56,12 +57,18 @@ def read_policies(source: Source, on: date, format: FileFormat | None = None) ->
     table.bad.add(columns["premium"] > columns["sum_assured"], "the premium exceeds the sum assured; correct them")
     if "id" in table:
         table.reject("id", pd.Series(table.text("id")).duplicated(), "is repeated; give each life one row")
+    if "birth_date" in table and "age" in table:
+        stated = table.numbers("age", 0, LAST_AGE)
+        table.bad.add(np.abs(stated - ages) > 1, f"age and birth_date disagree on {on}; correct them, or remove age")
+    if "end_date" in table and "term" in table:
+        stated = table.numbers("term", 0, LAST_AGE)
+        table.bad.add(np.abs(stated - terms) > 1, "term is not the years left to end_date; correct it, or remove it")
     table.check()
     table.check_total("sum_assured", float(np.sum(columns["sum_assured"])), float(columns["sum_assured"] @ counts))
     if counts.sum() > _MOST_LIVES:
         raise InputError(f"{table.name} has {counts.sum():,.0f} lives, and the limit is {_MOST_LIVES:,}. Split it.")
     if unread := [header for header, _ in table.others]:
-        Code.NOT_READ.warn(f"{table.name}: the columns {', '.join(unread)} are not read. Every cover is level.")
+        Code.NOT_READ.warn(f"{table.name}: the columns {', '.join(unread)} are not read. {_TAKEN}")
     frame = pd.DataFrame(columns).astype({"age": int})
     return frame.loc[frame.index.repeat(counts.astype(int))].reset_index(drop=True)
 

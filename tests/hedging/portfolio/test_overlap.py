@@ -1,10 +1,13 @@
 """Positions offset each other if they are on the same people or contract, in any order, file or year."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import hedging as hg
+from hedging.portfolio.life import read_policies
 from indices.errors import InputError
 
 POPULATION = 'sample = "{}"\nages = [70, 94]\nyears = [1990, {}]\n'
@@ -103,6 +106,15 @@ def test_life_cover_is_known_by_its_policies_in_any_order(deal, tmp_path):
     assert found.run_off_var.value == pytest.approx(found.positions["older"]["standalone"].value)
     # The shock takes nearly a fifth of the claims that ceded cover brings in.
     assert 0.17 < float(found.standard_formula["life"]) / float(found.positions["older"]["value"]) < 0.2
+
+
+def test_a_policy_that_contradicts_itself_is_refused():
+    policy = {"sex": ["m"], "age": 62, "birth_date": "1950-03-01", "term": 5, "end_date": "2017-12-31"}
+    policy, on = pd.DataFrame(policy | {"sum_assured": 1e5, "premium": 10}), date(2012, 12, 31)
+    assert read_policies(policy, on)[["age", "term"]].to_numpy().tolist() == [[63, 5]]
+    for key, wrong in (("age", 40), ("term", 25)):
+        with pytest.raises(InputError, match=f"{key} (and birth_date disagree|is not the years left)"):
+            read_policies(policy.assign(**{key: wrong}), on)
 
 
 def test_a_buy_outs_stated_costs_are_expenses(deal):

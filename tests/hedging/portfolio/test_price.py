@@ -43,7 +43,7 @@ def test_an_own_view_moves_the_expected_payments(run, quote):
 
 
 def test_marginal_capital_is_what_the_position_adds(run, folder):
-    cover = {"term": ("a", {"policies": str(folder / "term.csv")}), "us": ("us", "swap")}
+    cover = {"term": ("a", {"policies": str(folder / "term.csv"), "share": 0.1}), "us": ("us", "swap")}
     asked = {
         name: ("a", {"hedge": "swap", "share": 0.5, "price": {"capital": name, "marginal": True}})
         for name in ("standard_formula", "run_off_var")
