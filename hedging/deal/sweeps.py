@@ -229,8 +229,10 @@ class _Run:
             return
         self.simulations += 1
         known = {note for at in setups for note in self.heard[at]}
+        known |= {note for each in outcomes.hedges.values() for note in each.warnings}
         for at, setup in setups.items():
             self.heard[at] += [note for note in notes if note not in known]
+            self.heard[at] += [note for name in names[at].values() for note in outcomes.hedge(name).warnings]
             with self.case(at):
                 result = read_outcomes(setup, outcomes.only(names[at]))
             if at not in self.reasons:

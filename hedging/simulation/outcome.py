@@ -15,7 +15,7 @@ from hedging.market import Market
 from hedging.replicates import ROWS, estimate, group_sums, halves, mean_rows, row_sums
 from hedging.simulation.blocks import BLOCK, Pass, Simulation, as_far_as_read, simulating
 from indices.conventions import BoolArray, FloatArray
-from indices.errors import InputError
+from indices.errors import InputError, Note, listening
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 
@@ -76,6 +76,8 @@ class Outcome:
     """Each row's payoff, if strikes were set from the simulated distribution."""
     scale_error: float | None = None
     """The error of an optimal size."""
+    warnings: Sequence[Note] = ()
+    """Those that setting its terms raised."""
 
     @property
     def underlying(self) -> FloatArray | None:
@@ -253,18 +255,20 @@ def one_pass(
 
     def outcome(name: str, payoff: ResolvedContract) -> Outcome:
         sample, restruck = np.concatenate(samples[name]) if samples[name] else None, None
+        notes: list[Note] = []
         if name in centres:
             centre, present, summed = centres[name], np.hstack(values[name]), sums[name]
         else:
             assert sample is not None
             if payoff.calibrate is not None:
-                restruck = _calibrated(payoff, sample[:, 0])
+                with listening() as notes:
+                    restruck = _calibrated(payoff, sample[:, 0])
                 payoff = restruck[0]
             centre = payoff.leg(observed[name])[0]
             present, summed = reduced(name, payoff.leg(sample), centre)
         found = Outcome(
             payoff, discounts[name][0], centre, present[0], Moments.of(summed), present[-1], observed[name][0], sample
         )
-        return found.on_terms_of(replace(found, restruck=restruck))
+        return replace(found, warnings=notes).on_terms_of(replace(found, restruck=restruck))
 
     return {name: outcome(name, payoff) for name, payoff in payoffs.items()}

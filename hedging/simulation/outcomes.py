@@ -22,7 +22,7 @@ from hedging.replicates import ROWS, estimate
 from hedging.simulation.blocks import Draw, Pass, Simulation, as_far_as_read, simulating
 from hedging.simulation.outcome import Outcome, one_pass
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, check_kind, remembered, unknown
+from indices.errors import Code, InputError, check_kind, listening, remembered, unknown
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 from indices.results import Result
@@ -205,7 +205,9 @@ def simulate(
     series = one_pass(payoffs, market, market.scenarios, simulation, "Scenarios")
     for name, outcome in series.items():
         if outcome.payoff.size.amount == "optimal":
-            series[name] = outcome.scaled(_optimal_scale(name, outcome, series[LIABILITY]))
+            with listening() as notes:
+                sized = outcome.scaled(_optimal_scale(name, outcome, series[LIABILITY]))
+            series[name] = replace(sized, warnings=[*outcome.warnings, *notes])
     return Outcomes(market, book, simulation, series)
 
 

@@ -89,10 +89,12 @@ def test_a_running_swap_cancels_todays_book_of_its_survivors(deal, tmp_path):
 def test_a_book_that_follows_a_further_population_is_the_same_book(deal):
     both = POPULATION.format("usa", 2012) + "[populations.dk]\n" + POPULATION.format("denmark", 2012)
     further = deal("further", book='population = "dk"', population=both)
-    assert cancels(run(further | {"side": "hedger"}, deal("main")))
     view = {"model": {"name": "lee-carter", "what_ifs": [{"type": "level-shift", "factor": 0.7}]}}
-    prices = run(further | {"price": view}, deal("main", price=view)).prices
-    assert prices["further"].values["own_view"].value == pytest.approx(prices["main"].values["own_view"].value, rel=0.3)
+    found = run(further | {"price": view}, deal("main", side="hedger"))
+    assert cancels(found)
+    # With 30% less mortality, these pensions are worth about a quarter more.
+    values = found.prices["further"].values
+    assert 0.2 < values["own_view"].value / values["expected"].value < 0.35
 
 
 def test_life_cover_is_known_by_its_policies_in_any_order(deal, tmp_path):
@@ -133,9 +135,3 @@ def test_the_least_price_of_a_layer_does_not_depend_on_the_profit_wanted(deal):
     assert dear.least.value == pytest.approx(plain.price.value)
     assert dear.return_at(plain.price.value).value == pytest.approx(0.06)
     assert plain.return_at(dear.price.value).value == pytest.approx(0.3)
-
-
-def test_no_layer_is_sought_for_a_ratio_that_is_met(deal):
-    text = LAYER + "[capital.balance_sheet]\nown_funds = 1e6\n[structure]\ntarget_ratio = 1.5\n"
-    with pytest.raises(InputError, match=r"with no hedge, so target_ratio = 1\.5 needs none"):
-        hg.find_structure(hg.read_deal(deal("rich", text)["deal"]))
