@@ -235,7 +235,8 @@ def _contract_costs(source: Source, pensions: FloatArray) -> FloatArray:
 def _own_view(source: Source, asked: PriceSection, outcomes: Outcomes) -> Outcomes:
     setup = source.deal.setup
     if asked.model is not None:
-        read = {each.population or "" for each in (*source.payoff.books, *source.payoff.index_years())}
+        read = {each.population or "" for each in source.payoff.books}
+        read |= {each.population or "" for each in source.payoff.index_years()}
         own = {
             name: asked.model.build(each.window, setup.inputs, each.section)
             for name, each in setup.fitted.items()
