@@ -2,7 +2,6 @@
 
 from datetime import date
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -74,16 +73,14 @@ def test_two_books_of_model_points_are_not_the_same_people(deal):
     assert [each[:30] for each in found.warnings if "ids differ" in each] == ["Positions 'one' and 'reversed'"]
 
 
-def test_one_index_contract_cancels_across_files(deal):
-    bought = deal("bought", FORWARD.format(2e6), side="hedger", share=0.5)
-    assert cancels(run(deal("sold", FORWARD.format(1e6)), bought))
-
-
-def test_a_running_swap_cancels_todays_book_of_its_survivors(deal, tmp_path):
+def test_a_running_swap_cancels_todays_on_its_survivors_and_a_forward_its_copy(deal, tmp_path):
     (tmp_path / "deaths.csv").write_text("id,death_date\nA0,2011-05-01\n")
     later = '[settlement]\nend = 2012-12-31\ndeaths = "deaths.csv"\nmark.curve.flat = 0.03\n'
     today = MEMBERS[1:].assign(age=MEMBERS["age"] + 2)
-    assert cancels(run(deal("old", SWAP.format("swap") + later, year=2010, side="hedger"), deal("now", None, today)))
+    old = deal("old", SWAP.format("swap") + later, year=2010, side="hedger")
+    now = deal("now", SWAP.format("swap") + FORWARD.format(1e6), today, hedge="swap")
+    bought = deal("bought", FORWARD.format(2e6), side="hedger", share=0.5)
+    assert cancels(run(old, now, now | {"name": "sold", "hedge": "q-forward"}, bought))
 
 
 def test_a_book_that_follows_a_further_population_is_the_same_book(deal):
@@ -119,19 +116,16 @@ def test_a_policy_that_contradicts_itself_is_refused():
             read_policies(policy.assign(**{key: wrong}), on)
 
 
-def test_a_buy_outs_stated_costs_are_expenses(deal):
-    text = '[[hedges]]\ntype = "buy-out"\nexpenses = 0.02\nadministration = 0.01\nwind_up = 5000\n'
-    price = run(deal("out", text, share=0.5, price={"expenses": 100})).prices["out"]
-    assert price.values["expenses"].value == pytest.approx(0.03 * price.values["expected"].value + 2500 + 100)
-    assert price.return_at(sum(price.values[key].value for key in ("expected", "expenses"))).value == pytest.approx(0)
-
-
-def test_the_least_price_of_a_layer_does_not_depend_on_the_profit_wanted(deal):
-    plain = deal("plain", LAYER, price={"solvency_ratio": 2.0})
-    prices = run(plain, plain | {"name": "dear", "price": {"solvency_ratio": 2.0, "target_return": 0.3}}).prices
-    plain, dear = prices.values()
-    assert dear.capital_limited
-    assert np.all(dear.capital["capital"][:-1] < plain.capital["capital"][:-1])
-    assert dear.least.value == pytest.approx(plain.price.value)
-    assert dear.return_at(plain.price.value).value == pytest.approx(0.06)
-    assert plain.return_at(dear.price.value).value == pytest.approx(0.3)
+def test_a_price_meets_a_buy_outs_costs_and_a_layers_capital_at_each_return(deal):
+    text = LAYER + '[[hedges]]\ntype = "buy-out"\nexpenses = 0.02\nadministration = 0.01\nwind_up = 5000\n'
+    out = deal("out", text + "[capital]\nenabled = false\n", hedge="buy-out", share=0.5, price={"expenses": 100})
+    asked = {"solvency_ratio": 10.0, "target_return": 0.3}
+    found = run(out, out | {"name": "layer", "hedge": "value-hedge", "share": 1.0, "price": asked})
+    values, layer, terms = found.prices["out"].values, found.prices["layer"], found.positions["layer"]["terms"]
+    assert values["expenses"].value == pytest.approx(0.03 * values["expected"].value + 2500 + 100)
+    # If the capital is always all that can still be lost, each of the four years' returns takes r / 1.03 of the rest.
+    most = (terms["detachment"] - terms["attachment"]) / 1.03**4
+    exact = {rate: most - (most - layer.values["expected"].value) * (1 - rate / 1.03) ** 4 for rate in (0.06, 0.1, 0.3)}
+    assert layer.capital_limited
+    assert [layer.least.value, layer.price.value] == pytest.approx([exact[0.06], exact[0.3]])
+    assert layer.return_at(exact[0.1]).value == pytest.approx(0.1)
