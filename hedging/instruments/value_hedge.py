@@ -201,6 +201,15 @@ def _check_order(attachment: float, detachment: float) -> None:
         )
 
 
+def _check_reach(strikes: Sequence[Strike], scenarios: int) -> None:
+    for strike in strikes:
+        if isinstance(strike, Quantile) and (beyond := min(strike.value, 1 - strike.value)) < 1 / scenarios:
+            Code.FEW_SCENARIOS.warn(
+                f"A strike at the quantile {strike.value:g} lies beyond all {scenarios:,} scenarios, so the strike "
+                f"and its error are unreliable. Use at least {round(10 / beyond):,} scenarios, or give an amount."
+            )
+
+
 def _in_money(strike: Strike, best_estimate: float, values: FloatArray) -> float:
     if isinstance(strike, Quantile):
         return float(np.quantile(values, strike.value))
@@ -212,12 +221,6 @@ def _layer(
 ) -> ResolvedContract:
     low, high = (_in_money(strike, best_estimate, values) for strike in strikes)
     _check_order(low, high)
-    for strike in strikes:
-        if isinstance(strike, Quantile) and 0 < (beyond := min(strike.value, 1 - strike.value)) < 1 / len(values):
-            Code.FEW_SCENARIOS.warn(
-                f"A strike at the quantile {strike.value:g} lies beyond all {len(values):,} scenarios, so the strike "
-                f"and its error are unreliable. Use at least {round(10 / beyond):,} scenarios, or give an amount."
-            )
 
     def statistics(sample: FloatArray) -> list[Any]:
         start, end = (_in_money(strike, best_estimate, sample) for strike in strikes)
@@ -226,6 +229,7 @@ def _layer(
 
     def figures(priced: Priced) -> dict[str, Any]:
         assert priced.underlying is not None
+        _check_reach(strikes, len(priced.underlying))
         attaching, exhausting, loss, width = by_row(statistics, priced.underlying).T
         # A strike at a quantile is passed equally often in every simulation.
         attaching, exhausting = (

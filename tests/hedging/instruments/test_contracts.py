@@ -128,8 +128,9 @@ def layers(danish_market, pensioner_book):
 
 def test_a_quantile_strike_beyond_the_scenarios_is_warned_of(danish_market, pensioner_book):
     layer = hg.ValueHedge(pensioner_book, MATURITY, hg.Quantile(0.5), hg.Quantile(0.999))
-    with pytest.warns(ix.LongevityWarning, match="quantile 0.999 lies beyond all 125 scenarios.*10,000"):
+    with pytest.warns(ix.LongevityWarning, match="quantile 0.999 lies beyond all 125 scenarios.*10,000") as caught:
         hg.price(layer, danish_market, scenarios=125)
+    assert sum("lies beyond" in str(each.message) for each in caught) == 1
 
 
 def test_adjacent_layers_add_up_to_the_wide_one(layers):
