@@ -45,7 +45,7 @@ def at_horizon(scenario: Scenario, years: int) -> Scenario:
     """What is known after some ``years`` of cover, and what is then expected. The paths must be known as far."""
 
     def pensions(block: Scenario, schedule: Schedule, chance: bool) -> FloatArray:
-        force = block.book_force(schedule)
+        force = block.forces(schedule)
         when = min(round((block.elapsed + years) * schedule.per_year), len(schedule.dates) - 1)
         if not chance or (rng := block.paths.rng("lifetimes")) is None:
             return schedule.expected(force)
@@ -54,7 +54,7 @@ def at_horizon(scenario: Scenario, years: int) -> Scenario:
     year, paths = scenario.first_year + years - 1, scenario.paths
     others = {name: replace(each, noisy_through=year) for name, each in paths.others.items()}
     known = replace(paths, noisy_through=year, others=others)
-    return scenario.varied(known, force=partial(Schedule.force, known_through=year), pensions=pensions)
+    return scenario.varied(known, force=partial(Schedule.forces, known_through=year), pensions=pensions)
 
 
 def present_values(outcomes: Outcomes, horizon: int | None = None) -> dict[str, FloatArray]:

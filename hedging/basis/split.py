@@ -57,7 +57,7 @@ def _simulate(whole: Outcomes, size: int) -> dict[str, FloatArray]:
     at_home = on_home_index(whole)
 
     def read(scenario: Scenario) -> dict[str, FloatArray]:
-        forces = [partial(Schedule.force, population=population, level=level) for population, level in _SWITCHES]
+        forces = [partial(Schedule.forces, population=population, level=level) for population, level in _SWITCHES]
         layers = [scenario.varied(chance=False, force=force) for force in forces[: 3 if drifts else 1]]
         return at_home(scenario) | {
             name: np.column_stack([payoff.leg_in(layer) @ discount for layer in layers])

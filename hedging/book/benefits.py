@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from hedging.book.book import Book
 from hedging.book.entitlements import FOR_LIFE, Entitlements, Part
 from hedging.book.inflation import Inflation
+from hedging.book.lifetimes import Growth
 from hedging.book.payroll import Payroll
 from hedging.book.terms import FirstIncrease
 from indices.conventions import BoolArray, FloatArray, IntArray
@@ -34,7 +36,7 @@ class Benefits:
     guaranteed_to: IntArray
     tested: IntArray
     amount: FloatArray
-    levels: FloatArray
+    increases: Growth
 
     @classmethod
     def of(cls, book: Book, rows: Entitlements, dates: tuple[date, ...]) -> Benefits:
@@ -54,8 +56,13 @@ class Benefits:
             "tested": np.where(guaranteed_to > start, joined["tested"], 0),
         }
         paid = (joined["amount"] != 0) & (stop > start)
-        levels = np.array(rules.yearly)[:, rules.paid] / rules.payroll.per_year
-        return cls(**{name: values[paid] for name, values in joined.items()}, levels=np.ascontiguousarray(levels))
+        increases = Growth(np.ascontiguousarray(np.array(rules.yearly).T) / rules.payroll.per_year, rules.paid)
+        return cls(**{name: values[paid] for name, values in joined.items()}, increases=increases)
+
+    @cached_property
+    def levels(self) -> FloatArray:
+        """By rule of increase and date."""
+        return np.ascontiguousarray(self.increases.levels[self.increases.period].T)
 
     @property
     def terms(self) -> list[IntArray]:

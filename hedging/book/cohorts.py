@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from hedging.book.book import BOOK_SEXES, Book, ImprovementSource
+from hedging.book.forces import Forces
 from hedging.dates import first_year
 from indices.compiled import compiled
 from indices.conventions import LAST_AGE, FloatArray, IntArray, Sex, to_force
@@ -51,28 +53,44 @@ class Cohorts:
 
     def force(self, *parts: Paths) -> FloatArray:
         """The force of mortality by scenario and slot, on one set of paths or on several that follow each other."""
-        closed = np.isinf(self.ratio)
-        force = np.empty((parts[0].size, len(self.ratio)))
-        force[:] = np.where(closed, np.inf, 0.0)
+        return self.forces(*parts).by_slot()
+
+    def forces(self, *parts: Paths) -> Forces:
+        """The same, in the form that suits many scenarios."""
+        source, (sexes, year, age) = self._shared
+        base = np.zeros((len(age) + 1, parts[0].size))
+        base[-1] = 1.0
         for later, share in enumerate((1 - self.next_year_share, self.next_year_share)):
-            years, left = self.first_year + later + self.year, ~closed & (share > 0)
+            years, left = self.first_year + later + year, np.full(len(age), share > 0)
             for paths, (code, sex) in product(parts, enumerate(BOOK_SEXES)):
                 within = (years >= paths.first_year) & (years <= paths.last_year)
-                if len(slots := np.flatnonzero(left & within & (self.sex == code))):
-                    left[slots] = False
-                    ages = np.minimum(self.age[slots], LAST_AGE - 1) - paths.first_age
+                if len(rows := np.flatnonzero(left & within & (sexes == code))):
+                    left[rows] = False
+                    ages = age[rows] - paths.first_age
                     paths.check_sex(sex)
                     if ages.min() < 0:
                         raise InputError(
-                            f"The book needs mortality from age {self.age[slots].min()}, but the population's starts "
+                            f"The book needs mortality from age {age[rows].min()}, but the population's starts "
                             f"at {paths.first_age}. Fit or extend it from that age."
                         )
-                    cells = (years[slots] - paths.first_year) * (LAST_AGE - paths.first_age) + ages
-                    flat = np.ascontiguousarray(paths.force[sex], np.float64).reshape(paths.size, -1)
-                    _add_cells(force, slots.astype(np.uint64), flat, cells.astype(np.uint64), share * self.ratio[slots])
+                    cells = (years[rows] - paths.first_year) * (LAST_AGE - paths.first_age) + ages
+                    flat = np.require(paths.force[sex], np.float64, "CW").reshape(paths.size, -1)
+                    _add_cells(base, rows.astype(np.uint64), flat, cells.astype(np.uint64), float(share))
             if left.any():
                 raise InputError(f"The book needs mortality for {years[left][0]}, which the paths lack. Extend them.")
-        return force
+        return Forces(base, source, self.ratio)
+
+    @cached_property
+    def _shared(self) -> tuple[IntArray, tuple[IntArray, ...]]:
+        """Each slot's row, and each row's sex, year and age. The slots that nobody survives have a further row."""
+        shape, lived = (len(BOOK_SEXES), self.years + 2, LAST_AGE), ~np.isinf(self.ratio)
+        cells = np.ravel_multi_index(
+            (self.sex[lived], self.year[lived], np.minimum(self.age[lived], LAST_AGE - 1)), shape
+        )
+        distinct, row = np.unique(cells, return_inverse=True)
+        source = np.full(len(lived), len(distinct))
+        source[lived] = row
+        return source, np.unravel_index(distinct, shape)
 
     def relative_to(self, force: FloatArray, paths: Paths) -> Cohorts:
         """These cohorts with the ratio that gives ``force`` on one path."""
@@ -82,13 +100,12 @@ class Cohorts:
 
 
 @compiled
-def _add_cells(
-    force: FloatArray, slots: np.ndarray, source: FloatArray, cells: np.ndarray, weights: FloatArray
-) -> None:
-    for scenario in range(len(force)):
-        into, values = force[scenario], source[scenario]
-        for at in range(len(slots)):
-            into[slots[at]] += weights[at] * values[cells[at]]
+def _add_cells(base: FloatArray, rows: np.ndarray, source: FloatArray, cells: np.ndarray, share: float) -> None:
+    # Eight scenarios fill a cache line of the one array, and are few enough streams to be read ahead in the other.
+    for first in range(0, len(source), 8):
+        for at in range(len(rows)):
+            for scenario in range(np.uint64(first), np.uint64(min(first + 8, len(source)))):
+                base[rows[at], scenario] += share * source[scenario, cells[at]]
 
 
 def lay_out(

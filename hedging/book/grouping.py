@@ -29,8 +29,10 @@ GROUP_LIVES = 1000
 _SIMULATED_LIVES = 5_000_000
 _INTERPOLATION_ERROR = 1e-10
 _MOST_MULTIPLES = 50
-_COHORT_COST = 10
-"""Roughly how many cells take as long as one cohort."""
+_COHORT_COST, _CELL_COST = 2.0, 0.1
+"""Roughly how long a cohort and a cell take, where a couple takes 1."""
+_LIVES_FOR_A_CURVE = 30
+"""With fewer lives to each, it is quicker to draw all multiples on one survival curve. The deaths are the same."""
 
 
 def build_schedule(
@@ -65,6 +67,8 @@ def build_schedule(
     row, node = shares.nonzero()
     members = csr_array((shares[row, node] * 1.0, (row, member(row, node))), shape=(size, cohorts.dead + 1))
 
+    if np.minimum(rows.count, GROUP_LIVES).sum() < _LIVES_FOR_A_CURVE * cohorts.dead:
+        simulated_node = np.zeros(size, np.int64)
     drawn = member(np.arange(size), simulated_node), spouse
     lives, unsimulated = _lives(book, rows, benefits, payroll.early, *drawn, nodes[simulated_node] / rows.multiple)
     return Schedule(
@@ -79,7 +83,7 @@ def build_schedule(
         cells=cells,
         mix=mix,
         amounts=np.asarray(np.ones(size) @ mix),
-        growth=benefits.levels,
+        growth=benefits.increases,
         partnered=_partnered(book, cohorts),
         count=rows.count,
         lives=lives,
@@ -136,13 +140,18 @@ def _multiple_nodes(rows: Entitlements) -> tuple[FloatArray, FloatArray, IntArra
 
 
 def _quicker_as_they_are(rows: Entitlements, multiples: int, nodes: int) -> bool:
-    """Interpolation repeats each cell at every node, which is slow where few members share their terms."""
+    """Interpolation repeats each couple and cell at every node, which is slow where few members share their terms."""
     if multiples > _MOST_MULTIPLES:
         return False
-    increases = pd.factorize(rows.escalation)[0]
-    cohorts = len(_distinct([rows.sex, rows.age])[1])
-    cells = len(_distinct([rows.sex, rows.age, rows.spouse_age, increases, *(part.start for part in rows.parts)])[1])
-    return _COHORT_COST * cohorts * (multiples - nodes) + min(cells * multiples, len(increases)) < cells * nodes
+
+    def added(columns: list[np.ndarray]) -> int:
+        group, groups = _distinct(columns)
+        return len(groups) * nodes - len(_distinct([group, pd.factorize(rows.multiple)[0]])[1])
+
+    cohorts = [rows.sex, rows.age]
+    couples = [*cohorts, rows.spouse_age * (rows.fraction > 0), rows.collective]
+    cells = [*couples, pd.factorize(rows.escalation)[0], *(part.start for part in rows.parts)]
+    return _COHORT_COST * added(cohorts) + added(couples) + _CELL_COST * added(cells) > 0
 
 
 def _cohorts(

@@ -33,6 +33,14 @@ _SPOUSE_SALT = np.uint64(0xD1B54A32D192ED03)
 
 
 @dataclass(frozen=True, eq=False)
+class Growth:
+    """What 1 a year pays on a date: ``levels`` by period and rule of increase, and each date's ``period``."""
+
+    levels: FloatArray
+    period: IntArray
+
+
+@dataclass(frozen=True, eq=False)
 class Lives:
     """A batch of lives, sorted so that each run from ``edges[r]`` to ``edges[r + 1]`` shares the cohorts ``runs[r]``.
 
@@ -68,10 +76,18 @@ class Lives:
             _draw_spouses(spouse, member, *shared, partnered)
         return member, spouse
 
-    def pay(self, flows: FloatArray, member: Deaths, spouse: Deaths, growth: FloatArray) -> None:
+    def pay(self, flows: FloatArray, member: Deaths, spouse: Deaths, growth: Growth) -> None:
         """Add the pensions that these deaths leave to be paid to ``flows``, by scenario and date."""
-        ending = np.zeros((len(growth), growth.shape[1] + 1))
-        _pay(flows, member, spouse, self.bounds, self.terms, self.payee, self.amount, growth, ending)
+        rules, rule = np.unique(self.terms[:, GROWTH], return_inverse=True)
+        # With few rules each date is a period of its own, which spares every benefit a step.
+        by_date = len(rules) * len(growth.period) < 4 * len(self.amount)
+        period = np.arange(len(growth.period)) if by_date else growth.period
+        levels = growth.levels.take(rules, axis=1)[growth.period if by_date else slice(period[-1] + 1)]
+        # A pension that is still paid on the last date ends in a further period, which pays nothing.
+        period, levels = np.append(period, len(levels)), np.pad(levels, ((0, 1), (0, 0)))
+        benefits = self.bounds, self.terms, rule, self.payee, self.amount
+        working = np.zeros(levels.shape), np.zeros(len(period)), np.zeros(len(rules))
+        _pay(flows, member, spouse, *benefits, levels, period, by_date, *working)
 
 
 def batches(
@@ -243,6 +259,25 @@ def _draw_spouses(
                 deaths[scenario, life] = _date(year, level, alive[year], hazard[year], per_year, early)
 
 
+@inlined
+def _note(
+    when: int,
+    rule: np.uint64,
+    amount: float,
+    levels: FloatArray,
+    period: IntArray,
+    by_date: bool,
+    ending: FloatArray,
+    within: FloatArray,
+) -> None:
+    if by_date:
+        ending[np.uint64(when), rule] += amount
+    else:
+        now = np.uint64(period[np.uint64(when)])
+        ending[now, rule] += amount
+        within[np.uint64(when)] += amount * levels[now, rule]
+
+
 @compiled
 def _pay(
     flows: FloatArray,
@@ -250,33 +285,49 @@ def _pay(
     spouses: Deaths,
     bounds: IntArray,
     terms: IntArray,
+    rules: IntArray,
     payee: NDArray[np.uint16],
     amount: FloatArray,
-    growth: FloatArray,
+    levels: FloatArray,
+    period: IntArray,
+    by_date: bool,
     ending: FloatArray,
+    within: FloatArray,
+    running: FloatArray,
 ) -> None:
-    # A pension is noted where it ends, and negated where it starts; summing back from the last date gives the flows.
+    """A pension is noted where it ends, and negated where it starts; summing back from the last date gives the flows.
+
+    ``ending`` notes it by period and rule, for the periods before. ``within`` notes it by date and at its level
+    then, for that period's earlier dates.
+    """
     for scenario in range(len(flows)):
-        died, widowed = members[scenario], spouses[scenario]
         for run in range(len(terms)):
-            ends, total = ending[terms[run, GROWTH]], 0.0
+            rule, total = np.uint64(rules[run]), 0.0
             start, stop = terms[run, START], terms[run, STOP]
             guaranteed, tested = terms[run, GUARANTEED_TO], terms[run, TESTED]
             if terms[run, SPOUSE] < 0:
                 for at in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
-                    death = died[payee[at]]
-                    ends[np.uint64(min(max(death, guaranteed if death > tested else start), stop))] += amount[at]
+                    death = members[scenario, payee[at]]
+                    end = min(max(death, guaranteed if death > tested else start), stop)
+                    _note(end, rule, amount[at], levels, period, by_date, ending, within)
                     total += amount[at]
-                ends[start] -= total
+                _note(start, rule, -total, levels, period, by_date, ending, within)
             else:
                 for at in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
-                    begin, end = max(died[payee[at]], start), min(widowed[payee[at]], stop)
+                    begin, end = max(members[scenario, payee[at]], start), min(spouses[scenario, payee[at]], stop)
                     paid = amount[at] * (end > begin)
-                    ends[np.uint64(end)] += paid
-                    ends[np.uint64(min(begin, end))] -= paid
-        for kind in range(len(growth)):
-            running = 0.0
-            for when in range(flows.shape[1] - 1, -1, -1):
-                running += ending[kind, when + 1]
-                ending[kind, when + 1] = 0.0
-                flows[scenario, when] += running * growth[kind, when]
+                    _note(end, rule, paid, levels, period, by_date, ending, within)
+                    _note(min(begin, end), rule, -paid, levels, period, by_date, ending, within)
+        now, whole, part = len(levels) - 1, 0.0, 0.0
+        for when in range(flows.shape[1] - 1, -1, -1):
+            part += within[when + 1]
+            within[when + 1] = 0.0
+            while now > period[when]:
+                now, whole, part = now - 1, 0.0, 0.0
+                for each in range(len(running)):
+                    running[each] += ending[now + 1, each]
+                    ending[now + 1, each] = 0.0
+                    whole += running[each] * levels[now, each]
+            flows[scenario, when] += whole + part
+        for each in range(len(running)):
+            running[each] = 0.0

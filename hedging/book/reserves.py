@@ -3,101 +3,153 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hedging.book.annuities import cell_values
+from hedging.book.forces import Forces, in_parts
 from hedging.book.lifetimes import COLLECTIVE, GUARANTEED_TO, SPOUSE, START, TESTED, Deaths, Lives
 from hedging.book.schedule import Schedule
-from indices.conventions import BoolArray, FloatArray, IntArray
+from indices.compiled import compiled
+from indices.conventions import FloatArray, IntArray
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def _guarantees(schedule: Schedule, mix: csr_array) -> tuple[IntArray, IntArray, csr_array]:
-    """Each life and date on which it must be alive for a guarantee to run, with the amounts by cell that then do."""
-    from scipy.sparse import csr_array
-
-    cells, entries, width = schedule.cells, mix.tocoo(), len(schedule.dates) + 1
-    kept = (cells[:, GUARANTEED_TO] > cells[:, START])[entries.col]
-    life, cell = entries.row[kept].astype(np.int64), entries.col[kept]
-    pairs, pair = np.unique(life * width + cells[cell, TESTED] + 1, return_inverse=True)
-    return pairs // width, pairs % width - 1, csr_array((entries.data[kept], (pair, cell)), (len(pairs), len(cells)))
+_NEVER = np.iinfo(np.int16).max
 
 
-def _in_force(
-    schedule: Schedule, lives: Lives, member: Deaths, spouse: Deaths, dates: Sequence[int]
-) -> Iterator[tuple[int, int, BoolArray, csr_array]]:
-    """The benefits in force after each date, in parts.
+@dataclass(frozen=True, eq=False)
+class _Claims:
+    """A batch of lives' yearly ``amounts`` by claim and cell, in four parts.
 
-    A part is the date's position, 1 if the member is dead, who has it by scenario, and their yearly amounts by cell.
+    They are the members' own pensions, their survivors' prospects, the guarantees that run on, and the survivors'
+    pensions. The last two are claims after the member's death. A guarantee is that of a ``guaranteed`` life, who
+    must be alive on the date ``tested``.
     """
-    own = schedule.cells[:, SPOUSE] < 0
-    collective = np.repeat(lives.runs[:, COLLECTIVE], np.diff(lives.edges)) != 0
-    mix = schedule.mix[lives.row].multiply((lives.weight / schedule.count[lives.row])[:, None]).tocsr()
-    life, tested, guarantees = _guarantees(schedule, mix)
-    members, survivors, died = mix.multiply(own).tocsr(), mix.multiply(~own).tocsr(), member[:, life]
-    for column, when in enumerate(dates):
-        alive, partner = member > when, spouse > when
-        yield column, 0, alive, members
-        if len(life):
-            yield column, 1, (died <= when) & (died > tested), guarantees
-        if not own.all():
-            yield column, 0, alive & (partner | collective), survivors
-            yield column, 1, ~alive & partner, survivors
+
+    amounts: tuple[csr_array, csr_array, csr_array, csr_array]
+    guaranteed: IntArray
+    tested: IntArray
+    married: IntArray
+    collective: np.ndarray
+
+    @classmethod
+    def of(cls, schedule: Schedule, lives: Lives) -> _Claims:
+        from scipy.sparse import csr_array
+
+        cells, width = schedule.cells, len(schedule.dates) + 1
+        mix = schedule.mix[lives.row].multiply((lives.weight / schedule.count[lives.row])[:, None]).tocoo()
+        life, cell, own = mix.row.astype(np.int64), mix.col, cells[mix.col, SPOUSE] < 0
+
+        def by(keys: IntArray, kept: np.ndarray) -> tuple[IntArray, csr_array]:
+            distinct, row = np.unique(keys[kept], return_inverse=True)
+            return distinct, csr_array((mix.data[kept], (row, cell[kept])), (len(distinct), len(cells)))
+
+        members = csr_array((mix.data[own], (life[own], cell[own])), mix.shape)
+        married, survivors = by(life, ~own)
+        runs_on = own & (cells[cell, GUARANTEED_TO] > cells[cell, START])
+        pairs, guarantees = by(life * width + cells[cell, TESTED] + 1, runs_on)
+        collective = np.repeat(lives.runs[:, COLLECTIVE], np.diff(lives.edges))[married] != 0
+        return cls((members, survivors, guarantees, survivors), pairs // width, pairs % width - 1, married, collective)
+
+    def spans(self, member: Deaths, spouse: Deaths) -> Iterator[tuple[Deaths, Deaths]]:
+        """For each part, by scenario and claim: the first date after which it is in force, and the first when not."""
+        died, partner = member.take(self.married, axis=1), spouse.take(self.married, axis=1)
+        yield np.zeros_like(member), member
+        yield np.zeros_like(died), np.where(self.collective, died, np.minimum(died, partner))
+        left = member.take(self.guaranteed, axis=1)
+        yield left, np.where(left > self.tested, np.int16(_NEVER), left)
+        yield died, partner
 
 
-def _later(schedule: Schedule, dates: Sequence[int], covered: FloatArray | float) -> list[FloatArray]:
-    return [schedule.discount * covered * (np.arange(len(schedule.dates)) > when) for when in dates]
+def _claims(schedule: Schedule) -> dict[Lives, _Claims]:
+    if schedule not in _KNOWN:
+        _KNOWN[schedule] = {lives: _Claims.of(schedule, lives) for lives in schedule.lives}
+    return _KNOWN[schedule]
 
 
-def cell_reserves(
+_KNOWN: WeakKeyDictionary[Schedule, dict[Lives, _Claims]] = WeakKeyDictionary()
+
+
+def claim_reserves(
     schedule: Schedule, assumed: FloatArray, dates: Sequence[int], covered: FloatArray | float = 1.0
-) -> FloatArray:
-    """Today's value of the payments after each date on 1 a year, by date, whether the member is dead, and cell."""
-    later = zip(_later(schedule, dates, covered), dates, strict=True)
-    return np.array([[schedule.cell_values(assumed, *at, dead) for dead in (False, True)] for at in later])
+) -> list[list[FloatArray]]:
+    """Today's value of the payments after each date: for each batch of lives and part of its claims, by claim and date."""
+    batches, weights = list(_claims(schedule).values()), schedule.discount * covered
+    found = [[np.zeros((amounts.shape[0], len(dates))) for amounts in claims.amounts] for claims in batches]
+    for cells in in_parts(len(schedule.cells), 2 * len(dates)):
+        values = cell_values(schedule, assumed, weights, dates, schedule.cells[cells])
+        for claims, parts in zip(batches, found, strict=True):
+            for at, amounts in enumerate(claims.amounts):
+                parts[at] += amounts[:, cells] @ values[at // 2]
+    return found
 
 
 def survivors_reserves(
     schedule: Schedule,
-    force: FloatArray,
+    force: Forces | FloatArray,
     rng: np.random.Generator,
     assumed: FloatArray,
     dates: Sequence[int],
     covered: FloatArray | float = 1.0,
-    values: FloatArray | None = None,
+    values: list[list[FloatArray]] | None = None,
 ) -> FloatArray:
     """By scenario and date, today's value of the later payments to the lives that have reached that date.
 
     Lives die as in ``schedule.simulated(force, rng)``, and the survivors are valued on the one scenario of forces
-    ``assumed``. ``dates`` are positions among the schedule's, each a whole number of years from the first.
-    ``covered`` is the share of each date's payments that counts. ``values`` are any ``cell_reserves`` already known.
+    ``assumed``. ``dates`` are rising positions among the schedule's, each a whole number of years from the first.
+    ``covered`` is the share of each date's payments that counts. ``values`` are any ``claim_reserves`` already known.
     """
-    reserves, later = np.zeros((len(force), len(dates))), _later(schedule, dates, covered)
-    values = cell_reserves(schedule, assumed, dates, covered) if values is None else values
-    for batch in schedule.deaths(force, rng):
-        for column, dead, has, amounts in _in_force(schedule, *batch, dates):
-            reserves[:, column] += np.einsum("sl,l->s", has, amounts @ values[column, dead])
+    assert (np.diff(dates) > 0).all()
+    reserves, claims = np.zeros((len(force), len(dates))), _claims(schedule)
+    by_batch = dict(zip(claims, values or claim_reserves(schedule, assumed, dates, covered), strict=True))
+    column = np.searchsorted(dates, np.arange(_NEVER + 1)).astype(np.uint16)
+    for part, lives, member, spouse in schedule.deaths(force, rng):
+        for span, own in zip(claims[lives].spans(member, spouse), by_batch[lives], strict=True):
+            _add_spans(reserves[part], *span, column, own)
     if schedule.unsimulated.any():
-        for column, when in enumerate(dates):
-            joined = np.where(schedule.cohorts.year < when // schedule.per_year, force, assumed)
-            reserves[:, column] += schedule.expected(joined, schedule.unsimulated) @ later[column]
+        for part in in_parts(len(force), assumed.size):
+            lived = Forces.of(force)[part].by_slot()
+            for at, when in enumerate(dates):
+                joined = np.where(schedule.cohorts.year < when // schedule.per_year, lived, assumed)
+                later = schedule.discount * covered * (np.arange(len(schedule.dates)) > when)
+                reserves[part, at] += schedule.expected(joined, schedule.unsimulated) @ later
     return reserves
 
 
-def paid_then_expected(schedule: Schedule, force: FloatArray, rng: np.random.Generator, when: int) -> FloatArray:
+@compiled
+def _add_spans(reserves: FloatArray, first: Deaths, end: Deaths, column: np.ndarray, values: FloatArray) -> None:
+    for claim in range(len(values)):
+        for scenario in range(len(reserves)):
+            for at in range(np.uint64(column[first[scenario, claim]]), np.uint64(column[end[scenario, claim]])):
+                reserves[scenario, at] += values[claim, at]
+
+
+def paid_then_expected(
+    schedule: Schedule, force: Forces | FloatArray, rng: np.random.Generator, when: int
+) -> FloatArray:
     """By scenario and date: the pensions paid up to date ``when``, and then those expected for its survivors."""
-    flows, later = np.zeros((2, len(force), len(schedule.dates)))
-    in_force = np.zeros((2, len(force), len(schedule.cells)))
-    for lives, member, spouse in schedule.deaths(force, rng):
-        lives.pay(flows, member, spouse, schedule.growth)
-        for _, dead, has, own in _in_force(schedule, lives, member, spouse, [when]):
-            in_force[dead] += has @ own
-    for paying, amounts in zip((schedule, replace(schedule, cells=schedule.once_dead())), in_force, strict=True):
-        for scenario in np.flatnonzero(amounts.any(axis=1)):
-            later[scenario] += paying.expected(force[scenario : scenario + 1], amounts[scenario], when)[0]
-    flows[:, when + 1 :] = later[:, when + 1 :]
+    flows, forces, claims = np.zeros((len(force), len(schedule.dates))), Forces.of(force), _claims(schedule)
+    in_force: dict[Lives, list[np.ndarray]] = {
+        lives: [np.empty((amounts.shape[0], len(force)), bool) for amounts in own.amounts]
+        for lives, own in claims.items()
+    }
+    for part, lives, member, spouse in schedule.deaths(force, rng):
+        lives.pay(flows[part], member, spouse, schedule.growth)
+        for has, (first, end) in zip(in_force[lives], claims[lives].spans(member, spouse), strict=True):
+            has[:, part] = ((first <= when) & (when < end)).T
+    flows[:, when + 1 :] = 0.0
+    for part in in_parts(len(force), len(schedule.cells)):
+        for dead, paying in enumerate((schedule, schedule.once_dead)):
+            amounts = np.zeros((len(schedule.cells), len(forces[part])))
+            for lives, own in claims.items():
+                for at in (2 * dead, 2 * dead + 1):
+                    amounts += own.amounts[at].T @ in_force[lives][at][:, part]
+            if amounts.any():
+                flows[part, when + 1 :] += paying.expected(forces[part], amounts, when)[:, when + 1 :]
     return flows + schedule.expected(force, schedule.unsimulated) if schedule.unsimulated.any() else flows

@@ -5,107 +5,33 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hedging.book.annuities import cell_values
 from hedging.book.cohorts import Cohorts
+from hedging.book.expectation import Streams
+from hedging.book.forces import Forces, in_parts
 from hedging.book.lifetimes import (
     COHORT,
     COLLECTIVE,
-    GROWTH,
     GUARANTEED_TO,
     SPOUSE,
     START,
-    STOP,
     TESTED,
     Deaths,
+    Growth,
     Lives,
     accumulate,
 )
-from indices.compiled import compiled
 from indices.conventions import FloatArray, IntArray
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-
-@compiled
-def add_expected(
-    flows: FloatArray,
-    step: FloatArray,
-    entry: FloatArray,
-    offset: IntArray,
-    per_year: int,
-    known: int,
-    rest: float,
-    cells: IntArray,
-    amounts: FloatArray,
-    growth: FloatArray,
-    partnered: FloatArray,
-    alive: FloatArray,
-) -> None:
-    """Add each cell's expected payments to ``flows``, by scenario, cell (or one total) and date.
-
-    ``step`` is the chance of surviving from one date to the next, by scenario and slot, and ``entry`` that of reaching
-    a slot's first date from the one before. Nobody dies up to date ``known``, nor, if ``rest`` is given, until
-    that share of a period before the next. ``alive`` is zeroed working space by cohort and date; its last cohort
-    stays zero.
-    """
-    widowed = np.zeros(alive.shape[1])
-    for scenario in range(step.shape[0]):
-        last_member = last_spouse = -1
-        for cohort in range(len(offset) - 2):
-            survival, when = 1.0, 0
-            alive[cohort, 0] = 1.0
-            for slot in range(offset[cohort], offset[cohort + 1] - 2):
-                # Each year's powers start afresh, so that the processor can work on several years at once.
-                in_year, chance = 1.0, entry[scenario, slot]
-                for _ in range(per_year):
-                    when += 1
-                    if rest > 0 and when == known + 1:
-                        chance = step[scenario, slot] ** rest
-                    in_year *= chance if when > known else 1.0
-                    chance = step[scenario, slot]
-                    alive[cohort, np.uint64(when)] = survival * in_year
-                survival *= in_year
-        for cell in range(len(cells)):
-            cohort, spouse, amount = cells[cell, COHORT], cells[cell, SPOUSE], amounts[cell]
-            paid = flows[scenario, cell if flows.shape[1] > 1 else 0]
-            grown, member = growth[cells[cell, GROWTH]], alive[cohort]
-            payee = cohort if spouse < 0 else spouse
-            stop = min(cells[cell, STOP], (offset[payee + 1] - offset[payee] - 2) * per_year + 1)
-            if spouse < 0:
-                guaranteed = amount if cells[cell, TESTED] < 0 else amount * member[cells[cell, TESTED]]
-                for when in range(cells[cell, START], cells[cell, GUARANTEED_TO]):
-                    paid[when] += guaranteed * grown[when]
-                # Unsigned indices spare the check for negative ones, and so let the loop vectorise.
-                for at in range(np.uint64(cells[cell, GUARANTEED_TO]), np.uint64(stop)):
-                    paid[at] += amount * grown[at] * member[at]
-            elif cells[cell, COLLECTIVE] == 0:
-                partner = alive[spouse]
-                for at in range(np.uint64(cells[cell, START]), np.uint64(stop)):
-                    paid[at] += amount * grown[at] * (1.0 - member[at]) * partner[at]
-            else:
-                # The chance of a living survivor depends on the couple alone, so cells in a row share it.
-                if cohort != last_member or spouse != last_spouse:
-                    last_member, last_spouse, living = cohort, spouse, 0.0
-                    for when in range(1, (offset[spouse + 1] - offset[spouse] - 2) * per_year + 1):
-                        year, period = divmod(when - 1, per_year)
-                        slot, deaths = offset[spouse] + year, member[when - 1] - member[when]
-                        chance = step[scenario, slot] if period else entry[scenario, slot]
-                        living *= chance
-                        if deaths > 0:
-                            # The member dies mid-period on average, and the partner must live from then.
-                            living += deaths * partnered[offset[cohort] + year] * np.sqrt(chance)
-                        widowed[when] = living
-                for at in range(np.uint64(cells[cell, START]), np.uint64(stop)):
-                    paid[at] += amount * grown[at] * widowed[at]
-
-
-_CELLS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +59,7 @@ class Schedule:
     cells: IntArray
     mix: csr_array
     amounts: FloatArray
-    growth: FloatArray
+    growth: Growth
     partnered: FloatArray
     count: FloatArray
     lives: Sequence[Lives]
@@ -147,9 +73,13 @@ class Schedule:
 
     def force(self, paths: Paths, **uncertainty: Any) -> FloatArray:
         """The book's force of mortality by scenario and slot. ``uncertainty`` goes to ``BookBasis.force``."""
+        return self.forces(paths, **uncertainty).by_slot()
+
+    def forces(self, paths: Paths, **uncertainty: Any) -> Forces:
+        """The same, in the form that suits many scenarios."""
         paths = paths.of(self.population)
         own = paths if self.basis is None else replace(paths, force=self.basis.force(paths, **uncertainty))
-        return self.cohorts.force(own)
+        return self.cohorts.forces(own)
 
     def frozen(self, central: Paths, population: str | None = None) -> Schedule:
         """The synthetic book: these benefits, with mortality fixed at its central ratio to a population's.
@@ -163,82 +93,83 @@ class Schedule:
         return replace(self, cohorts=cohorts, basis=None, population=index, unsimulated=self.amounts, **nobody)
 
     def expected(
-        self, force: FloatArray, amounts: FloatArray | None = None, known: int = 0, rest: float = 0.0
+        self, force: Forces | FloatArray, amounts: FloatArray | None = None, known: int = 0, rest: float = 0.0
     ) -> FloatArray:
-        """Expected payments by scenario and date, on the book's or other ``amounts`` in each cell.
+        """Expected payments by scenario and date, on the book's or other ``amounts``, by cell and perhaps scenario.
 
         With ``known``, they are conditional on nobody dying up to that date. With ``rest`` too, nobody dies until
         that share of a period before the next date, in the same year of cover.
         """
-        flows = np.zeros((len(force), 1, len(self.dates)))
-        self._add(flows, force, known, self.cells, self.amounts if amounts is None else amounts, rest)
-        return flows[:, 0]
+        amounts, timing = (
+            self.amounts if amounts is None else amounts,
+            (self.per_year, float(self.early), known, float(rest)),
+        )
+        return self._streams.expected(
+            Forces.of(force), amounts, self.growth, self.partnered, self.cohorts.offset, timing
+        )
+
+    @cached_property
+    def _streams(self) -> Streams:
+        return Streams.of(self.cells, self.cohorts, self.per_year)
 
     def expected_on(self, path: Paths) -> FloatArray:
         """Expected payments by date, on one path of the population's mortality."""
-        return np.asarray(self.expected(self.force(path))[0])
+        return np.asarray(self.expected(self.forces(path))[0])
 
     def most_payable(self) -> FloatArray:
         """A bound on each date's payments: every member's pension, and every survivor's as well."""
+        return self._most_payable
+
+    @cached_property
+    def _most_payable(self) -> FloatArray:
         immortal = np.where(np.isinf(self.cohorts.ratio), np.inf, 0.0)[None]
-        widowed = replace(self, cells=self.once_dead()).expected(immortal, self.amounts * (self.cells[:, SPOUSE] >= 0))
+        widowed = self.once_dead.expected(immortal, self.amounts * (self.cells[:, SPOUSE] >= 0))
         own = self.expected(immortal, self.amounts * (self.cells[:, SPOUSE] < 0))
-        return np.asarray((own + widowed)[0])
+        bound: FloatArray = (own + widowed)[0]
+        bound.flags.writeable = False
+        return bound
 
-    def _add(
-        self, flows: FloatArray, force: FloatArray, known: int, cells: IntArray, amounts: FloatArray, rest: float = 0.0
-    ) -> None:
-        step = force * (-1 / self.per_year)
-        np.exp(step, out=step)
-        alive = np.zeros((self.cohorts.dead + 1, len(self.dates)))
-        entry = step
-        if self.early:
-            # The period before a year's first payment date begins in the year before.
-            entry = step ** (1 - self.early) * np.where(self.cohorts.year > 0, np.roll(step, 1, 1), 1.0) ** self.early
-        offset, growth = self.cohorts.offset, self.growth
-        add_expected(
-            flows, step, entry, offset, self.per_year, known, rest, cells, amounts, growth, self.partnered, alive
-        )
+    def deaths(
+        self, force: Forces | FloatArray, rng: np.random.Generator
+    ) -> Iterator[tuple[slice, Lives, Deaths, Deaths]]:
+        """In parts: some scenarios, a batch of lives, and the members' and spouses' dates of death by both."""
+        keys, forces = rng.integers(2**64, size=len(force), dtype=np.uint64), Forces.of(force)
+        slots, offset = self._drawn
+        partnered = self.partnered[slots]
+        for part in in_parts(len(force), len(slots)):
+            own = forces[part].by_slot(slots)
+            living = np.exp(-own)
+            accumulate(living, offset)
+            for lives in self.lives:
+                yield part, lives, *lives.draw(own, living, offset, self.per_year, partnered, keys[part])
 
-    def deaths(self, force: FloatArray, rng: np.random.Generator) -> Iterator[tuple[Lives, Deaths, Deaths]]:
-        """Each batch of lives, with the members' and the spouses' dates of death by scenario and life."""
-        keys = rng.integers(2**64, size=len(force), dtype=np.uint64)
-        living = np.exp(-force)
-        accumulate(living, self.cohorts.offset)
+    @cached_property
+    def _drawn(self) -> tuple[IntArray, IntArray]:
+        """The slots of the cohorts on which lives are drawn, and each cohort's offset among those."""
+        used, sizes = np.zeros(self.cohorts.dead + 1, bool), np.diff(self.cohorts.offset)
+        used[self.cohorts.dead] = True
         for lives in self.lives:
-            yield lives, *lives.draw(force, living, self.cohorts.offset, self.per_year, self.partnered, keys)
+            used[lives.runs[:, [COHORT, SPOUSE]]] = True  # no spouse is -1, the dead
+        return np.flatnonzero(np.repeat(used, sizes)), np.append(0, np.cumsum(sizes * used))
 
-    def simulated(self, force: FloatArray, rng: np.random.Generator) -> FloatArray:
+    def simulated(self, force: Forces | FloatArray, rng: np.random.Generator) -> FloatArray:
         """Payments by scenario and date, with each life's own random date of death."""
         flows = np.zeros((len(force), len(self.dates)))
-        for lives, member, spouse in self.deaths(force, rng):
-            lives.pay(flows, member, spouse, self.growth)
+        for part, lives, member, spouse in self.deaths(force, rng):
+            lives.pay(flows[part], member, spouse, self.growth)
         return flows + self.expected(force, self.unsimulated) if self.unsimulated.any() else flows
 
-    def cell_values(self, force: FloatArray, weights: FloatArray, known: int = 0, dead: bool = False) -> FloatArray:
-        """Each cell's expected payments on 1 a year in one scenario, summed with ``weights`` by date.
-
-        With ``dead``, the member has died by date ``known``: a guarantee runs on, and any partner is a survivor.
-        """
-        cells = self.once_dead() if dead else self.cells
-        values = np.empty(len(cells))
-        for first in range(0, len(cells), _CELLS_AT_ONCE):
-            part = cells[first : first + _CELLS_AT_ONCE]
-            flows = np.zeros((1, len(part), len(self.dates)))
-            self._add(flows, force, known, part, np.ones(len(part)))
-            values[first : first + len(part)] = flows[0] @ weights
-        return values
-
-    def once_dead(self) -> IntArray:
+    @cached_property
+    def once_dead(self) -> Schedule:
         """The cells as they pay after the member's death, given that the pension had begun and a partner lives."""
         cells = self.cells.copy()
         cells[:, COHORT], cells[:, COLLECTIVE] = self.cohorts.dead, 0
         cells[cells[:, GUARANTEED_TO] > cells[:, START], TESTED] = -1
-        return cells
+        return replace(self, cells=cells)
 
     def member_values(self, force: FloatArray) -> FloatArray:
         """Each row's present value in one scenario."""
-        return np.asarray(self.mix @ self.cell_values(force, self.discount))
+        return np.asarray(self.mix @ cell_values(self, force, self.discount, [-1], self.cells)[0, :, 0])
 
     def life_expectancy(self, force: FloatArray) -> float:
         """The living members' remaining life expectancy in one scenario, weighted by pension."""

@@ -101,10 +101,10 @@ def _changes(whole: Outcomes, size: int) -> dict[str, FloatArray]:
     best = {name: whole.series[name].best_estimate for name in names}
 
     def changes(block: Scenario) -> dict[str, FloatArray]:
-        deaths = at_horizon(block, 1).varied(block.paths, force=partial(Schedule.force, population=False, level=False))
+        deaths = at_horizon(block, 1).varied(block.paths, force=partial(Schedule.forces, population=False, level=False))
         found = [
-            read(block.varied(chance=False, force=partial(Schedule.force, population=False))),
-            read(block.varied(chance=False, force=partial(Schedule.force, level=False, known_through=year))),
+            read(block.varied(chance=False, force=partial(Schedule.forces, population=False))),
+            read(block.varied(chance=False, force=partial(Schedule.forces, level=False, known_through=year))),
             read(deaths),
         ]
         values = {name: np.column_stack([each[name] for each in found]) - best[name] for name in names}

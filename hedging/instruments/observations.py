@@ -195,7 +195,7 @@ class IndexPensions(Observation):
         book, first_year = self.schedule, self.schedule.cohorts.first_year
         own = scenario.of(book.population)
         paid = own.once(
-            self.key, lambda: book.expected(book.cohorts.force(own.index_paths(first_year, self.last_year)))
+            self.key, lambda: book.expected(book.cohorts.forces(own.index_paths(first_year, self.last_year)))
         )
         return paid[:, self.dates]
 
@@ -254,7 +254,7 @@ class RefittedValue(Observation):
 
     def _payments(self, scenario: Scenario) -> FloatArray:
         book = self.schedule
-        return scenario.once(self.key, lambda: book.expected(book.cohorts.force(*self._paths(scenario))))
+        return scenario.once(self.key, lambda: book.expected(book.cohorts.forces(*self._paths(scenario))))
 
     def _paths(self, scenario: Scenario) -> tuple[Paths, Paths]:
         realised = scenario.index_paths(self.schedule.cohorts.first_year, self.last_year)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hedging.book.forces import Forces
 from hedging.book.schedule import Schedule
 from indices.conventions import FloatArray, Sex, to_force, to_q
 from indices.llma.index import Index
@@ -58,7 +59,7 @@ class Scenario:
         shock: Shock | None = None,
         *,
         chance: bool = True,
-        force: Callable[[Schedule, Paths], FloatArray] = Schedule.force,
+        force: Callable[[Schedule, Paths], Forces | FloatArray] = Schedule.forces,
         pensions: Callable[[Scenario, Schedule, bool], FloatArray] | None = None,
         published: Mapping[tuple[Sex, int], FloatArray] | None = None,
         real_only: bool = False,
@@ -133,7 +134,11 @@ class Scenario:
 
     def book_force(self, schedule: Schedule) -> FloatArray:
         """A book's force of mortality by scenario and slot, before any shock."""
-        return self.once(("force", schedule), lambda: self._force(schedule, self.unshocked))
+        return self.once(("force by slot", schedule), self.forces(schedule).by_slot)
+
+    def forces(self, schedule: Schedule) -> Forces:
+        """The same, in the form that suits many scenarios."""
+        return self.once(("force", schedule), lambda: Forces.of(self._force(schedule, self.unshocked)))
 
     def pensions(self, schedule: Schedule) -> FloatArray:
         """The pensions that a book pays, by scenario and date."""
@@ -148,15 +153,20 @@ class Scenario:
             return self._pensions(self, schedule, chance)
         if not chance or (rng := self.paths.rng("lifetimes")) is None:
             return self.once(("expected", schedule), lambda: self._expected(schedule))
-        return self.once(("pensions", schedule), lambda: schedule.simulated(self.book_force(schedule), rng))
+        return self.once(("pensions", schedule), lambda: schedule.simulated(self.forces(schedule), rng))
 
     def _expected(self, schedule: Schedule) -> FloatArray:
-        force = self.book_force(schedule)
         if self.shock is None:
-            return schedule.expected(force)
-        factors = self.shock.factors(schedule.cohorts.year)
-        shocked = np.where(factors == 1, force, to_force(scale_q(to_q(force), factors)))
-        spared = np.zeros_like(schedule.amounts)
+            return schedule.expected(self.forces(schedule))
+        force, year = self.book_force(schedule), schedule.cohorts.year
+        factors = self.shock.factors(np.arange(year.max() + 1))
+        # The starts differ only in the years that they reach, so each distinct factor is applied once.
+        distinct, which = np.unique(factors, return_inverse=True)
+        by = distinct[:, None, None]
+        each = np.where(by == 1, force, to_force(scale_q(to_q(force), by)))
+        shocked = each[which.reshape(factors.shape).T[year], np.arange(len(force)), np.arange(len(year))[:, None]].T
         if self.shock.adverse_only:
             spared = (schedule.member_values(shocked[:1]) < schedule.member_values(force)) @ schedule.mix
-        return schedule.expected(shocked, schedule.amounts - spared) + schedule.expected(force, spared)
+            if spared.any():
+                return schedule.expected(shocked, schedule.amounts - spared) + schedule.expected(force, spared)
+        return schedule.expected(shocked)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.book.reserves import cell_reserves, survivors_reserves
+from hedging.book.reserves import claim_reserves, survivors_reserves
 from hedging.dates import years_between
 from hedging.instruments.resolved import Term
 from hedging.instruments.scenario import Scenario
@@ -85,12 +85,12 @@ def swap_collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Co
     to_come = to_come[: 1 + np.count_nonzero(np.abs(to_come @ base) > _RUN_OFF * abs(to_come[0] @ base))]
     dates = [year * schedule.per_year for year in range(len(to_come))]
     assumed = schedule.force(market.central(schedule.last_year))
-    values = cell_reserves(schedule, assumed, dates, covered)
+    values = claim_reserves(schedule, assumed, dates, covered)
 
     def reserves(scenario: Scenario) -> dict[str, FloatArray]:
         rng = scenario.paths.rng("lifetimes")
         assert rng is not None
-        return {"": survivors_reserves(schedule, scenario.book_force(schedule), rng, assumed, dates, covered, values)}
+        return {"": survivors_reserves(schedule, scenario.forces(schedule), rng, assumed, dates, covered, values)}
 
     size = market.sample_size(min(outcomes.simulation.scenarios, _SCENARIOS))
     held = outcomes.new_pass("Collateral", scenarios=size).collect(reserves)[""] * payoff.scale - to_come @ base
