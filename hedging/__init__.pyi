@@ -26,6 +26,7 @@ from .book import read_inflation as read_inflation
 from .curves import Curve as Curve
 from .curves import read_curve as read_curve
 from .deal import read_deal as read_deal
+from .deal import requote as requote
 from .deal import run_deal as run_deal
 from .deal import settle_deal as settle_deal
 from .deal import sweep as sweep

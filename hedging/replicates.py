@@ -8,11 +8,12 @@ balanced repeated replication. Unlike the jackknife, it also holds for quantiles
 """
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from indices.conventions import BoolArray, FloatArray
+from indices.conventions import FloatArray, IntArray
 from indices.estimate import Estimate
 from indices.projection.scenarios import GROUPS
 
@@ -21,12 +22,27 @@ ROWS = 128
 _KEPT = np.bitwise_count(np.arange(ROWS)[:, None] & np.arange(1, GROUPS + 1)) % 2 == 0
 
 Figure: TypeAlias = Estimate | float
+Kept: TypeAlias = IntArray | slice
+"""The scenarios in one row."""
+
+_MOST_LISTED = 50_000
 
 
-def halves(size: int) -> Iterator[BoolArray]:
-    """The scenarios in each row."""
-    repeats = -(-size // GROUPS)
-    return (np.tile(kept, repeats)[:size] for kept in _KEPT)
+def halves(size: int) -> Iterator[IntArray]:
+    """The scenarios in each row, by position, which picks them several times as fast as a mask."""
+    return iter(_listed(size)) if size <= _MOST_LISTED else _positions(size)
+
+
+def _positions(size: int) -> Iterator[IntArray]:
+    for kept in _KEPT:
+        positions = np.flatnonzero(np.tile(kept, -(-size // GROUPS))[:size])
+        positions.flags.writeable = False
+        yield positions
+
+
+@lru_cache(maxsize=6)
+def _listed(size: int) -> list[IntArray]:
+    return list(_positions(size))
 
 
 def by_row(statistic: Callable[..., Any], *samples: np.ndarray) -> FloatArray:

@@ -14,6 +14,7 @@ from hedging.instruments.scenario import Scenario
 from hedging.simulation.outcomes import Outcomes
 from indices.conventions import LAST_AGE, FloatArray
 from indices.projection.paths import Paths
+from indices.results import plain
 
 
 def on_home_index(outcomes: Outcomes) -> Callable[[Scenario], dict[str, FloatArray]]:
@@ -34,6 +35,13 @@ def on_home_index(outcomes: Outcomes) -> Callable[[Scenario], dict[str, FloatArr
         return {name: payoff.leg_in(alike) @ discount for name, (payoff, discount) in foreign.items()}
 
     return read
+
+
+def foreign_terms(outcomes: Outcomes) -> str:
+    """The options' terms, if what ``on_home_index`` reads can depend on them."""
+    several = outcomes.market.central(outcomes.last_year).others
+    options = [each.payoff for each in outcomes.hedges.values() if several and each.payoff.option]
+    return repr(plain([(payoff.terms, payoff.scale) for payoff in options]))
 
 
 def resized(outcomes: Outcomes, values: Mapping[str, FloatArray]) -> dict[str, FloatArray]:

@@ -46,10 +46,19 @@ def quantile_and_shortfall(sample: FloatArray, quantile: float, level: float) ->
     below, share = divmod(quantile * (len(sample) - 1), 1)
     whole, part = divmod((1 - level) * len(sample), 1)
     first = min(int(below), len(sample) - int(whole) - 1)
-    tail = np.sort(np.partition(sample, first)[first:])
+    tail = _largest(sample, len(sample) - first)
     low, high = tail[int(below) - first], tail[int(below) - first + 1]
     beyond = tail[len(tail) - int(whole) :].sum() + part * tail[-int(whole) - 1]
     return float(low + share * (high - low)), float(beyond / (whole + part))
+
+
+def _largest(sample: FloatArray, count: int) -> FloatArray:
+    """So many of the largest values, in rising order."""
+    if len(sample) > max(1000, 20 * count):
+        # Every sixteenth value gives a threshold that nearly always keeps enough, and few more.
+        above = sample[~(sample < np.sort(sample[::16])[-count // 8 - 6])]
+        sample = above if len(above) >= count else sample
+    return np.sort(np.partition(sample, -count)[-count:])
 
 
 def risk(values: FloatArray, measure: Measure, level: float = LEVEL) -> float:

@@ -92,7 +92,9 @@ def _known(outcomes: Outcomes, horizon: int) -> Mapping[str, FloatArray]:
 
         return whole.new_pass("Values at the horizon", draw).collect(lambda block: readers(at_horizon(block, years)))
 
-    return outcomes.shared(("horizon", years), simulate)
+    return outcomes.shared(
+        ("horizon", years), lambda whole: whole.read_once(("horizon", years), partial(simulate, whole))
+    )
 
 
 def period(horizon: int | None) -> str:

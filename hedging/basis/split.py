@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.basis.charts import plot_sizes, plot_split
-from hedging.basis.home_index import on_home_index, resized
+from hedging.basis.home_index import foreign_terms, on_home_index, resized
 from hedging.basis.measures import (
     Held,
     Measure,
@@ -66,7 +66,8 @@ def _simulate(whole: Outcomes, size: int) -> dict[str, FloatArray]:
 
     if not on_books:
         raise InputError("These outcomes have no book. Pass book= to simulate.")
-    expected = whole.new_pass("Sources of risk", scenarios=size).collect(read)
+    key = "parts", size, foreign_terms(whole)
+    expected = whole.read_once(key, lambda: whole.new_pass("Sources of risk", scenarios=size).collect(read))
     found, foreign = {}, resized(whole, {name: each for name, each in expected.items() if name not in on_books})
     for name, outcome in whole.series.items():
         full = outcome.values[:size]

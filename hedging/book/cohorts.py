@@ -101,11 +101,10 @@ class Cohorts:
 
 @compiled
 def _add_cells(base: FloatArray, rows: np.ndarray, source: FloatArray, cells: np.ndarray, share: float) -> None:
-    # Eight scenarios fill a cache line of the one array, and are few enough streams to be read ahead in the other.
-    for first in range(0, len(source), 8):
-        for at in range(len(rows)):
-            for scenario in range(np.uint64(first), np.uint64(min(first + 8, len(source)))):
-                base[rows[at], scenario] += share * source[scenario, cells[at]]
+    for at in range(len(rows)):
+        row, cell = rows[at], cells[at]
+        for scenario in range(len(source)):
+            base[row, scenario] += share * source[scenario, cell]
 
 
 def lay_out(

@@ -86,6 +86,8 @@ class Streams:
         """
         if amounts.ndim == 1 and forces.all_alike():
             return np.repeat(self.expected(forces[:1], amounts, growth, partnered, offset, timing), len(forces), axis=0)
+        assert amounts.ndim == 1 or amounts.shape[1] == len(forces)
+        assert len(forces.source) == offset[-1]
         dates, places = len(growth.period), self.place.max() + 1
         found = np.empty((len(forces), dates))
         of_cohort = np.searchsorted(self.table[:, _MEMBER], np.arange(len(offset)))
@@ -94,8 +96,10 @@ class Streams:
         until = np.searchsorted(growth.period, growth.period, side="right")
         for first in range(0, len(forces), _MOST_LANES):
             part = slice(first, first + _MOST_LANES)
-            base = _padded(forces.base[:, part])
-            lanes = base.shape[1]
+            base = np.require(forces.base[:, part], np.float64, "CW")
+            # Idle scenarios are added to fill whole vector registers.
+            size = base.shape[1]
+            lanes = size if size <= 4 else size + -size % _LANES
             flows = _aligned(dates, lanes)
             _add_expected(
                 flows,
@@ -111,7 +115,7 @@ class Streams:
                 self.table,
                 self.bounds,
                 self.pieces,
-                _padded(amounts[:, part] if amounts.ndim > 1 else amounts[:, None]),
+                np.require(amounts[:, part] if amounts.ndim > 1 else amounts[:, None], np.float64, "CW"),
                 growth.levels,
                 growth.period,
                 until,
@@ -123,7 +127,7 @@ class Streams:
                 _aligned(self.table[:, _HELD].max(initial=0) + 1, lanes),
                 _aligned(lanes),
             )
-            found[part] = flows[:, : len(found[part])].T
+            found[part] = flows[:, :size].T
         return found
 
 
@@ -132,16 +136,6 @@ def _aligned(*shape: int, fill: float = 0.0) -> FloatArray:
     size = math.prod(shape)
     room = np.full(size + 8, fill)
     return room[-room.ctypes.data % 64 // 8 :][:size].reshape(shape)
-
-
-def _padded(values: FloatArray) -> FloatArray:
-    """With scenarios added to fill whole vector registers."""
-    size = values.shape[1]
-    if size <= 4 or size % _LANES == 0:
-        return np.require(values, np.float64, "CW")
-    padded = _aligned(len(values), size + -size % _LANES)
-    padded[:, :size] = values
-    return padded
 
 
 @inlined
@@ -192,7 +186,7 @@ def _add_expected(
     ``alive``, ``chances`` and their ``roots`` hold that year for each spouses' cohort at its place, and for any other
     at place 0. No loop reads one row of an array and writes another, because it would then not be vectorised.
     """
-    dates, lanes = flows.shape
+    (dates, lanes), size = flows.shape, base.shape[1]
     spouses = len(order) - len(place)
     for s in range(lanes):
         reached[len(place) - 1, s] = 0.0
@@ -208,17 +202,17 @@ def _add_expected(
                     alive[own, 0, s] = reached[cohort, s]
                 if left > 0:
                     row, scale = source[slot], ratio[slot] / per_year
-                    for s in range(lanes):
+                    for s in range(size):
                         chances[own, _STEP, s] = _surviving(base[row, s] * scale)
                     if early > 0:
                         # The period before a year's first payment date begins in the year before.
                         before = slot - 1 if year > 0 else slot
                         old, share = source[before], ratio[before] / per_year * early if year > 0 else 0.0
-                        for s in range(lanes):
+                        for s in range(size):
                             earlier = base[old, s] * share if year > 0 else 0.0
                             chances[own, _ENTRY, s] = _surviving(base[row, s] * scale * (1 - early) + earlier)
                     if rest > 0 and known // per_year == year:
-                        for s in range(lanes):
+                        for s in range(size):
                             chances[own, _REST, s] = _surviving(base[row, s] * scale * rest)
                     if own > 0:
                         for which in range(2 if early > 0 else 1):
@@ -256,7 +250,7 @@ def _add_expected(
                                 if amounts.shape[1] == 1:
                                     total += amounts[cell, 0] * level
                                 else:
-                                    for s in range(lanes):
+                                    for s in range(size):
                                         paid[s] += amounts[cell, s] * level
                         if total != 0:
                             for s in range(lanes):

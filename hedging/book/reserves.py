@@ -79,7 +79,7 @@ _KNOWN: WeakKeyDictionary[Schedule, dict[Lives, _Claims]] = WeakKeyDictionary()
 def claim_reserves(
     schedule: Schedule, assumed: FloatArray, dates: Sequence[int], covered: FloatArray | float = 1.0
 ) -> list[list[FloatArray]]:
-    """Today's value of the payments after each date: for each batch of lives and part of its claims, by claim and date."""
+    """Today's value of the payments after each date: by batch of lives, part of its claims, claim and date."""
     batches, weights = list(_claims(schedule).values()), schedule.discount * covered
     found = [[np.zeros((amounts.shape[0], len(dates))) for amounts in claims.amounts] for claims in batches]
     for cells in in_parts(len(schedule.cells), 2 * len(dates)):

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hedging.basis.home_index import on_home_index, resized
+from hedging.basis.home_index import foreign_terms, on_home_index, resized
 from hedging.basis.split import PARTS, SPLIT_SCENARIOS, parts
 from hedging.capital.methods import Movement, Stress, covering, run_off
 from hedging.instruments.scenario import Scenario
@@ -156,5 +156,6 @@ def _on_population(whole: Outcomes) -> dict[str, FloatArray]:
             name: payoff.leg_in(ideal) @ discount for name, (payoff, discount) in series.items()
         }
 
-    found = whole.new_pass("Without basis risk").collect(values)
+    key = "without basis risk", foreign_terms(whole)
+    found = whole.read_once(key, lambda: whole.new_pass("Without basis risk").collect(values))
     return found | resized(whole, {name: each for name, each in found.items() if name not in own})

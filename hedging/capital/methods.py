@@ -17,10 +17,10 @@ from hedging.capital.regulation import CONFIDENCE, LONGEVITY_SHOCK, MORTALITY_SH
 from hedging.dates import years_between
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
-from hedging.replicates import ROWS, Figure, estimate, halves, number, without_rounding
+from hedging.replicates import ROWS, Figure, Kept, estimate, halves, number, without_rounding
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import LIABILITY, Outcomes
-from indices.conventions import BoolArray, FloatArray, to_q
+from indices.conventions import FloatArray, to_q
 from indices.projection.paths import Paths
 
 TAIL_LEVEL = 0.99
@@ -36,7 +36,7 @@ class Movement:
 
     values: FloatArray
     base: FloatArray | float
-    values_in: Callable[[int, BoolArray], FloatArray] | None = None
+    values_in: Callable[[int, Kept], FloatArray] | None = None
     about: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -50,7 +50,7 @@ class Movement:
         resized = outcome.resized
         return cls(values, best_estimate_rows(outcome), lambda row, kept: values[outcome.among(kept)] * resized[row])
 
-    def in_row(self, row: int, kept: BoolArray) -> FloatArray:
+    def in_row(self, row: int, kept: Kept) -> FloatArray:
         return self.values[kept] if self.values_in is None else self.values_in(row, kept)
 
 
@@ -131,9 +131,10 @@ def _movements(whole: Outcomes, outer: int, inner: int) -> dict[str, Movement]:
     def central(size: int, seed: np.random.SeedSequence) -> Paths:
         return scenarios.revised(year, size, seed).central(last_year)
 
-    found = whole.new_pass("One-year refits", central, outer).collect(
-        lambda block: {_STATE: _state(block), **linear(block)}
-    )
+    refits = whole.new_pass("One-year refits", central, outer)
+    found = whole.read_once(
+        ("one year", outer), lambda: refits.collect(lambda block: {_STATE: _state(block), **linear(block)})
+    ).copy()
     states = found.pop(_STATE)
     movements = {name: Movement.of(whole.series[name], values) for name, values in found.items()}
     if options:
@@ -143,7 +144,8 @@ def _movements(whole: Outcomes, outer: int, inner: int) -> dict[str, Movement]:
             lambda size, seed: scenarios.revised(year, size, seed).central(last_year),
             lambda size, seed: scenarios.revised(year, size, seed).simulate(last_year, seed),
         )
-        seen = [whole.new_pass("Options after one year", draw, inner).collect(whole.readers(options)) for draw in draws]
+        passes, read = [whole.new_pass("Options after one year", draw, inner) for draw in draws], whole.readers(options)
+        seen = whole.read_once(("options after one year", inner), lambda: [each.collect(read) for each in passes])
         movements |= {name: _option(whole.series[name], states, seen[0][name], seen[1][name]) for name in options}
     return movements
 
@@ -186,7 +188,7 @@ def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: Fl
         for row, kept in enumerate(halves(inner))
     ]
 
-    def values_in(row: int, kept: BoolArray) -> FloatArray:
+    def values_in(row: int, kept: Kept) -> FloatArray:
         kept = outcome.among(kept)
         return np.asarray((values[kept] + np.interp(axis[kept], axis[grid], moves[row])) * outcome.resized[row])
 

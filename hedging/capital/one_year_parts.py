@@ -77,7 +77,8 @@ def with_own_risks(outcomes: Outcomes, trend: Mapping[str, Movement]) -> dict[st
 
 
 def _own_changes(outcomes: Outcomes, size: int) -> Mapping[str, FloatArray]:
-    return outcomes.shared(("one year's parts", size), partial(_changes, size=size))
+    key = "one year's parts", size
+    return outcomes.shared(key, lambda whole: whole.read_once(key, partial(_changes, whole, size)))
 
 
 def with_change(trend: Movement, outcome: Outcome, change: FloatArray) -> Movement:

@@ -123,12 +123,21 @@ class Inputs:
     folder: Path
     checksums: dict[str, str] = field(default_factory=dict)
     _built: dict[str, Any] = field(default_factory=dict)
+    _files: dict[str, Path] = field(default_factory=dict)
 
     def path(self, written: str, limit: int | None = None) -> Path:
         path = resolve_path(written, self.folder)
         if written not in self.checksums:
-            self.checksums[written] = checksum(path, limit)
+            self.checksums[written], self._files[written] = checksum(path, limit), path
         return path
+
+    def copy(self) -> Inputs:
+        """The same files and all that was built from them, to which another deal can add."""
+        return Inputs(self.folder, dict(self.checksums), dict(self._built), dict(self._files))
+
+    def unchanged(self) -> bool:
+        """Whether every file is still as it was read."""
+        return all(path.is_file() and checksum(path) == self.checksums[name] for name, path in self._files.items())
 
     def once(self, build: Callable[[], _T], *depends_on: object) -> _T:
         """Build a thing once for equal tables, so that a sweep reads each file once and equal books are one."""

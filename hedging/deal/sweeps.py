@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from hedging.deal.deal import Deal
+from hedging.deal.requoting import simulated_from
 from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
 from hedging.deal.section import Inputs
 from hedging.deal.setup import Setup, set_up
@@ -25,17 +26,6 @@ from indices.estimate import Estimate
 from indices.results import Result, plain
 
 MAX_CASES = 1000
-_READ_FROM_OUTCOMES = {
-    "hedges",
-    "combinations",
-    "pricing",
-    "basis",
-    "capital",
-    "scheme",
-    "sensitivities",
-    "model_risk",
-    "comparison_tables",
-}
 _SHARES = ("variance_reduction", "haircut", "implied_cost_of_capital", "solvency_ratio", *SHARES)
 _QUOTED_AS_SHARES = {"fair": ("fee", "fixed rate"), "expected": ("fixed rate",)}
 _FOR_ALL_CASES = ("format_version", "version", "run", "warnings")
@@ -161,7 +151,7 @@ def sweep(
         for at, changes in enumerate(settings):
             with run.case(at):
                 case = deal.changed(changes)
-                groups.setdefault(case.tables.model_dump_json(exclude=_READ_FROM_OUTCOMES), {})[at] = case
+                groups.setdefault(simulated_from(case), {})[at] = case
         for group in groups.values():
             inputs, markets = Inputs(deal.folder), dict[object, dict[int, Setup]]()
             for at, case in group.items():

@@ -84,16 +84,21 @@ def swap_collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Co
     base = np.asarray(payoff.quoted_as.base) * payoff.scale
     to_come = to_come[: 1 + np.count_nonzero(np.abs(to_come @ base) > _RUN_OFF * abs(to_come[0] @ base))]
     dates = [year * schedule.per_year for year in range(len(to_come))]
-    assumed = schedule.force(market.central(schedule.last_year))
-    values = claim_reserves(schedule, assumed, dates, covered)
-
-    def reserves(scenario: Scenario) -> dict[str, FloatArray]:
-        rng = scenario.paths.rng("lifetimes")
-        assert rng is not None
-        return {"": survivors_reserves(schedule, scenario.forces(schedule), rng, assumed, dates, covered, values)}
-
     size = market.sample_size(min(outcomes.simulation.scenarios, _SCENARIOS))
-    held = outcomes.new_pass("Collateral", scenarios=size).collect(reserves)[""] * payoff.scale - to_come @ base
+
+    def simulated() -> FloatArray:
+        assumed = schedule.force(market.central(schedule.last_year))
+        values = claim_reserves(schedule, assumed, dates, covered)
+
+        def reserves(scenario: Scenario) -> dict[str, FloatArray]:
+            rng = scenario.paths.rng("lifetimes")
+            assert rng is not None
+            return {"": survivors_reserves(schedule, scenario.forces(schedule), rng, assumed, dates, covered, values)}
+
+        return outcomes.new_pass("Collateral", scenarios=size).collect(reserves)[""]
+
+    key = "collateral", schedule, covered.tobytes(), len(dates)
+    held = outcomes.read_once(key, simulated) * payoff.scale - to_come @ base
     held /= schedule.discount[dates]
     low, high = by_row(lambda sample: np.quantile(sample, [1 - level, level], axis=0), held).swapaxes(0, 1)
     fees = (quote.fixed_rows()[1] - base) @ to_come.T / schedule.discount[dates]

@@ -104,7 +104,9 @@ class _RiskAdjusted(Principle):
         if not any(asdict(self).values()) or not outcomes.hedges:
             return BestEstimate().payments(outcomes)
 
-        return outcomes.shared(self, lambda whole: whole.means_under(self._scenarios(whole), "Risk-adjusted scenarios"))
+        return outcomes.shared(
+            self, lambda whole: whole.means_under(self._scenarios(whole), "Risk-adjusted scenarios", self)
+        )
 
 
 @dataclass(frozen=True)

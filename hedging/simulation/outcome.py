@@ -12,10 +12,10 @@ import numpy as np
 from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
-from hedging.replicates import ROWS, estimate, group_sums, halves, mean_rows, row_sums
+from hedging.replicates import ROWS, Kept, estimate, group_sums, halves, mean_rows, row_sums
 from hedging.simulation.blocks import BLOCK, Pass, Simulation, as_far_as_read, simulating
-from indices.conventions import BoolArray, FloatArray
-from indices.errors import InputError, Note, listening
+from indices.conventions import FloatArray
+from indices.errors import InputError, listening
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 
@@ -115,11 +115,11 @@ class Outcome:
         ends = np.array([each.limits() for each in self.restruck or [self.payoff]])
         return ends[:, 0], ends[:, 1]
 
-    def among(self, kept: BoolArray) -> BoolArray:
+    def among(self, kept: Kept) -> Kept:
         """The scenarios that a row reads, given its half of them."""
         return kept
 
-    def values_in(self, row: int, kept: BoolArray) -> FloatArray:
+    def values_in(self, row: int, kept: Kept) -> FloatArray:
         """The present values in a row's scenarios, on that row's terms."""
         kept = self.among(kept)
         if self.restruck is None or self.sample is None:
@@ -221,13 +221,12 @@ def one_pass(
 ) -> dict[str, Outcome]:
     """Each payoff's outcome, all on the same scenarios."""
     payoffs = dict(payoffs)
-    index, first_year, on = market.index, market.first_year, market.valuation_date
+    index, first_year = market.index, market.first_year
     last_year = max(first_year, *(payoff.last_year for payoff in payoffs.values()))
     central = Scenario(scenarios.central(last_year), index, first_year)
     scenarios = as_far_as_read(scenarios, payoffs.values(), first_year)
     observed = {name: payoff.observed(central) for name, payoff in payoffs.items()}
-    curves = [market.curve] if market.curve.basic is market.curve else [market.curve, market.curve.basic]
-    discounts = {name: [curve.discount(on, payoff.dates) for curve in curves] for name, payoff in payoffs.items()}
+    discounts = {name: _discounts(market, payoff) for name, payoff in payoffs.items()}
     # A single observed number is kept for every scenario, so that strikes can be set from its distribution.
     centres = {name: payoffs[name].leg(seen)[0] for name, seen in observed.items() if seen.shape[1] > 1}
 
@@ -254,21 +253,41 @@ def one_pass(
             sums[name] += summed
 
     def outcome(name: str, payoff: ResolvedContract) -> Outcome:
-        sample, restruck = np.concatenate(samples[name]) if samples[name] else None, None
-        notes: list[Note] = []
-        if name in centres:
-            centre, present, summed = centres[name], np.hstack(values[name]), sums[name]
-        else:
+        sample, own = np.concatenate(samples[name]) if samples[name] else None, discounts[name]
+        if name not in centres:
             assert sample is not None
-            if payoff.calibrate is not None:
-                with listening() as notes:
-                    restruck = _calibrated(payoff, sample[:, 0])
-                payoff = restruck[0]
-            centre = payoff.leg(observed[name])[0]
-            present, summed = reduced(name, payoff.leg(sample), centre)
-        found = Outcome(
-            payoff, discounts[name][0], centre, present[0], Moments.of(summed), present[-1], observed[name][0], sample
-        )
-        return replace(found, warnings=notes).on_terms_of(replace(found, restruck=restruck))
+            return _of_one_number(payoff, own, observed[name][0], sample)
+        present, moments = np.hstack(values[name]), Moments.of(sums[name])
+        return Outcome(payoff, own[0], centres[name], present[0], moments, present[-1], observed[name][0], sample)
 
     return {name: outcome(name, payoff) for name, payoff in payoffs.items()}
+
+
+def _discounts(market: Market, payoff: ResolvedContract) -> list[FloatArray]:
+    """On the market's curve and, if that has a volatility adjustment, without it."""
+    curves = [market.curve] if market.curve.basic is market.curve else [market.curve, market.curve.basic]
+    return [curve.discount(market.valuation_date, payoff.dates) for curve in curves]
+
+
+def _of_one_number(
+    payoff: ResolvedContract, discounts: Sequence[FloatArray], central: FloatArray, sample: FloatArray
+) -> Outcome:
+    with listening() as notes:
+        restruck = None if payoff.calibrate is None else _calibrated(payoff, sample[:, 0])
+    payoff = restruck[0] if restruck else payoff
+    centre, leg = payoff.leg(central[None])[0], payoff.leg(sample)
+    moments = Moments.of(Moments.sums(leg - centre))
+    found = Outcome(payoff, discounts[0], centre, leg @ discounts[0], moments, leg @ discounts[-1], central, sample)
+    return replace(found, warnings=notes).on_terms_of(replace(found, restruck=restruck))
+
+
+def replayed(earlier: Outcome, payoff: ResolvedContract, market: Market) -> Outcome:
+    """A payoff's outcome in the scenarios of an ``earlier`` one that observes the same.
+
+    Unless that is a single number, the two must also pay the same floating leg for a size of 1.
+    """
+    if earlier.sample is not None and earlier.underlying is not None:
+        return _of_one_number(payoff, _discounts(market, payoff), earlier.central_observed, earlier.sample)
+    factor = 1.0 if payoff.scale == earlier.payoff.scale else payoff.scale / earlier.payoff.scale
+    resized = earlier.scaled(np.full(ROWS, factor))
+    return replace(resized, payoff=payoff, scale_error=None, warnings=())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
 from hedging.replicates import ROWS, estimate
 from hedging.simulation.blocks import Draw, Pass, Simulation, as_far_as_read, simulating
-from hedging.simulation.outcome import Outcome, one_pass
+from hedging.simulation.outcome import Outcome, one_pass, replayed
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_kind, listening, remembered, unknown
 from indices.estimate import Estimate
@@ -43,6 +44,7 @@ class Outcomes(Result):
     series: Mapping[str, Outcome]
     _whole: tuple[Outcomes, Mapping[str, str]] | None = None
     _known: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    _read: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
     def hedges(self) -> dict[str, Outcome]:
@@ -87,6 +89,13 @@ class Outcomes(Result):
             return {new: found[old] for new, old in names.items() if old in found}
         return remembered(self._known, key, lambda: compute(self))
 
+    def read_once(self, key: Hashable, read: Callable[[], _T]) -> _T:
+        """What a further pass finds, kept by ``on_other_terms``.
+
+        So it may depend on no price and no option's payoff. If it goes by the series' names, ask within ``shared``.
+        """
+        return self._whole[0].read_once(key, read) if self._whole else remembered(self._read, key, read)
+
     def new_pass(self, label: str, draw: Draw | None = None, scenarios: int | None = None) -> Pass:
         """Another pass: by default over the same scenarios, or over the first so many."""
         simulation = replace(self.simulation, scenarios=scenarios or self.simulation.scenarios)
@@ -116,11 +125,18 @@ class Outcomes(Result):
         """The series as struck and sized, on the same scenarios and another curve."""
         return replace(self, market=self.market.on_curve(curve)).under(self.market.scenarios, "Another curve")
 
-    def means_under(self, scenarios: Scenarios, label: str) -> dict[str, FloatArray]:
-        """Each hedge's mean payments on other scenarios, shaped like ``Outcome.expected``."""
+    def means_under(self, scenarios: Scenarios, label: str, key: Hashable = None) -> dict[str, FloatArray]:
+        """Each hedge's mean payments on other scenarios, shaped like ``Outcome.expected``.
+
+        A ``key`` that stands for the scenarios lets the pass be kept, as in ``read_once``.
+        """
         payoffs = {name: _for_its_mean(outcome.payoff) for name, outcome in self.hedges.items()}
-        found = one_pass(payoffs, self.market, scenarios, self.simulation, label)
-        return {name: outcome.on_terms_of(self.series[name]).expected for name, outcome in found.items()}
+        read = partial(one_pass, payoffs, self.market, scenarios, self.simulation, label)
+        found = read() if key is None else self.read_once(("means", key), read)
+        return {
+            name: replayed(found[name], payoff, self.market).on_terms_of(self.series[name]).expected
+            for name, payoff in payoffs.items()
+        }
 
     def legs(self, scenario: Scenario) -> dict[str, FloatArray]:
         """Each series' floating leg in any scenarios, by scenario and date."""
@@ -146,7 +162,7 @@ class Outcomes(Result):
             scenario = Scenario(market.central(whole.last_year), market.index, year, replace(shock, elapsed=elapsed))
             return {name: outcome.payoff.observed(scenario) for name, outcome in whole.series.items()}
 
-        return self.shared(shock, compute)
+        return self.shared(shock, lambda whole: whole.read_once(shock, lambda: compute(whole)))
 
     def as_agreed(self) -> Outcomes:
         """The same outcomes, with simulated sizes and strikes taken as given."""
@@ -162,7 +178,10 @@ class Outcomes(Result):
             name: replace(each, discount=market.discount(each.payoff.dates), values=each.basic_values)
             for name, each in self.series.items()
         }
-        return Outcomes(market, self.book, self.simulation, series)
+        basic = Outcomes(market, self.book, self.simulation, series)
+        if self._whole is None:
+            object.__setattr__(basic, "_read", self.read_once("on the basic curve", dict))
+        return basic
 
     def variance_reduction(self, name: str) -> Estimate:
         """The share of the variance of the book's present value that one hedge removes."""
@@ -203,12 +222,32 @@ def simulate(
     if not payoffs:
         raise InputError("There is nothing to simulate. Give a hedge or a book.")
     series = one_pass(payoffs, market, market.scenarios, simulation, "Scenarios")
+    return Outcomes(market, book, simulation, _sized(series))
+
+
+def on_other_terms(earlier: Outcomes, hedges: Mapping[str, Contract], simulation: Simulation) -> Outcomes:
+    """What ``simulate`` would find for the ``earlier`` hedges, by the same names and sizes, at other prices or strikes.
+
+    Only a hedge that observes a single number may have other strikes. ``simulation`` says where further passes run.
+    """
+    market, book = earlier.market, earlier.book
+    payoffs = {name: _strike(name, contract, market, book) for name, contract in hedges.items()}
+    series = {name: replayed(earlier.hedge(name), payoff, market) for name, payoff in payoffs.items()}
+    found = Outcomes(
+        market, book, simulation, _sized(series | ({} if book is None else {LIABILITY: earlier.liability}))
+    )
+    object.__setattr__(found, "_read", earlier._read)
+    return found
+
+
+def _sized(series: Mapping[str, Outcome]) -> dict[str, Outcome]:
+    found = dict(series)
     for name, outcome in series.items():
         if outcome.payoff.size.amount == "optimal":
             with listening() as notes:
                 sized = outcome.scaled(_optimal_scale(name, outcome, series[LIABILITY]))
-            series[name] = replace(sized, warnings=[*outcome.warnings, *notes])
-    return Outcomes(market, book, simulation, series)
+            found[name] = replace(sized, warnings=[*outcome.warnings, *notes])
+    return found
 
 
 def _strike(name: str, contract: Contract, market: Market, book: Book | None) -> ResolvedContract:

@@ -22,10 +22,10 @@ from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Shock
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle
-from hedging.replicates import ROWS, estimate, mean_rows, share_of
+from hedging.replicates import ROWS, Kept, estimate, mean_rows, share_of
 from hedging.simulation.outcome import Moments, Outcome
 from hedging.simulation.outcomes import LIABILITY, Outcomes
-from indices.conventions import BoolArray, FloatArray
+from indices.conventions import FloatArray
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 
@@ -92,8 +92,8 @@ def _figures(name: str, legs: Legs, bridge: Bridge) -> dict[str, FloatArray]:
 
 @dataclass(frozen=True, eq=False)
 class _Whole(Outcome):
-    def among(self, kept: BoolArray) -> BoolArray:
-        return np.ones_like(kept)
+    def among(self, kept: Kept) -> Kept:
+        return slice(None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,7 +109,7 @@ class _Layers(_Whole):
         assert self.underlying is not None
         return np.asarray((self.underlying[:, None] > self.low).mean(axis=0))
 
-    def values_in(self, row: int, kept: BoolArray) -> FloatArray:
+    def values_in(self, row: int, kept: Kept) -> FloatArray:
         return np.asarray(self.paid[row] * self.discount[0])
 
     @cached_property
