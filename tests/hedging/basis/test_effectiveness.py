@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hedging as hg
 from hedging.basis import by_book_size, effectiveness, split_risk
-from hedging.basis.measures import Measure, removed, risk
+from hedging.basis.measures import Measure, quantile_and_shortfall, removed, risk
 from hedging.basis.split import PARTS
 from hedging.replicates import by_row, estimate
 from indices import InputError, LongevityWarning
@@ -173,3 +173,12 @@ def test_a_thin_tail_is_pointed_out(hedged):
 def test_bad_terms_are_refused(hedged, terms, message):
     with pytest.raises(InputError, match=message):
         effectiveness(hedged, **terms)
+
+
+@pytest.mark.parametrize("kind", ["random", "tied", "high at every sixteenth"])
+def test_the_tail_of_a_large_sample_is_that_of_a_full_sort(kind):
+    sample = np.random.default_rng(1).standard_normal(5000)
+    sample = sample.clip(max=1.0) if kind == "tied" else sample
+    sample[::16] += 10 * (kind == "high at every sixteenth")
+    wanted = np.quantile(sample, 0.995), np.sort(sample)[-50:].mean()
+    assert quantile_and_shortfall(sample, 0.995, 0.99) == pytest.approx(wanted, rel=1e-12)

@@ -1,0 +1,109 @@
+"""What each feature of a book costs, alone and in pairs, on made-up members. Run: python tests/benchmarks/features.py
+
+With --write FOLDER [MEMBERS] [--tranches] it writes a deal on a scheme with all of them, for `longevity quote` to run.
+"""
+
+import sys
+import time
+import warnings
+from datetime import date
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hedging as hg
+import indices as ix
+
+FEATURES = ("increases", "multiples", "tranches", "starts", "groups", "spouses", "collective")
+RISES = {"a": 0.0, "b": 0.01, "c": 0.02, "d": 0.025, "e": 0.03}
+DEAL = """
+valuation.date = 2019-12-31
+curve = { flat = 0.04, made_up = true }
+population.sample = "usa"
+model.name = "lee-carter"
+simulation.scenarios = 10000
+pricing.principle = "cost-of-capital"
+hedges = [
+    { name = "swap", type = "longevity-swap", collateral_quantile = 0.99 },
+    { name = "buy-in", type = "buy-in", spread = 0.004 },
+]
+
+[book]
+members = "members.csv"
+made_up = true
+frequency = "monthly"
+spouse_fraction = 0.5
+collective = { probability = 0.7, fraction = 0.5 }
+"""
+
+
+def scheme(features, size=10_000):
+    """The members, and the terms of their book."""
+    rng = np.random.default_rng(1)
+    age, pension = np.clip(rng.normal(70, 12, size), 45, 100).astype(int), rng.lognormal(8.5, 0.9, size).round(2)
+    columns, terms = {"id": np.arange(size), "sex": rng.choice(["m", "f"], size), "age": age, "pension": pension}, {}
+    if "tranches" in features:
+        del columns["pension"]
+        columns |= dict(zip(RISES, (pension * rng.dirichlet(np.ones(5), size).T).round(2), strict=True))
+        terms["tranches"] = [hg.Tranche(name, escalation=rise) for name, rise in RISES.items()]
+    if "increases" in features:
+        columns["escalation"] = rng.uniform(0.005, 0.03, size).round(5)
+    if "multiples" in features:
+        columns["mortality_multiple"] = rng.choice(np.linspace(0.8, 1.24, 12).round(2), size)
+    if "starts" in features:
+        days = ((65 - age) * 365.25 + rng.uniform(-700, 700, size)).astype("m8[D]")
+        columns |= {"pension_start": np.datetime64("2019-12-31") + days, "guarantee_years": 5}
+    if "groups" in features:
+        columns["band"] = rng.choice(list("ABCD"), size)
+        terms["groups"] = [hg.MortalityGroup(multiple=0.9 + at / 7, where={"band": "ABC"[at]}) for at in range(3)]
+    if "spouses" in features:
+        columns["spouse_age"] = np.where(rng.random(size) < 0.5, age + rng.normal(0, 3, size).round(), np.nan)
+        terms["spouse_fraction"] = 0.5
+    if "collective" in features:
+        terms["collective"] = hg.Collective(0.7, 0.5)
+    return pd.DataFrame(columns), terms
+
+
+def per_scenario(market, features):
+    """The processor time of a scenario's paths, expected pensions and lifetimes, in milliseconds."""
+    members, terms = scheme(features)
+    schedule, times = market.schedule(hg.read_book(members, frequency="monthly", **terms)), []
+    for _ in range(2):
+        start = time.process_time()
+        forces = schedule.forces(market.scenarios.simulate(250, schedule.last_year, np.random.SeedSequence(1)))
+        paid = schedule.simulated(forces, np.random.default_rng(1)) - schedule.expected(forces)
+        times.append(time.process_time() - start)
+    gap = ix.Estimate.mean(paid @ schedule.discount)
+    assert abs(gap.value) < 4.5 * gap.se, features
+    return min(times) * 1000 / 250
+
+
+def main():
+    warnings.simplefilter("ignore", ix.LongevityWarning)
+    np.empty(32_000_000, np.uint8)  # as in a simulation, so that freed memory is used again
+    fit = ix.LeeCarter().fit(ix.sample("usa").select(ages=(30, 94), years=(1980, 2019)))
+    market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), fit)
+    plain = per_scenario(market, ())
+    print(f"10,000 members paid monthly: {plain:.2f} ms a scenario")
+    # A member's own increase would overrule the tranches', so a book cannot have both.
+    pairs = [pair for pair in combinations(FEATURES, 2) if pair != ("increases", "tranches")]
+    for features in [*combinations(FEATURES, 1), *pairs]:
+        print(f"{' and '.join(features):<28} {per_scenario(market, features) / plain:4.1f}×", flush=True)
+
+
+def write(folder, size, tranches):
+    members, _ = scheme(set(FEATURES) - {"groups", "increases" if tranches else "tranches"}, size)
+    folder.mkdir(parents=True, exist_ok=True)
+    members.to_csv(folder / "members.csv", index=False)
+    parts = [f'[[book.tranches]]\nname = "{name}"\nescalation = {rise}\n' for name, rise in RISES.items()]
+    (folder / "deal.toml").write_text("\n".join([DEAL, *parts * tranches]))
+
+
+if __name__ == "__main__":
+    if "--write" in sys.argv:
+        folder, *size = (each for each in sys.argv[1:] if not each.startswith("--"))
+        write(Path(folder), int(*size or [10_000]), "--tranches" in sys.argv)
+    else:
+        main()
