@@ -2,42 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
-import numpy as np
-
 from hedging.book.lifetimes import COHORT, COLLECTIVE, GROWTH, GUARANTEED_TO, SPOUSE, START, STOP, TESTED
 from indices.compiled import compiled
 from indices.conventions import FloatArray, IntArray
 
-if TYPE_CHECKING:
-    from hedging.book.schedule import Schedule
-
-
-def cell_values(
-    schedule: Schedule, force: FloatArray, weights: FloatArray, after: Sequence[int], cells: IntArray
-) -> FloatArray:
-    """The expected payments on 1 a year that follow some dates, summed with ``weights``.
-
-    The result is by whether the member is dead on that date, cell and date. Any spouse is then alive, and a dead
-    member's pension had begun. The date -1 is the valuation date before its own payment.
-    """
-    cohorts, early = schedule.cohorts, schedule.early
-    step = np.exp(force[0] * (-1 / schedule.per_year))
-    entry = step ** (1 - early) * np.where(cohorts.year > 0, np.roll(step, 1), 1.0) ** early if early else step
-    dates, column = np.unique(after, return_inverse=True)
-    values, growth = np.zeros((2, len(cells), len(dates))), schedule.growth
-    chances = np.stack([step, entry, np.sqrt(step), np.sqrt(entry)], axis=1)
-    year, month = np.divmod(np.arange(len(weights)) - 1, schedule.per_year)
-    calendar = np.column_stack([year, month == 0, growth.period])
-    book = growth.levels, weights, schedule.partnered, schedule.per_year
-    _recur(values, dates, cells, cohorts.offset, chances, calendar, *book)
-    return values[:, :, column]
-
 
 @compiled
-def _recur(
+def value_backward(
     values: FloatArray,
     after: IntArray,
     cells: IntArray,
@@ -49,7 +20,11 @@ def _recur(
     partnered: FloatArray,
     per_year: int,
 ) -> None:
-    """``calendar`` is each date's year of cover, whether it is that year's first, and its period of increase."""
+    """Fills ``values`` as ``Schedule.cell_values`` describes, for the rising dates ``after``.
+
+    ``calendar`` is each date's year of cover, whether it is that year's first, and its period of increase. A slot's
+    ``chances`` are those of surviving a period and its first period, and then the roots of both.
+    """
     for cell in range(len(cells)):
         cohort, spouse, growth = cells[cell, COHORT], cells[cell, SPOUSE], cells[cell, GROWTH]
         start, guaranteed, tested = cells[cell, START], cells[cell, GUARANTEED_TO], cells[cell, TESTED]

@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hedging.book.annuities import cell_values
 from hedging.book.forces import Forces, in_parts
 from hedging.book.lifetimes import COLLECTIVE, GUARANTEED_TO, SPOUSE, START, TESTED, Deaths, Lives
 from hedging.book.schedule import Schedule
@@ -83,7 +82,7 @@ def claim_reserves(
     batches, weights = list(_claims(schedule).values()), schedule.discount * covered
     found = [[np.zeros((amounts.shape[0], len(dates))) for amounts in claims.amounts] for claims in batches]
     for cells in in_parts(len(schedule.cells), 2 * len(dates)):
-        values = cell_values(schedule, assumed, weights, dates, schedule.cells[cells])
+        values = schedule.cell_values(assumed, weights, dates, schedule.cells[cells])
         for claims, parts in zip(batches, found, strict=True):
             for at, amounts in enumerate(claims.amounts):
                 parts[at] += amounts[:, cells] @ values[at // 2]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hedging.book.annuities import cell_values
+from hedging.book.annuities import value_backward
 from hedging.book.cohorts import Cohorts
 from hedging.book.expectation import Streams
 from hedging.book.forces import Forces, in_parts
@@ -167,9 +167,26 @@ class Schedule:
         cells[cells[:, GUARANTEED_TO] > cells[:, START], TESTED] = -1
         return replace(self, cells=cells)
 
+    def cell_values(self, force: FloatArray, weights: FloatArray, after: Sequence[int], cells: IntArray) -> FloatArray:
+        """In one scenario, the expected payments on 1 a year that follow some dates, summed with ``weights``.
+
+        The result is by whether the member is dead on that date, cell and date. Any spouse is then alive, and a dead
+        member's pension had begun. The date -1 is the valuation date before its own payment.
+        """
+        cohorts, early = self.cohorts, self.early
+        step = np.exp(force[0] * (-1 / self.per_year))
+        entry = step ** (1 - early) * np.where(cohorts.year > 0, np.roll(step, 1), 1.0) ** early if early else step
+        chances = np.stack([step, entry, np.sqrt(step), np.sqrt(entry)], axis=1)
+        year, period = np.divmod(np.arange(len(self.dates)) - 1, self.per_year)
+        calendar = np.column_stack([year, period == 0, self.growth.period])
+        dates, column = np.unique(after, return_inverse=True)
+        values, terms = np.zeros((2, len(cells), len(dates))), (self.growth.levels, weights, self.partnered)
+        value_backward(values, dates, cells, cohorts.offset, chances, calendar, *terms, self.per_year)
+        return values[:, :, column]
+
     def member_values(self, force: FloatArray) -> FloatArray:
         """Each row's present value in one scenario."""
-        return np.asarray(self.mix @ cell_values(self, force, self.discount, [-1], self.cells)[0, :, 0])
+        return np.asarray(self.mix @ self.cell_values(force, self.discount, [-1], self.cells)[0, :, 0])
 
     def life_expectancy(self, force: FloatArray) -> float:
         """The living members' remaining life expectancy in one scenario, weighted by pension."""

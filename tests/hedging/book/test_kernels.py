@@ -8,7 +8,6 @@ import pytest
 
 import hedging as hg
 from hedging.book import grouping
-from hedging.book.annuities import cell_values
 from hedging.book.lifetimes import SPOUSE
 
 pytestmark = pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
@@ -53,7 +52,7 @@ def test_sums_forward_over_scenarios_agree_with_each_cell_valued_backward(case):
     today, later = schedule.expected(forces, amounts), schedule.expected(forces, amounts, known)
     dead = schedule.once_dead.expected(forces, amounts, known)
     for at in (0, 17, 36):
-        values = cell_values(schedule, forces[at : at + 1].by_slot(), weights, [-1, known], schedule.cells)
+        values = schedule.cell_values(forces[at : at + 1].by_slot(), weights, [-1, known], schedule.cells)
         assert today[at] @ weights == pytest.approx(amounts[:, at] @ values[0, :, 0], rel=1e-12)
         for flows, own in ((later, values[0, :, 1]), (dead, values[1, :, 1])):
             assert flows[at, known + 1 :] @ weights[known + 1 :] == pytest.approx(amounts[:, at] @ own, rel=1e-12)
