@@ -46,7 +46,8 @@ class Forces:
 
 
 def in_parts(scenarios: int, numbers_each: int) -> list[slice]:
-    """Scenarios in parts whose arrays of so many numbers each stay within about 30 MB."""
+    """Scenarios in parts whose arrays of so many numbers each take about 30 MB."""
     step = max(3_800_000 // max(numbers_each, 1), 1)
-    step -= step % 32 if 32 < step < scenarios else 0
+    if 16 <= step < scenarios:  # whole vector registers
+        step = max(step - step % 32, 32)
     return [slice(first, first + step) for first in range(0, scenarios, step)]

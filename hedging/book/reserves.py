@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from itertools import groupby
+from operator import itemgetter
+from typing import TYPE_CHECKING, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -75,18 +77,25 @@ def _claims(schedule: Schedule) -> dict[Lives, _Claims]:
 _KNOWN: WeakKeyDictionary[Schedule, dict[Lives, _Claims]] = WeakKeyDictionary()
 
 
+ClaimValues: TypeAlias = Callable[[int, int, "csr_array"], FloatArray]
+"""From a batch's position, a part of its claims and that part's amounts, to their values by claim and date."""
+
+
 def claim_reserves(
     schedule: Schedule, assumed: FloatArray, dates: Sequence[int], covered: FloatArray | float = 1.0
-) -> list[list[FloatArray]]:
-    """Today's value of the payments after each date: by batch of lives, part of its claims, claim and date."""
+) -> ClaimValues:
+    """Today's value of the payments after each date. They are kept by cell or by claim, whichever are fewer."""
     batches, weights = list(_claims(schedule).values()), schedule.discount * covered
+    if 2 * len(schedule.cells) < sum(amounts.shape[0] for claims in batches for amounts in claims.amounts):
+        by_cell = np.ascontiguousarray(schedule.cell_values(assumed, weights, dates, schedule.cells))
+        return lambda _, part, amounts: np.asarray(amounts @ by_cell[part // 2])
     found = [[np.zeros((amounts.shape[0], len(dates))) for amounts in claims.amounts] for claims in batches]
     for cells in in_parts(len(schedule.cells), 2 * len(dates)):
         values = schedule.cell_values(assumed, weights, dates, schedule.cells[cells])
         for claims, parts in zip(batches, found, strict=True):
-            for at, amounts in enumerate(claims.amounts):
-                parts[at] += amounts[:, cells] @ values[at // 2]
-    return found
+            for part, amounts in enumerate(claims.amounts):
+                parts[part] += amounts[:, cells] @ values[part // 2]
+    return lambda batch, part, _: found[batch][part]
 
 
 def survivors_reserves(
@@ -96,7 +105,7 @@ def survivors_reserves(
     assumed: FloatArray,
     dates: Sequence[int],
     covered: FloatArray | float = 1.0,
-    values: list[list[FloatArray]] | None = None,
+    values: ClaimValues | None = None,
 ) -> FloatArray:
     """By scenario and date, today's value of the later payments to the lives that have reached that date.
 
@@ -106,11 +115,12 @@ def survivors_reserves(
     """
     assert (np.diff(dates) > 0).all()
     reserves, claims = np.zeros((len(force), len(dates))), _claims(schedule)
-    by_batch = dict(zip(claims, values or claim_reserves(schedule, assumed, dates, covered), strict=True))
+    values = values or claim_reserves(schedule, assumed, dates, covered)
     column = np.searchsorted(dates, np.arange(_NEVER + 1)).astype(np.uint16)
     for part, lives, member, spouse in schedule.deaths(force, rng):
-        for span, own in zip(claims[lives].spans(member, spouse), by_batch[lives], strict=True):
-            _add_spans(reserves[part], *span, column, own)
+        batch, own = schedule.lives.index(lives), claims[lives]
+        for at, span in enumerate(own.spans(member, spouse)):
+            _add_spans(reserves[part], *span, column, values(batch, at, own.amounts[at]))
     if schedule.unsimulated.any():
         for part in in_parts(len(force), assumed.size):
             lived = Forces.of(force)[part].by_slot()
@@ -134,21 +144,15 @@ def paid_then_expected(
 ) -> FloatArray:
     """By scenario and date: the pensions paid up to date ``when``, and then those expected for its survivors."""
     flows, forces, claims = np.zeros((len(force), len(schedule.dates))), Forces.of(force), _claims(schedule)
-    in_force: dict[Lives, list[np.ndarray]] = {
-        lives: [np.empty((amounts.shape[0], len(force)), bool) for amounts in own.amounts]
-        for lives, own in claims.items()
-    }
-    for part, lives, member, spouse in schedule.deaths(force, rng):
-        lives.pay(flows[part], member, spouse, schedule.growth)
-        for has, (first, end) in zip(in_force[lives], claims[lives].spans(member, spouse), strict=True):
-            has[:, part] = ((first <= when) & (when < end)).T
-    flows[:, when + 1 :] = 0.0
-    for part in in_parts(len(force), len(schedule.cells)):
-        for dead, paying in enumerate((schedule, schedule.once_dead)):
-            amounts = np.zeros((len(schedule.cells), len(forces[part])))
-            for lives, own in claims.items():
-                for at in (2 * dead, 2 * dead + 1):
-                    amounts += own.amounts[at].T @ in_force[lives][at][:, part]
+    for part, batches in groupby(schedule.deaths(force, rng, len(schedule.cells)), key=itemgetter(0)):
+        in_force = np.zeros((2, len(schedule.cells), len(forces[part])))
+        for _, lives, member, spouse in batches:
+            lives.pay(flows[part], member, spouse, schedule.growth)
+            for at, (first, end) in enumerate(claims[lives].spans(member, spouse)):
+                if first.size:
+                    in_force[at // 2] += claims[lives].amounts[at].T @ ((first <= when) & (when < end)).T
+        flows[part, when + 1 :] = 0.0
+        for paying, amounts in zip((schedule, schedule.once_dead), in_force, strict=True):
             if amounts.any():
                 flows[part, when + 1 :] += paying.expected(forces[part], amounts, when)[:, when + 1 :]
     return flows + schedule.expected(force, schedule.unsimulated) if schedule.unsimulated.any() else flows

@@ -130,13 +130,16 @@ class Schedule:
         return bound
 
     def deaths(
-        self, force: Forces | FloatArray, rng: np.random.Generator
+        self, force: Forces | FloatArray, rng: np.random.Generator, room: int = 0
     ) -> Iterator[tuple[slice, Lives, Deaths, Deaths]]:
-        """In parts: some scenarios, a batch of lives, and the members' and spouses' dates of death by both."""
+        """In parts: some scenarios, a batch of lives, and the members' and spouses' dates of death by both.
+
+        The scenarios are few enough for the caller to hold ``room`` numbers for each.
+        """
         keys, forces = rng.integers(2**64, size=len(force), dtype=np.uint64), Forces.of(force)
         slots, offset = self._drawn
         partnered = self.partnered[slots]
-        for part in in_parts(len(force), len(slots)):
+        for part in in_parts(len(force), max(len(slots), room)):
             own = forces[part].by_slot(slots)
             living = np.exp(-own)
             accumulate(living, offset)

@@ -9,6 +9,7 @@ import pytest
 import hedging as hg
 from hedging.book import grouping
 from hedging.book.lifetimes import SPOUSE
+from hedging.book.reserves import paid_then_expected, survivors_reserves
 
 pytestmark = pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
 
@@ -19,13 +20,14 @@ CALENDARS = [
 ]
 
 
-def messy(calendar, size=40):
+def messy(calendar, size=40, count=1):
     rng = np.random.default_rng(3)
     age = rng.integers(60, 100, size)
     named = rng.random(size) < 0.5
     columns = {
         "sex": rng.choice(["m", "f"], size),
         "age": age,
+        "count": count,
         "pension": rng.lognormal(8, 1, size),
         "escalation": rng.uniform(0, 0.05, size),
         "mortality_multiple": rng.choice([0.8, 1.0, 1.4], size),
@@ -85,3 +87,13 @@ def test_lives_die_on_the_same_dates_whether_or_not_each_multiple_has_its_own_cu
         return schedule.simulated(schedule.forces(paths), np.random.default_rng(1))
 
     np.testing.assert_allclose(paid(0), paid(30), rtol=1e-12, atol=1e-8)
+
+
+@pytest.mark.parametrize("count", [1, 30], ids=["kept by claim", "kept by cell"])
+def test_reserves_are_the_value_of_the_survivors_expected_pensions(danish_market, count):
+    schedule = danish_market.schedule(messy(CALENDARS[1], count=count))
+    force, dates = np.repeat(schedule.force(danish_market.central(schedule.last_year)), 5, axis=0), [4, 20]
+    reserves = survivors_reserves(schedule, force, np.random.default_rng(1), force[:1], dates)
+    for when, found in zip(dates, reserves.T, strict=True):
+        later = paid_then_expected(schedule, force, np.random.default_rng(1), when)[:, when + 1 :]
+        np.testing.assert_allclose(found, later @ schedule.discount[when + 1 :], rtol=1e-11)
