@@ -74,7 +74,7 @@ class Cohorts:
                             f"at {paths.first_age}. Fit or extend it from that age."
                         )
                     cells = (years[rows] - paths.first_year) * (LAST_AGE - paths.first_age) + ages
-                    flat = np.require(paths.force[sex], np.float64, "CW").reshape(paths.size, -1)
+                    flat = np.require(paths.force[sex], np.float64, ["C", "W"]).reshape(paths.size, -1)
                     _add_cells(base, rows.astype(np.uint64), flat, cells.astype(np.uint64), float(share))
             if left.any():
                 raise InputError(f"The book needs mortality for {years[left][0]}, which the paths lack. Extend them.")

@@ -96,7 +96,7 @@ class Streams:
         until = np.searchsorted(growth.period, growth.period, side="right")
         for first in range(0, len(forces), _MOST_LANES):
             part = slice(first, first + _MOST_LANES)
-            base = np.require(forces.base[:, part], np.float64, "CW")
+            base = np.require(forces.base[:, part], np.float64, ["C", "W"])
             # Idle scenarios are added to fill whole vector registers.
             size = base.shape[1]
             lanes = size if size <= 4 else size + -size % _LANES
@@ -115,7 +115,7 @@ class Streams:
                 self.table,
                 self.bounds,
                 self.pieces,
-                np.require(amounts[:, part] if amounts.ndim > 1 else amounts[:, None], np.float64, "CW"),
+                np.require(amounts[:, part] if amounts.ndim > 1 else amounts[:, None], np.float64, ["C", "W"]),
                 growth.levels,
                 growth.period,
                 until,

@@ -28,7 +28,7 @@ class Forces:
         return cls(np.asarray(force, np.float64).T, np.arange(force.shape[1]), np.ones(force.shape[1]))
 
     def __len__(self) -> int:
-        return self.base.shape[1]
+        return int(self.base.shape[1])
 
     def __getitem__(self, scenarios: slice) -> Forces:
         return replace(self, base=self.base[:, scenarios])

@@ -5,7 +5,7 @@ A quote's figures come in rows, each from a half of the scenarios. Here each row
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
@@ -197,7 +197,7 @@ class _InRows(Outcomes):
         seen = self.source.outcomes.observed_under(shock)
         return {_LAYER: seen[self.name], LIABILITY: seen[LIABILITY]}
 
-    def means_under(self, scenarios: Scenarios, label: str) -> dict[str, FloatArray]:
+    def means_under(self, scenarios: Scenarios, label: str, key: Hashable = None) -> dict[str, FloatArray]:
         sample = self.source.adjusted(scenarios, label)[self.name].sample
         assert sample is not None
         return {_LAYER: self.hedge(_LAYER).mean_leg(sample)}
