@@ -8,6 +8,9 @@ from hypothesis import settings
 
 from hedging.cli import main
 
+# The workers inherit this. With threads of their own, their linear algebra fights over the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
