@@ -15,7 +15,7 @@ from hedging.market import Market
 from hedging.replicates import ROWS, Kept, estimate, group_sums, halves, mean_rows, row_sums
 from hedging.simulation.blocks import BLOCK, Pass, Simulation, as_far_as_read, simulating
 from indices.conventions import FloatArray
-from indices.errors import InputError, listening
+from indices.errors import InputError, Note, listening
 from indices.estimate import Estimate
 from indices.projection.scenarios import Scenarios
 
