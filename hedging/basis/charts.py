@@ -25,10 +25,10 @@ from indices.conventions import FloatArray
 from indices.estimate import Estimate
 
 _MEANINGS = {
-    "structure": ("Structure: the hedge misses the trend", BLUE),
-    "population": ("Population: the book drifts from the index", ORANGE),
-    "level": ("Level: the book's own mortality is estimated", PURPLE),
-    "chance": ("Chance: who dies when", GREEN),
+    "structure": ("Trend risk, or structural basis risk", BLUE),
+    "population": ("Population basis risk", ORANGE),
+    "level": ("Base-table (level) risk", PURPLE),
+    "chance": ("Idiosyncratic risk", GREEN),
 }
 
 
