@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from hedging.cli import main
 
 # The workers inherit this. With threads of their own, their linear algebra fights over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# As in the command: the libraries hold a million lasting objects, among which it is slow to look for garbage.
+gc.set_threshold(100_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
