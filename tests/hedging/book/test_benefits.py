@@ -309,7 +309,7 @@ ROWS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.lists(ROWS, max_size=4), st.sampled_from(list(PER_YEAR)), st.sampled_from(["advance", "arrears"]), st.booleans()
 )

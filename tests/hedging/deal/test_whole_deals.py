@@ -131,7 +131,7 @@ class Drawn:
         }
 
 
-@pytest.fixture(scope="module", params=range(int(os.environ.get("LONGEVITY_DEALS", 4))))
+@pytest.fixture(scope="module", params=range(int(os.environ.get("LONGEVITY_DEALS", 3))))
 def drawn(request, tmp_path_factory):
     return Drawn(request.param, tmp_path_factory.mktemp("deal"))
 

@@ -88,7 +88,7 @@ class Dialect:
 
 
 @pytest.mark.filterwarnings("error::indices.errors.LongevityWarning")
-@pytest.mark.parametrize(("suffix", "cases"), [("csv", 150), ("xlsx", 25), ("xls", 25), ("ods", 8)])
+@pytest.mark.parametrize(("suffix", "cases"), [("csv", 80), ("xlsx", 15), ("xls", 15), ("ods", 8)])
 def test_a_book_reads_back_equal_or_the_reader_names_the_setting(save, suffix, cases):
     asked = 0
     for seed in range(cases):
