@@ -12,7 +12,9 @@ import hedging
 import indices
 
 ROOT = Path(__file__).parent.parent
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+DOCS = ROOT / "docs"
+PAGES = {"README.md": ROOT / "README.md"} | {p.relative_to(DOCS).as_posix(): p for p in sorted(DOCS.rglob("*.md"))}
+TUTORIALS = [name for name in PAGES if name.startswith("tutorials/")]
 TEXT = {name: page.read_text(encoding="utf-8") for name, page in PAGES.items()}
 
 
@@ -20,11 +22,25 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", TEXT[name], re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+def run_code(name):
+    Path("page.py").write_text("\n".join(blocks(name, "python")), encoding="utf-8")
+    runpy.run_path("page.py", run_name="__main__")
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python") and name not in TUTORIALS])
 def test_a_pages_code_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "page.py").write_text("\n".join(blocks(name, "python")), encoding="utf-8")
-    runpy.run_path("page.py", run_name="__main__")
+    run_code(name)
+
+
+@pytest.mark.parametrize("name", TUTORIALS)
+def test_a_tutorial_prints_what_its_page_shows(name, tmp_path, monkeypatch, capsys, longevity):
+    monkeypatch.chdir(tmp_path)
+    for command in blocks(name, "sh"):
+        assert longevity(*command.split()[1:]).code == 0
+    run_code(name)
+    assert capsys.readouterr().out.split() == "".join(blocks(name, "text")).split()
+    assert Path(PAGES[name].with_suffix(".png").name).exists()
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)

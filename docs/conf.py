@@ -1,0 +1,67 @@
+"""Builds the manual as a site that needs no network: ``sphinx-build -W docs build/manual``."""
+
+import importlib
+import pkgutil
+from types import ModuleType
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
+
+import hedging
+import indices
+
+project = "longevity-hedging"
+release = hedging.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 4
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+default_role = "literal"
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_show_copyright = False
+html_math_renderer = "mathml"
+
+
+def _reference(package: ModuleType) -> str:
+    """Every public name of a package, under the folder that holds it."""
+    folders = [found.name for found in pkgutil.iter_modules(package.__path__) if found.ispkg]
+    modules = [importlib.import_module(f"{package.__name__}.{folder}") for folder in folders]
+    elsewhere = {*folders, *(name for module in modules for name in module.__all__)}
+    listed = {package: [name for name in package.__all__ if name not in elsewhere]}
+    listed |= {module: module.__all__ for module in modules if module.__all__}
+    return "\n".join(
+        f"## `{module.__name__}`\n\n```{{eval-rst}}\n.. automodule:: {module.__name__}\n"
+        f"   :members: {', '.join(names)}\n```\n"
+        for module, names in listed.items()
+    )
+
+
+def _generate(app: Sphinx, page: str, source: list[str]) -> None:
+    if page == "api":
+        source[0] += "\n" + _reference(hedging) + "\n" + _reference(indices)
+
+
+def _skip_defaults(app: Sphinx, kind: str, name: str, member: object, skip: bool, options: object) -> bool | None:
+    """A field whose default is NumPy's function would be listed with NumPy's docstring."""
+    return True if str(getattr(member, "__module__", "")).startswith("numpy") else None
+
+
+def _inline_math(writer: HTML5Translator, node: nodes.math) -> None:
+    writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def _block_math(writer: HTML5Translator, node: nodes.math_block) -> None:
+    writer.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", _generate)
+    app.connect("autodoc-skip-member", _skip_defaults)
+    # Browsers typeset MathML themselves, where MathJax would be fetched from the network.
+    app.add_html_math_renderer("mathml", (_inline_math, None), (_block_math, None))
