@@ -33,7 +33,7 @@ class Estimate:
     se: float
 
     def __float__(self) -> float:
-        return self.value
+        return float(self.value)
 
     def __str__(self) -> str:
         return " ± ".join(self.rounded())

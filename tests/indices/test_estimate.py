@@ -17,6 +17,10 @@ def test_an_estimate_formats_and_multiplies_like_a_number():
     assert 0.01 < FEE <= abs(-FEE) < 0.02
 
 
+def test_an_estimate_of_a_whole_number_converts_to_a_float():
+    assert float(Estimate(9, 0.3)) == 9.0
+
+
 def test_two_errors_are_not_combined_as_if_independent():
     with pytest.raises(TypeError, match="correlation"):
         _ = FEE - FEE
