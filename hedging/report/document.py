@@ -44,6 +44,11 @@ class Money:
         return f"{self.currency} {_UNITS[self.unit]}".strip()
 
     @property
+    def in_sentence(self) -> str:
+        """The unit as it follows an amount, such as "million EUR"."""
+        return f"{_UNITS[self.unit]} {self.currency or ''}".strip()
+
+    @property
     def whole(self) -> Money:
         return Money(1.0, self.currency)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from hedging.book.book import increases_in_words, mortality_in_words
 from hedging.deal.result import DealResult
 from hedging.pricing.quote import Quote
+from hedging.report.chapters.decision import sentences
 from hedging.report.chapters.words import METHODS, in_words
 from hedging.report.document import Block, Chapter, Entry, Money, Points, ReportTable, as_quoted, in_money, in_percent
 from hedging.report.privacy import FEWEST_LIVES
@@ -17,6 +18,7 @@ _SCHEME = "The scheme after it"
 
 def chapter(result: DealResult, money: Money) -> Chapter:
     blocks: list[Block] = [Points(cautions, caution=True)] if (cautions := _cautions(result)) else []
+    blocks += sentences(result, money)
     if result.quotes:
         blocks.append(_headline(result))
     if result.setup.book is None:
