@@ -1,6 +1,7 @@
 """The manual's code runs, and the manual covers the public API."""
 
 import importlib
+import inspect
 import pkgutil
 import re
 import runpy
@@ -56,14 +57,28 @@ def test_the_list_of_keys_is_that_of_the_code():
     assert TEXT["deal-keys.md"] == runpy.run_path(str(ROOT / "docs/deal_keys.py"))["page"](), "Run docs/deal_keys.py"
 
 
-def test_every_public_name_is_in_the_manual():
-    manual = "\n".join(TEXT.values())
+def public():
     modules = [hedging, indices]
     for package in (hedging, indices):
         folders = [found.name for found in pkgutil.iter_modules(package.__path__) if found.ispkg]
         modules += [importlib.import_module(f"{package.__name__}.{folder}") for folder in folders]
-    public = {name for module in modules for name in module.__all__ if getattr(module, name) is not None}
-    assert sorted(name for name in public if not re.search(rf"\b{name}\b", manual)) == []
+    return [(name, getattr(module, name)) for module in modules for name in module.__all__]
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = "\n".join(TEXT.values())
+    assert sorted({name for name, _ in public() if not re.search(rf"\b{name}\b", manual)}) == []
+
+
+def test_every_public_function_documents_each_argument_and_what_it_raises():
+    lacking = {
+        (name, part)
+        for name, function in public()
+        if inspect.isfunction(function) and (arguments := inspect.signature(function).parameters)
+        for part in (*arguments, "Raises")
+        if not re.search(rf"^ *\**{part}:", function.__doc__, re.MULTILINE)
+    }
+    assert sorted(lacking) == []
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -96,6 +96,20 @@ def design_hedge(
 
     At most the ``best`` so many are held, none beyond its notional in ``limits``, and at a cost within ``budget``.
     ``costs`` are those of the hedges as simulated: amounts, or ``quotes(outcomes, principle)``.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        measure: What is minimised: "variance" or "expected_shortfall".
+        level: The quantile beyond which the shortfall is taken, as a decimal.
+        horizon: Whole years; by default the run-off.
+        best: The most hedges to hold.
+        side: "hedger" holds only what gains from longer lives. "either" allows negative notionals.
+        limits: The largest notional or share, by hedge.
+        costs: Each hedge's expected cost as simulated, as a present value or a quote.
+        budget: The most that the design may cost, as a present value.
+
+    Raises:
+        InputError: If the measure is value at risk, or if no hedge's payments vary.
     """
     (minimised,) = check_measures([measure], level, len(outcomes.liability.values))
     if minimised == Measure.VALUE_AT_RISK:
@@ -215,7 +229,16 @@ def _held(design: Design) -> str:
 def cost_frontier(outcomes: Outcomes, costs: Costs, budgets: Sequence[float] | int = 6, **terms: Any) -> Frontier:
     """The best design for each of ``budgets``, or for so many even steps up to the cost of the best of all.
 
-    ``terms`` are those of ``design_hedge``. With a menu of layers and ``best=1``, each budget gets its best layer.
+    With a menu of layers and ``best=1``, each budget gets its best layer.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        costs: Each hedge's expected cost as simulated: amounts, or ``quotes(outcomes, principle)``.
+        budgets: The most that each design may cost, as present values; or a number of steps from 2 to 100.
+        terms: The other arguments of ``design_hedge``.
+
+    Raises:
+        InputError: If there are no costs or budgets, or if the best design costs nothing.
     """
     if costs is None or "budget" in terms:
         raise InputError("A frontier needs costs, and takes budgets in place of one budget.")

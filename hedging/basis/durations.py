@@ -148,6 +148,14 @@ def key_q_durations(
 
     The key rates default to ages 65, 75 and 85 in the 5th, 15th and 25th years of cover. An option's duration is its
     underlying's, times its mean delta over the scenarios.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        ages: The key ages.
+        years: The key calendar years.
+
+    Raises:
+        InputError: If the key ages or years are not valid.
     """
     keys = _Keys.checked(outcomes.market, outcomes.book, ages, years)
 
@@ -184,6 +192,15 @@ def match_key_q_durations(
 
     Each is on the band of ages nearest its key, at most four either side, which averages out the index's noise.
     Nothing is simulated. A sex that the book does not hold gets no forwards.
+
+    Args:
+        market: The valuation date, the curve and the mortality.
+        book: The members and their benefits.
+        ages: The key ages.
+        years: The key calendar years.
+
+    Raises:
+        InputError: If the book's value does not depend on mortality.
     """
     keys, schedule = _Keys.checked(market, book, ages, years), market.schedule(book)
     bands = _bands(keys.ages, market.central(market.first_year).of(book.population))

@@ -233,6 +233,22 @@ def look_back(
     ``project`` and ``fit_basis`` take a year, and fit the population and the book to the data through it. By default
     every year that ends eight years of ``experience`` or more is a start. ``populations`` gives each further
     population's data and its own ``project``.
+
+    Args:
+        hedges: The contracts, by name.
+        market: The valuation date, the curve and the mortality.
+        book: The members and their benefits.
+        population: The population's history.
+        experience: The book's own past deaths and exposures.
+        project: Fits the population to the data through a calendar year.
+        fit_basis: Fits the book's basis to the data through a calendar year.
+        years: The length of each period, in whole years.
+        starts: The calendar years at whose end the hedges are struck.
+        simulation: The number of scenarios, their seed and where they run.
+        populations: Each further population's history and its ``project``, by name.
+
+    Raises:
+        InputError: If the data are too short for a start, or a population's history is missing.
     """
     years, simulation = check_whole("years", years, 1), simulation or Simulation(SCENARIOS)
     history = _history(market, book, checked(experience))

@@ -37,6 +37,13 @@ Costs: TypeAlias = Mapping[str, Costed | Estimate | float]
 def menu(contract: Contract, /, **terms: Sequence[Any]) -> dict[str, Contract]:
     """The contract with every combination of some of its terms, each named after them.
 
+    Args:
+        contract: Gives all the terms that do not vary.
+        terms: A list of values for each term that varies.
+
+    Raises:
+        InputError: If a term is unknown, or a value is repeated or impossible.
+
     >>> from hedging import QForward
     >>> list(menu(QForward(sex="male", ages=70, reference_year=2030), ages=[(60, 69), 75], reference_year=[2035]))
     ['ages 60-69, reference_year 2035', 'ages 75, reference_year 2035']

@@ -158,6 +158,16 @@ def effectiveness(
 
     It is measured over the run-off, or on what is known after ``horizon`` whole years.
 
+    Args:
+        outcomes: What ``simulate`` returns.
+        combinations: Hedges that are held together, as lists of names under each combination's name.
+        measures: Any of "variance", "sd", "value_at_risk" and "expected_shortfall".
+        level: The quantile of the last two, as a decimal.
+        horizon: Whole years; by default the run-off.
+
+    Raises:
+        InputError: If there is no book, or a measure or a hedge is unknown.
+
     >>> from datetime import date
     >>> import hedging as hg, indices as ix
     >>> usa = ix.sample("usa").select(ages=(60, 90), years=(1980, 2019))

@@ -119,6 +119,14 @@ def split_risk(
     """The variance that each hedge leaves, by its source. A source's part is its covariance with all that is left.
 
     To save time, the sources can be told apart on the first ``scenarios`` alone. The errors allow for that.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        combinations: Hedges that are held together, as lists of names under each combination's name.
+        scenarios: Tells the sources apart on the first so many scenarios.
+
+    Raises:
+        InputError: If there is no book, or a combination names an unknown hedge.
     """
     return split_of(outcomes, holdings(outcomes, combinations), scenarios)
 
@@ -177,7 +185,16 @@ def by_book_size(
 ) -> SizeEffect:
     """The variance removed if the book had other numbers of ``lives``, with its mix and its hedges in proportion.
 
-    Only chance changes: its variance per life stays. ``scenarios`` limits the work to the first so many.
+    Only chance changes: its variance per life stays.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        lives: The numbers of lives to try.
+        combinations: Hedges that are held together, as lists of names under each combination's name.
+        scenarios: Uses only the first so many scenarios.
+
+    Raises:
+        InputError: If there is no book, no number of lives, or no risk to remove.
     """
     sizes = sorted({check_whole("A number of lives", size, 1) for size in lives})
     if not sizes or outcomes.book is None:

@@ -385,6 +385,14 @@ def read_book(source: str | PathLike[str] | pd.DataFrame, format: FileFormat | N
     ``status_codes`` gives the meaning of the file's own statuses, and ``start_age`` serves deferred members who have
     none of their own. ``keep`` lists further headers by which members will be picked.
 
+    Args:
+        source: The members, as a file or a DataFrame.
+        format: How to read the file, where that cannot be told from the file itself.
+        terms: The fields of ``Book``, and ``status_codes``, ``start_age`` and ``keep``.
+
+    Raises:
+        InputError: If a term is unknown, or the members cannot be read.
+
     >>> members = pd.DataFrame({"sex": ["m", "f"], "age": [70, 67], "pension": [12_000, 9_000]})
     >>> read_book(members, frequency="monthly", mortality_multiple=0.9).assumptions()["total_pension"]
     21000.0

@@ -118,7 +118,13 @@ def _held(
 def read_inflation(source: Source, format: FileFormat | None = None, **terms: Any) -> Inflation:
     """Zero-coupon inflation rates from a file or DataFrame of ``term`` in whole years and ``rate``.
 
-    ``terms`` are the other fields of ``Inflation``.
+    Args:
+        source: A file or a DataFrame.
+        format: How to read the file, where that cannot be told from the file itself.
+        terms: The other fields of ``Inflation``.
+
+    Raises:
+        InputError: If a term is repeated, or a rate lies outside -10% to 20%.
 
     >>> import pandas as pd
     >>> read_inflation(pd.DataFrame({"Tenor": ["5Y", "10Y"], "RPI (%)": [3.4, 3.2]}), index="RPI").rates

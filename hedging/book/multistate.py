@@ -85,6 +85,18 @@ def value_members(
 
     An active member's ``pension`` is paid from ``start_age``, or from disablement if that comes first. A blank
     status is retired. ``retirement_age`` and ``survivor_fraction`` serve the rows that have none of their own.
+
+    Args:
+        book: A book, or a member file.
+        table: What ``read_pension_table`` returns.
+        valuation_date: The date to which payments are discounted.
+        curve: The discount curve.
+        retirement_age: In years.
+        survivor_fraction: The survivor's share of the pension, as a decimal.
+        states: The statuses to value.
+
+    Raises:
+        InputError: If the table is not multi-state, or a member's row cannot be valued on it.
     """
     if not isinstance(table, PensionTable):
         raise InputError("Members are valued by state on a multi-state table. Read one with read_pension_table.")

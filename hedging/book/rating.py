@@ -21,7 +21,15 @@ RATED = "the table "
 def rate_table(experience: Experience, table: MortalityTable, **terms: Any) -> Basis:
     """The ``basis`` of a book on a table: its deaths over those that the table expects, weighted by credibility.
 
-    ``terms`` are those of ``fit_basis``. The model is "level", since the others describe a difference from the index.
+    The model is "level", since the others describe a difference from the index.
+
+    Args:
+        experience: The book's own past deaths and exposures.
+        table: A mortality table.
+        terms: The options of ``fit_basis``.
+
+    Raises:
+        InputError: If ``terms`` name a model other than "level".
     """
     check_kind("table", table, MortalityTable, "Pass what indices.table or read_table returns.")
     if (model := str(terms.pop("model", "level"))) not in ("auto", "level"):

@@ -67,6 +67,17 @@ def capital_by_age(
 ) -> CapitalByAge:
     """Each method's capital for so many annuitants of one age that chance plays no part.
 
+    Args:
+        market: The valuation date, the curve and the mortality.
+        sex: "male" or "female".
+        ages: The annuitants' ages on the valuation date.
+        methods: Any of "standard_formula", "path", "one_year_var" and "run_off_var".
+        simulation: The number of scenarios, their seed and where they run.
+        population: The name of one of the market's further populations; by default the main one.
+
+    Raises:
+        InputError: If the sex or a method is unknown, or an age lies outside the projection.
+
     >>> from datetime import date
     >>> import hedging as hg, indices as ix
     >>> usa = ix.sample("usa").select(ages=(60, 90), years=(1990, 2019))

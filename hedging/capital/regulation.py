@@ -128,6 +128,15 @@ def margin_weights(regime: Regime, discount: FloatArray) -> FloatArray:
 def risk_margin(scr: ArrayLike, curve: Curve, valuation_date: date, regime: Regime | str | None = None) -> float:
     """The risk margin for the SCRs of years 0, 1, 2 and so on, by default under the EU's rules of the date.
 
+    Args:
+        scr: The SCR at the start of each year, in money of that year.
+        curve: The discount curve.
+        valuation_date: The date to which payments are discounted.
+        regime: The rules that set the cost of capital and its taper.
+
+    Raises:
+        InputError: If ``scr`` is not a list of amounts, or one is negative.
+
     >>> round(risk_margin([100, 50], Curve.flat(0.0), date(2025, 12, 31)), 6)
     9.0
     """

@@ -196,6 +196,17 @@ def capital_relief(
 
     Calling it again on the same outcomes with other inputs repeats no simulation.
 
+    Args:
+        outcomes: What ``simulate`` returns.
+        quotes: What ``quotes(outcomes, principle)`` returns.
+        balance_sheet: Own funds and the other modules of the SCR. Without it, capital is for longevity alone.
+        counterparties: Who writes the hedges.
+        combinations: Hedges that are held together, as lists of names under each combination's name.
+        rules: The methods, the regime and the recognition of hedges.
+
+    Raises:
+        InputError: If there is no book, or a hedge has no quote from these outcomes.
+
     >>> from datetime import date
     >>> import hedging as hg, indices as ix, pandas as pd
     >>> usa = ix.sample("usa").select(ages=(60, 90), years=(1990, 2019))

@@ -56,6 +56,9 @@ def read_curve(
         valuation_date: Picks the row of a file with dates down and terms across; by default the latest.
         terms: The extrapolation's, such as ``ufr``: see ``Curve.smith_wilson`` and ``Curve.extrapolated_2027``.
 
+    Raises:
+        InputError: If the file cannot be read as a curve, or an argument contradicts it.
+
     >>> import pandas as pd
     >>> read_curve(pd.DataFrame({"Tenor": ["6M", "10Y"], "Spot rate": ["2%", "3%"]})).spot([0.5, 10]).round(6)
     array([0.02, 0.03])

@@ -148,7 +148,15 @@ def _tables_for(hedges: object) -> type[DealTables]:
 
 
 def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Deal:
-    """Read a deal file, or the deal in a result.json, and apply any ``changes`` to its dotted keys."""
+    """Read a deal file, or the deal in a result.json, and apply any ``changes`` to its dotted keys.
+
+    Args:
+        path: A deal file, or a result.json.
+        changes: Dotted keys to set. None removes a key.
+
+    Raises:
+        InputError: If the file cannot be read, or a key is unknown or has a bad value.
+    """
     file = Path(path)
     text = decode(read_bytes(file, _MAX_BYTES), file.name)[0]
     if text.lstrip().startswith("{"):

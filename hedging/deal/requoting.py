@@ -46,6 +46,16 @@ def requote(
 
     A hedge's fee, fixed rate or premium, a value hedge's strikes, and the counterparties or the balance sheet need
     no new scenarios. For any other change, or if a file has changed, whatever depends on it is run again.
+
+    Args:
+        result: What ``run_deal`` returns.
+        changes: Dotted keys to set. None removes a key.
+        workers: The number of threads; by default one for each core. It changes no figure.
+        client: A Dask client that runs the scenarios on its cluster. Give this or ``workers``.
+        progress: Called with a label, the scenarios done and their number.
+
+    Raises:
+        InputError: If the changed deal is not valid.
     """
     check_kind("result", result, DealResult, "Pass what run_deal returns.")
     deal, where = result.deal.changed(changes), {"workers": workers, "client": client, "progress": progress}

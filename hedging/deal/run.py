@@ -50,7 +50,15 @@ def run_deal(
 ) -> DealResult:
     """Quote a deal's hedges, and measure the risk and the capital that each removes.
 
-    ``sensitivities`` adds them even if the deal has no such table. The other arguments are those of ``Simulation``.
+    Args:
+        deal: What ``read_deal`` returns.
+        sensitivities: Whether to work them out although the deal does not ask.
+        workers: The number of threads; by default one for each core. It changes no figure.
+        client: A Dask client that runs the scenarios on its cluster. Give this or ``workers``.
+        progress: Called with a label, the scenarios done and their number.
+
+    Raises:
+        InputError: If an input cannot be read, or the deal's terms cannot be met.
     """
     with kept_warnings() as remarks:
         setup = set_up(deal)

@@ -88,8 +88,16 @@ def settle_deal(
 ) -> DealSettlement:
     """Settle, mark and correct a deal's hedges as its [settlement] table says.
 
-    A deal that was read from a stored result is settled on the terms recorded there. The other arguments are those
-    of ``Simulation``.
+    A deal that was read from a stored result is settled on the terms recorded there.
+
+    Args:
+        deal: What ``read_deal`` returns.
+        workers: The number of threads; by default one for each core. It changes no figure.
+        client: A Dask client that runs the scenarios on its cluster. Give this or ``workers``.
+        progress: Called with a label, the scenarios done and their number.
+
+    Raises:
+        InputError: If the deal does not say what to settle, or its actuals do not suffice.
     """
     asked = deal.tables.settlement
     if asked is None or (asked.end is None and asked.corrected_members is None):

@@ -140,6 +140,16 @@ def sweep(
 
     Cases that differ only in contract terms, pricing or capital share one simulation. An impossible case is passed
     over with its reason, unless all are impossible.
+
+    Args:
+        deal: What ``read_deal`` returns.
+        grid: The values to try, by dotted key.
+        workers: The number of threads; by default one for each core. It changes no figure.
+        client: A Dask client that runs the scenarios on its cluster. Give this or ``workers``.
+        progress: Called with a label, the scenarios done and their number.
+
+    Raises:
+        InputError: If the grid is not valid, or every case is impossible.
     """
     grid = _checked(grid)
     settings = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]

@@ -28,6 +28,13 @@ _DAYS = 5
 def read_fixed_leg(source: Source, format: FileFormat | None = None) -> dict[date, float]:
     """A swap's ``fixed_leg`` from a file or DataFrame with the columns ``date`` and ``amount``.
 
+    Args:
+        source: A file or a DataFrame.
+        format: How to read the file, where that cannot be told from the file itself.
+
+    Raises:
+        InputError: If a date is repeated, or an amount is negative or cannot be read.
+
     >>> read_fixed_leg(pd.DataFrame({"Payment date": ["2026-07-01"], "Amount": ["£550,000.00"]}))
     {datetime.date(2026, 7, 1): 550000.0}
     """

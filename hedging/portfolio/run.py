@@ -42,8 +42,15 @@ def run_portfolio(
 ) -> PortfolioResult:
     """Measure a portfolio's risk and capital, and build up the price of each position that asks for one.
 
-    The other arguments are those of ``Simulation``. Raises ``InputError`` for a missing exchange rate, deals with
-    different valuation dates, one population name with two sets of data, or any fault in a deal.
+    Args:
+        portfolio: What ``read_portfolio`` returns.
+        workers: The number of threads; by default one for each core. It changes no figure.
+        client: A Dask client that runs the scenarios on its cluster. Give this or ``workers``.
+        progress: Called with a label, the scenarios done and their number.
+
+    Raises:
+        InputError: For a missing exchange rate, deals with different valuation dates, one population name with two sets
+            of data, or any fault in a deal.
     """
     check_kind("portfolio", portfolio, Portfolio, "Pass read_portfolio(file).")
     with kept_warnings() as remarks:

@@ -72,7 +72,16 @@ class Collateral(Result):
 
 
 def swap_collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Collateral:
-    """The collateral of a quoted swap on a book's own pensions, from the simulation's first 2,000 scenarios."""
+    """The collateral of a quoted swap on a book's own pensions, from the simulation's first 2,000 scenarios.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        quote: The swap's quote, from these outcomes.
+        level: The quantile, as a decimal from 0.5 to 0.9999.
+
+    Raises:
+        InputError: If the hedge is not a swap on a book's own pensions, or the level is out of range.
+    """
     check_number("The collateral's quantile", level, 0.5, 0.9999, hint="Write 0.99 for 99%.")
     outcome, market = outcomes.hedge(quote.name), outcomes.market
     payoff = outcome.payoff

@@ -71,6 +71,14 @@ def compare_models(
     """Price the hedges under other ``models`` too, with the same seed.
 
     Fixed legs, strikes, notionals and a value hedge's contractual refit stay as they were struck.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        models: Fitted models or scenarios, by name.
+        principle: How risk is priced; by default with no loading.
+
+    Raises:
+        InputError: If no other model is given.
     """
     if not models or OWN in models:
         raise InputError(f"Give at least one model to compare, with a name other than '{OWN}'.")

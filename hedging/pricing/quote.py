@@ -108,6 +108,13 @@ def quotes(outcomes: Outcomes, principle: Principle | Implied | None = None) -> 
     """A quote for each simulated hedge, by default with no loading for risk.
 
     Pass what ``solve`` returns in place of its principle, and the errors include that of the solved parameter.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        principle: How risk is priced; by default with no loading.
+
+    Raises:
+        InputError: If the principle is not one, or cannot price these outcomes.
     """
     if isinstance(principle, Implied):
         priced, principle = principle.payments(outcomes), principle.principle
@@ -140,6 +147,19 @@ def price(
     client: Any = None,
 ) -> Quote:
     """Simulate and quote one contract. Its effect is measured on ``book``, by default the contract's own if it has one.
+
+    Args:
+        contract: The hedge to quote.
+        market: The valuation date, the curve and the mortality.
+        principle: How risk is priced; by default with no loading.
+        book: The members and their benefits.
+        scenarios: The number of scenarios.
+        seed: The seed of the random numbers.
+        workers: The number of threads; by default one for each core. It changes no figure.
+        client: A Dask client that runs the scenarios on its cluster. Give this or ``workers``.
+
+    Raises:
+        InputError: If the contract cannot be struck in this market.
 
     >>> from datetime import date
     >>> import hedging as hg, indices as ix

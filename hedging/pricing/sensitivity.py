@@ -93,6 +93,15 @@ def sensitivities(
 
     Values are on the central projection. An option's is its mean over the first ``scenarios``, with the same random
     numbers before and after the bump.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        principle: How risk is priced; by default with no loading.
+        scenarios: The number of scenarios on which options are revalued.
+        key_rates: The terms, in years, at which the curve is bumped by a basis point.
+
+    Raises:
+        InputError: If the principle is not one, or a key rate is not valid.
     """
     market, curve = outcomes.market, outcomes.market.curve
     curves = {"pv01": curve.shifted(BASIS_POINT)}

@@ -55,6 +55,14 @@ def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | Non
 
     One quote is matched exactly. Several are fitted by least squares, with each hedge's value measured in its own
     standard deviations, so that neither its size nor its kind decides its weight.
+
+    Args:
+        kind: A principle's class, such as ``SharpeRatio``.
+        outcomes: What ``simulate`` returns.
+        quoted: The names of the hedges to match.
+
+    Raises:
+        InputError: If the principle has no parameter, or none fits the quotes.
     """
     if not (isinstance(kind, type) and issubclass(kind, Principle)):
         raise InputError(f"{kind!r} is not a kind of pricing principle. Pass the class alone, such as SharpeRatio.")

@@ -23,7 +23,14 @@ _SWEPT = ("fair", "cost", "variance_reduction", "scr_released")
 def write_report(result: DealResult, folder: str | PathLike[str]) -> list[Path]:
     """Write report.html, quote.xlsx and result.json into a folder, all or none, and return their paths.
 
-    ``result`` comes from ``run_deal``. Run it with ``sensitivities=True`` for the report to hold those too.
+    Run the deal with ``sensitivities=True`` for the report to hold those too.
+
+    Args:
+        result: What ``run_deal`` returns.
+        folder: Where the files go.
+
+    Raises:
+        InputError: If ``result`` is not a deal's, or the folder cannot be written to.
     """
     if not isinstance(result, DealResult):
         raise InputError(f"A report is of a deal's result, not of a {type(result).__name__}. Pass run_deal(deal).")

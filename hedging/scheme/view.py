@@ -108,7 +108,17 @@ class SchemeView(Result):
 def scheme_view(
     outcomes: Outcomes, quotes: Mapping[str, Quote], scheme: Scheme, *, combinations: Combinations | None = None
 ) -> SchemeView:
-    """A scheme's funding level and deficit at risk, with each hedge as quoted and each of the ``combinations``."""
+    """A scheme's funding level and deficit at risk, with each hedge as quoted and each of the ``combinations``.
+
+    Args:
+        outcomes: What ``simulate`` returns.
+        quotes: What ``quotes(outcomes, principle)`` returns.
+        scheme: The assets, the funding basis and the other risks.
+        combinations: Hedges that are held together, as lists of names under each combination's name.
+
+    Raises:
+        InputError: If a hedge has no quote, or the scheme names an unknown hedge.
+    """
     check_kind("scheme", scheme, Scheme, "Pass one such as Scheme(assets=1e9).")
     check_measures(Measure.VALUE_AT_RISK, scheme.level, len(outcomes.liability.values))
     held, matrix = holdings(outcomes, combinations), correlation_matrix(scheme.risks)

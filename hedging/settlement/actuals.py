@@ -25,6 +25,13 @@ _FIELDS = {"sex": ["gender", "Geschlecht"], "year": ["Jahr"], "age": ["Alter"], 
 def read_index(source: Source, format: FileFormat | None = None) -> pd.DataFrame:
     """Published index values from a file or DataFrame with the columns sex, year, age and q.
 
+    Args:
+        source: A file or a DataFrame.
+        format: How to read the file, where that cannot be told from the file itself.
+
+    Raises:
+        InputError: If a cell is repeated, or a q lies outside 0 to 1.
+
     >>> read_index(pd.DataFrame({"sex": ["m"], "year": [2029], "age": [70], "q": ["1.8%"]}))
         sex  year  age      q
     0  male  2029   70  0.018

@@ -117,6 +117,16 @@ def collateral_call(
 
     The actual survivors are valued on the best estimate of inception, and then on any reviewed basis. ``inflation`` is
     as for ``mark_to_model``.
+
+    Args:
+        in_force: The hedges as they were struck.
+        actuals: The deaths and index values up to a date.
+        curve: The discount curve.
+        terms: Each swap's collateral terms, by its name.
+        inflation: New zero-coupon inflation rates, as decimals; with several indices, a curve under each name.
+
+    Raises:
+        InputError: If the actuals are dated before inception, or a hedge is unknown.
     """
     check_kind("curve", curve, Curve, "Pass one such as Curve.flat(0.04).")
     market, on = in_force.market, actuals.date

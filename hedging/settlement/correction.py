@@ -113,6 +113,13 @@ def correct_members(in_force: InForce, corrected: Book) -> Correction:
     """Strike each hedge of actual pensions again on the members of ``corrected``, as they stood at inception.
 
     Only the members are taken from ``corrected``. Benefit rules, mortality, the fee and the share stay as they were.
+
+    Args:
+        in_force: The hedges as they were struck.
+        corrected: The members as they should have been at inception.
+
+    Raises:
+        InputError: If a hedge cannot be struck on the corrected members.
     """
     return correct_as_recorded(in_force, corrected, {})
 

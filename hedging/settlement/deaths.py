@@ -49,6 +49,13 @@ class Deaths:
 def read_deaths(source: Source, format: FileFormat | None = None) -> Deaths:
     """Read the member file with its dates of death, or a list with just ``id`` and ``death_date``.
 
+    Args:
+        source: A file or a DataFrame.
+        format: How to read the file, where that cannot be told from the file itself.
+
+    Raises:
+        InputError: If the file does not say who died, or a cell cannot be read.
+
     >>> read_deaths(pd.DataFrame({"id": ["A7"], "death_date": ["2025-03-14"]})).whole
     False
     """

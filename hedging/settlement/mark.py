@@ -99,6 +99,17 @@ def mark_to_model(
 
     The ``principle`` and the ``simulation`` default to inception's. ``inflation`` is a new curve of zero-coupon
     inflation rates, whose first year is the next pension increase; with several indices, one under each name.
+
+    Args:
+        in_force: The hedges as they were struck.
+        actuals: The deaths and index values up to a date.
+        market: The date of the mark, with that day's curve and mortality.
+        principle: How risk is priced; by default as at inception.
+        simulation: The number of scenarios, their seed and where they run.
+        inflation: New zero-coupon inflation rates, as decimals; with several indices, a curve under each name.
+
+    Raises:
+        InputError: If the actuals do not suffice for the market's date.
     """
     principle, first = principle or in_force.principle, in_force.simulation
     simulation = simulation or replace(first, scenarios=market.sample_size(first.scenarios))

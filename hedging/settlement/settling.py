@@ -136,6 +136,17 @@ def settle(
     Payments before ``start`` are taken as made. If they were settled on the ``previous`` deaths, and perhaps on the
     ``previous_terms`` that a corrected member file has since replaced, they are trued up with yearly ``interest``.
 
+    Args:
+        in_force: The hedges as they were struck.
+        actuals: The deaths and index values up to a date.
+        start: The period's first day.
+        previous: The deaths on which earlier periods were settled.
+        previous_terms: The terms on which they were settled, if the member file has been corrected since.
+        interest: The yearly rate on a true-up, as a decimal.
+
+    Raises:
+        InputError: If the period starts before inception or after its end, or the actuals do not suffice.
+
     >>> import hedging as hg, indices as ix
     >>> usa = ix.sample("usa").select(ages=(60, 90), years=(1980, 2009))
     >>> market = hg.Market(date(2009, 12, 31), hg.Curve.flat(0.04), ix.LeeCarter().fit(usa))

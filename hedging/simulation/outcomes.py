@@ -211,7 +211,17 @@ def simulate(
     book: Book | None = None,
     simulation: Simulation | None = None,
 ) -> Outcomes:
-    """Strike the hedges, and run them and the book through the same scenarios."""
+    """Strike the hedges, and run them and the book through the same scenarios.
+
+    Args:
+        hedges: The contracts, by name.
+        market: The valuation date, the curve and the mortality.
+        book: The book whose risk is measured. Without one, the hedges are only priced.
+        simulation: The number of scenarios, their seed and where they run.
+
+    Raises:
+        InputError: If there is neither a hedge nor a book, or a hedge cannot be struck.
+    """
     check_kind("hedges", hedges, Mapping, 'Pass contracts by name, as in {"swap": swap}.')
     check_kind("market", market, Market, "Pass Market(valuation_date, curve, mortality).")
     check_kind("simulation", simulation, Simulation | None, "Pass one such as Simulation(scenarios=1000).")

@@ -42,7 +42,14 @@ def find_structure(
 ) -> Structure:
     """The best layer for a deal's book, as its [structure] table asks. One of its value hedges gives the other terms.
 
-    The other arguments are those of ``Simulation``. Raises ``InputError`` if no layer meets the conditions.
+    Args:
+        deal: What ``read_deal`` returns.
+        workers: The number of threads; by default one for each core. It changes no figure.
+        client: A Dask client that runs the scenarios on its cluster. Give this or ``workers``.
+        progress: Called with a label, the scenarios done and their number.
+
+    Raises:
+        InputError: If no layer meets the conditions.
     """
     asked = deal.tables.structure or StructureSection()
     with kept_warnings() as remarks:

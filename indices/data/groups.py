@@ -13,7 +13,15 @@ _SUMS = {"all", "total"}
 
 
 def pooled(populations: Sequence[MortalityData], name: str = "group") -> MortalityData:
-    """The deaths and the exposures added up. A cell is empty if it is in any of the ``populations``."""
+    """The deaths and the exposures added up. A cell is empty if it is in any of the ``populations``.
+
+    Args:
+        populations: Those to add up.
+        name: The group's name in results.
+
+    Raises:
+        InputError: If a population has rates alone, or their ages, years or sexes differ.
+    """
     if not isinstance(populations, list | tuple) or not populations:
         raise InputError("A group needs a list of one or more populations. Read each with read_mortality.")
     first: MortalityData = populations[0]

@@ -47,6 +47,9 @@ def read_mortality(
         exposures_format: The same for ``exposures``, if it differs.
         name: What results call the population. By default the country in the file's title, or the file's name.
 
+    Raises:
+        InputError: If a file cannot be read as mortality data, or an argument contradicts it.
+
     >>> import pandas as pd
     >>> cells = pd.DataFrame({"year": 2019, "age": [70, 71], "deaths": [20, 22], "exposure": [1000, 880]})
     >>> read_mortality(cells, sex="male").rates["male"].ravel().tolist()
@@ -168,6 +171,12 @@ _SAMPLES = {
 
 def sample(name: str) -> MortalityData:
     """A bundled population: "usa" (death rates, 1960-2022) or "denmark" (deaths and exposures, 1974-2012).
+
+    Args:
+        name: "usa" or "denmark".
+
+    Raises:
+        InputError: If the name is unknown.
 
     >>> sample("denmark").select(ages=(65, 65), years=(2012, 2012)).to_frame().columns.tolist()
     ['sex', 'age', 'year', 'deaths', 'exposure', 'rate']

@@ -129,6 +129,28 @@ def derive_table(
 
     The ``population`` gives the shape below the graduated ``ages``, and the ``trend`` unless that is given. ``sex``
     picks one sex, or names that of an experience which does not say.
+
+    Args:
+        experience: Deaths and exposures by age.
+        population: Gives the young ages' shape, and by default the trend.
+        sex: The one sex to derive; by default all in the experience.
+        trend: The yearly improvements.
+        margins: What turns the second-order table into the first-order one.
+        ages: The first and the last age to graduate.
+        base_year: The calendar year of the base table; by default the exposure's mean year.
+        exposure: "central" or "initial".
+        select_periods: The length in years of each period of selection.
+        graduation: Whether "rates" or their "log" are smoothed.
+        smoothing: Whittaker-Henderson's penalty; higher is smoother.
+        law: The law for old ages, or one for each sex; by default the best on held-out ages.
+        young_ages: "population" or "thiele".
+        age_shifts: "dav", "erom", or None for no shifts.
+        valid_from: The first calendar year in which the shifts are used.
+        name: The table's name in results.
+        format: How to read the file, where that cannot be told from the file itself.
+
+    Raises:
+        InputError: If there is neither a trend nor a population, or the experience cannot be graduated.
     """
     seen = observe(experience, choice(Exposure, exposure, "exposure"), format, sex)
     if trend is None and population is not None:

@@ -92,7 +92,23 @@ def prudence(
     """How often the table's annuity covers that of a large book whose mortality follows the ``projection``.
 
     The book's force is the population's times ``mortality_multiple``. With ``same_level`` it starts from the table's
-    own rates in ``year`` instead, so that only the table's trend is judged. ``terms`` are those of ``annuity``.
+    own rates in ``year`` instead, so that only the table's trend is judged.
+
+    Args:
+        table: A mortality table.
+        projection: The population's scenarios.
+        sex: "male" or "female".
+        age: The age at the start of ``year``.
+        year: The calendar year of the valuation.
+        rate: The flat annual effective interest rate, as a decimal.
+        mortality_multiple: The book's force of mortality over the population's: 0.9 for 90%.
+        same_level: Whether the book starts from the table's own rates.
+        scenarios: The number of scenarios, from 100.
+        seed: The seed of the random numbers.
+        terms: The other arguments of ``annuity``.
+
+    Raises:
+        InputError: If both ``same_level`` and a multiple are given, or the projection does not cover the life.
 
     >>> from indices.data import sample
     >>> from indices.projection import project

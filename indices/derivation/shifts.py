@@ -59,6 +59,16 @@ def age_shifts(
 
     That generation is by default 40 years old in ``year`` by the DAV's rule, and 35 by EROM's.
 
+    Args:
+        table: A generation table.
+        year: The first calendar year of use.
+        rule: "dav" or "erom".
+        rate: The flat annual effective interest rate, as a decimal.
+        birth_year: The year of birth of the generation that is not shifted.
+
+    Raises:
+        InputError: If the rule is unknown, or a year or the rate is out of range.
+
     >>> from indices.tables import table
     >>> age_shifts(table("dav2004r-first-aggregate"), 2005).table.shift("male", [1920, 1965, 2020])
     array([  9,   0, -13])

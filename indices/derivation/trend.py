@@ -68,6 +68,20 @@ def derive_trend(
     It runs into ``old_age`` above that age and stays under ``cap``. The starting trend also has ``recent``, by which
     recent improvements exceed the whole period's; the target is ``target_share`` of the trend without it.
 
+    Args:
+        population: The population's history.
+        loading: The insured's extra yearly improvement, as a decimal. Positive means that mortality falls faster.
+        recent: A further yearly improvement at the start, or one for each sex.
+        target_share: The target trend as a share of the trend without ``recent``.
+        damping: How the starting trend turns into the target; None keeps it.
+        old_age: The yearly improvement at the oldest ages.
+        cap: The largest yearly improvement.
+        top_age: The last age whose trend is estimated.
+        smoothing: Whittaker-Henderson's penalty; higher is smoother.
+
+    Raises:
+        InputError: If a rate lies outside -10% to 10%, or the share outside 0 to 2.
+
     >>> from indices.data import sample
     >>> trend = derive_trend(sample("usa").select(years=(1980, 2010), sex="male"), top_age=80)
     >>> trend.to_frame().loc[("male", 110), ["start", "target"]].tolist()

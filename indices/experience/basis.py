@@ -141,11 +141,15 @@ def fit_basis(
         drift: For the level model, the yearly standard deviation of the log multiple's random walk. Without
             one, it is uncertain around 0.01.
         prior: The multiple believed before the experience: one number, or one for each sex.
-        ages, years: The part of the experience to use.
+        ages: The first and the last age of the experience to use.
+        years: Its first and last calendar year to use.
         prior_sd: The relative standard deviation of that belief. The larger it is, the more the experience counts.
         by: "lives" or "amounts". By default amounts, where they are known.
         trend_sd: Allows a lasting difference in trend, which the experience then estimates. This is its yearly
             standard deviation before the experience, such as 0.003.
+
+    Raises:
+        InputError: If the model is unknown, or the reference does not cover the experience.
 
     >>> import pandas as pd
     >>> from indices.data import sample

@@ -173,6 +173,9 @@ def assumed_basis(
         trend: The lasting yearly change in that logarithm: -0.003 if the book improves 0.3% a year faster.
         trend_sd: The standard deviation of ``trend``.
 
+    Raises:
+        InputError: If a multiple, a standard deviation or the trend is out of range.
+
     >>> assumed_basis({"male": 0.85, "female": 0.9}, level_sd=0.05, drift=0.01).to_frame()["multiple"].tolist()
     [0.85, 0.9]
     """

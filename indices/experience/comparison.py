@@ -225,7 +225,14 @@ def actual_to_expected(
 ) -> ActualToExpected:
     """Compare a book's deaths with a population's crude rates, or with a mortality table.
 
-    ``age_bands`` is their width, or the ages at which a new one starts.
+    Args:
+        experience: The book's own past deaths and exposures.
+        reference: A population's history, or a mortality table.
+        age_bands: The bands' width in years, or their first ages.
+        confidence: That of the intervals, as a decimal.
+
+    Raises:
+        InputError: If the reference expects no deaths, or the confidence is out of range.
 
     >>> from indices.data import read_mortality
     >>> from indices.experience.reading import read_experience

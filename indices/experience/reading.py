@@ -161,11 +161,14 @@ def read_experience(
         source: A path or DataFrame, or a population with deaths and exposures.
         format: Settles what the file leaves open.
         sex: The sex of data that name none; "total" if both are mixed. Of data by sex, only this one is kept.
-        start, end: For records, the first and last day on which a death would have been recorded. Members with
-            neither exit nor death are observed through ``end``.
+        start: For records, the first day on which a death would have been recorded.
+        end: The last such day. Members with neither exit nor death are observed through it.
         pension_bands: For records, the limits between the bands. By default the quintiles, rounded.
         amount_spread: For summed amounts, the pensions' standard deviation over their mean within a cell.
         name: What results call the book. By default the file's name.
+
+    Raises:
+        InputError: If rows cannot be read, or an argument does not suit this kind of file.
 
     >>> import pandas as pd
     >>> member = {"sex": ["m"], "birth": ["1950-07-02"], "entry": ["2019-01-01"], "death": ["2019-12-31"]}

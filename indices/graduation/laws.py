@@ -99,7 +99,17 @@ _LEAST_LOGISTIC_B = 1e-3
 
 
 def fit_law(law: Law | str, ages: ArrayLike, deaths: ArrayLike, exposure: ArrayLike) -> MortalityLaw:
-    """The law with the highest binomial likelihood, given deaths and initial exposures, in lives or in amounts."""
+    """The law with the highest binomial likelihood, given deaths and initial exposures, in lives or in amounts.
+
+    Args:
+        law: The law's name, such as "gompertz" or "kannisto".
+        ages: The ages observed.
+        deaths: The deaths at each age.
+        exposure: The initial exposure at each age, in the unit of the deaths.
+
+    Raises:
+        InputError: If too few ages have deaths, or the fit does not converge.
+    """
     from scipy.optimize import least_squares
 
     law = choice(Law, law, "law")
@@ -239,7 +249,18 @@ def rank_laws(
     fit_ages: tuple[int, int] = (85, 95),
     test_ages: tuple[int, int] = (96, 99),
 ) -> LawRanking:
-    """Fit each old-age law to ``fit_ages`` and score it on ``test_ages``, as Anhang 9 of the DAV's guideline does."""
+    """Fit each old-age law to ``fit_ages`` and score it on ``test_ages``, as Anhang 9 of the DAV's guideline does.
+
+    Args:
+        ages: The ages observed.
+        deaths: The deaths at each age.
+        exposure: The initial exposure at each age, in the unit of the deaths.
+        fit_ages: The first and the last age to fit.
+        test_ages: The first and the last age held out.
+
+    Raises:
+        InputError: If the two ranges overlap, the held-out ages have no deaths, or no law can be fitted.
+    """
     x, died, exposed = _observations(ages, deaths, exposure)
     fit, test = ((x >= low) & (x <= high) for low, high in (fit_ages, test_ages))
     if (fit & test).any() or not died[test].any():

@@ -17,6 +17,15 @@ def whittaker_henderson(
     The weights are scaled to sum to 1, so ``smoothing`` does not depend on the book's size or currency. A value
     whose weight is 0 may be NaN, and is filled in.
 
+    Args:
+        values: The crude values, at evenly spaced ages.
+        weights: One for each value; by default all equal.
+        smoothing: The penalty on roughness; higher is smoother.
+        order: The order of the differences that are penalised.
+
+    Raises:
+        InputError: If the weights do not suit the values, or too few are positive.
+
     >>> whittaker_henderson([1, 2, float("nan"), 4], [1, 1, 0, 1]).round(6)
     array([1., 2., 3., 4.])
     """
@@ -30,6 +39,15 @@ def graduate_log(deaths: ArrayLike, exposure: ArrayLike, smoothing: float = 0.5,
 
     An age weighs by its share of the deaths. The rates are positive, ages without deaths count, and the expected
     deaths add up to the actual ones.
+
+    Args:
+        deaths: The deaths at each age.
+        exposure: The exposure at each age, in the unit of the deaths.
+        smoothing: The penalty on roughness; higher is smoother.
+        order: The order of the differences that are penalised.
+
+    Raises:
+        InputError: If too few ages have deaths.
     """
     died, exposed = np.asarray(deaths, dtype=np.float64), np.asarray(exposure, dtype=np.float64)
     _shares(exposed, died, order)

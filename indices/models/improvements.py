@@ -92,6 +92,14 @@ def split_improvements(
 ) -> Improvements:
     """Split a population's improvements. ``clip`` and ``weights`` are as in a model's fit.
 
+    Args:
+        data: The population's history.
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        weights: A weight for each age and year.
+
+    Raises:
+        InputError: If the fit does not converge.
+
     >>> from indices.data import sample
     >>> men = sample("usa").select(ages=(55, 90), years=(1980, 2019), sex="male")
     >>> print(f"{split_improvements(men).age().mean():.1%}")

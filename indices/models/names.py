@@ -40,6 +40,13 @@ _ALIASES = {"m1": "lee-carter", "m2": "renshaw-haberman", "m3": "apc", "m5": "cb
 def model(name: str, /, **options: Any) -> Model:
     """The model of that name. An option that is None keeps its default.
 
+    Args:
+        name: Such as "lee-carter" or "m7".
+        options: The model's own options.
+
+    Raises:
+        InputError: If the name is unknown or "auto", or the model lacks an option.
+
     >>> model("m7", clip=4).clip
     4
     """

@@ -40,6 +40,13 @@ def trend_test(data: MortalityData | Window, *, weighted: bool = False) -> Trend
 
     All cohorts are fitted. If ``weighted``, all three models take the weights of the synthesis.
 
+    Args:
+        data: The population's history.
+        weighted: Whether ages are weighted by one over their residuals' variance.
+
+    Raises:
+        InputError: If a fit does not converge.
+
     >>> from indices.data import sample
     >>> men = sample("usa").select(ages=(20, 89), years=(1967, 1998), sex="male")
     >>> trend_test(men).to_frame().restrictions.tolist()
@@ -98,7 +105,16 @@ class TrendBounds(Result):
 
 
 def trend_bounds(data: MortalityData | Window, level: float = 0.95, *, weighted: bool = False) -> TrendBounds:
-    """The traditional trend with its error of estimation: from one pooled variance or, if ``weighted``, each age's."""
+    """The traditional trend with its error of estimation: from one pooled variance or, if ``weighted``, each age's.
+
+    Args:
+        data: The population's history.
+        level: The one-sided confidence of each bound, as a decimal.
+        weighted: Whether each age has its own variance.
+
+    Raises:
+        InputError: If the level is out of range, or the fit does not converge.
+    """
     if not 0.5 < check_number("level", level) < 1:
         raise InputError(f"level is {level!r}; give a probability between 0.5 and 1, such as 0.95.")
     fit, tables = _converged(DavTraditional(weighted=weighted).fit(data)), {}

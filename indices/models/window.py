@@ -71,6 +71,20 @@ def choose_window(
     is. ``youngest`` is an age that must itself be fitted, which moves the rates at every age. ``known_by`` is the last
     calendar year that is complete at the valuation date. Beside men and women, their total is left out unless
     ``keep_total``. ``keep_pandemic`` is for a model that reads 2020-2022 as a shock.
+
+    Args:
+        data: The population's history.
+        ages: The first and the last age to fit.
+        years: The first and the last calendar year to fit.
+        youngest: An age that must be fitted.
+        known_by: The last calendar year that may be used.
+        leave_out: Calendar years to drop.
+        keep_total: Whether to fit the total beside men and women.
+        extend_to: The youngest age that needs rates.
+        keep_pandemic: Whether to keep 2020-2022.
+
+    Raises:
+        InputError: If the data lack the ages or years that are asked for.
     """
     if not isinstance(data, MortalityData):
         raise InputError(f"A model is fitted to MortalityData, not {type(data).__name__}. Use read_mortality first.")

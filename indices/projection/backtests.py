@@ -125,6 +125,21 @@ def backtest(
     neither fitted nor forecast. Implausible projections are tested like any other. ``options`` go to each
     ``Projection``.
 
+    Args:
+        data: One population's history, or several.
+        models: Names, or models with their options.
+        window: The number of calendar years fitted.
+        horizon: The number of years forecast, at most 50.
+        step: The years between two fits.
+        scenarios: The number for each fit, from 200; or 0.
+        level: The share that the intervals should hold, as a decimal.
+        rate: The flat annual effective interest rate, as a decimal.
+        seed: The seed of the random numbers.
+        options: The options of ``Projection``.
+
+    Raises:
+        InputError: If the data are too short, an option is unknown, or no model can be tested.
+
     >>> from indices.data import sample
     >>> men = sample("usa").select(ages=(60, 89), years=(1975, 2019), sex="male")
     >>> backtest(men, ["lee-carter", "cbd"], scenarios=0).to_frame().fits.tolist()

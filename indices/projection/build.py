@@ -104,9 +104,36 @@ def project(
 ) -> Projection:
     """Fit the model of that name and project it. An option that the model does not have is refused.
 
-    ``options`` are those of an installed model.
-
     The name "auto" picks one of ``candidates`` by back-test, and the result's notes say why.
+
+    Args:
+        window: The population's history, or the part of it to fit.
+        name: A model's name, or "auto".
+        parameter_risk: Whether to add the error of the estimated drift.
+        bootstrap: The number of refits that add the error of all other estimates.
+        arima: ``[p, 1, q]`` for the period indices, in place of a random walk.
+        cohort_series: "trend", "reverting" or "recent", for the cohorts that are not fitted.
+        jump_off: "fitted" or "observed": the rates from which the projection starts.
+        long_term_rate: The yearly improvement to converge to, as a decimal. Positive means that mortality falls.
+        convergence_years: The years that this takes.
+        allow_implausible: Turns the refusal of a contradictory trend into a warning.
+        candidates: The models among which "auto" chooses.
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        least_squares: Fits log rates although deaths and exposures are known.
+        free_cohort_loading: For Renshaw-Haberman, estimates a cohort loading for each age.
+        cohort_trend: For Renshaw-Haberman, False forbids a linear trend in the cohort effect.
+        weighted: For the DAV's models, weights each age by one over its residuals' variance.
+        extrapolation: For Heligman-Pollard, how its parameters are continued.
+        trend_risk: For the stochastic trend, a multiple of the standard deviation of all lasting change.
+        lasting_share: For the stochastic trend, the share of the pandemic's excess that lasts, as a decimal.
+        pandemics: For the stochastic trend, whether future pandemics are simulated.
+        reference: For Li-Lee, the group's history.
+        closure: For Li-Lee, how the oldest ages are continued: "yearly" or "parameters".
+        pandemic_fade: For Li-Lee, the share of a pandemic term that is left after each year; by default no such term.
+        options: An installed model's own options.
+
+    Raises:
+        InputError: If the model lacks an option, the fit does not converge, or the trend is implausible.
 
     >>> from indices.data import sample
     >>> men = sample("usa").select(ages=(55, 94), years=(1980, 2019), sex="male")

@@ -236,6 +236,14 @@ def read_ag(path: FilePath, edition: int | None = None, *, parameter_risk: bool 
     """The Dutch projection table as a stochastic model, from the AG's workbook. Its central path is the table.
 
     ``edition`` is the table's year; by default the workbook's latest. The AG's own model has no ``parameter_risk``.
+
+    Args:
+        path: The AG's workbook.
+        edition: The table's year, such as 2022.
+        parameter_risk: Whether to add the error of the estimated parameters.
+
+    Raises:
+        InputError: If the workbook lacks that edition's parameters.
     """
     edition, parameters = read_parameters(path, edition)
     about = {

@@ -291,6 +291,13 @@ _KINDS: dict[str, type[WhatIf]] = {
 def what_if(type_name: str, /, **terms: Any) -> WhatIf:
     """The what-if that a deal file names.
 
+    Args:
+        type_name: Such as "trend-shift".
+        terms: The fields of that what-if.
+
+    Raises:
+        InputError: If the type or a term is unknown, or a term is missing.
+
     >>> what_if("trend-shift", spread=0.005) == TrendShift(0.005)
     True
     """

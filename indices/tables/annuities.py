@@ -166,6 +166,24 @@ def annuity(
     It starts at ``start_age``, by default at once, and a select table's durations count from then, unless ``select``
     is off. With ``refund``, death before the start returns the premiums without interest at the end of the year.
 
+    Args:
+        table: A mortality table.
+        sex: "male" or "female".
+        age: The age at the start of ``year``.
+        year: The calendar year of the valuation.
+        rate: The flat annual effective interest rate, as a decimal.
+        start_age: The age at which the pension starts or started.
+        guarantee: The years from the start that are paid whether the life survives or not.
+        term: The most years paid; by default for life.
+        frequency: The number of payments a year.
+        arrears: Whether payments fall at each period's end.
+        escalation: The yearly increase in payment, as a decimal.
+        refund: Whether death before the start returns the premiums.
+        select: False uses ultimate rates throughout.
+
+    Raises:
+        InputError: If the table does not cover the life, or the life cannot reach ``start_age``.
+
     >>> from indices.tables import table
     >>> round(annuity(table("dav2004r-first-select"), "male", 63, 2005, 0.0275).value, 3)
     18.191
@@ -192,6 +210,18 @@ def life_expectancy(
     """The years that a life aged ``age`` in ``year`` can expect, with a constant force within each year.
 
     With ``period`` the rates of that one year apply at every age. ``curtate`` counts completed years alone.
+
+    Args:
+        table: A mortality table.
+        sex: "male" or "female".
+        age: The age at the start of ``year``.
+        year: A calendar year.
+        period: Whether that year's rates apply at every age.
+        curtate: Whether only completed years count.
+        duration: The years since selection; by default the rates are ultimate.
+
+    Raises:
+        InputError: If the table does not cover the life.
     """
     q = check_table(table).cohort(sex, age, year, duration, period=period)
     return float(survival(q)[1:].sum()) if curtate else _expectancy(q)

@@ -96,6 +96,14 @@ def unisex(table: MortalityTable, male_share: float = 0.5, *, at_age: int | None
 
     With ``at_age`` the share holds up to that age, and from then on follows each generation's survivors. An annuity
     from that age is then exactly the mix of the men's and the women's.
+
+    Args:
+        table: A mortality table.
+        male_share: The men's share, as a decimal.
+        at_age: The age up to which that share holds; by default every age.
+
+    Raises:
+        InputError: If the table lacks a sex, or the share lies outside 0 to 1.
     """
     check_number("male_share", male_share, 0, 1, hint="Shares are decimals: write 0.4 for 40%.")
     if not {Sex.MALE, Sex.FEMALE} <= set(check_table(table).sexes):

@@ -193,6 +193,16 @@ def read_pension_table(
     """A multi-state table with a row for each sex and age; docs/tables.md gives the columns.
 
     AVÖ 2018-P has the ``base_year`` 2008, and the default ``damping``: its η of 0.005 is a half time of 200 years.
+
+    Args:
+        source: A file or a DataFrame.
+        base_year: The calendar year of the table's rates.
+        damping: How the trend fades; None keeps it.
+        name: The table's name in results; by default the file's.
+        format: How to read the file, where that cannot be told from the file itself.
+
+    Raises:
+        InputError: If a column is missing, or a rate is out of range.
     """
     base_year = check_whole("base_year", base_year, *YEARS)
     if damping is not None and not isinstance(damping, ArctanDamping):

@@ -126,6 +126,13 @@ def table_names() -> list[str]:
 def table(name: str, **options: Any) -> MortalityTable:
     """A published table. DAV 2004 R of second order takes ``t1`` and ``t2``, and AVÖ 2005R takes ``damping``.
 
+    Args:
+        name: One of ``table_names()``.
+        options: That table's own options.
+
+    Raises:
+        InputError: If the name or an option is unknown.
+
     >>> float(table("dav2004r-first-aggregate").q("male", 0, 1999))
     0.003439
     """
@@ -147,6 +154,14 @@ def table(name: str, **options: Any) -> MortalityTable:
 
 def avoe2005r_selection(sex: Sex | str, age: ArrayLike, *, group: bool = False) -> FloatArray:
     """Annuitants' mortality as a share of the population's in AVÖ 2005R. The table's rates already include it.
+
+    Args:
+        sex: "male" or "female".
+        age: One age or several.
+        group: Whether the annuities are group business, and not individual.
+
+    Raises:
+        InputError: If the sex is unknown, or an age lies outside 0 to 121.
 
     >>> avoe2005r_selection("male", [30, 50, 60, 80, 100])
     array([0.8   , 0.655 , 0.51  , 0.6325, 1.    ])

@@ -45,6 +45,18 @@ def read_table(
     ``part`` picks one of the tables in an SOA file. Rates that name no sex serve both. ``format`` is for ``source``,
     and ``improvement_format`` for the improvement's file.
 
+    Args:
+        source: A file or a DataFrame, or one for each sex.
+        improvement: A scale, or its file.
+        base_year: The calendar year of the table's own rates.
+        across: "year" or "birth_year".
+        part: The number of a table in an SOA file.
+        format: How to read the file, where that cannot be told from the file itself.
+        improvement_format: How to read the improvement's file.
+
+    Raises:
+        InputError: If the file cannot be read as a table, or only one of an improvement and a base year is given.
+
     >>> rates = pd.DataFrame({"Alter": [98, 99, 100], "Männer": ["0,3", "0,4", "1"], "Frauen": ["0,25", "1", ""]})
     >>> read_table(rates).q("female", [98, 99], 2030)
     array([0.25, 1.  ])
@@ -85,6 +97,14 @@ def read_improvement(source: Source, *, log: bool | None = None, format: FileFor
     """An improvement scale by age, or by age and year, from any file that ``read_table`` reads.
 
     With ``log`` the rates are a trend in log q; a column headed ``trend`` is one without being told.
+
+    Args:
+        source: A file or a DataFrame.
+        log: Whether the rates are a trend in log q, and not yearly falls in q.
+        format: How to read the file, where that cannot be told from the file itself.
+
+    Raises:
+        InputError: If the file cannot be read as a scale.
     """
     (records,) = _read(source, format, True, None, None)
     return _improvement(records if log is None else replace(records, log=log))

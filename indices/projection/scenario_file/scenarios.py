@@ -163,6 +163,14 @@ def read_scenarios(path: FilePath, *, later_years: str = "refuse", format: FileF
 
     The ages or the years may run across instead. A scenario labelled "central" is the best estimate and is not run;
     without one, that is the mean q. ``later_years="hold"`` keeps the last year's rates beyond the file's end.
+
+    Args:
+        path: A CSV or Parquet file.
+        later_years: "refuse" or "hold".
+        format: How to read the file, where that cannot be told from the file itself.
+
+    Raises:
+        InputError: For a gap, a duplicate or a rate out of range.
     """
     if later_years not in _LATER:
         raise unknown("later_years", later_years, _LATER)

@@ -25,6 +25,17 @@ def write_scenarios(
     """Write the central path and the ``size`` scenarios that a simulation with this ``seed`` runs, as q.
 
     The file's name ends in .csv or .parquet. ``population`` picks one of a market's further populations.
+
+    Args:
+        scenarios: A projection, or a market's scenarios.
+        path: The file to write.
+        size: The number of scenarios.
+        last_year: The last calendar year to write.
+        seed: The seed of the random numbers.
+        population: The name of a further population; by default the main one.
+
+    Raises:
+        InputError: If ``last_year`` is before the scenarios start.
     """
     check_kind("scenarios", scenarios, Scenarios, "Pass a projection, or a market's scenarios.")
     size, seed = check_whole("size", size, 1), check_whole("seed", seed, 0)
