@@ -1,9 +1,9 @@
 """How Monte Carlo error travels from the scenarios to any figure.
 
-A figure is held in rows: first its value on all scenarios, then its value on each of 127 halves of them. All figures
+A figure is held in rows: first its value on all scenarios, then its value on each of 31 halves of them. All figures
 use the same halves, so arithmetic on the rows gives the error of anything that follows, correlations included.
 
-Scenario i belongs to group i modulo 125, and the rows of a Hadamard matrix choose the groups in each half. This is
+Scenario i belongs to group i modulo 25, and the rows of a Hadamard matrix choose the groups in each half. This is
 balanced repeated replication. Unlike the jackknife, it also holds for quantiles.
 """
 
@@ -15,9 +15,9 @@ import numpy as np
 
 from indices.conventions import FloatArray, IntArray
 from indices.estimate import Estimate
-from indices.projection.scenarios import GROUPS
+from indices.projection.draws import GROUPS
 
-ROWS = 128
+ROWS = 32
 
 _KEPT = np.bitwise_count(np.arange(ROWS)[:, None] & np.arange(1, GROUPS + 1)) % 2 == 0
 

@@ -5,7 +5,7 @@ What such a hedge still leaves is structural basis risk. The rest of its mismatc
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +37,13 @@ def on_home_index(outcomes: Outcomes) -> Callable[[Scenario], dict[str, FloatArr
     return read
 
 
+def only_chance_parts(outcomes: Outcomes, names: Iterable[str]) -> bool:
+    """Whether lifetimes are all that parts these series from the index, so that their smooth values need no pass."""
+    series = [outcomes.series[name] for name in names]
+    plain_covers = all(each.chance is not None and all(b.basis is None for b in each.payoff.books) for each in series)
+    return plain_covers and not outcomes.market.populations
+
+
 def foreign_terms(outcomes: Outcomes) -> str:
     """The options' terms, if what ``on_home_index`` reads can depend on them."""
     several = outcomes.market.central(outcomes.last_year).others
@@ -49,7 +56,7 @@ def resized(outcomes: Outcomes, values: Mapping[str, FloatArray]) -> dict[str, F
     found = dict(values)
     for name, paid in values.items():
         if outcomes.series[name].scale_error is not None and paid.var() > 0:
-            slope = np.cov(paid, outcomes.liability.values[: len(paid)])[0, 1] / paid.var(ddof=1)
+            slope = np.cov(paid, outcomes.liability.smooth_values[: len(paid)])[0, 1] / paid.var(ddof=1)
             found[name] = outcomes.series[name].best_estimate * (1 - slope) + paid * slope
     return found
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.basis.charts import plot_sizes, plot_split
-from hedging.basis.home_index import foreign_terms, on_home_index, resized
+from hedging.basis.home_index import foreign_terms, on_home_index, only_chance_parts, resized
 from hedging.basis.measures import (
     Held,
     Measure,
@@ -66,8 +66,11 @@ def _simulate(whole: Outcomes, size: int) -> dict[str, FloatArray]:
 
     if not on_books:
         raise InputError("These outcomes have no book. Pass book= to simulate.")
-    key = "parts", size, foreign_terms(whole)
-    expected = whole.read_once(key, lambda: whole.new_pass("Sources of risk", scenarios=size).collect(read))
+    if only_chance_parts(whole, on_books):
+        expected = {name: whole.series[name].smooth_values[:size, None] for name in on_books}
+    else:
+        key = "parts", size, foreign_terms(whole)
+        expected = whole.read_once(key, lambda: whole.new_pass("Sources of risk", scenarios=size).collect(read))
     found, foreign = {}, resized(whole, {name: each for name, each in expected.items() if name not in on_books})
     for name, outcome in whole.series.items():
         full = outcome.values[:size]

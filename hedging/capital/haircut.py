@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hedging.basis.home_index import foreign_terms, on_home_index, resized
+from hedging.basis.home_index import foreign_terms, on_home_index, only_chance_parts, resized
 from hedging.basis.split import PARTS, SPLIT_SCENARIOS, parts
 from hedging.capital.methods import Movement, Stress, covering, run_off
 from hedging.instruments.scenario import Scenario
@@ -146,6 +146,8 @@ def _on_population(whole: Outcomes) -> dict[str, FloatArray]:
     With them are those of any hedges on another population, had that moved like the book's.
     """
     central, own = whole.market.central(whole.last_year), [LIABILITY, *covering(whole, whole.hedges)]
+    if only_chance_parts(whole, own):
+        return {name: whole.series[name].smooth_values for name in own}
     series = {name: (whole.series[name].payoff, whole.series[name].discount) for name in own}
     frozen = {book: book.frozen(central) for payoff, _ in series.values() for book in payoff.books}
     at_home = on_home_index(whole)

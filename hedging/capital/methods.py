@@ -2,42 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from hedging.basis.measures import quantile_and_shortfall
 from hedging.book.lifetimes import COHORT, SPOUSE
 from hedging.capital.regulation import CONFIDENCE, LONGEVITY_SHOCK, MORTALITY_SHOCK, SIMPLIFIED_GROWTH
+from hedging.capital.tails import nearly_normal, recombined_tail, tail
 from hedging.dates import years_between
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
-from hedging.replicates import ROWS, Figure, Kept, estimate, halves, number, without_rounding
+from hedging.replicates import ROWS, Figure, Kept, estimate, halves, number, share_of, without_rounding
+from hedging.simulation.blocks import Draw
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray, to_q
+from indices.projection.draws import blocks, for_one_year
 from indices.projection.paths import Paths
-
-TAIL_LEVEL = 0.99
-"""Tail risk is the expected shortfall beyond this level, which for a normal risk is close to the 99.5% VaR."""
 
 
 @dataclass(frozen=True, eq=False)
 class Movement:
     """One series' present ``values`` by scenario, and the ``base`` that they are measured from, in rows.
 
-    Where the values rest on simulated terms, ``values_in`` gives them for a row and its scenarios.
+    Where the values rest on simulated terms, ``values_in`` gives them for a row and its scenarios. ``noise`` is the
+    part of them that comes from a book's own chance, and they are ``mixed`` if they have such a part that is not known.
+    ``weights`` gives those of a row's scenarios, if they are not equally likely.
     """
 
     values: FloatArray
     base: FloatArray | float
     values_in: Callable[[int, Kept], FloatArray] | None = None
     about: Mapping[str, Any] = field(default_factory=dict)
+    noise: Movement | None = None
+    mixed: bool = False
+    weights: Callable[[Kept], FloatArray] | None = None
 
     @classmethod
     def certain(cls, gain: FloatArray) -> Movement:
@@ -90,64 +95,93 @@ class Stress:
 
     def net_values(self, hedges: Iterable[str]) -> Iterator[FloatArray]:
         """The book less the hedges, in each row's scenarios."""
-        book, held = self.movements[LIABILITY], [self.movements[name] for name in sorted(hedges)]
+        return self._net(self.movements[LIABILITY], [self.movements[name] for name in sorted(hedges)])
+
+    def _net(self, book: Movement, hedges: Sequence[Movement]) -> Iterator[FloatArray]:
         for row, kept in enumerate(halves(self.scenarios)):
-            yield book.in_row(row, kept) - sum(hedge.in_row(row, kept) for hedge in held)
+            yield book.in_row(row, kept) - sum(hedge.in_row(row, kept) for hedge in hedges)
 
     def _tail(self, held: frozenset[str]) -> FloatArray:
         if held not in self._tails:
-            book, hedges = self.movements[LIABILITY], [self.movements[name] for name in sorted(held)]
-            found = np.zeros((2, ROWS))
-            if self.scenarios > 1:
-                found = np.array([_tail(net) for net in self.net_values(held)]).T
-            found[0] -= book.base - sum(hedge.base for hedge in hedges)
+            hedges = [self.movements[name] for name in sorted(held)]
+            if any(hedge.mixed for hedge in hedges):
+                # Its share of the book's plain tail, so that a hedge that never pays has no relief.
+                whole = self._measured([], plain=True)
+                found = self._measured(hedges, plain=True) * share_of(self._tail(frozenset()), whole, 1.0)
+            else:
+                found = self._measured(hedges)
             self._tails[held] = without_rounding(found, self.loss()[0]) if held else found
         return self._tails[held]
 
-
-def _tail(net: FloatArray) -> tuple[float, float]:
-    quantile, shortfall = quantile_and_shortfall(net, CONFIDENCE, TAIL_LEVEL)
-    return quantile, shortfall - float(net.mean())
+    def _measured(self, hedges: Sequence[Movement], plain: bool = False) -> FloatArray:
+        """The loss and the tail risk, in rows."""
+        book, found = self.movements[LIABILITY], np.zeros((2, ROWS))
+        if self.scenarios > 1:
+            nets = self._net(book, hedges)
+            weights = (book.weights and book.weights(kept) for kept in halves(self.scenarios))
+            noises = book.noise and self._net(book.noise, [hedge.noise for hedge in hedges if hedge.noise])
+            if noises and not plain and nearly_normal(first := next(noises)):
+                found = np.array(list(map(recombined_tail, nets, chain([first], noises), weights))).T
+            else:
+                found = np.array(list(map(tail, nets, weights))).T
+        found[0] -= book.base - sum(hedge.base for hedge in hedges)
+        return found
 
 
 _GRID = 50
-_STATE = "\0state"  # no hedge has this name
+_STATE, _WEIGHTS = "\0state", "\0weights"  # no hedge has these names
 _AGE_BANDS, _YEARS_AHEAD = 4, 15
 _TOP_AGE = 100
 
 
-def one_year_movements(outcomes: Outcomes, scenarios: int | None, inner_scenarios: int) -> Mapping[str, Movement]:
-    """Each series' value after one year: that year's payments and the rest on the refitted model, as of today."""
+def one_year_movements(
+    outcomes: Outcomes, scenarios: int | None, inner_scenarios: int, *, weighted: bool = True
+) -> Mapping[str, Movement]:
+    """Each series' value after one year: that year's payments and the rest on the refitted model, as of today.
+
+    If ``weighted``, the year's shocks are drawn wider than they are, and each scenario has a weight.
+    """
     outer = scenarios or outcomes.simulation.scenarios
-    inner = min(inner_scenarios, outer)
-    return outcomes.shared(("one year", outer, inner), lambda whole: _movements(whole, outer, inner))
+    sizes = outer, min(inner_scenarios, outer), weighted
+    return outcomes.shared(("one year", *sizes), lambda whole: _movements(whole, *sizes))
 
 
-def _movements(whole: Outcomes, outer: int, inner: int) -> dict[str, Movement]:
+def _movements(whole: Outcomes, outer: int, inner: int, weighted: bool) -> dict[str, Movement]:
     scenarios, year, last_year = whole.market.scenarios, whole.market.first_year, whole.last_year
     options = [name for name, each in whole.series.items() if each.payoff.option]
-    linear = whole.readers(whole.series.keys() - options)
 
     def central(size: int, seed: np.random.SeedSequence) -> Paths:
         return scenarios.revised(year, size, seed).central(last_year)
 
-    refits = whole.new_pass("One-year refits", central, outer)
-    found = whole.read_once(
-        ("one year", outer), lambda: refits.collect(lambda block: {_STATE: _state(block), **linear(block)})
-    ).copy()
-    states = found.pop(_STATE)
-    movements = {name: Movement.of(whole.series[name], values) for name, values in found.items()}
-    if options:
-        # The first scenarios are continued twice: centrally, and along one random path.
-        last_year = max(year, *(whole.series[name].payoff.last_year for name in options))
-        draws = (
-            lambda size, seed: scenarios.revised(year, size, seed).central(last_year),
-            lambda size, seed: scenarios.revised(year, size, seed).simulate(last_year, seed),
+    def with_state(label: str, draw: Draw, size: int, names: Iterable[str]) -> dict[str, FloatArray]:
+        read = whole.readers(names)
+        return whole.new_pass(label, draw, size).collect(lambda block: {_STATE: _state(block), **read(block)})
+
+    def refitted() -> dict[str, FloatArray]:
+        draw: Draw = (lambda size, seed: central(size, for_one_year(seed, year))) if weighted else central
+        found = with_state("One-year refits", draw, outer, whole.series.keys() - options)
+        each = (for_one_year(seed, year).weights[:size] for size, seed in blocks(outer, whole.simulation.seed))
+        return found | {_WEIGHTS: np.concatenate(list(each)) if weighted else np.ones(outer)}
+
+    def continued() -> tuple[dict[str, FloatArray], dict[str, FloatArray]]:
+        """A few scenarios, each continued twice: centrally, and along one random path."""
+        label, end = "Options after one year", max(year, *(whole.series[name].payoff.last_year for name in options))
+        onward = whole.new_pass(
+            label, lambda size, seed: scenarios.revised(year, size, seed).simulate(end, seed), inner
         )
-        passes, read = [whole.new_pass("Options after one year", draw, inner) for draw in draws], whole.readers(options)
-        seen = whole.read_once(("options after one year", inner), lambda: [each.collect(read) for each in passes])
-        movements |= {name: _option(whole.series[name], states, seen[0][name], seen[1][name]) for name in options}
-    return movements
+        return with_state(label, central, inner, options), onward.collect(whole.readers(options))
+
+    found = whole.read_once(("one year", outer, weighted), refitted).copy()
+    states, weights = found.pop(_STATE), found.pop(_WEIGHTS)
+    movements = {name: Movement.of(whole.series[name], values) for name, values in found.items()}
+    for name in options:
+        known, random = whole.read_once(("options after one year", inner), continued)
+        movements[name] = _option(whole.series[name], states, weights, known[_STATE], known[name], random[name])
+
+    def with_weights(name: str) -> Movement:
+        return replace(movements[name], weights=lambda kept: weights[whole.series[name].among(kept)])
+
+    return {name: with_weights(name) for name in movements} if weighted else movements
 
 
 def _state(scenario: Scenario) -> FloatArray:
@@ -165,18 +199,20 @@ def _state_of(paths: Paths, year: int) -> FloatArray:
     return np.hstack([band.mean(axis=2) for each in logs for band in np.array_split(each, _AGE_BANDS, axis=2)])
 
 
-def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: FloatArray) -> Movement:
-    """An option's value in each state, from a regression of what it observes and the scatter around that.
+def _option(
+    outcome: Outcome, states: FloatArray, weights: FloatArray, few: FloatArray, central: FloatArray, random: FloatArray
+) -> Movement:
+    """An option's value in each state, from a regression of what it observes in a ``few``, and its scatter.
 
     The central continuation has no noise, so a few hundred scenarios fix the regression. Averaging the payoff itself
     over the scatter keeps the value within the payoff's bounds, which a polynomial would leave in the tail.
     """
     inner = len(central)
-    design = np.column_stack([np.ones(len(state)), state - state.mean(axis=0)])
-    expected = design @ np.linalg.lstsq(design[:inner], central, rcond=1e-9)[0]
+    design = np.column_stack([np.ones(inner + len(states)), np.vstack([few, states]) - few.mean(axis=0)])
+    fitted, expected = np.split(design @ np.linalg.lstsq(design[:inner], central, rcond=1e-9)[0], [inner])
     spread = central.var(axis=0).sum()
-    explained = 1 - (central - expected[:inner]).var(axis=0).sum() / spread if spread > 0 else 1.0
-    scatters = random - expected[:inner]
+    explained = 1 - (central - fitted).var(axis=0).sum() / spread if spread > 0 else 1.0
+    scatters = random - fitted
 
     values = outcome.mean_value(expected, scatters)
     # A row has its own scatter and perhaps its own strikes. What they change is smooth, so a few states show it.
@@ -193,7 +229,8 @@ def _option(outcome: Outcome, state: FloatArray, central: FloatArray, random: Fl
         return np.asarray((values[kept] + np.interp(axis[kept], axis[grid], moves[row])) * outcome.resized[row])
 
     today = best_estimate_rows(outcome)
-    year_end = np.array([values_in(row, kept).mean() for row, kept in enumerate(halves(len(values)))])
+    rows = enumerate(halves(len(values)))
+    year_end = np.array([np.average(values_in(row, kept), weights=weights[outcome.among(kept)]) for row, kept in rows])
     about = {"inner_scenarios": inner, "r_squared": float(explained), "mean_change": estimate(year_end - today)}
     # The refit moves the trend, so year-end values spread more than today's scenarios imply. That gain is no relief.
     return Movement(values, np.maximum(today, year_end), values_in, about)
@@ -222,8 +259,12 @@ def measure(outcomes: Outcomes, method: CapitalMethod, one_year_scenarios: int |
 
 
 def run_off(outcomes: Outcomes) -> Stress:
-    series = outcomes.series.items()
-    return Stress({name: Movement(each.values, best_estimate_rows(each), each.values_in) for name, each in series})
+    def movement(each: Outcome) -> Movement:
+        noise = None if each.chance is None else Movement.of(each, each.chance)
+        mixed = noise is None and bool(each.payoff.books)
+        return Movement(each.values, best_estimate_rows(each), each.values_in, noise=noise, mixed=mixed)
+
+    return Stress({name: movement(each) for name, each in outcomes.series.items()})
 
 
 def _on_path(outcomes: Outcomes) -> Stress:

@@ -82,9 +82,13 @@ def _own_changes(outcomes: Outcomes, size: int) -> Mapping[str, FloatArray]:
 
 
 def with_change(trend: Movement, outcome: Outcome, change: FloatArray) -> Movement:
-    resized, change = outcome.resized, np.resize(change, len(trend.values))
+    own = Movement.of(outcome, np.resize(change, len(trend.values)))
     return Movement(
-        trend.values + change, trend.base, lambda row, kept: trend.in_row(row, kept) + change[kept] * resized[row]
+        trend.values + own.values,
+        trend.base,
+        lambda row, kept: trend.in_row(row, kept) + own.in_row(row, kept),
+        noise=own,
+        weights=trend.weights,
     )
 
 

@@ -14,13 +14,14 @@ from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.bridge import Bridge, Solvency
 from hedging.capital.counterparty import ASSUMED, Counterparty, Kind, assign
 from hedging.capital.haircut import BasisRisk, Haircut
-from hedging.capital.methods import TAIL_LEVEL, CapitalMethod, Stress, covering, measure, simplification
+from hedging.capital.methods import CapitalMethod, Stress, covering, measure, simplification
 from hedging.capital.one_year_parts import one_year_var
 from hedging.capital.position import Position
 from hedging.capital.projection import CapitalProjection, Price, Trade
 from hedging.capital.regulation import CONFIDENCE, Regime, chosen_regime
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
+from hedging.capital.tails import TAIL_LEVEL
 from hedging.instruments.resolved import Term
 from hedging.replicates import ROWS, Figure, estimate, figure, without_rounding
 from hedging.simulation.outcomes import Combinations, Outcomes, positions
@@ -227,7 +228,7 @@ def capital_relief(
     held = positions(outcomes, combinations)
     for name, outcome in outcomes.hedges.items():
         values, party = outcome.values, writers[name]
-        if not np.isclose(quotes[name].floating_leg.value, values.mean(), rtol=1e-9, atol=1e-9 * values.std()):
+        if not np.isclose(quotes[name].floating_leg.value, outcome.mean.value, rtol=1e-9, atol=1e-9 * values.std()):
             raise InputError(f"The quote for '{name}' was not made from these outcomes. Pass quotes(outcomes, ...).")
         party.check_writes({each: bool(covering(outcomes, [each])) for each in writers if writers[each] is party})
     basis = BasisRisk(outcomes)

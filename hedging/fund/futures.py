@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_number, check_rate, unknown
-from indices.projection.paths import stream
+from indices.projection.draws import stream
 
 if TYPE_CHECKING:
     from indices.models.fit import Fit

@@ -234,6 +234,11 @@ class ResolvedContract:
         return self.observes[0].cover(not self.option) if len(self.observes) == 1 else None
 
     @property
+    def is_cover(self) -> bool:
+        """Whether it is linear in actual pensions, so that its mean needs no lifetimes."""
+        return self.covers is not None and not self.option
+
+    @property
     def books(self) -> list[Schedule]:
         return [book for each in self.observes for book in each.books]
 

@@ -27,8 +27,9 @@ from hedging.simulation.outcome import Outcome, one_pass
 from hedging.simulation.outcomes import Outcomes, pensions_of
 from indices.conventions import BoolArray
 from indices.errors import Code, InputError, within
+from indices.projection.draws import spawned
 from indices.projection.joint import Joint
-from indices.projection.paths import Paths, spawned
+from indices.projection.paths import Paths
 
 _OTHER_LIVES = 0x11FE
 

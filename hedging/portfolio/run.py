@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from hedging.capital.methods import TAIL_LEVEL, Movement, best_estimate_rows, one_year_movements
+from hedging.capital.methods import Movement, best_estimate_rows, one_year_movements
 from hedging.capital.one_year_parts import book_scenarios, central_pass, with_change, with_own_risks
 from hedging.capital.regulation import CONFIDENCE
 from hedging.capital.rules import CapitalRules
+from hedging.capital.tails import TAIL_LEVEL
 from hedging.deal.cautions import made_up_notes
 from hedging.deal.run import kept_warnings
 from hedging.deal.section import Inputs
@@ -122,7 +123,7 @@ def _value(position: Held) -> FloatArray:
 def _one_year(position: Held) -> Movement:
     """A position's value after a year of all its risks, from today's best estimate."""
     outcomes, outcome = position.outcomes, position.outcome
-    trend = one_year_movements(outcomes, None, CapitalRules.inner_scenarios)
+    trend = one_year_movements(outcomes, None, CapitalRules.inner_scenarios, weighted=False)
     moved = with_own_risks(outcomes, trend)[position.series]
     if (cover := position.cover) is not None:
         central = outcomes.market.central(cover.last_year)

@@ -18,7 +18,7 @@ from hedging.report.document import Chart, Money
 from hedging.report.privacy import showable
 from indices.charts.style import BLUE, GREY, PALETTE, Axes, chart, fan, legend, literal, new_figure
 from indices.conventions import FloatArray
-from indices.projection.scenarios import blocks as seeded_blocks
+from indices.projection.draws import blocks as seeded_blocks
 
 WIDTH, HALF_WIDTH = 9.0, 4.45
 _LONGEST_NAME = 24

@@ -15,10 +15,11 @@ from hedging.market import Market
 from hedging.simulation.workers import on_cluster, on_threads
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_whole
+from indices.projection.draws import BLOCK as BLOCK
+from indices.projection.draws import blocks
 from indices.projection.joint import Joint
 from indices.projection.paths import Paths
-from indices.projection.scenarios import BLOCK as BLOCK
-from indices.projection.scenarios import Scenarios, blocks
+from indices.projection.scenarios import Scenarios
 
 MIN_SCENARIOS, MAX_SCENARIOS = 20, 2_000_000
 

@@ -28,17 +28,21 @@ class Moments:
     sd: FloatArray
 
     @staticmethod
-    def sums(deviations: FloatArray) -> FloatArray:
-        """The count, the sum and the sum of squares, by group and date. Those of several blocks can be added."""
+    def sums(deviations: FloatArray, smooth: FloatArray | None = None) -> FloatArray:
+        """The count, the sum, the sum of squares and the sum that gives the mean, by group and date.
+
+        Those of several blocks can be added. ``smooth`` deviations have the same mean, with less noise.
+        """
         total = group_sums(deviations)
         count = np.broadcast_to(group_sums(np.ones(len(deviations)))[:, None], total.shape)
-        return np.stack([count, total, group_sums(deviations * deviations)], axis=1)
+        for_mean = total if smooth is None else group_sums(smooth)
+        return np.stack([count, total, group_sums(deviations * deviations), for_mean], axis=1)
 
     @classmethod
     def of(cls, sums: FloatArray) -> Moments:
-        count, total, squares = row_sums(sums).transpose(1, 0, 2)
+        count, total, squares, for_mean = row_sums(sums).transpose(1, 0, 2)
         # Rounding can leave a certain payment a variance just below zero.
-        return cls(total / count, np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)))
+        return cls(for_mean / count, np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)))
 
     def scaled(self, factor: float) -> Moments:
         return Moments(self.mean * factor, self.sd * abs(factor))
@@ -78,6 +82,17 @@ class Outcome:
     """The error of an optimal size."""
     warnings: Sequence[Note] = ()
     """Those that setting its terms raised."""
+    chances: FloatArray | None = None
+    """For cover of actual pensions, what lifetimes add to the values: on the curve, and last on the basic one."""
+
+    @property
+    def chance(self) -> FloatArray | None:
+        return None if self.chances is None else self.chances[0]
+
+    @property
+    def smooth_values(self) -> FloatArray:
+        """The values without chance, where that can be told apart."""
+        return self.values if self.chance is None else self.values - self.chance
 
     @property
     def underlying(self) -> FloatArray | None:
@@ -103,7 +118,7 @@ class Outcome:
 
     @property
     def mean(self) -> Estimate:
-        return Estimate(float(self.values.mean()), estimate(self.expected @ self.discount * self.resized).se)
+        return estimate(self.expected @ self.discount * self.resized)
 
     @property
     def sd(self) -> Estimate:
@@ -171,11 +186,16 @@ class Outcome:
             central=self.central * factor,
             values=self.values * factor,
             basic_values=self.basic_values * factor,
+            chances=None if self.chances is None else self.chances * factor,
             moments=self.moments.scaled(factor),
             resized=sizes / factor,
             restruck=self.restruck and [each.scaled(each.scale * factor) for each in self.restruck],
             scale_error=estimate(sizes).se,
         )
+
+    def on_basic_curve(self, discount: FloatArray) -> Outcome:
+        chances = None if self.chances is None else self.chances[-1:]
+        return replace(self, discount=discount, values=self.basic_values, chances=chances)
 
     def on_terms_of(self, other: Outcome) -> Outcome:
         """This outcome of the ``other``'s payoff on further scenarios, with the error of the terms that were set."""
@@ -230,13 +250,17 @@ def one_pass(
     # A single observed number is kept for every scenario, so that strikes can be set from its distribution.
     centres = {name: payoffs[name].leg(seen)[0] for name, seen in observed.items() if seen.shape[1] > 1}
 
-    def reduced(name: str, leg: FloatArray, centre: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return np.array([leg @ discount for discount in discounts[name]]), Moments.sums(leg - centre)
+    def reduced(name: str, seen: FloatArray, scenario: Scenario) -> tuple[FloatArray, FloatArray]:
+        """The present values, then any without lifetimes; and the sums of the payments."""
+        payoff = payoffs[name]
+        legs = [payoff.leg(seen), *([payoff.leg_in(scenario.without_chance())] if chance and payoff.is_cover else [])]
+        present = np.array([[leg @ discount for discount in discounts[name]] for leg in legs])
+        return present, Moments.sums(*(leg - centres[name] for leg in legs))
 
     def reduce(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
         scenario = scenario if chance else scenario.without_chance()
         seen = {name: payoff.observed(scenario) for name, payoff in payoffs.items()}
-        legs = {name: reduced(name, payoffs[name].leg(seen[name]), centre) for name, centre in centres.items()}
+        legs = {name: reduced(name, seen[name], scenario) for name in centres}
         return {name: each for name, each in seen.items() if name not in centres or payoffs[name].option}, legs
 
     samples: dict[str, list[FloatArray]] = {name: [] for name in payoffs}
@@ -257,8 +281,9 @@ def one_pass(
         if name not in centres:
             assert sample is not None
             return _of_one_number(payoff, own, observed[name][0], sample)
-        present, moments = np.hstack(values[name]), Moments.of(sums[name])
-        return Outcome(payoff, own[0], centres[name], present[0], moments, present[-1], observed[name][0], sample)
+        (present, *smooth), moments = np.concatenate(values[name], axis=2), Moments.of(sums[name])
+        found = Outcome(payoff, own[0], centres[name], present[0], moments, present[-1], observed[name][0], sample)
+        return replace(found, chances=present - smooth[0]) if smooth else found
 
     return {name: outcome(name, payoff) for name, payoff in payoffs.items()}
 

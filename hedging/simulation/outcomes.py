@@ -19,8 +19,8 @@ from hedging.instruments.observations import Pensions
 from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario, Shock
 from hedging.market import Market
-from hedging.replicates import ROWS, estimate
-from hedging.simulation.blocks import Draw, Pass, Simulation, as_far_as_read, simulating
+from hedging.replicates import ROWS, estimate, halves
+from hedging.simulation.blocks import BLOCK, Draw, Pass, Simulation, as_far_as_read, simulating
 from hedging.simulation.outcome import Outcome, one_pass, replayed
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_kind, listening, remembered, unknown
@@ -30,6 +30,8 @@ from indices.results import Result
 
 LIABILITY = ""
 """The book's name among the series. No hedge may have it."""
+
+_FEWEST_BLOCKS = 8
 
 _T = TypeVar("_T")
 
@@ -128,15 +130,23 @@ class Outcomes(Result):
     def means_under(self, scenarios: Scenarios, label: str, key: Hashable = None) -> dict[str, FloatArray]:
         """Each hedge's mean payments on other scenarios, shaped like ``Outcome.expected``.
 
-        A ``key`` that stands for the scenarios lets the pass be kept, as in ``read_once``.
+        A ``key`` that stands for the scenarios lets the pass be kept, as in ``read_once``. A hedge whose mean the
+        balanced shocks make precise needs only the first quarter of a large simulation.
         """
-        payoffs = {name: _for_its_mean(outcome.payoff) for name, outcome in self.hedges.items()}
-        read = partial(one_pass, payoffs, self.market, scenarios, self.simulation, label)
-        found = read() if key is None else self.read_once(("means", key), read)
-        return {
-            name: replayed(found[name], payoff, self.market).on_terms_of(self.series[name]).expected
-            for name, payoff in payoffs.items()
-        }
+
+        def means(names: Sequence[str], size: int) -> dict[str, FloatArray]:
+            payoffs = {name: _for_its_mean(self.series[name].payoff) for name in names}
+            read = partial(one_pass, payoffs, self.market, scenarios, replace(self.simulation, scenarios=size), label)
+            found = read() if key is None else self.read_once(("means", key, size, *names), read)
+            return {
+                name: _mean_of(replayed(found[name], payoffs[name], self.market), self.series[name]) for name in names
+            }
+
+        size = self.simulation.scenarios
+        few = self.market.sample_size(min(size, BLOCK * max(_FEWEST_BLOCKS, size // (4 * BLOCK))))
+        slow = [name for name, outcome in self.hedges.items() if few == size or not _balances(outcome)]
+        quick = {} if len(slow) == len(self.hedges) else means(list(self.hedges), few)
+        return quick | (means(slow, size) if slow else {})
 
     def legs(self, scenario: Scenario) -> dict[str, FloatArray]:
         """Each series' floating leg in any scenarios, by scenario and date."""
@@ -174,10 +184,7 @@ class Outcomes(Result):
         if self.market.curve.basic is self.market.curve:
             return self
         market = self.market.on_curve(self.market.curve.basic)
-        series = {
-            name: replace(each, discount=market.discount(each.payoff.dates), values=each.basic_values)
-            for name, each in self.series.items()
-        }
+        series = {name: each.on_basic_curve(market.discount(each.payoff.dates)) for name, each in self.series.items()}
         basic = Outcomes(market, self.book, self.simulation, series)
         if self._whole is None:
             object.__setattr__(basic, "_read", self.read_once("on the basic curve", dict))
@@ -274,8 +281,22 @@ def pensions_of(schedule: Schedule) -> ResolvedContract:
 
 
 def _for_its_mean(payoff: ResolvedContract) -> ResolvedContract:
-    """Cover of actual pensions is linear in them, so its mean needs no lifetimes, which cost time and add noise."""
-    return payoff if payoff.covers is None or payoff.option else payoff.seen_through(Scenario.without_chance)
+    """Lifetimes cost time and add noise."""
+    return payoff.seen_through(Scenario.without_chance) if payoff.is_cover else payoff
+
+
+def _balances(outcome: Outcome) -> bool:
+    """Whether its mean has under a third of the error that independent scenarios would leave."""
+    error = estimate(outcome.expected @ outcome.discount).se
+    return bool(3 * error < outcome.values.std() / np.sqrt(len(outcome.values)))
+
+
+def _mean_of(other: Outcome, own: Outcome) -> FloatArray:
+    """The mean payments on ``other`` scenarios. If those are fewer, an option's ``own`` ones correct for that."""
+    mean, size = other.on_terms_of(own).expected, len(other.values)
+    if size == len(own.values) or not own.payoff.option or own.sample is None or len(own.sample) < len(own.values):
+        return mean
+    return np.asarray(np.clip(mean + own.expected - own.mean_leg(own.sample[:size]), *own.bounds))
 
 
 def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> FloatArray:
@@ -287,7 +308,11 @@ def _optimal_scale(name: str, hedge: Outcome, liability: Outcome) -> FloatArray:
 
     if not hedge.values.std() > 1e-12 * abs(hedge.values.mean()):
         raise InputError(f"Hedge '{name}' pays the same in every scenario, so no size is optimal. Change its terms.")
-    sizes = np.array(list(map(slope, hedge.value_rows(), liability.value_rows())))
+    # Lifetimes move no index, so for an index hedge they would add only noise.
+    owed = liability.values if hedge.payoff.books else liability.smooth_values
+    sizes = np.array(
+        [slope(paid, owed[kept]) for paid, kept in zip(hedge.value_rows(), halves(len(owed)), strict=True)]
+    )
     if not sizes[0]:
         raise InputError(f"The book's payments are certain, so no size of hedge '{name}' is optimal. Give an amount.")
     if sizes[0] < 0:

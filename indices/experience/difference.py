@@ -15,6 +15,7 @@ from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import InputError, check_number, choice
 from indices.experience.experience import Experience
 from indices.experience.process import Draws, Process, freeze
+from indices.projection.draws import normals, stream
 from indices.projection.paths import Paths
 
 PRIOR_SD = 0.15
@@ -126,24 +127,24 @@ class Difference:
         """As ``BookBasis.force``. Streams without a sex in their name give both sexes the same draws."""
         years = range(paths.first_year, paths.last_year + 1)
         shocks = errors = variant = trend = None
-        if (population or level) and (rng := paths.rng("book volatility")):
-            variant = rng.random(paths.size)
-        if population and (rng := paths.rng("book trend")):
-            trend = rng.standard_normal(paths.size)
-        if population and (rng := paths.rng("book drift")):
+        seed, size = paths.seed, paths.size
+        if seed is not None and (population or level):
+            variant = stream(seed, "book volatility").random(size)
+        if seed is not None and population:
+            trend = normals(seed, "book trend", (size, 1))[:, 0]
             last = years[-1] if known_through is None else min(known_through, years[-1])
             origin = self.process.origin(years[0])
             # Years come first, so that a year's draws do not depend on how many follow.
             known = 0 if known_through is not None and known_through < origin else max(last - origin, 0) + 1
-            shocks = rng.standard_normal((known, paths.size, 2))
+            shocks = normals(seed, "book drift", (known, size, 2))
         multiple, by_age = np.full((1, 1, 1), self.level.multiple), self.by_age[None]
-        if level and (shared := paths.rng("book level")) and (own := paths.rng(f"book level {sex}")):
-            errors = shared.standard_normal((paths.size, 5))
+        if seed is not None and level:
+            errors, own = normals(seed, "book level", (size, 5)), normals(seed, f"book level {sex}", (size, 1))
             # The prior's error is common to the sexes; the sampling error of their deaths is not.
             weight = self.level.weight
-            error = np.sqrt(1 - weight) * errors[:, 4] + np.sqrt(weight) * own.standard_normal(paths.size)
+            error = np.sqrt(1 - weight) * errors[:, 4] + np.sqrt(weight) * own[:, 0]
             multiple = multiple * np.exp(self.level.sd * error)[:, None, None]
-            by_age = by_age + self._age_errors(own, paths.size)
+            by_age = by_age + self._age_errors(seed, sex, size)
         indices = self.process.values(years, Draws(variant, trend, shocks, errors))
         return self._applied(paths.force[sex], paths.first_age, indices, by_age, multiple)
 
@@ -168,10 +169,10 @@ class Difference:
             found += np.where(below < np.array(levels)[:, None], step, -step)
         return self.overall(self.process.central(years)) * np.exp(found)
 
-    def _age_errors(self, rng: np.random.Generator, size: int) -> FloatArray | float:
+    def _age_errors(self, seed: np.random.SeedSequence, sex: Sex, size: int) -> FloatArray | float:
         if self.by_age_sd is None:
             return 0.0
-        errors = rng.standard_normal((size, len(self.by_age))) * self.by_age_sd
+        errors = normals(seed, f"book ages {sex}", (size, len(self.by_age))) * self.by_age_sd
         # Their weighted mean is already in the error of the process.
         return np.asarray(errors - (errors @ self.shares)[:, None])
 

@@ -15,8 +15,9 @@ from indices.models.cbd import M6
 from indices.models.fit import Fit, SexFit
 from indices.models.likelihood import Method
 from indices.models.structure import Grid, Parameters
+from indices.projection.draws import stream
 from indices.projection.forecast import CohortSeries, ForecastState, cohort_series, period_series
-from indices.projection.paths import Paths, stream
+from indices.projection.paths import Paths
 from indices.projection.series import RANDOM_WALK, Series, fit_arima
 
 _BOOTSTRAP_SEED = 0

@@ -15,8 +15,8 @@ from indices.errors import InputError
 from indices.models.fit import Model
 from indices.models.likelihood import Link
 from indices.models.structure import Grid, Parameters
+from indices.projection.draws import normals
 from indices.projection.outside import Closure
-from indices.projection.paths import normals
 from indices.projection.series import HORIZON, RANDOM_WALK, Dynamics, Series, fit_ar1
 
 _RECENT_COHORTS = 10

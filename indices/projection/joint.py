@@ -14,7 +14,8 @@ import pandas as pd
 
 from indices.conventions import FloatArray
 from indices.errors import InputError, within
-from indices.projection.paths import CoupledSeed, Paths, Source, spawned
+from indices.projection.draws import CoupledSeed, Source, spawned
+from indices.projection.paths import Paths
 from indices.projection.scenarios import Listing, Revisions, Scenarios
 
 _FEWEST_YEARS = 10

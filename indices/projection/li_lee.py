@@ -17,7 +17,8 @@ from indices.files.sources import FilePath, source_name
 from indices.models.li_lee.model import LiLeeFit
 from indices.models.li_lee.terms import LiLeeParameters
 from indices.models.li_lee.workbook import read_parameters
-from indices.projection.paths import Paths, Sampling, as_seed, normals, spawned
+from indices.projection.draws import as_seed, normals, spawned
+from indices.projection.paths import Paths, Sampling
 from indices.projection.plausibility import implausible
 from indices.projection.projection import JumpOff, Projection
 from indices.projection.scenarios import Revisions, Scenarios

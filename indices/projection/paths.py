@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,6 +11,7 @@ import pandas as pd
 from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, check_whole, choice, unknown
+from indices.projection.draws import normals, stream
 
 _SERIES_FROM = 30.0
 
@@ -61,11 +60,15 @@ class Sampling:
 
     def observe(self, sex: Sex, force: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Crude rates around ``force``, by scenario and age."""
+        return self.scattered(sex, force, lambda _, shape: rng.standard_normal(shape))
+
+    def scattered(self, sex: Sex, force: FloatArray, draw: Callable[[str, tuple[int, ...]], FloatArray]) -> FloatArray:
+        """The same, from a source of standard normals that takes a suffix for their name, and their shape."""
         young = len(self.observed.ages) - len(self.history.ages)
-        noise = rng.standard_normal((len(force), force.shape[1] - young))
+        noise = draw("", (len(force), force.shape[1] - young))
         if young:
-            # Drawn last and from the oldest down, so that no age's noise depends on how far the ages are extended.
-            noise = np.hstack([rng.standard_normal((young, len(force)))[::-1].T, noise])
+            # From the oldest down, so that no age's noise depends on how far the ages are extended.
+            noise = np.hstack([draw(" young", (young, len(force), 1))[::-1, :, 0].T, noise])
         exposures = self.exposures(sex)
         if exposures is not None:
             return poisson_quantile(force * exposures, noise) / exposures
@@ -99,66 +102,6 @@ def _summed_quantile(mean: FloatArray, normal: FloatArray) -> FloatArray:
         count += 1
         term *= mean / count
     return counts
-
-
-def as_seed(seed: np.random.SeedSequence | int) -> np.random.SeedSequence:
-    return seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(check_whole("seed", seed, 0))
-
-
-def stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
-    """A block's random numbers for one purpose. They do not depend on what else is drawn, or in which order."""
-    key = (*seed.spawn_key, zlib.crc32(name.encode()))
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed.entropy, spawn_key=key)))
-
-
-Source: TypeAlias = tuple[np.random.SeedSequence, FloatArray, int]
-"""An independent seed, the loadings on its shocks, and how many years earlier it starts."""
-
-
-class CoupledSeed(np.random.SeedSequence):
-    """The seed of a further population. ``sources`` make its correlated shocks, by their name; its own is the last.
-
-    The first source of the period shocks is the main population's.
-    """
-
-    def __init__(self, own: np.random.SeedSequence, sources: Mapping[str, Sequence[Source]]) -> None:
-        super().__init__(own.entropy, spawn_key=own.spawn_key)
-        self.sources = sources
-
-
-def spawned(seed: np.random.SeedSequence, key: int) -> np.random.SeedSequence:
-    """A seed whose random numbers are independent of its parent's."""
-    child = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, key))
-    if not isinstance(seed, CoupledSeed):
-        return child
-    sources = {name: [(spawned(part, key), on, lag) for part, on, lag in own] for name, own in seed.sources.items()}
-    return CoupledSeed(child, sources)
-
-
-def normals(seed: np.random.SeedSequence, name: str, shape: tuple[int, ...]) -> FloatArray:
-    """Standard normal draws by year (unless for a drift), scenario and index."""
-    if not (isinstance(seed, CoupledSeed) and (sources := seed.sources.get(name.removesuffix(" drift")))):
-        return stream(seed, name).standard_normal(shape)
-    total, draw = np.zeros(shape), np.random.Generator.standard_normal
-    for part, loadings, lag in sources:
-        total += _lagged(part, name, draw, (*shape[:-1], len(loadings)), lag if len(shape) == 3 else 0) @ loadings
-    return total
-
-
-def worldwide(seed: np.random.SeedSequence, name: str, draw: Callable[..., Any], shape: tuple[int, ...]) -> FloatArray:
-    """Draws by year first, which are the same for every population in a calendar year."""
-    part, _, lag = seed.sources["period"][0] if isinstance(seed, CoupledSeed) else (seed, None, 0)
-    return _lagged(part, name, draw, shape, lag)
-
-
-def _lagged(
-    seed: np.random.SeedSequence, name: str, draw: Callable[..., Any], shape: tuple[int, ...], lag: int
-) -> FloatArray:
-    drawn: FloatArray = draw(stream(seed, name), (max(shape[0] + lag, 0), *shape[1:]))[max(lag, 0) :]
-    if lag >= 0:
-        return drawn
-    # A year that the other population has already observed has no shock of its own to share.
-    return np.concatenate([draw(stream(seed, f"{name} before"), (-lag, *shape[1:])), drawn])[: shape[0]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -291,9 +234,11 @@ class Paths:
         if not self.first_year <= year <= self.last_year:
             raise InputError(f"The scenarios cover {self.first_year}-{self.last_year}; {year} is outside them.")
         force = self.force[sex][:, year - self.first_year, : self.top_age - self.first_age + 1]
-        noisy = self.noisy_through is None or year <= self.noisy_through
-        rng = self.rng(f"crude {sex} {year - self.postdated}") if noisy else None
-        return force if rng is None or self.sampling is None else self.sampling.observe(sex, force, rng)
+        seed = self.seed if self.noisy_through is None or year <= self.noisy_through else None
+        if seed is None or self.sampling is None:
+            return force
+        name = f"crude {sex} {year - self.postdated}"
+        return self.sampling.scattered(sex, force, lambda suffix, shape: normals(seed, name + suffix, shape))
 
     def with_q_scaled(self, factor: FloatArray) -> Paths:
         """These paths with q times ``factor``, which is by scenario and year. One path may meet many factors."""

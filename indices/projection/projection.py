@@ -19,10 +19,11 @@ from indices.errors import Code, InputError, check_number, check_whole, choice
 from indices.models.fit import Fit
 from indices.models.improvements import Improvements, split_improvements
 from indices.projection.convergence import CONVERGENCE_YEARS, Convergence
+from indices.projection.draws import as_seed, spawned, stream
 from indices.projection.estimation import Estimator
 from indices.projection.forecast import CohortSeries, ForecastState, Shocks
 from indices.projection.outside import NO_IMPROVEMENT_FROM, SLOPE_AGES, YoungAgeExtension
-from indices.projection.paths import Paths, Sampling, as_seed, spawned, stream
+from indices.projection.paths import Paths, Sampling
 from indices.projection.plausibility import contradiction, implausible, verdict
 from indices.projection.scenarios import Revisions, Scenarios
 from indices.results import Result

@@ -14,17 +14,6 @@ from indices.conventions import FloatArray, Sex
 from indices.errors import InputError
 from indices.projection.paths import Paths
 
-BLOCK = 250
-"""Scenarios in a block. It is fixed, because each block has its own seed, whose first spawn key is its number."""
-GROUPS = 125
-"""Monte Carlo errors come from so many groups. It divides a block, so a scenario's group does not depend on that."""
-
-
-def blocks(scenarios: int, seed: int) -> list[tuple[int, np.random.SeedSequence]]:
-    """The size and the seed of each block of a simulation."""
-    starts = range(0, scenarios, BLOCK)
-    return [(min(BLOCK, scenarios - at), np.random.SeedSequence(seed, spawn_key=(at // BLOCK,))) for at in starts]
-
 
 @dataclass(frozen=True)
 class Listing:

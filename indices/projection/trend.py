@@ -17,8 +17,9 @@ from indices.models.trend.readings import cell_precision, errors_of
 from indices.models.trend.settings import Settings
 from indices.models.trend.system import SHARES, blocks
 from indices.projection.convergence import FULL_RATE_TO
+from indices.projection.draws import normals, spawned, worldwide
 from indices.projection.outside import NO_IMPROVEMENT_FROM, Closure
-from indices.projection.paths import Paths, Sampling, normals, spawned, worldwide
+from indices.projection.paths import Paths, Sampling
 from indices.projection.plausibility import implausible
 from indices.projection.projection import JumpOff, Projection
 from indices.projection.scenarios import Revisions

@@ -12,10 +12,11 @@ from indices.files.format import FileFormat
 from indices.files.grids import checked_format
 from indices.files.sources import FilePath
 from indices.graduation.kannisto import KANNISTO_AGES
-from indices.projection.paths import Paths, as_seed
+from indices.projection.draws import BLOCK, GROUPS, as_seed
+from indices.projection.paths import Paths
 from indices.projection.scenario_file.rows import CENTRAL, YEARS, Rows
 from indices.projection.scenario_file.store import Store
-from indices.projection.scenarios import BLOCK, GROUPS, Listing, Scenarios
+from indices.projection.scenarios import Listing, Scenarios
 
 FEWEST = 20
 _LATER = ("refuse", "hold")

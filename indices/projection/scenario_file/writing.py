@@ -12,9 +12,10 @@ from indices.conventions import to_q
 from indices.errors import InputError, check_kind, check_whole
 from indices.files.chunks import write_chunks
 from indices.files.sources import FilePath
+from indices.projection.draws import blocks
 from indices.projection.paths import Paths
 from indices.projection.scenario_file.rows import CENTRAL
-from indices.projection.scenarios import Scenarios, blocks
+from indices.projection.scenarios import Scenarios
 
 _AT_ONCE = 50
 

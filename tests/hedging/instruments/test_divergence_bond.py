@@ -12,7 +12,7 @@ import pytest
 import hedging as hg
 import indices as ix
 from hedging.settlement import Actuals, InForce, settle
-from indices.projection.scenarios import blocks
+from indices.projection.draws import blocks
 
 TERMS = {"sex": "male", "ages": (75, 85), "other_ages": (55, 65), "other_population": "us", "last_year": 2010}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import indices as ix
+from indices.projection.draws import normals
 from indices.projection.joint import Joint
-from indices.projection.paths import normals
 
 SEED = np.random.SeedSequence(3)
 

@@ -10,8 +10,8 @@ import hedging as hg
 import indices as ix
 from hedging.replicates import estimate, mean_rows
 from indices.projection import WithHistory, write_scenarios
+from indices.projection.draws import blocks
 from indices.projection.joint import Joint
-from indices.projection.scenarios import blocks
 
 COUNT, YEARS, AGES = 40, range(2020, 2024), range(100, 112)
 
