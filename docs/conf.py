@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from pathlib import Path
 from types import ModuleType
 
 from docutils import nodes
@@ -25,6 +26,8 @@ html_title = f"{project} {release}"
 html_show_copyright = False
 html_math_renderer = "mathml"
 
+_INTERNAL = Path(__file__).with_name("internal-methods.txt").read_text(encoding="utf-8").splitlines()
+
 
 def _reference(package: ModuleType) -> str:
     """Every public name of a package, under the folder that holds it."""
@@ -45,8 +48,10 @@ def _generate(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += "\n" + _reference(hedging) + "\n" + _reference(indices)
 
 
-def _skip_defaults(app: Sphinx, kind: str, name: str, member: object, skip: bool, options: object) -> bool | None:
-    """A field whose default is NumPy's function would be listed with NumPy's docstring."""
+def _skip(app: Sphinx, kind: str, name: str, member: object, skip: bool, options: object) -> bool | None:
+    """Leave out internal methods, and a field whose default is NumPy's function and so has NumPy's docstring."""
+    if getattr(member, "__qualname__", None) in _INTERNAL:
+        return True
     return True if str(getattr(member, "__module__", "")).startswith("numpy") else None
 
 
@@ -62,6 +67,6 @@ def _block_math(writer: HTML5Translator, node: nodes.math_block) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _generate)
-    app.connect("autodoc-skip-member", _skip_defaults)
+    app.connect("autodoc-skip-member", _skip)
     # Browsers typeset MathML themselves, where MathJax would be fetched from the network.
     app.add_html_math_renderer("mathml", (_inline_math, None), (_block_math, None))

@@ -1,7 +1,9 @@
 """Writes deal-keys.md from the declarations that check a deal file: python docs/deal_keys.py"""
 
 import json
+import re
 from datetime import date
+from inspect import cleandoc
 from pathlib import Path
 from typing import Annotated, Literal, get_args, get_origin
 
@@ -12,8 +14,7 @@ from hedging.portfolio.file import PortfolioTables
 PAGE = Path(__file__).with_name("deal-keys.md")
 HEAD = """# The deal file's keys
 
-Every key, with its form and its default. [The deal file](deal-file.md) and
-[the portfolio file](portfolio.md) say what they mean.
+Every key of [a deal file](deal-file.md) and of [a portfolio file](portfolio.md). Rates are decimals, never percent.
 `docs/deal_keys.py` writes this page from the code.
 """
 WORDS = {float: "number", int: "whole number", bool: "true or false", str: "text", date: "date"}
@@ -47,13 +48,23 @@ def default(field):
     return "" if field.default_factory or field.default in (None, [], {}) else f"`{json.dumps(field.default)}`"
 
 
+def meanings(table):
+    """By key, the text under ``Args`` or ``Attributes`` in the docstrings of a table and its bases. The last wins."""
+    docs = "\n\n".join(cleandoc(base.__doc__ or "") for base in reversed(table.__mro__) if issubclass(base, Section))
+    entries = "".join(re.findall(r"^(?:Args|Attributes):\n((?: {4}.*\n)+)", docs + "\n", re.MULTILINE))
+    found = re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", entries, re.MULTILINE)
+    return {key: " ".join(text.split()).replace("``", "`") for key, text in found}
+
+
 def page():
     tables, lines, done = {DealTables: None, PortfolioTables: None}, [HEAD], 0
     while done < len(tables):
         table, done = list(tables)[done], done + 1
-        lines += [f"## {title(table)}\n", "| key | form | default |", "|---|---|---|"]
+        lines += [f"## {title(table)}\n", "| key | form | default | meaning |", "|---|---|---|---|"]
         for name, field in table.model_fields.items():
-            lines.append(f"| `{field.alias or name}` | {form(field.annotation, tables)} | {default(field)} |")
+            key = field.alias or name
+            cells = f"`{key}`", form(field.annotation, tables), default(field), meanings(table).get(key, "")
+            lines.append(f"| {' | '.join(cells)} |")
         lines.append("")
     return "\n".join(lines)
 

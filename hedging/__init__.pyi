@@ -37,11 +37,9 @@ from .instruments import BuyOut as BuyOut
 from .instruments import Contract as Contract
 from .instruments import DivergenceBond as DivergenceBond
 from .instruments import IndexRate as IndexRate
-from .instruments import IndexSurvival as IndexSurvival
 from .instruments import LongevitySwap as LongevitySwap
 from .instruments import Notional as Notional
 from .instruments import Payoff as Payoff
-from .instruments import Premium as Premium
 from .instruments import QForward as QForward
 from .instruments import Quantile as Quantile
 from .instruments import ResolvedContract as ResolvedContract

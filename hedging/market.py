@@ -27,9 +27,17 @@ from indices.tables.table import MortalityTable
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
-    """The market data of a valuation. ``mortality`` is a fitted model, projected by default rules, or any scenarios.
+    """The market data of a valuation.
 
-    ``populations`` are further ones by name, which books follow and contracts observe. All are simulated together.
+    Args:
+        valuation_date: The day to which all is discounted.
+        curve: The discount curve.
+        mortality: A fitted model, which is projected by the default rules, or any scenarios.
+        index: The rules by which the index is worked out.
+        populations: Further ones by name, which books follow and contracts observe. All are simulated together.
+
+    Raises:
+        InputError: If an argument is of the wrong kind, or a fit has not converged.
     """
 
     valuation_date: date
@@ -78,7 +86,14 @@ class Market:
         return first_year(self.valuation_date)[0]
 
     def discount(self, dates: Sequence[date]) -> FloatArray:
-        """Discount factors to the valuation date."""
+        """Discount factors to the valuation date.
+
+        Args:
+            dates: Days of payment.
+
+        Raises:
+            InputError: If one comes before the valuation date.
+        """
         return self.curve.discount(self.valuation_date, dates)
 
     def on_curve(self, curve: Curve) -> Market:
@@ -94,11 +109,22 @@ class Market:
         return moved
 
     def central(self, last_year: int) -> Paths:
-        """The central projection through a year."""
+        """The central projection through a year.
+
+        Args:
+            last_year: The last calendar year.
+        """
         return self.scenarios.central(last_year)
 
     def schedule(self, book: Book) -> Schedule:
-        """A book's payments as seen from this market. Contracts on one book share them, and so its lifetimes."""
+        """A book's payments as seen from this market. Contracts on one book share them, and so its lifetimes.
+
+        Args:
+            book: What ``read_book`` returns.
+
+        Raises:
+            InputError: If the mortality does not cover the book's sexes or ages.
+        """
         check_book(book)
         if book not in self._schedules:
             self._schedules[book] = self._build(book)
@@ -124,7 +150,14 @@ class Market:
         return next((book for book, own in self._schedules.items() if own is schedule), None)
 
     def best_estimate_pensions(self, book: Book) -> FloatArray:
-        """A book's expected pensions on the central projection, on each date of its schedule."""
+        """A book's expected pensions on the central projection, on each date of its schedule.
+
+        Args:
+            book: What ``read_book`` returns.
+
+        Raises:
+            InputError: If the mortality does not cover the book's sexes or ages.
+        """
         schedule = self.schedule(book)
         return schedule.expected_on(self.central(schedule.last_year))
 

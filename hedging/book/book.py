@@ -48,8 +48,14 @@ class ImprovementSource(StrEnum):
 class Band:
     """A multiple of mortality for some lives. Where bands overlap, they multiply.
 
-    ``ages`` are attained ages, both ends included, and also apply to spouses. ``pensions`` are a member's own
-    yearly pension, from the first amount to below the second.
+    Args:
+        multiple: The factor on the force of mortality: 0.9 for 10% lighter.
+        sex: "male" or "female"; by default both.
+        ages: The first and the last attained age. They also apply to spouses.
+        pensions: A member's own yearly pension, in money: from the first amount to below the second.
+
+    Raises:
+        InputError: If the multiple is out of range, a range is reversed, or both ages and pensions are given.
     """
 
     multiple: float
@@ -76,14 +82,41 @@ class Band:
 class Book(Result):
     """Members and what is promised to them. Build one with ``read_book``.
 
-    The book's force of mortality is the population's, or that of ``table``, times ``mortality_multiple``, any
-    ``bands`` and the member's own multiple. ``basis`` adds a difference from the population that is itself random.
+    The book's force of mortality is the population's, or that of ``table``, times every multiple that applies.
 
-    ``payment_date`` is any one day on which pensions are paid, and ``increase_date`` any one on which they rise.
-    Without them both count from the valuation date. ``revaluation`` is the increase in deferment.
-    ``groups`` give some lives another table or multiple. ``expenses`` are among the book's payments, but of the
-    contracts on its actual pensions only a buy-out covers them. ``population`` names the one whose trend the book
-    follows, if that is not the market's main one.
+    Args:
+        members: The rows of the member file.
+        frequency: "annual", "quarterly" or "monthly".
+        timing: "arrears" or "advance". The member must be alive on the day.
+        escalation: The yearly increase in payment: a decimal, or one that follows an index. A member's own column
+            overrides it.
+        spouse_fraction: The share of the pension that a named spouse receives, where the file gives none.
+        collective: Survivors' pensions for members with no named spouse.
+        mortality_multiple: The factor on the force of mortality: one number, or one for each sex. It also applies to
+            spouses, which a member's own column does not.
+        bands: Further multiples by sex, age or pension.
+        table: A mortality table as the base, in place of the population's level.
+        improvements: "projection" moves the table's rates of ``table_year`` by the projection. "table" keeps the
+            table's own trend.
+        table_year: The calendar year whose rates the table gives: any from the first fitted one, and by default the
+            first of cover.
+        basis: A difference from the population that is itself random, from ``fit_basis``, ``assumed_basis`` or
+            ``rate_table``.
+        made_up: Labels the members as made up in every result.
+        tranches: The parts of each member's pension, each with terms of its own.
+        revaluation: The yearly increase in deferment, in the forms of ``escalation``; by default as in payment.
+        payment_date: Any one day on which pensions are paid. The others lie whole periods from it. By default they
+            count from the valuation date.
+        increase_date: Any one day on which pensions rise; by default the valuation date's anniversaries.
+        first_increase: "full", or "proportionate" for a twelfth of it for each complete month in payment. A pension in
+            payment needs its ``pension_start`` for that, and a widowed member's increase is always full.
+        commutation: The lump sum that deferred members take at retirement.
+        groups: Another table or multiple for some lives.
+        expenses: The yearly cost for each life. Of the contracts on actual pensions, only a buy-out covers it.
+        population: The further population whose trend the book follows; by default the main one.
+
+    Raises:
+        InputError: If a term is unknown or out of range, or contradicts another or the member file.
     """
 
     members: Members
@@ -257,6 +290,13 @@ class Book(Result):
     def only(self, where: Where) -> Book:
         """The members whose rows hold some text, by header. They have the same lifetimes as in the whole book.
 
+        Args:
+            where: By header, the text or texts that a row must hold. For any column but ``status``, list the header in
+                ``keep`` when reading the book.
+
+        Raises:
+            InputError: If the column was not kept, or no row holds the text.
+
         >>> file = pd.DataFrame({"sex": "m", "age": [70, 50], "pension": 1, "status": ["Pensioner", "Deferred"]})
         >>> read_book(file, start_age=65).only({"status": "retired"}).assumptions()["lives"]
         1
@@ -274,7 +314,11 @@ class Book(Result):
         return {"members": where_in_words(self.members.where)} if self.members.where else {}
 
     def on_table(self, table: MortalityTable) -> Book:
-        """These benefits on a table and its own trend alone, with none of the book's multiples."""
+        """These benefits on a table and its own trend alone, with none of the book's multiples.
+
+        Args:
+            table: What ``read_table`` returns.
+        """
         members = replace(self.members, frame=self.members.frame.drop(columns="mortality_multiple", errors="ignore"))
         plain: dict[str, Any] = {
             "mortality_multiple": 1.0,

@@ -49,8 +49,20 @@ class Stage(StrEnum):
 class MortalityGroup:
     """A ``table`` or a ``multiple`` of mortality, or both, for the members ``where`` a column holds some text.
 
-    A life takes the table of its first group that has one, and the multiples of all its groups. Without a ``stage``,
-    a group covers each row's own life. Spouses are covered only at the stage "survivor", by the member's row.
+    A life takes the table of its first group that has one, and the multiples of all its groups.
+
+    Args:
+        table: Replaces the book's table, with the same ``improvements``. It need cover only the ages at which it is
+            used.
+        multiple: A factor on the force of mortality.
+        where: By header, the text that the member's row must hold, in any case. Under ``status``, a usual word stands
+            for all that mean the same.
+        stage: "before-retirement", "retired", or "survivor" for spouses and widowed members. By default the group
+            covers each row's own life, and no spouse. A spouse is picked by the member's row.
+
+    Raises:
+        InputError: If the multiple is out of range, the stage is unknown, or the group has neither ``where`` nor
+            ``stage``.
 
     >>> MortalityGroup(multiple=1.4, where={"Health": "Ill"}, stage="retired").in_words()
     'times 1.4 for Health Ill, retired'

@@ -24,9 +24,17 @@ _FIELDS = {
 class Inflation:
     """Pension increases that follow an inflation curve, each year's held between ``floor`` and ``cap``.
 
-    ``rates`` are zero-coupon inflation rates by term in years. Forward rates are flat between terms and after the
-    last. ``volatility`` is the normal volatility of year-on-year caps and floors, as one number or by term; without
-    it they have no option value. ``index`` is the name under which settlement is told the actual inflation.
+    Args:
+        rates: Zero-coupon inflation rates, as decimals by term in whole years. Forward rates are flat between terms and
+            after the last.
+        cap: The highest yearly increase, as a decimal.
+        floor: The lowest yearly increase, as a decimal.
+        volatility: The normal volatility of year-on-year caps and floors, such as 0.01: one number, or a table by term
+            that is interpolated. Without it they have no option value.
+        index: The name under which settlement is told the actual inflation.
+
+    Raises:
+        InputError: If there is no rate, a number is out of range, or the floor is above the cap.
 
     >>> Inflation({1: 0.06, 2: 0.04}, cap=0.05, floor=0.0).increases(3).round(4).tolist()
     [0.05, 0.0204, 0.0204]
@@ -74,12 +82,20 @@ class Inflation:
         return np.asarray(np.interp(expiry, terms, volatilities) * np.sqrt(expiry))
 
     def increases(self, years: int) -> FloatArray:
-        """The expected increase at each of the next dates of increase."""
+        """The expected increase at each of the next dates of increase.
+
+        Args:
+            years: How many increases.
+        """
         floor, cap = (None if rate is None else np.full(years, rate) for rate in (self.floor, self.cap))
         return _held(self.forwards(years), self.deviations(years), floor, cap, lognormal=False)
 
     def revaluation(self, years: int) -> FloatArray:
-        """The expected growth over each number of years from 1, with the cap and floor compounded over the whole."""
+        """The expected growth over each number of years from 1, with the cap and floor compounded over the whole.
+
+        Args:
+            years: The longest period, in whole years.
+        """
         growth, periods = 1 + self.forwards(years), np.arange(1, years + 1)
         deviations = np.sqrt(np.cumsum((self.deviations(years) / growth) ** 2))
         floor, cap = (

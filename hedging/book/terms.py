@@ -45,9 +45,15 @@ class FirstIncrease(StrEnum):
 class Collective:
     """Survivors' pensions by the collective method, for members with no named spouse.
 
-    With the given ``probability``, a member who dies leaves a partner of the other sex, who receives ``fraction`` of
-    the pension for life. The man of a couple is ``age_difference`` years older. The probability is one number, or
-    one for each sex of member; that may in turn be a table by age at death, which is interpolated.
+    Args:
+        probability: That a member who dies leaves a partner of the other sex, as a decimal. It is one number, or one
+            for each sex of member; that may in turn be a table by age at death, which is interpolated. Widowed members
+            leave none.
+        fraction: The share of the pension that the partner receives for life.
+        age_difference: The years by which the man of a couple is older.
+
+    Raises:
+        InputError: If a probability or the fraction lies outside 0 to 1, or a sex is missing.
     """
 
     probability: float | Mapping[str, float | Mapping[int, float]]
@@ -98,11 +104,17 @@ class Tranche:
     Args:
         name: What results call it. In a file with a row for each tranche, also the text in its tranche column.
         column: The header of its amounts, or that text, if it is not the name.
-        escalation: Its increases in payment.
-        revaluation: Its increases in deferment. An index's cap and floor then hold over the whole period.
-        start_age: The age from which a deferred member draws it: one number, or one for each sex.
-        spouse_fraction: The share that a survivor receives: one number, or one for each sex of member.
+        escalation: Its yearly increase in payment: a decimal, or one that follows an index.
+        revaluation: Its yearly increase in deferment, in the same forms. An index's cap and floor then hold over the
+            whole period.
+        start_age: The age from which a deferred member draws it: one number, or one for each sex. A pensioner draws
+            every tranche.
+        spouse_fraction: The share that a survivor receives: one number, or one for each sex of member. It replaces the
+            member's, so a ``spouse_pension`` or ``form`` column is then not read.
         first_increase: "full" or "proportionate".
+
+    Raises:
+        InputError: If the name is blank, or a term is out of range.
 
     >>> Tranche("Pre-88 GMP", escalation=0.0, start_age={"male": 65, "female": 60}).header
     'Pre-88 GMP'
@@ -142,6 +154,14 @@ class Commutation:
     """At retirement a deferred member gives up ``share`` of the pension, for a lump sum of ``factor`` times that part.
 
     The survivor's pension stays as it was before commutation.
+
+    Args:
+        share: Of each deferred tranche, as a decimal. A temporary pension is not commuted.
+        factor: The lump sum for each unit of yearly pension given up. It is paid when the tranche starts, if the member
+            is alive.
+
+    Raises:
+        InputError: If the share lies outside 0 to 1, or the factor outside 0 to 100.
     """
 
     share: float
@@ -156,7 +176,14 @@ class Commutation:
 class Expenses:
     """The yearly cost of administering each living member, and each survivor who draws a pension.
 
-    It falls due with the payroll, and rises by its own ``escalation`` on the book's dates of increase.
+    It falls due with the payroll, and deferred members count too.
+
+    Args:
+        per_life: Money a year, above 0.
+        escalation: Its rise on each of the book's dates of increase: a decimal, or one that follows an index.
+
+    Raises:
+        InputError: If the amount is not positive, or the increase is out of range.
     """
 
     per_life: float

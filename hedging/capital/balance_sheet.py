@@ -20,11 +20,32 @@ Amounts: TypeAlias = FloatArray | float
 class BalanceSheet:
     """The insurer before any hedge: its eligible ``own_funds``, and the capital for all that is not this book's lives.
 
-    ``mortality`` to ``catastrophe`` are life sub-modules, to which the book's mortality and longevity capital are
-    added. ``market`` to ``non_life`` are modules. The two loss-absorbing adjustments are positive amounts.
+    All are in money, and all but own funds are 0 or more. The life sub-modules are those of Art. 136, and the modules
+    those of Annex IV of Directive 2009/138/EC.
 
-    Each adjustment absorbs a share of the loss, so it falls with the SCR, but never rises. In place of today's
-    ``absorbed_by_taxes`` you can give a ``tax_rate``, and as ``tax_cap`` the most that deferred taxes can absorb.
+    Args:
+        own_funds: Eligible own funds, after today's risk margin. Without them there is no solvency ratio.
+        mortality: The life sub-module, without this book's.
+        longevity: The life sub-module, without this book's.
+        disability: The life sub-module.
+        expense: The life sub-module.
+        revision: The life sub-module.
+        lapse: The life sub-module.
+        catastrophe: The life sub-module.
+        market: The market risk module.
+        default: The counterparty default module, without the hedges.
+        health: The health module.
+        non_life: The non-life module.
+        operational: Is added to the basic SCR.
+        absorbed_by_provisions: The adjustment for technical provisions, as a positive amount. It falls in proportion to
+            the basic SCR, and never rises.
+        absorbed_by_taxes: Today's adjustment for deferred taxes, as a positive amount. It falls in proportion to the
+            SCR before tax, and never rises.
+        tax_rate: In its place, the share of the SCR before tax that is absorbed (Art. 207), as a decimal.
+        tax_cap: With ``tax_rate``, the most that deferred taxes can absorb.
+
+    Raises:
+        InputError: If capital is negative, or the two ways to give deferred taxes are mixed.
 
     >>> print(f"{BalanceSheet(market=100, operational=5).scr(longevity=100):.2f}")
     163.11
@@ -75,7 +96,13 @@ class BalanceSheet:
         return aggregate(risks, LIFE_RISKS, LIFE_CORRELATION)
 
     def scr(self, longevity: Amounts, mortality: Amounts = 0.0, counterparty: Amounts = 0.0) -> FloatArray:
-        """The SCR with the book's capital, and with a hedge's ``counterparty`` charge added to the default module."""
+        """The SCR with the book's capital, and with a hedge's ``counterparty`` charge added to the default module.
+
+        Args:
+            longevity: The book's longevity capital, in money.
+            mortality: The book's mortality capital, in money.
+            counterparty: The hedge's default charge, in money.
+        """
         life = self.life(longevity, mortality)
         return self.hedged_scr(life, counterparty, life)
 

@@ -25,16 +25,28 @@ class Kind(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Counterparty:
-    """Who writes some ``hedges``; without that list, all that no other counterparty writes.
+    """Who writes some hedges (Art. 189-201). Give a ``credit_step``, a ``solvency_ratio``, or both.
 
-    Give a ``credit_step``, an insurer's ``solvency_ratio``, or both. With both, the step sets the probability of
-    default, and the ratio decides whether its reinsurance is recognised.
+    Args:
+        name: What results call it.
+        hedges: The names of those that it writes; by default all that no other counterparty does.
+        kind: "reinsurance" or "derivative". By default cover of the book's own pensions is the first, and all else the
+            second. "transfer" leaves no exposure, and applies to any buy-out that no counterparty lists.
+        credit_step: From 0, the best, to 6. It sets the probability of default.
+        solvency_ratio: An insurer's, such as 1.8 for 180%. It decides whether reinsurance is recognised, and without a
+            step also sets the probability of default.
+        collateral: The risk-adjusted money held today. It runs off with the best estimate, and backs the contracts in
+            proportion to their losses.
+        collateral_in_full: Whether collateral is ignored in the hedger's share of an insolvent estate, so that its
+            factor is 1.
+        assets_pledged: Whether 60% or more of a reinsurer's assets are pledged, so that 90% is lost, not 50%. The
+            collateral's factor stays 50% (Art. 197(7)).
+        emir: Whether a derivative meets EMIR's Art. 11. Its factors come from a secondary source.
+        set_off: Whether what the hedger owes on the hedge lowers the loss-given-default.
 
-    Without a ``kind``, cover of the book's own
-    pensions is reinsurance and all else a derivative. ``collateral`` is the risk-adjusted amount held today.
-    ``collateral_in_full`` says that it is ignored in the hedger's share of an insolvent estate, ``assets_pledged``
-    that 60% or more of a reinsurer's assets are pledged, and ``emir`` that a derivative meets EMIR's Art. 11.
-    Without ``set_off``, what the hedger owes on the hedge does not lower the loss.
+    Raises:
+        InputError: If a number is out of range, or there is neither a step nor a ratio, or a transfer has either or
+            collateral.
 
     >>> Counterparty(name="Re", credit_step=2).default_probability
     0.0005

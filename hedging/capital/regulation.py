@@ -80,6 +80,15 @@ RECOGNISED_SOLVENCY_RATIO = 1.0  # Art. 211
 class Regime:
     """The terms of a risk margin: year t's SCR costs ``cost_of_capital`` × max(``taper`` ** t, ``floor``).
 
+    Args:
+        name: What results call it.
+        cost_of_capital: A decimal a year, 0 or more.
+        taper: The yearly factor on that cost, above 0 and at most 1.
+        floor: The least that the tapered factor can be, from 0 to 1.
+
+    Raises:
+        InputError: If a number is out of range.
+
     >>> Regime.on(date(2027, 1, 29)).name, Regime.on(date(2027, 1, 30)).name
     ('eu-2016', 'eu-2027')
     """
@@ -96,14 +105,25 @@ class Regime:
 
     @staticmethod
     def named(name: str) -> Regime:
-        """One of "eu-2016", "eu-2027" and "uk"."""
+        """One of "eu-2016", "eu-2027" and "uk".
+
+        Args:
+            name: The regime's.
+
+        Raises:
+            InputError: If it is unknown.
+        """
         if not isinstance(name, str) or name not in REGIMES:
             raise unknown("regime", name, REGIMES)
         return REGIMES[name]
 
     @staticmethod
     def on(valuation_date: date) -> Regime:
-        """The EU's rules on a date."""
+        """The EU's rules on a date.
+
+        Args:
+            valuation_date: The day on which they apply.
+        """
         return EU_2027 if valuation_date >= EU_2027_FROM else EU_2016
 
 

@@ -81,8 +81,21 @@ class HedgeCapital(Result):
 class CapitalResult(Result):
     """The book's longevity capital by method, its ``standing`` before any hedge, and each hedge and combination.
 
-    ``simplification`` is Art. 92's estimate of the standard formula, with its inputs. The method ``one_year_var`` is
-    trend risk alone; ``one_year`` adds the book's own risks to it.
+    Capital is in money, and positive. ``result[name]`` is a hedge or a combination. In the JSON each hedge has
+    ``hedged_capital``, ``capital_relief``, ``haircut``, ``haircut_parts``, ``capital_relief_after_haircut``,
+    ``capital_evidence``, ``solvency`` and ``capital_notes``.
+
+    Attributes:
+        unhedged: The capital by method. The method ``one_year_var`` is trend risk alone.
+        standing: The SCR, the risk margin and the solvency ratio with no hedge.
+        simplification: Art. 92's estimate of the standard formula, with q weighted by pension, and its inputs.
+        hedges: Each hedge's relief, haircut, evidence and ``solvency``, by name.
+        combinations: The same for hedges that are held together.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
+        by_age: The methods compared by age, if that was asked for.
+        one_year: The one-year VaR with the book's own risks: its ``parts``, their ``total`` and ``diversification``,
+            and each hedge's ``relief``.
     """
 
     unhedged: Mapping[str, Figure]
@@ -143,7 +156,11 @@ class CapitalResult(Result):
         return {name: plain(given) for name, given in figures.items()}
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The capital by method, without a hedge and with each."""
+        """The capital by method, without a hedge and with each.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         from hedging.capital.charts import plot_methods
 
         return plot_methods(self._capital(), ax)

@@ -25,11 +25,25 @@ class ScrProjection(StrEnum):
 class CapitalRules:
     """What to measure, and how a hedge is credited.
 
-    ``methods`` are by default all that the scenarios can serve, and ``scr_method`` is the one that enters the SCR.
-    ``regime`` is by default the EU's on the valuation date. ``projection`` is by default full for the standard
-    formula, and otherwise proportional. ``haircut`` replaces the simulated haircut of every index hedge.
-    ``credit_after_maturity`` lets the risk margin assume that a hedge is renewed at no cost.
-    ``one_year_scenarios`` is by default the simulation's number; the first ``inner_scenarios`` of them value options.
+    Args:
+        methods: Those to report, of "standard_formula", "path", "one_year_var" and "run_off_var"; by default all that
+            the scenarios can serve.
+        scr_method: The one that enters the SCR.
+        regime: The risk margin's: "eu-2016", "eu-2027", "uk", or in Python a ``Regime``. By default the EU's on the
+            valuation date.
+        projection: "full" shocks SCR(t) anew each year, and is the standard formula's default. "proportional" follows
+            the best estimate, and serves the other methods.
+        haircut: The share of every index hedge's relief that is withheld, from 0 to 1, in place of the simulated one.
+            The run warns if it credits more than that would.
+        derivatives_in_risk_margin: Whether derivatives lower the risk margin, although Art. 38 names only reinsurance.
+            The solvency ratio is shown both ways.
+        credit_after_maturity: Whether the risk margin assumes that a hedge is renewed at no cost.
+        one_year_scenarios: The number of refits for the one-year VaR; by default the simulation's.
+        inner_scenarios: How many of those are continued, to value options.
+
+    Raises:
+        InputError: If a choice is unknown or out of range, ``methods`` lacks ``scr_method``, or a full projection is
+            asked of another method than the standard formula.
 
     >>> CapitalRules(scr_method="one_year_var").projection.value
     'proportional'

@@ -46,29 +46,60 @@ class Curve(Result):
 
     @classmethod
     def flat(cls, rate: float) -> Curve:
-        """One annual effective rate for every term."""
+        """One annual effective rate for every term.
+
+        Args:
+            rate: A decimal, which may be 0 or negative.
+
+        Raises:
+            InputError: If it looks like a percentage.
+        """
         rate = check_rate("The flat rate", rate)
         check_plausible(np.array([rate]))
         return cls(Flat(rate), {"method": "flat", "rate": rate})
 
     @classmethod
     def from_zero_rates(cls, rates: Mapping[float, float]) -> Curve:
-        """From zero-coupon rates by term, with constant forward rates between them and after the last."""
+        """From zero-coupon rates by term, with constant forward rates between them and after the last.
+
+        Args:
+            rates: Annual effective decimals, by term in years or by tenor, such as "6M".
+
+        Raises:
+            InputError: If there is no rate, a term is repeated, or a number is out of range.
+        """
         quotes = Quotes.checked(rates, RateKind.ZERO)
         return cls(quantlib.bootstrap(quotes), {"method": "zero rates", **quotes.to_dict(), **_PIECEWISE})
 
     @classmethod
     def from_par_swaps(cls, rates: Mapping[float, float], frequency: int = 1) -> Curve:
-        """Bootstrapped by QuantLib from par swap rates by term. The fixed legs pay ``frequency`` times a year."""
+        """Bootstrapped by QuantLib from par swap rates, with equal periods and no holiday calendar.
+
+        Args:
+            rates: Decimals, by term in years or by tenor, in whole months.
+            frequency: The fixed payments a year: 1, 2, 4 or 12.
+
+        Raises:
+            InputError: If a term or rate is out of range, or no curve reprices the swaps.
+        """
         quotes = Quotes.checked(rates, RateKind.PAR, frequency)
         return cls(quantlib.bootstrap(quotes), {"method": "par swaps", **quotes.to_dict(), **_PIECEWISE})
 
     @classmethod
     def from_overnight_swaps(cls, index: str, rates: Mapping[Any, float], valuation_date: date | None = None) -> Curve:
-        """From the market's quotes of "SONIA", "ESTR" or "SOFR" swaps, by tenor such as "1W" or by term in years.
+        """From the market's quotes of overnight swaps, with yearly payments and modified following.
 
-        QuantLib bootstraps them, with the index's day count and holidays, on whichever valuation date the curve is
-        used. ``valuation_date`` is the one for which it is shown.
+        QuantLib bootstraps them on whichever valuation date the curve is used. SONIA counts Actual/365 with London's
+        holidays and no lags. ESTR counts Actual/360 with TARGET's, a spot lag of 2 business days and a payment lag of
+        1. SOFR counts Actual/360 with the holidays of US government securities, and both its lags are 2.
+
+        Args:
+            index: "SONIA", "ESTR" (or "€STR") or "SOFR".
+            rates: Decimals, by tenor from "1W" to "70Y", or by term in years.
+            valuation_date: The day for which the curve is shown.
+
+        Raises:
+            InputError: If the index is unknown, a tenor is out of range, or no curve reprices the swaps.
         """
         shape = OvernightSwaps.checked(index, rates)
         day = None if valuation_date is None else check_date("valuation_date", valuation_date)
@@ -83,7 +114,17 @@ class Curve(Result):
 
     @classmethod
     def from_quantlib(cls, term_structure: Any) -> Curve:
-        """A copy of a QuantLib yield term structure, or of what a handle points to, as it stands now."""
+        """A copy of a QuantLib yield term structure, or of what a handle points to, as it stands now.
+
+        It keeps the structure's day count. Beyond its end it takes the structure's extrapolation if that is enabled,
+        and otherwise the last forward rate.
+
+        Args:
+            term_structure: A ``YieldTermStructure`` or a handle to one.
+
+        Raises:
+            InputError: If it is neither, or gives no positive discount factors.
+        """
         shape = quantlib.Snapshot.of(term_structure)
         terms = {"reference_date": shape.start.isoformat(), "day_count": shape.day_count, "extension": shape.rule}
         return cls(shape, {"method": "QuantLib term structure", **terms}, _date=shape.start)
@@ -101,10 +142,22 @@ class Curve(Result):
         convergence_point: float | None = None,
         alpha: float | None = None,
     ) -> Curve:
-        """EIOPA's Smith-Wilson curve from the quotes up to the last liquid point, by default the longest.
+        """EIOPA's Smith-Wilson curve.
 
-        Unless given, ``alpha`` is the smallest from 0.05 that brings the forward rate within 1 bp of the ultimate
-        forward rate ``ufr`` at the convergence point: 40 years after the last liquid point, and at least 60.
+        Args:
+            rates: Decimals, by term in years.
+            ufr: The ultimate forward rate, as an annual effective decimal. The euro's is 0.033 for 2024-2026.
+            kind: "par" or "zero".
+            frequency: The par swaps' fixed payments a year: 1, 2, 4 or 12.
+            credit_risk_adjustment: Is taken off every quote: 0.001 for the euro's 10 bp.
+            last_liquid_point: The longest quoted term that is used, in years; by default the longest of all.
+            convergence_point: In years; by default 40 after the last liquid point, and at least 60.
+            alpha: The speed of convergence. By default it is the smallest from 0.05, to six decimals, that brings the
+                forward rate within 1 bp of ``ufr`` at the convergence point.
+
+        Raises:
+            InputError: If a number is out of range, the last liquid point is not quoted, or the curve does not converge
+                or has negative discount factors.
         """
         quotes, terms = _regulatory(rates, ufr, kind, frequency, credit_risk_adjustment)
         last = quotes.years[-1] if last_liquid_point is None else last_liquid_point
@@ -132,9 +185,24 @@ class Curve(Result):
         alpha: float | None = None,
         phase_in_year: int | None = None,
     ) -> Curve:
-        """Solvency II's extrapolation from 2027. ``weights``, by term, form the last liquid forward rate.
+        """Solvency II's extrapolation from 2027.
 
-        ``alpha`` is 0.11 unless given, or set by the year of the optional phase-in.
+        Args:
+            rates: Decimals, by term in years.
+            ufr: The ultimate forward rate, as an annual effective decimal. The euro's is 0.033 for 2024-2026.
+            kind: "par" or "zero".
+            frequency: The par swaps' fixed payments a year: 1, 2, 4 or 12.
+            credit_risk_adjustment: Is taken off every quote: 0.001 for the euro's 10 bp.
+            weights: Those of the last liquid forward rate, by quoted term from the first smoothing point on. They add
+                up to 1.
+            first_smoothing_point: The quoted term, in years, to which market rates hold.
+            alpha: The speed of convergence; by default 0.11.
+            phase_in_year: In its place, the year of the optional phase-in: 2027-2031 give 0.20, 0.182, 0.164, 0.146 and
+                0.128.
+
+        Raises:
+            InputError: If a number is out of range, a weight or the smoothing point is on no quoted term, or both
+                ``alpha`` and ``phase_in_year`` are given.
         """
         quotes, terms = _regulatory(rates, ufr, kind, frequency, credit_risk_adjustment)
         point = _quoted(
@@ -150,6 +218,12 @@ class Curve(Result):
         """``amount`` added to the liquid zero rates. A regulatory curve is extrapolated again from them.
 
         Under the 2027 extrapolation, ln(1 + ``amount``) is added to the liquid continuous forward rates instead.
+
+        Args:
+            amount: A decimal: 0.0014 for 14 bp.
+
+        Raises:
+            InputError: If it is beyond ±5%, or the curve or its file already holds an adjustment.
         """
         amount = check_number("The volatility adjustment", amount, -0.05, 0.05, hint="Write 0.0014 for 14 bp.")
         if amount and (text := self._terms.get("already_adjusted")):
@@ -176,6 +250,14 @@ class Curve(Result):
 
         A key's shift fades linearly to the neighbouring ``keys``, and stays whole before the first and after the
         last, so that the shifts of all keys add up to the parallel one.
+
+        Args:
+            amount: A decimal: 0.0001 raises rates by 1 bp.
+            key: The term to shift around, in years; by default the shift is parallel.
+            keys: All the key terms, in years.
+
+        Raises:
+            InputError: If the amount is beyond ±20%, or ``key`` is not among the ``keys``.
         """
         shift = Shift.checked(amount, key, keys)
         basic = self._basic and self._basic.shifted(amount, key, keys)
@@ -183,7 +265,15 @@ class Curve(Result):
         return replace(self, _terms=terms, _shifts=(*self._shifts, shift), _basic=basic)
 
     def discount(self, valuation_date: date, dates: Iterable[date]) -> FloatArray:
-        """The value on the valuation date of 1 paid on each date."""
+        """The value on the valuation date of 1 paid on each date.
+
+        Args:
+            valuation_date: The day from which terms count.
+            dates: Days of payment.
+
+        Raises:
+            InputError: If one comes before the valuation date.
+        """
         start = check_date("The valuation date", valuation_date)
         if isinstance(dates, date | str):
             raise InputError(f"dates is {dates!r}; give a list of dates.")
@@ -193,7 +283,15 @@ class Curve(Result):
         return self.discount_years(start, [years_between(start, day) for day in days])
 
     def discount_years(self, valuation_date: date, years: ArrayLike) -> FloatArray:
-        """The value on the valuation date of 1 paid after each of ``years``, in the shape of ``years``."""
+        """The value on the valuation date of 1 paid after each of ``years``, in the shape of ``years``.
+
+        Args:
+            valuation_date: The day from which terms count.
+            years: Terms, 0 or more.
+
+        Raises:
+            InputError: If a term is negative or not a number.
+        """
         start, terms = check_date("The valuation date", valuation_date), _checked_years(years)
         factors = np.exp(self._log_discount(start, terms))
         for caveat in self._shape.caveats(start, float(terms.max(initial=0.0))):
@@ -207,7 +305,15 @@ class Curve(Result):
         return factors
 
     def spot(self, years: ArrayLike, valuation_date: date | None = None) -> FloatArray:
-        """Annual effective zero-coupon rates. Only those built on QuantLib's calendars depend on the valuation date."""
+        """Annual effective zero-coupon rates. Only those built on QuantLib's calendars depend on the valuation date.
+
+        Args:
+            years: Terms, above 0.
+            valuation_date: The day from which terms count; by default the curve's own.
+
+        Raises:
+            InputError: If a term is not above 0.
+        """
         terms = _checked_years(years)
         if (terms == 0).any():
             raise InputError("There is no spot rate for a term of zero. Give terms above zero.")
@@ -223,7 +329,14 @@ class Curve(Result):
         return logs.reshape(years.shape)
 
     def to_quantlib(self, valuation_date: date) -> Any:
-        """A QuantLib term structure that gives this curve's discount factors on each monthly anniversary."""
+        """A QuantLib term structure that gives this curve's discount factors on each monthly anniversary.
+
+        Args:
+            valuation_date: Its reference date. It runs for 150 years from there.
+
+        Raises:
+            InputError: If that is outside QuantLib's calendar.
+        """
         start = check_date("The valuation date", valuation_date)
         return quantlib.term_structure(start, lambda years: self.discount_years(start, years))
 
@@ -232,7 +345,14 @@ class Curve(Result):
         return copy.deepcopy({**self._terms, **self._shape.fitted()})
 
     def to_frame(self, years: ArrayLike | None = None) -> pd.DataFrame:
-        """Spot rates, one-year forward rates and discount factors, by default for 1 to 150 years."""
+        """Spot rates, one-year forward rates and discount factors, by default for 1 to 150 years.
+
+        Args:
+            years: Terms, above 0.
+
+        Raises:
+            InputError: If a term is not above 0.
+        """
         terms = np.atleast_1d(np.arange(1, quantlib.HORIZON + 1) if years is None else np.asarray(years))
         ends, start = _checked_years(terms), self._date or _ANY_DATE
         if (ends == 0).any():
@@ -248,7 +368,11 @@ class Curve(Result):
         return {"assumptions": self.assumptions(), **columns}
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Spot and forward rates to 100 years."""
+        """Spot and forward rates to 100 years.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         table = 100 * self.to_frame(np.arange(1, 101))
         ax = chart(ax, self._title(), "Term (years)", "Annual effective rate (%)")
         ax.plot(table.index, table["spot"], label="spot rate")

@@ -27,6 +27,13 @@ from indices.results import plain
 
 
 class CombinationSection(Section):
+    """Hedges that are held together, each in its own size.
+
+    Args:
+        name: What results call the combination.
+        hedges: Their names.
+    """
+
     name: str
     hedges: list[str]
 
@@ -87,11 +94,35 @@ class BasisResult:
 
 
 class KeyQSection(Section):
+    """Key death rates.
+
+    Args:
+        ages: By default 65, 75 and 85.
+        years: Calendar years; by default the 5th, 15th and 25th of cover.
+    """
+
     ages: list[int] | None = None
     years: list[int] | None = None
 
 
 class DesignSection(Section):
+    """The hedges and sizes that remove the most risk. Costs follow the deal's pricing principle.
+
+    Args:
+        hedges: The candidates' names; by default all.
+        vary: By hedge, lists of terms whose combinations become candidates: ``{ layer = { attachment = [1.0, 1.01] }
+            }``. Such a hedge must have no agreed price.
+        key_q: Adds a q-forward on each key rate to the candidates.
+        measure: What is minimised: "variance" or "expected_shortfall".
+        horizon: The whole years over which it is measured; by default the run-off.
+        best: The most hedges to hold.
+        side: "hedger" holds only what gains from longer lives; "either" allows negative notionals.
+        limits: The largest notional or share, by hedge. Cover of the book's own pensions is never negative or above
+            100%.
+        budget: The most that the design may cost, in money.
+        frontier: Budgets to design for, or a number of even steps up to the best design's cost.
+    """
+
     hedges: list[str] | None = None
     vary: dict[str, dict[str, list[int | float | list[int]]]] = {}
     key_q: KeyQSection | None = None
@@ -149,6 +180,14 @@ def _simulated(outcomes: Outcomes, contracts: Mapping[str, Contract]) -> Outcome
 
 
 class LookBackSection(Section):
+    """How the hedges would have done in the past. It needs the book's experience.
+
+    Args:
+        years: The length of each period, in whole years.
+        starts: The calendar years at whose ends the periods start; by default all that the data allow.
+        scenarios: How many strike and size the hedges at each start.
+    """
+
     years: int = 5
     starts: list[int] | None = None
     scenarios: int = SCENARIOS
@@ -168,6 +207,18 @@ class LookBackSection(Section):
 
 
 class BasisSection(Section):
+    """Effectiveness, and why the rest of the risk stays.
+
+    Args:
+        measures: The measures of risk.
+        level: The confidence of the VaR and the expected shortfall, as a decimal.
+        horizon: Whole years over which risk is measured, as well as over the run-off.
+        split_scenarios: How many of the scenarios tell the sources of risk apart.
+        sizes: Other numbers of lives for which to show the effectiveness.
+        design: Asks for the best mix of hedges.
+        look_back: Asks how the hedges would have done in the past.
+    """
+
     measures: list[str] = [measure.value for measure in Measure]
     level: float = LEVEL
     horizon: int | None = None

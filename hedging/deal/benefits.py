@@ -13,6 +13,16 @@ from indices.errors import InputError, unknown, within
 
 
 class PriceIndexSection(Section):
+    """An inflation curve, from ``rates`` or a ``file``.
+
+    Args:
+        rates: Zero-coupon inflation rates, as decimals by term in whole years. If the next increase is known, give it
+            as the rate for one year.
+        file: The same, with the columns ``term`` and ``rate``.
+        volatility: The normal volatility of year-on-year options, such as 0.01: one number, or a table by term that is
+            interpolated.
+    """
+
     rates: dict[int, float] | None = None
     file: str | None = None
     format: Format | None = None
@@ -27,11 +37,26 @@ class PriceIndexSection(Section):
 
 
 class InflationSection(PriceIndexSection):
+    """Increases that follow an inflation curve.
+
+    Args:
+        cap: The highest yearly increase, as a decimal.
+        floor: The lowest yearly increase, as a decimal.
+    """
+
     cap: float | None = None
     floor: float | None = None
 
 
 class IncreaseSection(Section):
+    """An increase that follows one of the book's ``indices``.
+
+    Args:
+        index: Its name.
+        cap: The highest yearly increase, as a decimal.
+        floor: The lowest yearly increase, as a decimal.
+    """
+
     index: str
     cap: float | None = None
     floor: float | None = None

@@ -49,6 +49,22 @@ _OF_FILE = "improvement base_year across part format improvement_format"
 
 
 class TableSection(Section):
+    """A mortality table, from a ``name`` or a ``file``.
+
+    Args:
+        name: That of a bundled table.
+        t1: The years after which DAV 2004 R's second-order trend starts to be damped; by default 10.
+        t2: The years after which it has reached its target; by default 15.
+        damping: Whether AVÖ 2005R's trend is damped.
+        file: A file, or one for each sex.
+        improvement: The file of an improvement scale, or one for each sex.
+        base_year: The calendar year of the table's own rates.
+        across: What a generation table's columns are: "year" or "birth_year".
+        part: The number of a table in an SOA file.
+        improvement_format: How to read the scale.
+        male_share: Blends the sexes into a unisex table, with this share of men.
+    """
+
     name: str | None = None
     t1: int | None = None
     t2: int | None = None
@@ -92,6 +108,25 @@ _FITTING = ("model", "drift", "prior_sd", "by", "trend_sd")
 
 
 class ExperienceSection(Section):
+    """The book's own deaths, from which its basis is fitted.
+
+    Args:
+        file: Members' records, or deaths and exposures.
+        sex: The sex of data that name none.
+        start: For records, the first day on which a death would have been recorded.
+        end: The last such day.
+        amount_spread: For summed amounts, the pensions' standard deviation over their mean within a cell.
+        ages: The first and the last age to use.
+        years: The first and the last calendar year to use.
+        model: "m7-m5", "common-age-effect" or "level"; by default chosen from the data.
+        drift: For the level model, the yearly standard deviation of the log multiple's random walk.
+        prior_sd: The relative standard deviation of ``mortality_multiple``. The larger it is, the more the experience
+            counts.
+        by: "lives" or "amounts"; by default amounts, where they are known.
+        trend_sd: Allows a lasting difference in trend, with this yearly standard deviation before the experience is
+            seen.
+    """
+
     file: str
     format: Format | None = None
     made_up: bool = False
@@ -138,6 +173,15 @@ class ExperienceSection(Section):
 
 
 class BookBasisSection(Section):
+    """Basis risk for a book with no experience.
+
+    Args:
+        drift: The yearly standard deviation of the log multiple's random walk.
+        level_sd: The standard deviation of the log multiple today: 0.05 if it is known to about 5%.
+        trend: Its lasting yearly change: -0.003 if the book improves 0.3% a year faster than the index.
+        trend_sd: The standard deviation of ``trend``.
+    """
+
     drift: float
     level_sd: float = 0.0
     trend: float = 0.0
@@ -156,6 +200,15 @@ class CollectiveSection(Section):
 
 
 class BandSection(Section):
+    """A multiple of mortality for some lives. Where bands overlap, they multiply.
+
+    Args:
+        multiple: The factor on the force of mortality.
+        sex: "male" or "female"; by default both.
+        ages: The first and the last attained age.
+        pensions: A member's yearly pension, ``[from, below]``; ``[from]`` has no upper end.
+    """
+
     multiple: float
     sex: str | None = None
     ages: Span | None = None
@@ -176,6 +229,15 @@ class GroupSection(Section):
 
 
 class MultiStateSection(Section):
+    """The table on which active and disabled members are valued.
+
+    Args:
+        file: A multi-state table.
+        base_year: The calendar year of its rates.
+        retirement_age: For rows that have none.
+        survivor_fraction: The share of the pension that a survivor receives, for rows that have none.
+    """
+
     file: str
     base_year: int
     format: Format | None = None
@@ -190,6 +252,20 @@ class MultiStateSection(Section):
 
 @terms_of(Book)
 class BookSection(Section):
+    """The members, and the terms that they share.
+
+    Args:
+        members: The member file.
+        inflation: In place of ``escalation``, increases that follow one inflation curve.
+        experience: The book's own deaths, from which a basis is fitted.
+        basis: Without experience, the basis risk that is assumed.
+        multi_state: Values active and disabled members, apart from the rest.
+        indices: Inflation curves by name, which increases can follow.
+        status_codes: The meaning of the file's own statuses, such as ``{ P = "retired", D = "deferred" }``.
+        start_age: The retirement age of deferred members who have no start in the file.
+        keep: Headers of further columns, by which a hedge picks its ``members``.
+    """
+
     members: str
     format: Format | None = None
     made_up: bool = False

@@ -35,10 +35,16 @@ class CounterpartySection(Section):
 
 @terms_of(CapitalRules)
 class CapitalSection(Section):
-    """The terms of ``CapitalRules``. ``cost_of_capital``, ``taper`` and ``floor`` replace those of the regime.
+    """Solvency II: the terms of ``CapitalRules``, and the insurer's position.
 
-    ``by_age`` names a sex for which to compare the methods by age, which takes a simulation of its own.
-    ``enabled`` switches Solvency II on or off; by default it is on, unless the deal has a scheme.
+    Args:
+        enabled: Switches Solvency II on or off. By default it is on, unless the deal has a scheme.
+        cost_of_capital: Replaces the regime's, as a decimal a year.
+        taper: Replaces the regime's yearly factor on that cost.
+        floor: Replaces the regime's floor on the tapered factor.
+        by_age: A sex for which to compare the methods by age, which takes a simulation of its own.
+        balance_sheet: The insurer before any hedge. Without it the result is for longevity alone.
+        counterparties: Who writes the hedges. Those with none share one of step 2, with no collateral.
     """
 
     enabled: bool | None = None

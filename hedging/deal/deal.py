@@ -55,6 +55,30 @@ else:
 
 
 class DealTables(Section):
+    """A deal file.
+
+    Args:
+        valuation: The date and the labels.
+        curve: The discount curve.
+        population: The mortality data that are fitted, and on which the index is worked out.
+        populations: Further populations, by name.
+        model: How the population is projected.
+        index: How the index is graduated.
+        book: The pensions. Without it, forwards and bonds are priced, but no risk or capital is measured.
+        simulation: The number of scenarios and their seed.
+        pricing: The pricing principle.
+        hedges: At most 500. Each is quoted alone, as an alternative to the others.
+        combinations: Hedges that are held together, for basis risk and capital.
+        basis: Effectiveness and hedge design.
+        capital: Solvency II.
+        scheme: A pension scheme's funding, in place of Solvency II.
+        sensitivities: Asks for sensitivities, as ``--out`` also does.
+        model_risk: Asks for the same contracts under other models.
+        comparison_tables: Tables on which the book is also valued, with none of its multiples.
+        settlement: What has happened since inception, for ``longevity settle``.
+        structure: The search of ``longevity structure``.
+    """
+
     valuation: ValuationSection
     curve: CurveSection
     population: PopulationSection
@@ -94,9 +118,17 @@ class DealTables(Section):
 
 @dataclass(frozen=True, eq=False)
 class Deal:
-    """A deal file's ``tables``, checked. Paths in them are relative to ``folder``. Build one with ``read_deal``.
+    """A deal file's ``tables``, checked. Build one with ``read_deal``.
 
-    ``checksums`` are those of the inputs of an earlier run, if the deal came from its ``result``.
+    Attributes:
+        name: What messages call it.
+        folder: That to which its paths are relative.
+        written: The tables as they were written, with no defaults.
+        checksums: Those of the inputs of an earlier run, if the deal came from its result.
+        result: That stored result.
+
+    Raises:
+        InputError: If a key is unknown or has the wrong form, or a hedge's name is blank or repeated.
     """
 
     name: str
@@ -124,7 +156,14 @@ class Deal:
             raise InputError(f"{self.name}: a population's name is blank. Name it, as in [populations.us].")
 
     def changed(self, changes: Mapping[str, Any]) -> Deal:
-        """This deal with some dotted keys set, such as ``{"hedges.swap.fee": 0.03}``. None removes a key."""
+        """This deal with some dotted keys set, such as ``{"hedges.swap.fee": 0.03}``. None removes a key.
+
+        Args:
+            changes: Values by dotted key. An entry of a list is found by its name, or by its position from 1.
+
+        Raises:
+            InputError: If a key is unknown or a value has the wrong form.
+        """
         return replace(self, written=with_changes(self.written, changes))
 
     def to_dict(self) -> dict[str, Any]:

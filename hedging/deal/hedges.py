@@ -49,6 +49,13 @@ class DealBooks:
 
 
 class HedgeSection(Section):
+    """One hedge.
+
+    Args:
+        name: What results call it; by default its type.
+        type: The kind of contract.
+    """
+
     name: str | None = None
     type: str
 
@@ -76,11 +83,23 @@ def section_of(name: str, contract: type[Contract], base: type[HedgeSection] = H
 
 
 class DatedAmountsSection(Section):
+    """A fixed leg by date.
+
+    Args:
+        amounts: A file with the columns ``date`` and ``amount``.
+    """
+
     amounts: str
     format: Format | None = None
 
 
 class _BulkAnnuitySection(HedgeSection):
+    """A buy-in or a buy-out.
+
+    Args:
+        members: Covers only the members whose rows hold some text, such as ``{ status = "retired" }``.
+    """
+
     members: Picked | None = None
 
     def build(self, books: DealBooks) -> Contract:
@@ -89,6 +108,14 @@ class _BulkAnnuitySection(HedgeSection):
 
 @terms_of(LongevitySwap, "book")
 class SwapSection(HedgeSection):
+    """A longevity swap.
+
+    Args:
+        members: Covers only the members whose rows hold some text, such as ``{ status = ["retired", "widowed"] }``.
+        synthetic_book: An index swap's own book; by default the real one.
+        collateral_quantile: Asks for the projected collateral at this level, such as 0.99.
+    """
+
     type: Literal["longevity-swap"]
     fixed_leg: list[float] | str | TableSection | DatedAmountsSection | None = None
     members: Picked | None = None
@@ -113,6 +140,12 @@ class SwapSection(HedgeSection):
 
 
 class _ForwardSection(HedgeSection):
+    """A forward, or a strip of them.
+
+    Args:
+        last_reference_year: Makes a strip with one forward a year. ``fixed`` is then a list.
+    """
+
     reference_year: int
     last_reference_year: int | None = None
     notional: Size
@@ -151,6 +184,13 @@ class SForwardSection(_ForwardSection):
 
 
 class BasketSection(HedgeSection):
+    """Forwards of one kind and side, traded as one.
+
+    Args:
+        legs: The forwards, each with its own notional.
+        notional: Multiplies the legs' notionals.
+    """
+
     type: Literal["basket"]
     legs: list[Annotated[QForwardSection | SForwardSection, Field(discriminator="type")]]
     notional: Size = 1.0
@@ -165,6 +205,14 @@ class BasketSection(HedgeSection):
 
 
 class StrikeSection(Section):
+    """A value hedge's strike, in one of three forms.
+
+    Args:
+        amount: Money at maturity.
+        quantile: Of the synthetic book's simulated value, as a decimal.
+        multiple: The same as a plain number: see ``multiples_of``.
+    """
+
     amount: float | None = None
     quantile: float | None = None
     multiple: float | None = None
@@ -177,6 +225,14 @@ class StrikeSection(Section):
 
 @terms_of(ValueHedge, "book")
 class ValueHedgeSection(HedgeSection):
+    """A layer on a synthetic book's value.
+
+    Args:
+        attachment: The value at which the layer starts to pay. A plain number is a multiple.
+        detachment: The higher value at which it stops paying more.
+        synthetic_book: A book of its own; by default the real one.
+    """
+
     type: Literal["value-hedge"]
     attachment: float | StrikeSection
     detachment: float | StrikeSection

@@ -28,12 +28,45 @@ _Term = Annotated[float, BeforeValidator(in_years)]
 
 
 class ValuationSection(Section):
+    """When the deal is valued, and what its results are called.
+
+    Args:
+        date: The day to which all is discounted.
+        currency: Labels the results, and picks the curve of a file that has several.
+        title: Heads the results.
+    """
+
     date: datetime.date
     currency: str | None = None
     title: str | None = None
 
 
 class CurveSection(Section):
+    """The discount curve, from one of ``flat``, ``zero_rates``, ``par_swaps`` and ``file``. Rates are decimals.
+
+    Args:
+        flat: One annual effective rate.
+        zero_rates: Annual effective rates by term in years or by tenor: ``{ 6M = 0.02, 10 = 0.03 }``.
+        par_swaps: Par rates, in the same form.
+        file: Your own rates, or those of EIOPA, the Bank of England or the US Treasury.
+        currency: Which curve of the file; by default the valuation's. EIOPA's are also found by country.
+        kind: "zero" or "par", if the file's header does not say.
+        index: "SONIA", "ESTR" or "SOFR", for quotes of those swaps.
+        compounding: Of a file's zero rates: "annual" or "continuous".
+        frequency: The par swaps' fixed payments a year; by default 1.
+        extrapolation: "smith-wilson" or "2027". Without one, the last forward rate is held.
+        ufr: The ultimate forward rate, which an extrapolation needs. The euro's is 0.033 for 2024-2026.
+        credit_risk_adjustment: Is taken off every quote before an extrapolation: 0.001 for the euro.
+        alpha: The speed of convergence: by default solved for Smith-Wilson, and 0.11 for the 2027 method.
+        last_liquid_point: Smith-Wilson's, in years; by default the longest quote.
+        convergence_point: Smith-Wilson's, in years; by default 40 after the last liquid point, and at least 60.
+        weights: Those of the 2027 method's last liquid forward rate, by term. They add up to 1.
+        first_smoothing_point: The 2027 method's, in years; by default 20.
+        phase_in_year: In place of ``alpha``, the year of the 2027 method's phase-in.
+        volatility_adjustment: An amount such as 0.0014, or ``true`` for that of EIOPA's workbook.
+        shift: Is added to every zero rate, for a what-if.
+    """
+
     flat: float | None = None
     zero_rates: dict[_Term, float] | None = None
     par_swaps: dict[_Term, float] | None = None
@@ -114,6 +147,22 @@ class CurveSection(Section):
 
 
 class PopulationSection(Section):
+    """A population's data, from one of ``sample``, ``deaths`` and ``rates``.
+
+    Args:
+        sample: "usa" or "denmark".
+        deaths: A file, which may also hold the exposures, or one for each sex: ``{ male = "m.txt", female = "f.txt"
+            }``.
+        rates: A file of rates alone, or one for each sex.
+        exposures: A file, or one for each sex.
+        sex: The sex of a file that names none.
+        name: What results call the population.
+        exposures_format: How to read the exposures, if they differ.
+        ages: The first and the last age to fit; by default chosen from the data.
+        years: The first and the last calendar year to fit; by default chosen from the data.
+        leave_out: Calendar years to leave out of the fit.
+    """
+
     sample: str | None = None
     deaths: str | dict[str, str] | None = None
     rates: str | dict[str, str] | None = None
@@ -191,5 +240,12 @@ def _both(parts: list[MortalityData]) -> MortalityData:
 
 @terms_of(Index)
 class IndexSection(Section):
+    """How the index is graduated.
+
+    Args:
+        smoothing: The penalty of the cubic smoothing spline of log m across ages.
+        continuity_correction: Whether half a death is added to each cell. It needs exposures.
+    """
+
     def build(self) -> Index:
         return Index(**self.given())

@@ -33,7 +33,11 @@ _ByAge = float | dict[int, float]
 
 
 class ReferenceSection(PopulationSection):
-    """Li-Lee's group: the sum of ``countries``, or a population like any other. By default from the same file."""
+    """Li-Lee's group: the sum of ``countries``, or a population like any other. By default from the same file.
+
+    Args:
+        countries: Those whose deaths and exposures are added up.
+    """
 
     countries: list[str] | None = None
 
@@ -56,6 +60,17 @@ class ReferenceSection(PopulationSection):
 
 
 class ConvergenceSection(Section):
+    """Improvements that converge to long-term rates. Each term is one number, or numbers by age.
+
+    Args:
+        start: The improvements in q into ``start_year``, as decimals, also by sex; by default the scale's.
+        start_year: The calendar year from which they converge.
+        long_term_rate: The yearly improvement that they reach, as a decimal, also by sex.
+        age_years: The years that convergence takes at a fixed age.
+        cohort_years: The years that it takes along a cohort, by its age in ``start_year``.
+        cohort_weight: The weight of the cohort's result, from 0 to 1.
+    """
+
     start: _ByAge | dict[str, _ByAge] | None = None
     start_year: int
     long_term_rate: _ByAge | dict[str, _ByAge]
@@ -65,7 +80,13 @@ class ConvergenceSection(Section):
 
 
 class BestEstimateSection(Section):
-    """A ``table``, a ``scale``, or a ``convergence`` that starts from its own ``start`` or from the ``scale``."""
+    """A ``table``, a ``scale``, or a ``convergence`` that starts from its own ``start`` or from the ``scale``.
+
+    Args:
+        table: The population's mortality in every projected year.
+        scale: A file of improvements, applied to the model's q in the last fitted year.
+        convergence: Improvements that converge to long-term rates.
+    """
 
     table: str | TableSection | None = None
     scale: str | None = None
@@ -91,6 +112,19 @@ class BestEstimateSection(Section):
 
 @terms_of(project, "window")
 class ModelSection(Section):
+    """How a population is projected.
+
+    Args:
+        name: The model's name, or "ag" or "scenario-file" for scenarios that are read from ``file``.
+        what_ifs: Changes to the projection, each with a ``type`` and its terms.
+        reference: Li-Lee's group of populations.
+        convergence_years: The years over which improvements converge to ``long_term_rate``.
+        file: The AG's workbook, or a file of scenarios.
+        edition: The year of the AG's model; by default the workbook's latest.
+        later_years: "hold" keeps the last year's rates of a scenario file, which is otherwise refused beyond that year.
+        best_estimate: Your own central path, around which the model's scenarios scatter.
+    """
+
     name: str = "lee-carter"
     jump_off: str = "fitted"
     long_term_rate: float | None = None
@@ -194,6 +228,10 @@ def with_what_ifs(scenarios: Scenarios, what_ifs: list[dict[str, Any]]) -> Scena
 
 
 class NamedPopulationSection(PopulationSection):
-    """A further population, which a book or a hedge can name. Without a ``model`` of its own it takes the deal's."""
+    """A further population, which a book or a hedge can name. Without a ``model`` of its own it takes the deal's.
+
+    Args:
+        model: How it is projected.
+    """
 
     model: ModelSection | None = None

@@ -33,11 +33,33 @@ _PARAMETERS = {
 
 
 class SimulationSection(Section):
+    """The size of the simulation.
+
+    Args:
+        scenarios: From 20 to 2,000,000.
+        seed: A whole number, 0 or more.
+    """
+
     scenarios: int = Simulation.scenarios
     seed: int = Simulation.seed
 
 
 class PricingSection(Section):
+    """The pricing principle. A lone parameter names its principle.
+
+    Another principle's parameter is passed over with a warning, so that a sweep can vary the principle.
+
+    Args:
+        principle: "best-estimate", "market-price-of-risk", "sharpe-ratio", "improvement-spread", "cost-of-capital", or
+            an installed one.
+        lambda: The standard deviations a year by which the level index drifts lower; by default 0.25.
+        sharpe_ratio: The yearly Sharpe ratio; by default 0.25.
+        improvement_spread: The faster yearly improvement, as a decimal; by default 0.005.
+        cost_of_capital: The yearly rate on capital, as a decimal; by default 0.06.
+        solve_from: In place of the parameter, the hedges whose agreed prices imply it.
+        parameters: Those of an installed principle.
+    """
+
     principle: str | None = None
     market_price: float | None = Field(default=None, alias="lambda")
     sharpe_ratio: float | None = None
@@ -68,10 +90,25 @@ class PricingSection(Section):
 
 
 class SensitivitiesSection(Section):
+    """Changes in value under small bumps.
+
+    Args:
+        scenarios: How many revalue an option, with the same random numbers before and after each bump.
+        key_rates: The terms around which rates are bumped, in years; by default 2, 5, 10, 20, 30 and 50.
+    """
+
     scenarios: int = SCENARIOS
     key_rates: list[float] | None = None
 
 
 class ModelRiskSection(Section):
+    """The contracts as struck, under every combination of some models and windows with the deal's own.
+
+    Args:
+        models: Their names. ``parameter_risk``, ``jump_off``, a long-term rate and what-ifs carry over to them. One
+            that refuses the data is listed with its reason.
+        years: Windows, each the first and the last calendar year to fit.
+    """
+
     models: list[str] = []
     years: list[Span] = []

@@ -36,8 +36,22 @@ from indices.results import Result, plain, with_errors
 class DealResult(Result):
     """A deal's quotes, basis risk and capital, all from one set of ``outcomes``. Without a book, only the quotes.
 
-    ``on_tables`` sets the book beside each comparison table, and ``working`` values its active and disabled members.
-    ``notes`` say what was chosen or assumed, and ``warnings`` are all those issued while the deal ran.
+    Attributes:
+        setup: The market, book and contracts that were built from the deal.
+        outcomes: The one simulation that all the figures read.
+        principle: The pricing principle, as given or as solved.
+        quotes: Each hedge's ``Quote``, by name.
+        implied: The principle's parameter, if it was solved from quotes.
+        basis: Effectiveness, the split of the remaining risk, and any design or look-back.
+        capital: The ``CapitalResult``, if Solvency II applies.
+        collateral: The projected collateral of each swap that asks for it.
+        sensitivities: The changes in value under each bump, if asked for.
+        model_risk: The figures under other models, if asked for.
+        on_tables: The book beside each comparison table.
+        working: The value of the active and disabled members.
+        notes: What was chosen or assumed, in sentences.
+        warnings: All that were issued during the run.
+        scheme: The ``SchemeView``, if the deal has a scheme.
     """
 
     setup: Setup
@@ -129,7 +143,11 @@ class DealResult(Result):
         }
 
     def headline(self, name: str) -> dict[str, Any]:
-        """A hedge's main figures: what it costs, how much risk it removes and how much capital it frees."""
+        """A hedge's main figures: what it costs, how much risk it removes and how much capital it frees.
+
+        Args:
+            name: The hedge's.
+        """
         quote = self.quotes[name]
         figures = {key: getattr(quote, key) for key in ("notional", "expected", "fair", "cost", "variance_reduction")}
         figures |= self.capital.headline(name) if self.capital else {}
@@ -141,7 +159,11 @@ class DealResult(Result):
         return with_errors({name: self.headline(name) for name in self.quotes}, "hedge")
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each hedge's cost against the variance that it removes."""
+        """Each hedge's cost against the variance that it removes.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         currency = self.deal.tables.valuation.currency or "money"
         ax = chart(ax, "Cost against risk removed", "Variance removed (%)", f"Expected cost ({currency} today)")
         for name, quote in self.quotes.items():

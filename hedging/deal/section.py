@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from enum import Enum
 from functools import reduce
-from inspect import getdoc, signature
+from inspect import cleandoc, getdoc, signature
 from operator import or_
 from pathlib import Path
 from types import GenericAlias, UnionType
@@ -28,7 +28,14 @@ Span: TypeAlias = Annotated[list[int], Field(min_length=2, max_length=2)]
 
 
 class Section(BaseModel):
-    """A table of the deal file. It checks keys and types; the objects built from it check the values."""
+    """A table of the deal file. It checks keys and types; the objects built from it check the values.
+
+    The ``Args`` of a table, of its bases and of what it builds describe its keys in docs/deal-keys.md.
+
+    Args:
+        format: How to read the file, where it leaves that open.
+        made_up: Labels this input as made up in every result.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
@@ -72,7 +79,7 @@ def terms_of(source: Callable[..., Any], *leave_out: str) -> Callable[[type[_S]]
                 default = factories[name]() if name in factories else argument.default
                 default = ... if default is argument.empty else plain(default)
                 keys[name] = _in_a_file(hints[name]), default
-        doc = table.__doc__ or getdoc(source)
+        doc = "\n\n".join(filter(None, (getdoc(source), cleandoc(table.__doc__ or ""))))
         return create_model(table.__name__, __base__=table, __module__=table.__module__, __doc__=doc, **keys)
 
     return extend

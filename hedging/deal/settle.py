@@ -34,7 +34,18 @@ from indices.results import Result, plain
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DealSettlement(Result):
-    """Whichever of the ``statement``, ``mark``, ``correction`` and ``collateral`` a deal asks for. Others are None."""
+    """Whichever of the ``statement``, ``mark``, ``correction`` and ``collateral`` a deal asks for. Others are None.
+
+    Attributes:
+        deal: The one that was settled.
+        statement: What is due for the period.
+        mark: What the later payments are worth.
+        correction: The effect of a corrected member file.
+        checksums: The SHA-256 of each input.
+        notes: What was chosen or assumed, in sentences.
+        warnings: All that were issued during the run.
+        collateral: The collateral call.
+    """
 
     deal: Deal
     statement: Statement | None

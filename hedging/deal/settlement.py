@@ -24,6 +24,20 @@ from indices.models.window import Window, choose_window
 
 
 class MarkSection(Section):
+    """Marks the hedges to model on the period's last day.
+
+    Args:
+        curve: That day's.
+        model: By default inception's. A deal with what-ifs must give it once later years are fitted, so that none
+            counts twice.
+        models: By name, the model of a further population; by default its own of inception, or else ``model``.
+        pricing: By default inception's.
+        years: The first and the last year to refit. By default inception's are carried on, without 2020-2022.
+        leave_out: Calendar years to leave out of the refit.
+        inflation: New zero-coupon inflation rates by term, from the next increase; for several indices, under each
+            name. By default inception's curve runs on.
+    """
+
     curve: CurveSection
     model: ModelSection | None = None
     models: dict[str, ModelSection] = {}
@@ -65,12 +79,45 @@ class CollateralSection(Section):
 
 
 class CallSection(Section):
+    """The collateral call on the period's last day.
+
+    Args:
+        hedges: Each swap's credit support, by its name.
+        curve: That day's; by default the mark's.
+        inflation: New zero-coupon inflation rates; by default the mark's.
+    """
+
     hedges: dict[str, CollateralSection]
     curve: CurveSection | None = None
     inflation: dict[int, float] | dict[str, dict[int, float]] | None = None
 
 
 class SettlementSection(Section):
+    """What has happened since inception.
+
+    Args:
+        start: The period's first day. By default it begins at inception and holds any premium. Earlier payments are
+            taken as made.
+        end: Its last day.
+        hedges: The names of those that were traded; by default all.
+        deaths: A file of every death since inception.
+        previous_deaths: The file on which the last period was settled, for the true-up.
+        interest: The yearly rate on the true-up, as a decimal, from each payment's date to ``end``.
+        inflation: The inflation behind each increase, such as ``[0.031, 0.024]``; for several indices, under each name.
+            The book's caps and floors apply.
+        indexed_fixed_leg: Whether a swap's fixed leg follows that inflation too. Required if pensions follow inflation.
+        population: Later data; by default the later years of the deal's own files.
+        populations: The same for further populations, by name.
+        index: A file of published values: ``sex``, ``year``, ``age`` and ``q``.
+        index_format: How to read that file.
+        fixings: By hedge, the value that a forward settles on, such as ``{ q70s = 0.0251 }``. A strip, basket or bond
+            takes a list, in the order of its payments.
+        corrected_members: The corrected member file, in the book's format.
+        corrected_on: The day on which it took effect.
+        mark: Asks for a mark to model on ``end``.
+        collateral: Asks for the collateral call on ``end``.
+    """
+
     start: date | None = None
     end: date | None = None
     hedges: list[str] | None = None

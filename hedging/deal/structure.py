@@ -10,6 +10,22 @@ from indices.errors import InputError, check_number
 
 
 class StructureSection(Section):
+    """The search for the best layer.
+
+    Args:
+        hedge: The value hedge that gives all other terms; by default the only one. Its own strikes, share and premium
+            are not used.
+        attachments: Multiples, as in that hedge; by default about 30 round ones, from the 10% to the 99.9% quantile.
+        detachments: Multiples, with the same default.
+        maturities: By default that hedge's.
+        shares: By default 1; with a budget or a target, 0.25, 0.5, 0.75 and 1.
+        money: The cost is the premium less the expected payoff. It is the default, unless the principle has no loading.
+        budget: The most money that a layer may take.
+        target_ratio: The least solvency ratio, such as 1.75. One that is met with no hedge is an error.
+        least_probability: The least probability of attaching.
+        least_risk_removed: The least share of the book's 99% expected shortfall that a layer removes, above 0.
+    """
+
     hedge: str | None = None
     attachments: list[float] | None = None
     detachments: list[float] | None = None

@@ -48,10 +48,15 @@ class Case:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
-    """The ``cases`` of a grid, in order, and the number of ``simulations`` that they took.
+    """A deal's figures over a grid of terms.
 
-    Each of ``passed_over`` is an impossible case, with its ``settings`` and the ``reason``. A warning that concerns
-    only some cases starts by naming them.
+    Attributes:
+        deal: The one that was varied.
+        grid: The values that were tried, by dotted key.
+        cases: Each case's settings and figures, in order.
+        simulations: How many they took.
+        warnings: All that were issued. One that concerns only some cases starts by naming them.
+        passed_over: Each impossible case, with its ``settings`` and the ``reason``.
     """
 
     deal: Deal
@@ -90,7 +95,16 @@ class Sweep(Result):
         return dict(plain(shared | about | {"checksums": checksums, "cases": cases, "passed_over": self.passed_over}))
 
     def plot(self, ax: Axes | None = None, hedge: str | None = None, figure: str = "fair") -> Axes:
-        """One figure of one hedge against the first key, with a line for each setting of the others."""
+        """One figure of one hedge against the first key, with a line for each setting of the others.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            hedge: Its name; by default the first.
+            figure: A column of ``to_frame()``.
+
+        Raises:
+            InputError: If the hedge or the figure is unknown.
+        """
         if not self.hedges:
             raise InputError("The sweep has no hedge to chart. Use to_frame() for the book's figures.")
         hedge, (first, *others) = hedge or self.hedges[0], self.grid

@@ -27,17 +27,23 @@ _RESERVE_HINT = "It is the log of assets over provisions: write 0.15 for about 1
 class SelfInsuredFund:
     """An open fund of equal pensions, with no sponsor, that steers its reserve by adjusting them (Goecke, 2015).
 
-    Attributes:
-        target_reserve: The log of assets over provisions that the fund aims for.
-        speed: The share of the gap to that target which each adjustment is set to close.
-        equity_share: The constant share of the assets in equities.
-        entrants: How many join each year, at ``entry_age``.
-        force_of_interest: The safe return, continuously compounded.
+    Args:
+        target_reserve: The log of assets over provisions that the fund aims for: 0.15 is about 16% more assets.
+        speed: The share of the gap to that target which each adjustment is set to close, from 0 to 1.
+        equity_share: The constant share of the assets in equities, from 0 to 1.
+        mortality: By default Goecke's for both sexes.
+        entrants: How many join each year.
+        entry_age: The age at which they join, from 50 to 90.
+        force_of_interest: The safe return, as a continuously compounded decimal.
         valuation_force: The force of interest in the provisions; by default the safe one.
-        sharpe_ratio: Equities' excess return for each unit of ``equity_volatility``.
-        entry_factor: An entrant's premium over the value of the pension; by default exp(target_reserve).
-        initial_reserve: By default the target.
+        sharpe_ratio: Equities' excess return for each unit of volatility.
+        equity_volatility: The standard deviation of equities' yearly log return.
+        entry_factor: An entrant's premium divided by the value of the pension; by default exp(target_reserve).
+        initial_reserve: The reserve at the start; by default the target.
         random_deaths: Whether deaths are drawn, or are the expected number.
+
+    Raises:
+        InputError: If a number is out of range.
 
     >>> fund = SelfInsuredFund(target_reserve=0.2, speed=0.5, initial_reserve=0.1)
     >>> fund.central(years=2)["reserve"].round(6).tolist()
@@ -80,7 +86,15 @@ class SelfInsuredFund:
             raise InputError(f"random_deaths is {self.random_deaths!r}; give True or False.")
 
     def central(self, years: int = 50) -> pd.DataFrame:
-        """The balance sheet at each year's start when there are no shocks. The first pension is 1."""
+        """The balance sheet at each year's start when there are no shocks. The first pension is 1.
+
+        Args:
+            years: The horizon, from 1 to 150.
+
+        Raises:
+            InputError: If the horizon is out of range, or entrants' premiums alone exceed the assets that the rule aims
+                for.
+        """
         none = np.zeros((check_whole("years", years, 1, 150), 1))
         futures = Futures.of(self._members(), none, none, None)
         accounts = self._accounts(futures)
@@ -90,7 +104,22 @@ class SelfInsuredFund:
         return pd.DataFrame({**columns, "provisions": provisions, "reserve": np.log(funding)}).rename_axis("year")
 
     def simulate(self, runs: int = 10_000, years: int = 50, seed: int = 0) -> FundRuns:
-        """The probability of ruin and the course of the pensions."""
+        """The probability of ruin and the course of the pensions.
+
+        The result has ``ruin_probability`` and ``collapse_probability`` within the horizon. ``pension_volatility`` and
+        ``mean_adjustment`` are of the yearly change in the log of the pension, in the runs that do not collapse.
+        ``cut_frequency`` is the share of years with a cut, and ``deepest_cut`` the mean of each run's largest fall from
+        a peak. ``pensions`` and ``funding_ratios`` are by run and year, and ``plot``, ``plot_funding`` and
+        ``plot_ruin`` draw them.
+
+        Args:
+            runs: The number of scenarios, 100 or more.
+            years: The horizon, from 1 to 150.
+            seed: A whole number, 0 or more.
+
+        Raises:
+            InputError: If a number is out of range, or runs × years passes 10 million.
+        """
         size = _checked_size(runs, years, seed)
         accounts = self._accounts(Futures.simulated(self._members(), **size))
         if (ruined := int(accounts.ruined[-1].sum())) < _LEAST_TAIL:
@@ -116,7 +145,21 @@ class SelfInsuredFund:
     ) -> RequiredReserves:
         """The target reserve, held from the start, at which the probability of ruin is ``ruin``.
 
-        Every point of the grid sees the same runs as ``simulate``. ``equity_shares`` is by default the fund's own.
+        Every point of the grid sees the same runs as ``simulate``. In the result, ``reserve(ruin, speed,
+        equity_share)`` picks one point. ``plot`` and ``plot_volatility`` draw the reserve and the pensions' volatility
+        against the speed.
+
+        Args:
+            ruin: One probability or several, from 0.0001 to 0.5.
+            speeds: One speed or several, from 0 to 1.
+            equity_shares: One share or several, from 0 to 1; by default the fund's own.
+            runs: The number of scenarios: enough for ten to be ruined.
+            years: The horizon, from 1 to 150.
+            seed: A whole number, 0 or more.
+
+        Raises:
+            InputError: If a number is out of range, the fund has an ``initial_reserve``, or it collapses too often
+                whatever its reserve.
         """
         if self.initial_reserve is not None:
             raise InputError("The required reserve is both the target and the start. Leave out initial_reserve.")

@@ -34,6 +34,17 @@ class FundMortality:
 
     W is a standard random walk from W(0) = 0. A valuation takes it to stay where it is.
 
+    Args:
+        level: The logit of q at age 65 in year 0, such as -4.5.
+        level_trend: Its yearly change; negative if mortality improves.
+        slope: The rise in logit q for each year of age.
+        slope_trend: The yearly change in that slope.
+        volatility: The standard deviation of the level's yearly shock.
+        source: Where the figures come from, for the result's assumptions.
+
+    Raises:
+        InputError: If a number is out of range.
+
     >>> print(f"{FundMortality.published('male').q(65, 0):.5f}")
     0.01705
     """
@@ -54,14 +65,30 @@ class FundMortality:
 
     @classmethod
     def published(cls, population: str = "mixed", volatility: float = 0.04) -> FundMortality:
-        """Goecke's calibration for "male", "female" or "mixed" German pensioners, from 2005."""
+        """Goecke's calibration for "male", "female" or "mixed" German pensioners, from 2005.
+
+        Args:
+            population: "male", "female" or "mixed".
+            volatility: The standard deviation of the yearly shock to logit q.
+
+        Raises:
+            InputError: If the population is unknown, or the volatility is outside 0 to 0.2.
+        """
         if population not in _PUBLISHED:
             raise unknown("population", population, _PUBLISHED)
         return cls(*_PUBLISHED[population], volatility, f"{_SOURCE}; {population}")
 
     @classmethod
     def from_fit(cls, fit: Fit, sex: Sex | str | None = None) -> FundMortality:
-        """From a fitted ``CBD`` model. Year 0 follows the last fitted year, and only the level index is random."""
+        """From a fitted ``CBD`` model. Year 0 follows the last fitted year, and only the level index is random.
+
+        Args:
+            fit: What ``CBD().fit(data)`` returns.
+            sex: Which of the fit's, if it has several.
+
+        Raises:
+            InputError: If the fit is of another model or has failed, or the sex is needed.
+        """
         if getattr(getattr(fit, "model", None), "name", None) != "cbd":
             raise InputError("The fund's mortality needs a fitted CBD model. Give CBD().fit(data).")
         if fit.failure:
@@ -81,7 +108,13 @@ class FundMortality:
         return cls(level, level_trend, slope, slope_trend, volatility, source)
 
     def q(self, age: ArrayLike, year: ArrayLike, walk: ArrayLike = 0.0) -> FloatArray:
-        """The probability of dying in ``year``, counted from 0, when W ends that year at ``walk``."""
+        """The probability of dying in ``year``, counted from 0, when W ends that year at ``walk``.
+
+        Args:
+            age: In whole years.
+            year: Whole years from year 0.
+            walk: In yearly standard deviations; a positive one raises mortality.
+        """
         age, year = np.asarray(age), np.asarray(year)
         logit = self.level + self.level_trend * year + (self.slope + self.slope_trend * year) * (age - CENTRE_AGE)
         odds = np.exp(logit) * np.exp(self.volatility * np.asarray(walk))

@@ -7,7 +7,7 @@ from hedging.instruments.fixed_leg import read_fixed_leg
 from hedging.instruments.forwards import Basket, QForward, SForward
 from hedging.instruments.observations import IndexRate, IndexSurvival, Pensions
 from hedging.instruments.released import Payoff
-from hedging.instruments.resolved import Fee, FixedRate, Linear, Notional, Premium, ResolvedContract, Share, Term
+from hedging.instruments.resolved import Fee, FixedRate, Notional, Premium, ResolvedContract, Share, Term
 from hedging.instruments.scenario import Scenario
 from hedging.instruments.survivor_bond import SurvivorBond
 from hedging.instruments.swap import LongevitySwap
@@ -24,7 +24,6 @@ __all__ = [
     "FixedRate",
     "IndexRate",
     "IndexSurvival",
-    "Linear",
     "LongevitySwap",
     "Notional",
     "Payoff",

@@ -22,8 +22,18 @@ from indices.errors import Code, check_number, check_rate
 class BuyIn(Contract):
     """For one premium, an insurer pays the hedger ``share`` of the book's pensions for life.
 
-    The insurer prices the pensions under the pricing principle, adds ``expenses`` as a share of each, and discounts
-    at the curve plus the ``spread`` that it passes on from its assets. Without ``premium`` that price is paid.
+    The insurer prices the pensions under the pricing principle, adds its expenses, and discounts at the curve plus the
+    spread that it passes on from its assets.
+
+    Args:
+        book: The pensions that are covered.
+        share: The share of each pension that is covered, above 0 and at most 1.
+        expenses: The insurer's expenses, as a share of each pension.
+        spread: What the insurer adds to the discount rate, as a decimal. A positive one lowers the price.
+        premium: The agreed price, in money paid at inception; by default the insurer's.
+
+    Raises:
+        InputError: If a term is out of range.
     """
 
     book: Book
@@ -73,7 +83,17 @@ class BuyIn(Contract):
 class BuyOut(BuyIn):
     """A buy-in in which the insurer also takes over the members, and with them any ``expenses`` of the book.
 
-    It adds ``administration``, as a share of each pension, and the one-off amount ``wind_up``.
+    Args:
+        book: The pensions that are covered.
+        share: The share of each pension that is covered, above 0 and at most 1.
+        expenses: The insurer's expenses, as a share of each pension.
+        spread: What the insurer adds to the discount rate, as a decimal. A positive one lowers the price.
+        premium: The agreed price, in money paid at inception; by default the insurer's.
+        administration: The cost of administering the members, as a share of each pension.
+        wind_up: The one-off cost of winding up the scheme, in money.
+
+    Raises:
+        InputError: If a term is out of range, or both ``administration`` and the book's own expenses are given.
     """
 
     administration: float = 0.0

@@ -21,11 +21,25 @@ class Contract:
     """The terms of a hedge. A contract is immutable, is checked when built, and holds no pricing."""
 
     def resolve(self, market: Market) -> ResolvedContract:
-        """Fix, on the market's valuation date, all that the contract fixes at inception."""
+        """Fix, on the market's valuation date, all that the contract fixes at inception.
+
+        Args:
+            market: That of inception.
+
+        Raises:
+            InputError: If the contract's dates, ages or population do not suit the market.
+        """
         raise InputError(f"{type(self).__name__} does not say what it pays. Give it a method resolve(market).")
 
     def strike(self, market: Market) -> Payoff:
-        """The same as a ``Payoff``. A subclass may define this in place of ``resolve``."""
+        """The same as a ``Payoff``. A subclass may define this in place of ``resolve``.
+
+        Args:
+            market: That of inception.
+
+        Raises:
+            InputError: If the contract's dates, ages or population do not suit the market.
+        """
         return as_payoff(self.resolve(market))
 
 

@@ -96,11 +96,30 @@ class DivergenceBond(Contract):
     """The hedger issues a bond, pays ``spread`` on its ``notional``, and keeps part of the principal if lives diverge.
 
     An age's improvement is 1 - (m(``last_year``) / m(``first_year`` - 1))^(1 / years) on the index, and a group's is
-    the mean over its ages. The divergence is that of ``population``, ``sex`` and ``ages`` less that of the ``other_``
-    three. The principal is lost in a straight line from ``attachment`` to ``detachment``.
+    the mean over its ages. The divergence is the first group's less the other's. The collateral's own interest passes
+    to the investors, so it is no part of the hedge.
 
-    ``first_year`` is by default the first year of cover, ``maturity`` a year after the period ends, and ``other_sex``
-    the same sex. The collateral's own interest passes to the investors, so it is no part of the hedge.
+    The quote adds ``mean_divergence``, ``probability_of_attaching``, ``probability_of_exhausting``, ``expected_loss``
+    as a share of the principal, ``yearly_expected_loss`` and ``fair_spread``.
+
+    Args:
+        sex: The first group's: "male", "female" or "total".
+        ages: The first group's age, or the two ends of its band.
+        other_ages: The other group's, in the same forms.
+        last_year: The last calendar year of the period.
+        attachment: The divergence at which the principal starts to be lost, as a decimal a year.
+        detachment: The higher divergence at which all of it is lost.
+        notional: The principal, in money, or "optimal".
+        population: The first group's; by default the main one.
+        other_population: The other group's; by default the main one.
+        other_sex: The other group's; by default the same.
+        first_year: The first calendar year of the period; by default the first of cover.
+        maturity: The day on which the principal is repaid; by default a year after the period ends.
+        frequency: Of the spread, which is paid in arrears on the whole principal: "annual", "quarterly" or "monthly".
+        spread: The agreed yearly spread, as a decimal; by default the fair one.
+
+    Raises:
+        InputError: If a term is out of range, the two groups are the same, or the bond matures before the period ends.
     """
 
     sex: Sex | str

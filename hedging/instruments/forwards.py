@@ -119,7 +119,20 @@ class Forward(Contract, ABC):
 class QForward(Forward):
     """The hedger receives notional × (fixed − realised) on the index q of the reference year.
 
-    ``ages`` is one age, or the two ends of a band whose rates are simply averaged.
+    Args:
+        ages: One age, or the two ends of a band whose rates are simply averaged.
+        reference_year: The calendar year whose index it pays on.
+        sex: "male", "female" or "total".
+        maturity: The day of payment. By default it is the end of the year after the reference year, because an index is
+            published late.
+        notional: Money, above 0, or "optimal" for the size that minimises the hedged book's variance.
+        multiplier: Multiplies the notional; some term sheets have 100.
+        fixed: The agreed rate, as a decimal; by default the fair one.
+        side: "hedger" gains from longer lives; "taker" is the other side.
+        population: The further population whose index it reads; by default the main one.
+
+    Raises:
+        InputError: If a term is out of range, or the taker's side asks for an optimal notional.
     """
 
     ages: int | tuple[int, int]
@@ -143,8 +156,20 @@ class QForward(Forward):
 class SForward(Forward):
     """The hedger receives notional × (realised − fixed) on a cohort's index survival.
 
-    The cohort is aged ``age`` on the valuation date. It must survive each calendar year from the one in which cover
-    starts through the reference year.
+    Args:
+        age: The cohort's age on the valuation date.
+        reference_year: The last calendar year survived. The first is the one in which cover starts.
+        sex: "male", "female" or "total".
+        maturity: The day of payment. By default it is the end of the year after the reference year, because an index is
+            published late.
+        notional: Money, above 0, or "optimal" for the size that minimises the hedged book's variance.
+        multiplier: Multiplies the notional; some term sheets have 100.
+        fixed: The agreed rate, as a decimal; by default the fair one.
+        side: "hedger" gains from longer lives; "taker" is the other side.
+        population: The further population whose index it reads; by default the main one.
+
+    Raises:
+        InputError: If a term is out of range, or the taker's side asks for an optimal notional.
     """
 
     age: int
@@ -162,9 +187,16 @@ class SForward(Forward):
 
 @dataclass(frozen=True)
 class Basket(Contract):
-    """Forwards of one kind and side, traded as one. ``notional`` multiplies the legs' own notionals.
+    """Forwards of one kind and side, traded as one.
 
     Its quoted rate is the average of the legs' fixed rates, weighted by notional and discount factor.
+
+    Args:
+        legs: The forwards, each with its own notional. All have an agreed rate, or none has.
+        notional: A number above 0 that multiplies the legs' notionals, or "optimal".
+
+    Raises:
+        InputError: If there are no legs, or they differ in kind or side, or only some have an agreed rate.
     """
 
     legs: Sequence[Forward]
@@ -186,7 +218,16 @@ class Basket(Contract):
 
     @classmethod
     def strip(cls, first: Forward, reference_years: Iterable[int], notional: Size = 1.0) -> Basket:
-        """The forward ``first`` repeated for each reference year, always paid as long after that year."""
+        """The forward ``first`` repeated for each reference year, always paid as long after that year.
+
+        Args:
+            first: The forward whose terms are repeated.
+            reference_years: Calendar years, one for each leg.
+            notional: A number above 0 that multiplies the legs' notionals, or "optimal".
+
+        Raises:
+            InputError: If there are no years, or a leg's terms are invalid.
+        """
 
         def moved(year: int) -> date:
             return add_months(first.pays_on, 12 * (year - first.reference_year))

@@ -83,7 +83,14 @@ def index_table(scenario: Scenario, years: Iterable[IndexYear]) -> pd.DataFrame:
 class IndexRate(Observation):
     """The index q of one ``year``, at one age or averaged over a band given by its two ends.
 
-    ``population`` names one of the market's further populations; by default it is the market's own.
+    Args:
+        sex: "male", "female" or "total".
+        ages: One age, or the two ends of a band.
+        year: The calendar year.
+        population: One of the market's further populations; by default the main one.
+
+    Raises:
+        InputError: If the sex is unknown, or an age or the year is out of range.
     """
 
     sex: Sex | str
@@ -118,7 +125,18 @@ def checked_band(ages: int | tuple[int, int]) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class IndexSurvival(Observation):
-    """The share of a cohort, aged ``age`` in ``first_year``, that survives on the index through ``year``."""
+    """The share of a cohort, aged ``age`` in ``first_year``, that survives on the index through ``year``.
+
+    Args:
+        sex: "male", "female" or "total".
+        age: In whole years, at the start of ``first_year``.
+        first_year: The first calendar year survived.
+        year: The last calendar year survived.
+        population: One of the market's further populations; by default the main one.
+
+    Raises:
+        InputError: If the sex is unknown, the age is negative, or ``year`` comes before ``first_year``.
+    """
 
     sex: Sex | str
     age: int
@@ -151,7 +169,12 @@ class IndexSurvival(Observation):
 
 @dataclass(frozen=True, eq=False)
 class Pensions(Observation):
-    """The pensions that a book really pays, on a range of the dates of ``market.schedule(book)``."""
+    """The pensions that a book really pays, on a range of the dates of ``market.schedule(book)``.
+
+    Args:
+        schedule: What ``market.schedule(book)`` returns.
+        dates: A slice of the schedule's dates; by default all.
+    """
 
     schedule: Schedule
     dates: slice = field(default_factory=lambda: slice(None))

@@ -38,9 +38,31 @@ _QUOTED = ("base", "unit", "markup", "charge")
 class Payoff:
     """A struck contract whose observations are a function. New contracts declare theirs in a ``ResolvedContract``.
 
-    On each of ``dates`` the hedger receives ``scale`` × (floating leg − fixed leg). The floating leg is
-    ``floating(observe(scenario))``, and reads mortality through ``last_year``. The other fields are those of
-    ``ResolvedContract`` and its ``quoted_as``.
+    On each date the hedger receives ``scale`` × (floating leg − fixed leg). A payoff cannot say what it reads, so a
+    settlement cannot name the years that it lacks.
+
+    Args:
+        dates: The days of payment.
+        last_year: The last calendar year whose mortality it reads.
+        observe: From a ``Scenario`` to the observed numbers, by scenario and column.
+        floating: From those numbers to the money that the hedger receives for a size of 1, by scenario and date.
+        term: What the price is quoted in.
+        base: What the hedger pays on each date at a price of 0, in money for a size of 1.
+        unit: What one unit of the price adds to each of those payments.
+        agreed: The price for a size of 1; by default the fair one.
+        scale: The size. A negative one is the other side.
+        optimal: Whether the size is to minimise the hedged book's variance.
+        protects: Whether, at a positive size, the hedger gains when lives are longer.
+        option: Whether its best estimate is its mean payoff.
+        markup: The factor by which the seller multiplies each floating payment when it asks a price.
+        charge: The seller's one-off charge, in money for a size of 1.
+        calibrate: Gives the final payoff, from the one observed number by scenario.
+        terms: The terms as struck, for the result.
+        figures: Works out further figures for the result.
+        covers: For cover of actual pensions: the book's schedule, and the share of it by date.
+        discharges: Whether the seller takes over the pensions that it covers.
+        workings: Works out named tables for a settlement statement.
+        bounds: The least and the most that each floating payment can be at a size of 1.
     """
 
     dates: Sequence[date]

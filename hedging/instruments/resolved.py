@@ -80,7 +80,15 @@ class Quotation:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Premium(Quotation):
-    """One payment at inception. A quote shows it in money."""
+    """One payment at inception. A quote shows it in money.
+
+    Args:
+        base: What the hedger pays on each date at a price of 0, in money for a size of 1.
+        unit: What one unit of the price adds to each of those payments.
+        markup: The factor by which the seller multiplies each floating payment when it asks a price.
+        charge: The seller's one-off charge, in money for a size of 1.
+        key: The name of the contract's field that holds an agreed price.
+    """
 
     term, upfront = Term.PREMIUM, 1.0
     key: str = "premium"
@@ -91,7 +99,15 @@ class Premium(Quotation):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FixedRate(Quotation):
-    """A rate that is exchanged for an index value: the hedger pays the rate times ``unit``."""
+    """A rate that is exchanged for an index value: the hedger pays the rate times ``unit``.
+
+    Args:
+        base: What the hedger pays on each date at a price of 0, in money for a size of 1.
+        unit: What one unit of the price adds to each of those payments.
+        markup: The factor by which the seller multiplies each floating payment when it asks a price.
+        charge: The seller's one-off charge, in money for a size of 1.
+        key: The name of the contract's field that holds an agreed price.
+    """
 
     term = Term.FIXED_RATE
     unit: FloatArray | float = 1.0
@@ -103,7 +119,15 @@ class FixedRate(Quotation):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fee(Quotation):
-    """A loading on the ``base`` payments, which are also its ``unit`` unless that is given."""
+    """A loading on the ``base`` payments, which are also its ``unit`` unless that is given.
+
+    Args:
+        base: What the hedger pays on each date at a price of 0, in money for a size of 1.
+        unit: What one unit of the price adds to each of those payments.
+        markup: The factor by which the seller multiplies each floating payment when it asks a price.
+        charge: The seller's one-off charge, in money for a size of 1.
+        key: The name of the contract's field that holds an agreed price.
+    """
 
     term = Term.FEE
     key: str = "fee"
@@ -118,9 +142,11 @@ class Fee(Quotation):
 
 @dataclass(frozen=True)
 class Notional:
-    """A size in money, or "optimal" for that which minimises the hedged book's variance.
+    """A size in money.
 
-    ``key`` is the name under which the contract takes it.
+    Args:
+        amount: Above 0, or "optimal" for the size that minimises the hedged book's variance.
+        key: The name of the contract's field that holds it.
     """
 
     amount: Size = 1.0
@@ -131,7 +157,12 @@ class Notional:
 
 @dataclass(frozen=True)
 class Share(Notional):
-    """A size as a share of what is covered."""
+    """A size as a share of what is covered.
+
+    Args:
+        amount: A decimal above 0, or "optimal" for the share that minimises the hedged book's variance.
+        key: The name of the contract's field that holds it.
+    """
 
     key: str = "share"
 
@@ -177,38 +208,52 @@ class ResolvedContract:
     """On each of ``dates`` the hedger receives size × (floating leg − fixed leg).
 
     The functions in it travel to other threads and machines, so they must not refer to the market.
+
+    Args:
+        dates: The days of payment.
+        observes: What it reads, such as an ``IndexRate``.
+        pays: From the observed numbers, by scenario and column, to the money that the hedger receives for a size of 1,
+            by scenario and date. By default each date pays its own number.
+        quoted_as: A ``Premium``, a ``FixedRate`` or a ``Fee``.
+        size: A ``Notional`` or a ``Share``. For a deal to accept "optimal", annotate the contract's field ``float |
+            Literal["optimal"]``.
+        agreed: The price for a size of 1: one number, one for each date, or a function of the mean floating leg in
+            rows. By default the contract trades at the fair price.
+        linear: Whether its best estimate is its value on the central projection. By default only if ``pays`` is left
+            out; otherwise it is valued as an option, at its mean payoff.
+        protects: Whether, at a positive size, the hedger gains when lives are longer.
+        bounds: The least and the most that each floating payment can be at a size of 1. A simulated payoff or a price
+            outside them is refused.
+        discharges: Whether the seller takes over the pensions that it covers, so that the hedger has no claim left on
+            it.
+        terms: The terms as struck, for the result. By default, the contract's own fields.
+        calibrate: For terms set from the simulated distribution: the final contract, given the one observed number by
+            scenario.
+        figures: Works out further figures for the result, such as a probability of attaching.
+        workings: Works out named tables for a settlement statement, in place of the observations' own.
+        source: Set by the library: turns each scenario into the one that the contract reads.
+        source_year: Set by the library: the last calendar year that ``source`` needs.
+        fixings: Set by a settlement: the agreed values of the first observed numbers.
     """
 
     dates: Sequence[date]
     observes: Sequence[Observation]
     pays: Callable[[FloatArray], FloatArray] = field(default_factory=Linear)
-    """From the observed numbers, by scenario and column, to the floating leg for a size of 1, by scenario and date."""
     _: KW_ONLY
     quoted_as: Quotation = field(default_factory=Premium)
     size: Notional = field(default_factory=Notional)
     agreed: FloatArray | float | Callable[[FloatArray], FloatArray] | None = None
-    """The price for a size of 1: one number, one for each date, or a function of the mean floating leg in rows."""
     linear: bool | None = None
-    """Whether its best estimate is its value on the central projection. By default, if ``pays`` is ``Linear``."""
     protects: bool = True
-    """Whether, at a positive size, the hedger gains when lives are longer."""
     bounds: tuple[FloatArray | float, FloatArray | float] = (-np.inf, np.inf)
-    """The least and the most that each floating payment can be at a size of 1. A price outside them is refused."""
     discharges: bool = False
-    """Whether the seller takes over the pensions that it covers, so that the hedger has no claim left on it."""
     terms: Mapping[str, Any] = field(default_factory=dict)
-    """The terms as struck, for the result. By default, the contract's own fields."""
     calibrate: Callable[[FloatArray], ResolvedContract] | None = None
-    """For terms set from the simulated distribution: the final contract, given the one observed number by scenario."""
     figures: Callable[[Priced], Mapping[str, Any]] | None = None
-    """Further figures for the result, such as a probability of attaching."""
     workings: Workings | None = None
-    """Named tables for a settlement statement, in place of the observations' own."""
     source: Callable[[Scenario], Scenario] | None = None
     source_year: int = 0
-    """Both are set by ``seen_through``."""
     fixings: Sequence[float] = ()
-    """Set by a settlement: the agreed values of the first observed numbers."""
 
     @property
     def last_year(self) -> int:

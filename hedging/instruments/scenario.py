@@ -42,9 +42,12 @@ class Scenario:
     """A block of scenarios, in which every reader sees the same values. Arrays are by scenario first.
 
     Args:
+        paths: The population's mortality in each scenario.
+        index: The rules by which the index is worked out from it.
         first_year: The calendar year in which cover starts.
-        chance: Whether each member has a random lifetime. If not, and on deterministic paths, a book pays its
-            expected pensions.
+        shock: A factor on q, for capital.
+        chance: Whether each member has a random lifetime. If not, and on deterministic paths, a book pays its expected
+            pensions.
         force: A book's force of mortality on the paths, if it is not to follow its own basis.
         pensions: A book's pensions in a scenario, with or without random lifetimes, if they are not to be simulated.
         published: Index values that replace the paths' own, by sex and year. NaN marks an age with none.
@@ -89,7 +92,14 @@ class Scenario:
         return earlier
 
     def of(self, population: str | None) -> Scenario:
-        """The same block for a further population, or this one if none is named."""
+        """The same block for a further population, or this one if none is named.
+
+        Args:
+            population: Its name in the market.
+
+        Raises:
+            InputError: If the market has no such population.
+        """
         if not population:
             return self
         return self.once(("population", population), lambda: self.varied(self.unshocked.of(population), published={}))
@@ -114,7 +124,16 @@ class Scenario:
         return result
 
     def index_q(self, sex: Sex, years: Sequence[int], ages: Sequence[int] | None = None) -> FloatArray:
-        """The published index q by scenario, year and age; by default all ages of the paths."""
+        """The published index q by scenario, year and age; by default all ages of the paths.
+
+        Args:
+            sex: "male", "female" or "total".
+            years: Calendar years.
+            ages: Whole ages.
+
+        Raises:
+            InputError: If the paths lack the sex.
+        """
         self.paths.check_sex(sex)
         if missing := [year for year in years if ("index", sex, year) not in self._known]:
             for year, q in zip(missing, self.index.q(self.paths, sex, missing).swapaxes(0, 1), strict=True):
@@ -127,7 +146,12 @@ class Scenario:
         return np.stack([self._known["index", sex, year][:, chosen] for year in years], axis=1)
 
     def index_paths(self, first_year: int, last_year: int) -> Paths:
-        """The index as a force of mortality, for valuing a synthetic book."""
+        """The index as a force of mortality, for valuing a synthetic book.
+
+        Args:
+            first_year: The first calendar year.
+            last_year: The last calendar year.
+        """
         years = range(first_year, last_year + 1)
         force = {sex: to_force(self.index_q(sex, years)) for sex in self.paths.force}
         return Paths(self.paths.first_age, first_year, force)
@@ -141,11 +165,19 @@ class Scenario:
         return self.once(("force", schedule), lambda: Forces.of(self._force(schedule, self.unshocked)))
 
     def pensions(self, schedule: Schedule) -> FloatArray:
-        """The pensions that a book pays, by scenario and date."""
+        """The pensions that a book pays, by scenario and date.
+
+        Args:
+            schedule: What ``market.schedule(book)`` returns.
+        """
         return self._paid(schedule, self.chance)
 
     def expected_pensions(self, schedule: Schedule) -> FloatArray:
-        """A book's pensions given each scenario's mortality, with no idiosyncratic risk."""
+        """A book's pensions given each scenario's mortality, with no idiosyncratic risk.
+
+        Args:
+            schedule: What ``market.schedule(book)`` returns.
+        """
         return self._paid(schedule, False)
 
     def _paid(self, schedule: Schedule, chance: bool) -> FloatArray:

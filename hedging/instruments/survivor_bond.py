@@ -26,9 +26,21 @@ from indices.errors import InputError, check_number, check_rate, check_whole, ch
 class SurvivorBond(Contract):
     """The hedger buys a bond that pays ``coupon`` × a cohort's index survival each year, and no principal.
 
-    The cohort is aged ``age`` on the valuation date. Year t's coupon is paid ``lag_years`` after the t-th
-    anniversary. Give the ``price`` or the ``spread``, and the quote gives the other: the price is the expected coupons,
-    each discounted and scaled by exp(spread × its time). With neither, the bond trades at the fair price.
+    The price is the expected coupons, each discounted and scaled by exp(spread × its time). Give the price or the
+    spread, and the quote has the other. With neither, the bond trades at the fair price.
+
+    Args:
+        sex: "male", "female" or "total".
+        age: The cohort's age on the valuation date.
+        years: The number of yearly coupons.
+        coupon: The money paid at a survival of 1, or "optimal".
+        lag_years: The whole years after each anniversary at which its coupon is paid.
+        price: The agreed price, in money paid at inception.
+        spread: The agreed spread, as a decimal a year. A positive one raises the price.
+        population: The further population whose index it reads; by default the main one.
+
+    Raises:
+        InputError: If a term is out of range, or both a price and a spread are given.
     """
 
     sex: Sex | str

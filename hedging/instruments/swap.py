@@ -48,12 +48,25 @@ class FloatingLeg(StrEnum):
 class LongevitySwap(Contract):
     """The hedger pays (1 + ``fee``) times a fixed leg, and receives the pensions paid. The legs are netted.
 
-    ``fee`` is one rate, or one for each year from the valuation date with the last one continuing; without it the
-    swap trades at the fair fee. ``share`` is the quota share. The swap covers the pensions that fall due from
-    ``start`` to ``maturity``. The fixed leg is the best estimate at inception, unless ``fixed_leg`` gives a mortality
-    table to compute it on, or the amounts for the whole book in each year from the valuation date, or by date.
-    Without ``maturity``, a swap with amounts by date ends with the last of them. An index swap reads the index of
-    ``population``: by default the book's own, and "" for the main one.
+    Args:
+        book: The pensions that are covered; for an index swap, the synthetic book.
+        fee: The agreed loading on the fixed leg, as a decimal; by default the fair one. A list has a rate for each year
+            from the valuation date, the last continuing, with 0 for years before ``start``. It is quoted as the flat
+            fee of equal value.
+        share: The quota share, above 0 and for actual pensions at most 1, or "optimal".
+        start: The day from which payments that fall due are covered, each in whole. One in arrears on that day is not.
+        maturity: The day to which they are covered; one in advance on that day is not. By default cover is for life, or
+            ends with the last dated amount of ``fixed_leg``.
+        fixed_leg: By default the best estimate at inception. Or a mortality table to compute it on. Or money for all
+            the members covered, before the fee and the share: by year from the valuation date, each spread over its
+            year as the best estimate is, or by date. A date up to five days from the book's payment date draws a
+            warning, and one further off is refused. Amounts more than 10% from the best estimate draw a warning.
+        floating_leg: "book" pays the actual pensions, and "index" those of a synthetic book on the index.
+        population: The population whose index an index swap reads: by default the book's own, and "" for the main one.
+
+    Raises:
+        InputError: If a term is out of range, the maturity is not after the start, or a swap on actual pensions names a
+            population.
     """
 
     book: Book

@@ -35,14 +35,22 @@ _MULTIPLES_OF = ("best-estimate", "central-value", "lee-carter")
 
 @dataclass(frozen=True)
 class Amount:
-    """A strike in money at maturity."""
+    """A strike in money at maturity.
+
+    Args:
+        value: The synthetic book's value at which the layer starts or ends.
+    """
 
     value: float
 
 
 @dataclass(frozen=True)
 class Quantile:
-    """A strike at a quantile of the synthetic book's simulated value at maturity."""
+    """A strike at a quantile of the synthetic book's simulated value at maturity.
+
+    Args:
+        value: The probability that the value stays below the strike, as a decimal between 0 and 1.
+    """
 
     value: float
 
@@ -54,16 +62,29 @@ Strike: TypeAlias = float | Amount | Quantile
 class ValueHedge(Contract):
     """For a premium, the hedger receives ``share`` × max(0, min(value − attachment, detachment − attachment)).
 
-    The value is that of the synthetic ``book`` at ``maturity``: its payments on the realised index, with interest
-    (unless ``past_payments`` is off), plus the rest on Lee-Carter refitted to the data then available. Those run
-    through the last complete calendar year, less ``data_lag`` years. ``refit_years`` makes the window a rolling one.
+    The value is that of the synthetic book at maturity: its payments on the realised index, with interest, plus the
+    rest on Lee-Carter refitted to the data then available.
 
-    A strike that is a plain number is a multiple of the synthetic book's best estimate, accumulated to maturity.
-    ``multiples_of="central-value"`` takes instead the value that the contract would settle on, refit and all, if
-    mortality followed the central projection, so 1 is at the money under any model. ``"lee-carter"`` takes the value
-    on the contract's Lee-Carter fit at inception, which needs no view of the future.
+    Args:
+        book: The synthetic book, which is frozen at inception.
+        maturity: The day of payment.
+        attachment: The value at which the layer starts to pay: a multiple, an ``Amount`` or a ``Quantile``.
+        detachment: The higher value at which it stops paying more, in the same forms.
+        premium: The agreed price, in money paid at inception; by default the fair one.
+        share: The share of the layer that is bought, above 0, or "optimal".
+        past_payments: Whether the value includes the payments up to maturity.
+        refit_years: The length of a rolling window for the refit, 5 years or more; by default the window expands.
+        data_lag: The years by which the data at maturity lag the last complete calendar year.
+        multiples_of: What a strike of 1 means, in money at maturity. "best-estimate" is the synthetic book's under the
+            driving model. "central-value" is what the contract would settle on, refit and all, if mortality followed
+            the central projection. "lee-carter" is the value on the contract's Lee-Carter fit at inception, so two
+            sides that agree on the book's ratio to the population get the same strikes. A quote gives the last two as
+            ``strike_unit``.
+        population: The population whose index it reads: by default the book's own, and "" for the main one.
 
-    The index is that of ``population``: by default the book's own, and "" for the main one.
+    Raises:
+        InputError: If a term is out of range, the detachment is not above the attachment, or a premium is given for an
+            optimal share.
     """
 
     book: Book

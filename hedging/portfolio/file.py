@@ -23,6 +23,25 @@ HIGHEST_RETURN = 0.9
 
 
 class PriceSection(Section):
+    """Asks for a position's built-up price. Money is in its deal's currency, and rates are decimals a year.
+
+    Args:
+        capital: The measure of the capital that is held.
+        marginal: Whether that is what the position adds to the portfolio, which is never taken below nil.
+        solvency_ratio: The multiple of that capital which is held: 1.8 for 180%.
+        cost_of_capital: The part of the target return that is a cost.
+        target_return: The return on capital above the risk-free rate; by default the cost of capital. The excess is the
+            profit.
+        expenses: Money at inception. A buy-in's or buy-out's own costs are added, and its ``spread`` is not taken as
+            earned.
+        yearly_expenses: Money at the start of each year, until 99.99% of the value is paid.
+        model: The taker's own view of each population that the hedge reads; by default the deal's. It moves the
+            expected payments alone.
+        what_ifs: Changes on top of that view.
+        hedger_keeps: The hedger's break-even that bounds the range of prices.
+        returns_at: Further prices at which to show the return.
+    """
+
     capital: Literal["standard_formula", "one_year_var", "run_off_var"] = "standard_formula"
     marginal: bool = False
     solvency_ratio: float = 1.0
@@ -49,6 +68,20 @@ class PriceSection(Section):
 
 
 class PositionSection(Section):
+    """One of a deal's hedges, its book, or a book of life cover.
+
+    Args:
+        name: What results call it.
+        deal: A deal file, or a quote's stored result. For life cover it needs no book and no hedge.
+        hedge: One of the deal's hedges; by default its only one.
+        book: Holds the pensions of the deal's book, in place of a hedge.
+        policies: A file of life cover, in place of a hedge.
+        side: The taker pays the floating leg, the pensions or the claims, and the hedger receives them.
+        share: The part of it that is held, above 0 and at most 1.
+        mortality_multiple: The factor on the policies' force of mortality.
+        price: Asks for a built-up price.
+    """
+
     name: str
     deal: str
     hedge: str | None = None
@@ -76,6 +109,17 @@ class PositionSection(Section):
 
 
 class PortfolioTables(Section):
+    """A portfolio file.
+
+    Args:
+        title: Heads the results.
+        currency: That of the results; by default the deals' one currency.
+        pandemics: Whether the scenarios hold future pandemics; by default only with life cover.
+        exchange_rates: By currency, what one unit of it is worth in the portfolio's.
+        simulation: The number of scenarios and their seed.
+        positions: At most 500.
+    """
+
     title: str | None = None
     currency: str | None = None
     pandemics: bool | None = None
@@ -86,7 +130,16 @@ class PortfolioTables(Section):
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """A portfolio file's ``tables``, checked. Paths are relative to ``folder``. Build one with ``read_portfolio``."""
+    """A portfolio file's ``tables``, checked. Build one with ``read_portfolio``.
+
+    Attributes:
+        name: What messages call it.
+        folder: That to which its paths are relative.
+        written: The tables as they were written, with no defaults.
+
+    Raises:
+        InputError: If a key is unknown or has a bad value, or a position's name is blank or repeated.
+    """
 
     name: str
     folder: Path
@@ -111,7 +164,14 @@ class Portfolio:
                 position.check()
 
     def changed(self, changes: Mapping[str, Any]) -> Portfolio:
-        """This portfolio with some dotted keys set, such as ``{"positions.swap.share": 0.5}``. None removes a key."""
+        """This portfolio with some dotted keys set, such as ``{"positions.swap.share": 0.5}``. None removes a key.
+
+        Args:
+            changes: Values by dotted key. A position is found by its name, or by its place from 1.
+
+        Raises:
+            InputError: If a key is unknown or has a bad value.
+        """
         return replace(self, written=with_changes(self.written, changes))
 
 

@@ -45,15 +45,26 @@ _RUN_OFF = 1e-4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BuiltUpPrice(Result):
-    """A taker's ``price`` for one position, in the deal's currency and in the ``term`` that the contract is quoted in.
+    """A taker's price for one position.
 
-    ``parts`` add up to the price, and ``values`` are the same parts as present values. ``capital`` is by year, and
-    ``capital_limited`` says that today's is all that the taker can still lose. A return is yearly, on the capital and
-    above the risk-free rate. ``principles`` gives each premium principle's price with the return that it earns, and
-    ``returns`` does so for other prices.
+    Money is in the deal's currency. A return is a yearly decimal, on the capital and above the risk-free rate.
 
-    ``least`` is the price with no profit. ``most`` is the price at which the hedger breaks even, or None if the deal
-    has no capital to release. Both sides gain between the two.
+    Attributes:
+        name: The position's.
+        term: What the price is quoted in: a fee, a fixed rate or a premium.
+        currency: The deal's.
+        price: The price that earns the target return.
+        parts: Its steps from the expected payments, in the same term. They add up to it.
+        values: The same parts as present values.
+        least: The price with no profit.
+        most: The price at which the hedger breaks even, or None if the deal has no capital to release.
+        hedger_break_even: The prices that keep the hedger's own funds, surplus and solvency ratio.
+        capital: What the taker holds in each year.
+        capital_limited: Whether today's capital is cut to all that the taker can still lose.
+        principles: Each premium principle's price, with the return that it earns.
+        returns: The same for the prices in ``returns_at``.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
     """
 
     name: str
@@ -82,7 +93,11 @@ class BuiltUpPrice(Result):
         return bool(self._account.income_at(float(self.most))[0] >= self._account.income_at(self.least.value)[0])
 
     def return_at(self, price: float) -> Estimate | None:
-        """The return on capital at a fee, fixed rate or premium. None if the position needs no capital."""
+        """The return on capital at a fee, fixed rate or premium. None if the position needs no capital.
+
+        Args:
+            price: In the quoted term: a decimal, or money for a premium.
+        """
         return self._account.return_at(price)
 
     def to_frame(self) -> pd.DataFrame:
@@ -97,7 +112,11 @@ class BuiltUpPrice(Result):
         return amount(price) if self.term == Term.PREMIUM else percent(price, 3)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The waterfall from the expected payments to the price."""
+        """The waterfall from the expected payments to the price.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         term, in_money = self.term.replace("_", " "), self.term == Term.PREMIUM
         unit = self.currency or "money" if in_money else "%"
         ax = chart(ax, f"{self.name}: how the {term} is built up", "", f"{term.capitalize()} ({unit}), ± 2 errors")

@@ -25,12 +25,22 @@ _HEADLINE = ("value", "standalone", "contribution", "added")
 class PortfolioResult(Result):
     """A portfolio's figures, as present values in its own currency. A loss is positive, and so is a ``value`` held.
 
-    ``risk`` has the 99.5% VaR and the 99% expected shortfall, over the run-off from the mean and over one year from the
-    best estimate. ``diversification`` is what each falls short of the sum of the positions alone.
-
-    Each of ``positions`` has its run-off VaR ``standalone``, its ``contribution`` to the whole's, and what it has
-    ``added`` to that of the others. The other measures have the same three under their own names.
-    ``correlations`` are those of the losses over the run-off.
+    Attributes:
+        portfolio: The one that was run.
+        value: The best estimate of what is still to be received, less what is to be paid.
+        risk: The 99.5% VaR and the 99% expected shortfall. ``run_off_var`` and ``run_off_expected_shortfall`` are from
+            the mean, and ``one_year_var`` and ``one_year_expected_shortfall`` from the best estimate. The JSON has them
+            at its top.
+        diversification: For each of those, the sum of the positions alone less the whole.
+        standard_formula: The longevity, mortality and catastrophe charges, and the life module that they make.
+        positions: Each has its ``value``, its run-off VaR ``standalone``, its ``contribution`` to the whole's, and what
+            it has ``added`` to that of the others. The other measures have the same three under their own names.
+            Positions with one number as ``lives`` share their lifetimes.
+        correlations: Those of the losses over the run-off.
+        prices: The built-up price of each position that asks for one.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
+        warnings: All that were issued during the run.
     """
 
     portfolio: Portfolio
@@ -67,7 +77,11 @@ class PortfolioResult(Result):
         return dict(plain({"version": __version__, **self.risk, **figures, **about}))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each position's run-off VaR alone, and its contribution to the whole's."""
+        """Each position's run-off VaR alone, and its contribution to the whole's.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         unit = self.assumptions["currency"] or "money"
         ax = chart(ax, "Run-off VaR by position", f"99.5% loss from the mean ({unit}), ± 2 errors", "")
         at = np.arange(len(self.positions))
@@ -87,7 +101,11 @@ class PortfolioResult(Result):
         return footnote(ax, self._made_up())
 
     def plot_correlations(self, ax: Axes | None = None) -> Axes:
-        """The correlations of the positions' losses over the run-off."""
+        """The correlations of the positions' losses over the run-off.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         ax = chart(ax, "Correlation of losses over the run-off", "", "")
         matrix = np.array([[*map(float, row.values())] for row in self.correlations.values()])
         names, at = [literal(name) for name in self.positions], range(len(matrix))

@@ -68,7 +68,14 @@ class Principle(ABC):
 
     @abstractmethod
     def payments(self, outcomes: Outcomes) -> Mapping[str, FloatArray]:
-        """Each hedge's floating leg as priced, by row and date like its ``expected`` in ``outcomes.hedges``."""
+        """Each hedge's floating leg as priced, by row and date like its ``expected`` in ``outcomes.hedges``.
+
+        Args:
+            outcomes: What ``simulate`` returns.
+
+        Raises:
+            InputError: If the scenarios cannot be loaded in this way.
+        """
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about this principle."""
@@ -111,7 +118,14 @@ class _RiskAdjusted(Principle):
 
 @dataclass(frozen=True)
 class MarketPriceOfRisk(_RiskAdjusted):
-    """The drift of each sex's level index is lowered by ``price`` (λ) standard deviations a year."""
+    """The drift of each sex's level index is lowered by ``price`` (λ) standard deviations a year.
+
+    Args:
+        price: λ, from 0 to 5. A higher one lengthens lives.
+
+    Raises:
+        InputError: If it is out of range.
+    """
 
     price: float = 0.25
 
@@ -126,7 +140,14 @@ class MarketPriceOfRisk(_RiskAdjusted):
 
 @dataclass(frozen=True)
 class ImprovementSpread(_RiskAdjusted):
-    """Mortality improves faster by ``spread`` a year, from the valuation date on."""
+    """Mortality improves faster by ``spread`` a year, from the valuation date on.
+
+    Args:
+        spread: A decimal a year, from 0 to 0.1. A higher one lengthens lives.
+
+    Raises:
+        InputError: If the spread is out of range.
+    """
 
     spread: float = 0.005
 
@@ -144,6 +165,12 @@ class SharpeRatio(Principle):
     """Each payment is loaded by ``ratio`` × √(years until it is paid) × its standard deviation.
 
     No payment is priced beyond the most that it can be.
+
+    Args:
+        ratio: The yearly Sharpe ratio, from 0 to 5.
+
+    Raises:
+        InputError: If it is out of range.
     """
 
     ratio: float = 0.25
@@ -175,6 +202,12 @@ class CostOfCapital(Principle):
 
     Each year's capital is projected in full: the shock starts in that year. It never exceeds what the taker can
     still lose, which is the most that it can pay less the price that it holds for the later years.
+
+    Args:
+        rate: A decimal a year, from 0 to 0.9.
+
+    Raises:
+        InputError: If the rate is out of range.
     """
 
     rate: float = 0.06

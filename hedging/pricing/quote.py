@@ -35,14 +35,26 @@ _FIGURES = (
 class Quote(Result):
     """A hedge's price, from the hedger's side. Money is in present values.
 
-    ``fair`` is the fee, fixed rate or premium (see ``term``) under the pricing principle, and ``fair_best_estimate``
-    the same with no loading for risk. The hedge trades at ``agreed`` or, if that is None, at ``fair``.
-    ``floating_leg`` is the scenario mean of what the hedger receives, and ``best_estimate`` its value on the central
-    projection (an option's mean). ``fixed_leg`` is what the hedger pays, and ``cost`` its excess over the floating
-    leg. ``value`` is what the hedge is worth under the principle. ``expected`` is a forward's mean index value, and
-    otherwise the floating leg. ``notional`` is the size, as given or as found to be optimal.
-
-    ``cash_flows`` are by calendar year, and ``payments`` by date with their discount factors.
+    Attributes:
+        name: The hedge's.
+        term: What the price is quoted in: "fee", "fixed_rate" or "premium". A fee or a rate is a decimal.
+        notional: The size, as given or as found to be optimal.
+        expected: A forward's mean index value; otherwise the floating leg.
+        fair: The fee, fixed rate or premium under the pricing principle.
+        fair_best_estimate: The same with no loading for risk.
+        agreed: The price that was given. If it is None, the hedge trades at ``fair``.
+        floating_leg: The scenario mean of what the hedger receives. A q-forward's is negative, because the hedger pays
+            the realised rate.
+        fixed_leg: What the hedger pays. A q-forward's is negative too.
+        best_estimate: The floating leg on the central projection; for an option, its mean.
+        value: What the hedge is worth to the hedger at the traded price, under the principle.
+        cost: The fixed leg less the floating leg.
+        variance_reduction: The share of the variance of the book's present value that it removes.
+        terms: The terms as struck.
+        figures: The contract's own figures, such as a layer's probability of attaching.
+        cash_flows: The legs by calendar year, undiscounted.
+        payments: The legs by date, with their discount factors.
+        assumptions: All that the figures rest on.
     """
 
     name: str
@@ -91,7 +103,11 @@ class Quote(Result):
         return result
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The two legs by year."""
+        """The two legs by year.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         return plot_legs(ax, self.name, self.cash_flows)
 
     def _title(self) -> str:

@@ -32,6 +32,9 @@ class FundingBasis:
         spread: Is added to every annual effective zero rate, as in "gilts plus 0.5%".
         table: Replaces all of the book's mortality, with the table's own improvements.
         mortality_multiple: A further multiple of the force of mortality: one number, or one for each sex.
+
+    Raises:
+        InputError: If an argument is of the wrong kind, the spread is beyond ±10%, or a multiple is out of range.
     """
 
     curve: Curve | None = None

@@ -20,9 +20,13 @@ class OtherRisk:
 
     Args:
         name: What results and other risks call it.
-        amount: The rise in the deficit from this risk alone, at the scheme's level and horizon.
-        correlations: With "longevity" and with other risks, by name. Each pair is given once, on either side.
-        after: By hedge or combination, the amount once that is held. A buy-in lowers investment risk, for example.
+        amount: The rise in the deficit from this risk alone, in money, at the scheme's level and horizon.
+        correlations: With "longevity" and with other risks, by name, from -1 to 1. Each pair is given once, on either
+            side.
+        after: By hedge or combination, the amount once that is held. By default it is unchanged, also after a buy-in.
+
+    Raises:
+        InputError: If the name is blank or "longevity", an amount is negative, or a correlation is out of range.
     """
 
     name: str

@@ -31,12 +31,15 @@ class Scheme:
     """A pension scheme's ``assets`` and the basis on which it is funded.
 
     Args:
-        assets: Their market value on the valuation date, before any hedge.
+        assets: Their market value on the valuation date, before any hedge, in full and in the pensions' currency.
         funding: The basis of the technical provisions.
-        other_liabilities: Provisions for whatever is not in the book. They carry no longevity risk here.
+        other_liabilities: Provisions for whatever is not in the book, in money. They carry no longevity risk here.
         risks: Risks other than longevity.
         level: The confidence of the deficit at risk: 0.95 for one in twenty.
         horizon: The whole years over which longevity risk is measured; by default the run-off.
+
+    Raises:
+        InputError: If a number is out of range, or the risks' correlations are incomplete or cannot all hold.
     """
 
     assets: float
@@ -73,6 +76,12 @@ class SchemeView(Result):
     ``assets`` include the ``hedge_value`` on the funding basis, and ``deficit`` is ``liabilities`` less ``assets``.
     ``deficit_at_risk`` is the rise in the deficit from all risks together. ``longevity_risk`` is that from longevity
     alone, and ``longevity_share`` its share of the whole. A ratio with nothing to divide by is None.
+
+    Attributes:
+        unhedged: Those figures with no hedge, and the ``funding_level`` as a decimal. Amounts are in money.
+        hedged: The same by the name of a hedge or combination.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
     """
 
     unhedged: Mapping[str, Figure | None]

@@ -61,13 +61,18 @@ class Actuals:
     """The facts up to and including ``date``. Later deaths are not used, nor in a mark a year not yet over.
 
     Args:
+        date: The last day for which the facts are known.
         deaths: All deaths since inception, from ``read_deaths``.
         population: The population's data, from which the index is worked out and a value hedge is refitted.
         index: Published index values by sex, year and age. They take precedence over ``population``.
-        fixings: By hedge, the index value that a forward settles on; for a strip or a bond, those so far in order.
-        inflation: The inflation behind the pension increase on each date of increase so far, before any cap or
-            floor. With several indices, give it under the name of each.
+        fixings: By hedge, the index value that a forward settles on, as a decimal; for a strip or a bond, those so far
+            in order.
+        inflation: The inflation behind each pension increase so far, as decimals before any cap or floor. With several
+            indices, give it under the name of each.
         populations: The data of the market's further populations, by name.
+
+    Raises:
+        InputError: If an argument is of the wrong kind, or a fixing or a rate is out of range.
     """
 
     date: Date

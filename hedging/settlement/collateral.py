@@ -30,13 +30,19 @@ from indices.tables.table import MortalityTable
 
 @dataclass(frozen=True)
 class CollateralTerms:
-    """A swap's credit support, and what the hedger has ``held`` so far: negative if it has posted.
+    """A swap's credit support. Amounts are in money.
 
-    Exposure up to ``threshold`` is unsecured, on either side. A transfer below ``minimum_transfer`` is not made.
-    A delivery is rounded up to a multiple of ``rounding``, and a return down.
+    Args:
+        threshold: The exposure that stays unsecured, on either side.
+        minimum_transfer: A smaller transfer is not made.
+        rounding: A delivery is rounded up to a multiple of this, and a return down. If nothing is required of the side
+            that has posted, it gets everything back.
+        held: What the hedger holds so far; negative if it has posted.
+        reviewed_table: A reviewed basis, in place of all of the book's mortality.
+        reviewed_multiple: A further factor on the force of mortality: one number, or one for each sex.
 
-    A review of the basis gives a ``reviewed_table`` in place of all of the book's mortality, or a
-    ``reviewed_multiple`` on top of it, or both.
+    Raises:
+        InputError: If the threshold, minimum or rounding is negative, or the reviewed basis is invalid.
 
     >>> terms = CollateralTerms(threshold=100, minimum_transfer=25, rounding=10, held=200)
     >>> [terms.transfer(exposure) for exposure in (341, 320, 259, -101)]
@@ -58,11 +64,19 @@ class CollateralTerms:
         check_multiples("reviewed_multiple", self.reviewed_multiple)
 
     def required(self, exposure: float) -> float:
-        """What the hedger should hold."""
+        """What the hedger should hold.
+
+        Args:
+            exposure: What the swap is worth to the hedger, in money.
+        """
         return math.copysign(max(abs(exposure) - self.threshold, 0.0), exposure) + 0.0
 
     def transfer(self, exposure: float) -> float:
-        """What the hedger receives. Collateral that changes sides is returned in full first."""
+        """What the hedger receives. Collateral that changes sides is returned in full first.
+
+        Args:
+            exposure: What the swap is worth to the hedger, in money.
+        """
         required = self.required(exposure)
         if abs(required - self.held) < self.minimum_transfer:
             return 0.0
@@ -84,7 +98,13 @@ class CollateralTerms:
 class CollateralCall(Result):
     """Each swap's exposure on ``date``, and the ``transfer`` that the hedger receives. Nothing is simulated.
 
-    ``exposure`` is ``experience`` plus ``review`` less ``fee``.
+    Attributes:
+        date: The day of the call.
+        hedges: Each swap's figures, in money and from the hedger's side. ``exposure`` is ``experience`` plus ``review``
+            less ``fee``. ``required`` is the exposure beyond the threshold, and ``transfer`` that less what is
+            ``held``.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
     """
 
     date: date

@@ -67,10 +67,13 @@ def _shown(cell: Any) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correction(Result):
-    """``in_force`` holds the hedges on the corrected members. Values are those at inception, on its assumptions.
+    """The effect of a corrected member file. Values are those at inception, on its assumptions.
 
-    ``changes`` has a row for each member who differs, with the change in the best estimate. ``fixed_legs`` has
-    each adjusted hedge's fixed leg by date, before and after, in which a premium counts on the day of inception.
+    Attributes:
+        in_force: The hedges on the corrected members.
+        changes: A row for each member who differs, with the rise in the best estimate, in money.
+        fixed_legs: Each adjusted hedge's fixed leg by date, before and after. A premium counts on the day of inception.
+        notes: What was assumed, in sentences.
     """
 
     in_force: InForce
@@ -97,7 +100,11 @@ class Correction(Result):
         return dict(plain(parts | {"notes": self.notes}))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The change in the book's best estimate by cause."""
+        """The change in the book's best estimate by cause.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         causes = self.by_cause()["value_change"]
         ax = chart(ax, "The corrected member file", "Change in the best estimate at inception", "")
         ax.barh([literal(cause) for cause in causes.index], causes, 0.6, color=BLUE)

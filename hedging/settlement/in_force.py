@@ -69,8 +69,14 @@ class Struck:
 class InForce:
     """Running hedges, with the ``market`` of their inception. Build it with ``strike``.
 
-    Where pensions follow inflation, ``indexed_fixed_leg`` says whether a swap's fixed leg follows it too.
-    ``recorded`` says that the terms were read from a stored result.
+    Attributes:
+        market: That of inception.
+        hedges: Each hedge with no term left open, by name.
+        book: The hedger's own.
+        principle: The one that set any fair price.
+        simulation: The one that set any open term.
+        indexed_fixed_leg: Where pensions follow inflation, whether a swap's fixed leg follows it too.
+        recorded: Whether the terms were read from a stored result.
     """
 
     market: Market
@@ -97,6 +103,18 @@ class InForce:
 
         A fair price, an optimal size or a quantile strike is simulated as it was for the quote, so give the same
         ``principle``, ``book`` and ``simulation``, or the quote's own ``outcomes``. Otherwise nothing is simulated.
+
+        Args:
+            hedges: The contracts, by name.
+            market: That of inception.
+            principle: How risk was priced; by default with no loading.
+            book: The hedger's own; by default that of the first contract that has one.
+            simulation: The number of scenarios and their seed.
+            indexed_fixed_leg: Where pensions follow inflation, whether a swap's fixed leg follows it too.
+            outcomes: The quote's, in place of ``book`` and ``simulation``.
+
+        Raises:
+            InputError: If there is no hedge, or one does not suit the market.
         """
         if not hedges:
             raise InputError("There is no hedge to settle. Give at least one.")

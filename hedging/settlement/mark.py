@@ -37,8 +37,12 @@ _FIGURES = ("floating_leg", "fixed_leg", "unloaded", "value")
 class Mark(Result):
     """What the payments after ``date`` are worth to the hedger on that day.
 
-    Each of ``hedges`` has its ``floating_leg`` (the scenario mean), its ``fixed_leg``, their difference ``unloaded``,
-    and its ``value`` under the pricing principle.
+    Attributes:
+        date: The day of the mark.
+        hedges: Each hedge's ``floating_leg`` (the scenario mean), its ``fixed_leg``, their difference ``unloaded``, and
+            its ``value`` under the pricing principle. All are present values.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
     """
 
     date: date
@@ -54,7 +58,11 @@ class Mark(Result):
         return dict(plain({name: getattr(self, name) for name in ("date", "hedges", "notes", "assumptions")}))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each hedge's value with and without the loading for risk, and two Monte Carlo errors either side."""
+        """Each hedge's value with and without the loading for risk, and two Monte Carlo errors either side.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         ax = chart(ax, f"Marked to model on {self.date}", "", "Value to the hedger (± 2 errors)")
         at = np.arange(len(self.hedges))
         for shift, key, colour, label in ((-0.2, "unloaded", ORANGE, "No loading"), (0.2, "value", BLUE, "As priced")):

@@ -69,7 +69,14 @@ class Account:
 class Statement(Result):
     """What each of the ``hedges`` pays from ``start`` to ``end``, on real data alone.
 
-    ``deaths`` sets the members' actual deaths beside those expected at inception.
+    Attributes:
+        start: The period's first day.
+        end: Its last day.
+        hedges: Each hedge's account: the money ``due`` to the hedger, which is negative if it pays, and the tables
+            ``payments``, ``true_up`` and ``workings``.
+        deaths: The members' actual deaths beside those expected at inception.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
     """
 
     start: date
@@ -89,7 +96,15 @@ class Statement(Result):
         return dict(plain({name: getattr(self, name) for name in names}))
 
     def plot(self, ax: Axes | None = None, *, hedge: str | None = None) -> Axes:
-        """A hedge's net payment on each date, and the true-up of earlier dates; by default the first hedge's."""
+        """A hedge's net payment on each date, and the true-up of earlier dates; by default the first hedge's.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            hedge: Its name.
+
+        Raises:
+            InputError: If there is no such hedge.
+        """
         name = next(iter(self.hedges)) if hedge is None else hedge
         if name not in self.hedges:
             raise unknown("hedge", name, self.hedges)

@@ -29,8 +29,15 @@ _R = TypeVar("_R")
 class Simulation:
     """How many scenarios to run, from which seed, and where. Results depend on the first two alone.
 
-    ``workers`` is the number of threads, by default one for each core. With ``client``, a ``dask.distributed.Client``,
-    the blocks run on its cluster instead. ``progress`` is called with a label, the scenarios done and their number.
+    Args:
+        scenarios: From 20 to 2,000,000.
+        seed: A whole number, 0 or more.
+        workers: The number of threads; by default one for each core.
+        client: A ``dask.distributed.Client``, on whose cluster the blocks run instead.
+        progress: Called with a label, the scenarios done and their number.
+
+    Raises:
+        InputError: If a number is out of range, or both ``workers`` and ``client`` are given.
     """
 
     scenarios: int = 10_000

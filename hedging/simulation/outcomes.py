@@ -36,7 +36,14 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcomes(Result):
-    """What ``simulate`` found. ``series`` holds the hedges by name and, if there is a book, its liability."""
+    """What ``simulate`` found. ``series`` holds the hedges by name and, if there is a book, its liability.
+
+    Attributes:
+        market: The one that was simulated.
+        book: The hedger's, if any.
+        simulation: The number of scenarios and their seed.
+        series: The outcome of the book and of each hedge. Read them through ``liability`` and ``hedge``.
+    """
 
     market: Market
     book: Book | None
@@ -63,6 +70,14 @@ class Outcomes(Result):
         return max(self.market.first_year, *(outcome.payoff.last_year for outcome in self.series.values()))
 
     def hedge(self, name: str) -> Outcome:
+        """One hedge's floating leg: its present ``values`` by scenario, their ``mean``, and its ``best_estimate``.
+
+        Args:
+            name: As given to ``simulate``.
+
+        Raises:
+            InputError: If there is no such hedge.
+        """
         if name not in self.hedges:
             raise unknown("hedge", name, self.hedges)
         return self.series[name]
@@ -75,7 +90,14 @@ class Outcomes(Result):
         return part.is_part_of(self.book)
 
     def only(self, names: Mapping[str, str]) -> Outcomes:
-        """Some of the hedges, as {new name: name here}, and the book. Work done through ``shared`` is not repeated."""
+        """Some of the hedges, as {new name: name here}, and the book. Work done through ``shared`` is not repeated.
+
+        Args:
+            names: The hedges to keep.
+
+        Raises:
+            InputError: If a hedge is unknown.
+        """
         series = {new: self.hedge(old) for new, old in names.items()}
         book = {} if self.book is None else {LIABILITY: LIABILITY}
         series |= {name: self.series[name] for name in book}
@@ -184,7 +206,14 @@ class Outcomes(Result):
         return basic
 
     def variance_reduction(self, name: str) -> Estimate:
-        """The share of the variance of the book's present value that one hedge removes."""
+        """The share of the variance of the book's present value that one hedge removes.
+
+        Args:
+            name: The hedge's.
+
+        Raises:
+            InputError: If there is no such hedge.
+        """
         book, hedge = self.liability.values, self.hedge(name)
         if not book.std() > 1e-12 * abs(book.mean()):
             raise InputError("The book's payments are certain, so there is no risk to hedge. Check its benefits.")

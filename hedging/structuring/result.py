@@ -19,9 +19,19 @@ from indices.results import Result, plain, with_errors
 class Structure(Result):
     """The ``best`` layer and some on the ``frontier``, each measured on scenarios that the search did not see.
 
-    ``released`` is the SCR plus the risk margin released. ``money`` says what it is set against: the ``premium``, or
-    the ``cost``, which is the premium less the expected payoff. ``grid`` holds the search's own working figures for
-    every layer. They have no Monte Carlo error and flatter the winner, so use them only to compare layers.
+    Attributes:
+        hedge: The name of the value hedge whose terms were varied.
+        objective: What the search aimed for, in words.
+        money: What capital is set against: the "premium", or the "cost", which is the premium less the expected payoff.
+        best: The best layer's terms and figures. ``released`` is the SCR plus the risk margin released, in money.
+        frontier: The same for up to six layers that no cheaper one beats.
+        before: The SCR and the solvency ratio with no hedge.
+        relief_by_year: The SCR that the best layer releases in each year, before diversification against market risk.
+        grid: The search's own figures for every layer. They have no Monte Carlo error and flatter the winner, so use
+            them only to compare layers.
+        notes: What was chosen or assumed, in sentences.
+        assumptions: All that the figures rest on.
+        warnings: All that were issued during the run.
     """
 
     hedge: str
@@ -49,7 +59,11 @@ class Structure(Result):
         return dict(plain({"version": __version__, **figures, **counts, "messages": messages}))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The frontier: the capital that each layer releases, against its cost or premium."""
+        """The frontier: the capital that each layer releases, against its cost or premium.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         currency = self.assumptions["currency"] or "money"
         xlabel, ylabel = f"{self.money.capitalize()} ({currency})", f"SCR and risk margin released ({currency})"
         ax = chart(ax, f"{self.hedge}: capital released against {self.money}", xlabel, ylabel)
@@ -67,7 +81,11 @@ class Structure(Result):
         return self._labelled(ax)
 
     def plot_strikes(self, ax: Axes | None = None) -> Axes:
-        """A heat map of what the search ranks by, at the best maturity and with each pair of strikes' best share."""
+        """A heat map of what the search ranks by, at the best maturity and with each pair of strikes' best share.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         own = self.grid[self.grid["maturity"] == self.best["maturity"]]
         asked = self.assumptions["structure"]
         scores = own.groupby(["detachment", "attachment"])["score"].max().abs().unstack()
@@ -87,7 +105,11 @@ class Structure(Result):
         return self._labelled(ax)
 
     def plot_relief(self, ax: Axes | None = None) -> Axes:
-        """The SCR that the best layer releases in each year."""
+        """The SCR that the best layer releases in each year.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         return self._labelled(plot_relief(f"The best {self.hedge}", self.relief_by_year, ax))
 
     def _labelled(self, ax: Axes) -> Axes:
