@@ -314,9 +314,7 @@ class Curve(Result):
         Raises:
             InputError: If a term is not above 0.
         """
-        terms = _checked_years(years)
-        if (terms == 0).any():
-            raise InputError("There is no spot rate for a term of zero. Give terms above zero.")
+        terms = _spot_terms(years)
         factors = self.discount_years(valuation_date or self._date or _ANY_DATE, terms)
         return np.asarray(np.expm1(-np.log(factors) / terms))
 
@@ -354,9 +352,7 @@ class Curve(Result):
             InputError: If a term is not above 0.
         """
         terms = np.atleast_1d(np.arange(1, quantlib.HORIZON + 1) if years is None else np.asarray(years))
-        ends, start = _checked_years(terms), self._date or _ANY_DATE
-        if (ends == 0).any():
-            raise InputError("There is no spot rate for a term of zero. Give terms above zero.")
+        ends, start = _spot_terms(terms), self._date or _ANY_DATE
         span = np.minimum(ends, 1.0)
         logs, before = self._log_discount(start, ends), self._log_discount(start, ends - span)
         columns = {"spot": np.expm1(-logs / ends), "forward": np.expm1((before - logs) / span)}
@@ -422,3 +418,10 @@ def _checked_years(years: ArrayLike) -> FloatArray:
             f"A term is {terms[bad].flat[0]:g} years; give years after the valuation date, from 0 to 1,000."
         )
     return terms.astype(np.float64)
+
+
+def _spot_terms(years: ArrayLike) -> FloatArray:
+    terms = _checked_years(years)
+    if (terms == 0).any():
+        raise InputError("There is no spot rate for a term of zero. Give terms above zero.")
+    return terms

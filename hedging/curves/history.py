@@ -143,14 +143,7 @@ def _one_day(sheet: _Sheet, format: FileFormat, day: date | None, whole_months: 
     cells, notes = grid.cells[index], [note]
     if grid.widths is not None and grid.widths[index] != grid.widths[sheet.header]:
         raise InputError(f"{grid.name}, row {grid.rows[index]}: its cells do not line up with the headers. Correct it.")
-    reasons = {
-        at: "are empty on that day"
-        if is_blank(cells[at])
-        else "are not whole months"
-        if whole_months and "." in tenor
-        else ""
-        for at, tenor in sheet.tenors.items()
-    }
+    reasons = {at: _why_unread(cells[at], tenor, whole_months) for at, tenor in sheet.tenors.items()}
     labels = {at: as_text(label) for at, label in enumerate(grid.cells[sheet.header]) if at and as_text(label)}
     reasons |= dict.fromkeys(labels.keys() - reasons.keys(), "are no terms")
     for reason in filter(None, dict.fromkeys(reasons.values())):
@@ -168,6 +161,12 @@ def _one_day(sheet: _Sheet, format: FileFormat, day: date | None, whole_months: 
         grid.name, rows, columns, headers, format, grid.delimiter, titles=sheet.titles, footers=words, notes=notes
     )
     return table, found
+
+
+def _why_unread(cell: object, tenor: str, whole_months: bool) -> str:
+    if is_blank(cell):
+        return "are empty on that day"
+    return "are not whole months" if whole_months and "." in tenor else ""
 
 
 def _record(sheet: _Sheet, format: FileFormat, day: date | None) -> tuple[int, date, str]:

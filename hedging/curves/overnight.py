@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -14,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hedging.curves.quantlib import Snapshot
+from hedging.curves.quantlib import Snapshot, evaluated_on
 from hedging.curves.quotes import by_term, check_plausible
 from hedging.curves.shapes import LAST_FORWARD_RULE, Pillars, Shape, beyond_the_end
 from indices.conventions import FloatArray
@@ -41,8 +39,6 @@ _NAME = re.compile(r"(?<![a-z])(sonia|sofr|este?r)(?![a-z])")
 _OTHER_INDEX = re.compile(r"ibor|term.sofr", re.I)
 _LONGEST = 70
 _FIRST_DATE, _LAST_DATE = date(1950, 1, 1), date(2125, 12, 31)
-# QuantLib's evaluation date is global, and simulations run in threads.
-_LOCK = threading.Lock()
 
 
 def _names(text: str) -> set[str]:
@@ -142,7 +138,7 @@ def _bootstrap(swaps: OvernightSwaps, day: date) -> Snapshot:
     if not _FIRST_DATE <= day <= _LAST_DATE:
         raise InputError(f"The valuation date is {day}; give one from {_FIRST_DATE.year} to {_LAST_DATE.year}.")
     market, start = _MARKETS[swaps.index], ql.Date.from_date(day)
-    with _evaluated_on(start):
+    with evaluated_on(start):
         index = getattr(ql, market.index)()
         terms = {"paymentLag": market.payment_lag, "paymentConvention": ql.ModifiedFollowing}
         try:
@@ -167,18 +163,3 @@ def _bootstrap(swaps: OvernightSwaps, day: date) -> Snapshot:
             ) from None
     pillars = Pillars(np.array([float(each - start) for each in days]), np.log(factors))
     return Snapshot(day, days[-1].to_date(), pillars, "Actual/365 (Fixed)", LAST_FORWARD_RULE)
-
-
-@contextmanager
-def _evaluated_on(day: Any) -> Iterator[None]:
-    """An evaluation date that was never set reads as today's, and is left unset, so that it goes on moving."""
-    import QuantLib as ql
-
-    with _LOCK:
-        settings = ql.Settings.instance()
-        found = settings.evaluationDate
-        settings.evaluationDate = day
-        try:
-            yield
-        finally:
-            settings.evaluationDate = ql.Date() if found == ql.Date.todaysDate() else found

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -21,6 +22,8 @@ HORIZON = 150
 _LAST_DATE = date(2199, 12, 30)  # QuantLib's calendar ends a day later
 _LONGEST_SWAP = 100
 _SPOT_LAG_DAYS = 7
+# QuantLib's evaluation date is global, and simulations run in threads.
+_LOCK = threading.Lock()
 
 
 def bootstrap(quotes: Quotes) -> Pillars:
@@ -34,7 +37,8 @@ def bootstrap(quotes: Quotes) -> Pillars:
     # Terms are whole months, so any start gives the same curve. One far ahead is free of the evaluation date.
     start, months = ql.Date(15, 1, 2099), ql.Thirty360(ql.Thirty360.BondBasis)
     ends = [start + ql.Period(round(12 * years), ql.Months) for years in quotes.years]
-    with _evaluated_by(start):
+    # The evaluation date is touched only if it is too late: once set, an unset one cannot be told from today's.
+    with evaluated_on(start) if ql.Settings.instance().evaluationDate > start else nullcontext():
         # On one curve a par swap's fixed leg is a bond at par.
         helpers = []
         for end, rate in zip(ends, quotes.rates.tolist(), strict=True):
@@ -52,20 +56,18 @@ def bootstrap(quotes: Quotes) -> Pillars:
 
 
 @contextmanager
-def _evaluated_by(latest: Any) -> Iterator[None]:
-    """Touch the evaluation date only if it is too late: once set, an unset one cannot be told from today's."""
+def evaluated_on(day: Any) -> Iterator[None]:
+    """An evaluation date that was never set reads as today's, and is left unset, so that it goes on moving."""
     import QuantLib as ql
 
-    settings = ql.Settings.instance()
-    found = settings.evaluationDate
-    if found <= latest:
-        yield
-        return
-    settings.evaluationDate = latest
-    try:
-        yield
-    finally:
-        settings.evaluationDate = found
+    with _LOCK:
+        settings = ql.Settings.instance()
+        found = settings.evaluationDate
+        settings.evaluationDate = day
+        try:
+            yield
+        finally:
+            settings.evaluationDate = ql.Date() if found == ql.Date.todaysDate() else found
 
 
 @dataclass(frozen=True, eq=False)

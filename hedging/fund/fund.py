@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.fund.futures import FundMortality, Futures, Membership
-from hedging.fund.reserves import Policy, RequiredReserves
-from hedging.fund.runs import Accounts, FundRuns, Rule
+from hedging.fund.reserves import GridPoint, RequiredReserves
+from hedging.fund.runs import Accounts, AdjustmentRule, FundRuns
+from hedging.fund.scenarios import FundMortality, FundScenarios, Membership
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_number, check_rate, check_whole
 from indices.estimate import Estimate
@@ -96,11 +96,11 @@ class SelfInsuredFund:
                 for.
         """
         none = np.zeros((check_whole("years", years, 1, 150), 1))
-        futures = Futures.of(self._members(), none, none, None)
-        accounts = self._accounts(futures)
+        scenarios = FundScenarios.of(self._members(), none, none, None)
+        accounts = self._accounts(scenarios)
         pension, funding = accounts.pension[:, 0], accounts.funding[:, 0]
-        provisions = pension * futures.provision[:, 0]
-        columns = {"pensioners": futures.lives[:, 0], "pension": pension, "assets": funding * provisions}
+        provisions = pension * scenarios.provision[:, 0]
+        columns = {"pensioners": scenarios.lives[:, 0], "pension": pension, "assets": funding * provisions}
         return pd.DataFrame({**columns, "provisions": provisions, "reserve": np.log(funding)}).rename_axis("year")
 
     def simulate(self, runs: int = 10_000, years: int = 50, seed: int = 0) -> FundRuns:
@@ -121,7 +121,7 @@ class SelfInsuredFund:
             InputError: If a number is out of range, or runs × years passes 10 million.
         """
         size = _checked_size(runs, years, seed)
-        accounts = self._accounts(Futures.simulated(self._members(), **size))
+        accounts = self._accounts(FundScenarios.simulated(self._members(), **size))
         if (ruined := int(accounts.ruined[-1].sum())) < _LEAST_TAIL:
             Code.FEW_SCENARIOS.warn(
                 f"{ruined} of {size['runs']:,} runs were ruined, too few for the Monte Carlo error to be reliable. The "
@@ -169,22 +169,22 @@ class SelfInsuredFund:
             raise InputError(f"A ruin level of {levels[0]:g} needs at least {needed:,} runs. Give more.")
         shares = _grid("equity_shares", self.equity_share if equity_shares is None else equity_shares, 0, 1)
         grid = list(itertools.product(shares, _grid("speeds", speeds, 0, 1)))
-        futures, reserves, volatilities = Futures.simulated(self._members(), **size), {}, {}
+        scenarios, reserves, volatilities = FundScenarios.simulated(self._members(), **size), {}, {}
         collapses = False
         for share, speed in grid:
             rule = replace(self, equity_share=share, speed=speed)._rule()
-            least = rule.least_reserves(futures)
-            for policy in (Policy(level, share, speed) for level in levels):
-                reserves[policy] = reserve = _reserve(least, policy)
-                accounts = rule.accounts(futures, reserve.value, reserve.value)
-                volatilities[policy], collapses = accounts.volatility(), collapses or bool(accounts.collapsed.any())
+            least = rule.least_reserves(scenarios)
+            for point in (GridPoint(level, share, speed) for level in levels):
+                reserves[point] = reserve = _reserve(least, point)
+                accounts = rule.accounts(scenarios, reserve.value, reserve.value)
+                volatilities[point], collapses = accounts.volatility(), collapses or bool(accounts.collapsed.any())
         if collapses:
             Code.DOUBTFUL_MODEL.warn(
                 "At some points of the grid the fund collapses in some runs. The volatility leaves those out."
             )
         terms = self.assumptions() | size | {"initial_reserve": "the target"}
         terms |= {"entry_factor": self.entry_factor or "exp(target reserve)"}
-        terms = {name: term for name, term in terms.items() if name not in ("target_reserve", *Policy._fields)}
+        terms = {name: term for name, term in terms.items() if name not in ("target_reserve", *GridPoint._fields)}
         order = sorted(reserves)
         return RequiredReserves({at: reserves[at] for at in order}, {at: volatilities[at] for at in order}, terms)
 
@@ -207,13 +207,13 @@ class SelfInsuredFund:
     def _members(self) -> Membership:
         return Membership(self.mortality, self.entrants, self.entry_age, self._valuation_force, self.random_deaths)
 
-    def _rule(self) -> Rule:
+    def _rule(self) -> AdjustmentRule:
         risk = self.equity_share * self.equity_volatility
         growth = self.force_of_interest + self.sharpe_ratio * risk - risk**2 / 2
-        return Rule(self.speed, growth, risk, self._valuation_force, self.entry_factor)
+        return AdjustmentRule(self.speed, growth, risk, self._valuation_force, self.entry_factor)
 
-    def _accounts(self, futures: Futures) -> Accounts:
-        return self._rule().accounts(futures, self.target_reserve, self._start)
+    def _accounts(self, scenarios: FundScenarios) -> Accounts:
+        return self._rule().accounts(scenarios, self.target_reserve, self._start)
 
 
 def _checked_size(runs: int, years: int, seed: int) -> dict[str, int]:
@@ -230,15 +230,15 @@ def _grid(name: str, given: float | Iterable[float], low: float, high: float) ->
     return grid
 
 
-def _reserve(least: FloatArray, policy: Policy) -> Estimate:
+def _reserve(least: FloatArray, point: GridPoint) -> Estimate:
     hopeless = np.isinf(least)
-    if hopeless.mean() > policy.ruin / 4:
+    if hopeless.mean() > point.ruin / 4:
         raise InputError(
-            f"At speed {policy.speed:g} with equity share {policy.equity_share:g}, the fund collapses in "
+            f"At speed {point.speed:g} with equity share {point.equity_share:g}, the fund collapses in "
             f"{hopeless.mean():.1%} of runs whatever its reserve. Give higher speeds or lower equity shares."
         )
     # So few lie beyond the draws that the quantile and its error rest on.
-    return Estimate.quantile(np.where(hopeless, least[~hopeless].max(), least), 1 - policy.ruin)
+    return Estimate.quantile(np.where(hopeless, least[~hopeless].max(), least), 1 - point.ruin)
 
 
 def _upper_bound(ruined: int, runs: int) -> float:

@@ -17,7 +17,7 @@ from indices.results import Result
 _LINES = ("-", "--", ":", "-.")
 
 
-class Policy(NamedTuple):
+class GridPoint(NamedTuple):
     ruin: float
     equity_share: float
     speed: float
@@ -27,14 +27,14 @@ class Policy(NamedTuple):
 class RequiredReserves(Result):
     """What ``SelfInsuredFund.required_reserves`` returns. A reserve is the log of assets over provisions."""
 
-    _reserves: Mapping[Policy, Estimate]
-    _volatilities: Mapping[Policy, Estimate]
+    _reserves: Mapping[GridPoint, Estimate]
+    _volatilities: Mapping[GridPoint, Estimate]
     _terms: Mapping[str, Any]
 
     def reserve(self, ruin: float, speed: float, equity_share: float) -> Estimate:
         """The reserve at one point of the grid."""
-        for policy, reserve in self._reserves.items():
-            if max(abs(a - b) for a, b in zip(policy, (ruin, equity_share, speed), strict=True)) < 1e-9:
+        for point, reserve in self._reserves.items():
+            if max(abs(a - b) for a, b in zip(point, (ruin, equity_share, speed), strict=True)) < 1e-9:
                 return reserve
         raise InputError(
             f"The grid has no point with ruin {ruin}, speed {speed} and equity_share {equity_share}. "
@@ -50,13 +50,13 @@ class RequiredReserves(Result):
         pairs = zip(self._reserves.values(), self._volatilities.values(), strict=True)
         rows = [(reserve.value, reserve.se, volatility.value, volatility.se) for reserve, volatility in pairs]
         columns = ["reserve", "reserve_se", "pension_volatility", "pension_volatility_se"]
-        return pd.DataFrame(rows, pd.MultiIndex.from_tuples(list(self._reserves), names=Policy._fields), columns)
+        return pd.DataFrame(rows, pd.MultiIndex.from_tuples(list(self._reserves), names=GridPoint._fields), columns)
 
     def to_dict(self) -> dict[str, Any]:
         """The grid's points and the assumptions."""
         points = [
-            {**policy._asdict(), "reserve": reserve, "pension_volatility": self._volatilities[policy]}
-            for policy, reserve in self._reserves.items()
+            {**point._asdict(), "reserve": reserve, "pension_volatility": self._volatilities[point]}
+            for point, reserve in self._reserves.items()
         ]
         return {"points": points, "assumptions": self.assumptions()}
 
@@ -70,16 +70,16 @@ class RequiredReserves(Result):
         title = "Volatility of pensions, with the needed reserve"
         return self._lines(ax, title, "Standard deviation of the yearly adjustment (%)", self._volatilities)
 
-    def _lines(self, ax: Axes | None, title: str, unit: str, figures: Mapping[Policy, Estimate]) -> Axes:
+    def _lines(self, ax: Axes | None, title: str, unit: str, figures: Mapping[GridPoint, Estimate]) -> Axes:
         ax = chart(ax, title, "Adjustment speed (share of the reserve gap closed each year)", unit)
         levels, shares, speeds = (sorted(set(axis)) for axis in zip(*figures, strict=True))
         for row, ruin in enumerate(levels):
             for column, share in enumerate(shares):
-                points = [figures[Policy(ruin, share, speed)].linear(100) for speed in speeds]
+                drawn = [figures[GridPoint(ruin, share, speed)].linear(100) for speed in speeds]
                 ax.errorbar(
                     speeds,
-                    [point.value for point in points],
-                    [2 * point.se for point in points],
+                    [each.value for each in drawn],
+                    [2 * each.se for each in drawn],
                     color=PALETTE[column % len(PALETTE)],
                     linestyle=_LINES[row % len(_LINES)],
                     marker=".",

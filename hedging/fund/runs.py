@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.fund.futures import Futures
+from hedging.fund.scenarios import FundScenarios
 from indices.charts.style import BLUE, RED, Axes, chart, fan, legend
 from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
@@ -53,8 +53,8 @@ class Accounts:
 
 
 @dataclass(frozen=True)
-class Rule:
-    """``growth`` and ``risk`` are the mean and standard deviation of the assets' yearly log return."""
+class AdjustmentRule:
+    """Sets the pensions. ``growth`` and ``risk`` are the mean and standard deviation of the yearly log return."""
 
     speed: float
     growth: float
@@ -62,15 +62,15 @@ class Rule:
     valuation_force: float
     entry_factor: float | None
 
-    def accounts(self, futures: Futures, target: float, start: float) -> Accounts:
+    def accounts(self, scenarios: FundScenarios, target: float, start: float) -> Accounts:
         """Roll the assets forward, declaring each pension a year before it is paid."""
         factor = math.exp(target) if self.entry_factor is None else self.entry_factor
-        joining = futures.entry_value / futures.expected_provision(self.valuation_force)
-        due = futures.lives / futures.provision
-        pension, funding = np.ones((2, *futures.lives.shape))
+        joining = scenarios.entry_value / scenarios.expected_provision(self.valuation_force)
+        due = scenarios.lives / scenarios.provision
+        pension, funding = np.ones((2, *scenarios.lives.shape))
         funding[0] = math.exp(start)
-        assets, going = funding[0] * futures.provision[0], np.ones(pension.shape[1], dtype=bool)
-        for year, shock in enumerate(futures.market):
+        assets, going = funding[0] * scenarios.provision[0], np.ones(pension.shape[1], dtype=bool)
+        for year, shock in enumerate(scenarios.market):
             left = funding[year] - due[year]
             room = math.exp(self.speed * target) * funding[year] ** (1 - self.speed) - factor * joining[year]
             if ((room <= 0) & (funding[: year + 1].min(axis=0) >= 1)).any():
@@ -78,19 +78,19 @@ class Rule:
             going &= (left > 0) & (room > 0)
             steer = (1 - joining[year]) / (1 - due[year]) * np.divide(left, room, out=np.zeros_like(left), where=going)
             pension[year + 1] = pension[year] * steer * math.exp(self.growth - self.valuation_force)
-            assets = (assets - pension[year] * futures.lives[year]) * np.exp(self.growth + self.risk * shock)
-            assets = np.where(going, assets + factor * pension[year + 1] * futures.entry_value[year], 0.0)
-            funding[year + 1] = assets / np.where(going, pension[year + 1] * futures.provision[year + 1], 1.0)
+            assets = (assets - pension[year] * scenarios.lives[year]) * np.exp(self.growth + self.risk * shock)
+            assets = np.where(going, assets + factor * pension[year + 1] * scenarios.entry_value[year], 0.0)
+            funding[year + 1] = assets / np.where(going, pension[year + 1] * scenarios.provision[year + 1], 1.0)
         return Accounts(pension, funding)
 
-    def least_reserves(self, futures: Futures) -> FloatArray:
+    def least_reserves(self, scenarios: FundScenarios) -> FloatArray:
         """For each run, the target and starting reserve that just keeps it from ruin; infinite if none does.
 
         If entrants pay the target reserve, the gap to the target does not depend on it, and one pass is exact.
         """
-        expected = futures.expected_provision(self.valuation_force)
-        joining, surprise = futures.entry_value / expected, futures.provision[1:] / expected
-        returns = np.exp(self.risk * futures.market)
+        expected = scenarios.expected_provision(self.valuation_force)
+        joining, surprise = scenarios.entry_value / expected, scenarios.provision[1:] / expected
+        returns = np.exp(self.risk * scenarios.market)
         least = self._deepest_gap(joining, surprise, returns)
         if self.entry_factor is None:
             return least
@@ -172,7 +172,7 @@ class FundRuns(Result):
     def cut_frequency(self) -> Estimate:
         """The share of years in which the pension falls, or is not paid at all."""
         pension = self._accounts.pension
-        return Estimate.mean((pension[1:] <= pension[:-1] * (1 - 1e-12)).mean(axis=0))
+        return Estimate.mean((pension[1:] <= pension[:-1] * (1 - _ROUNDING)).mean(axis=0))
 
     @property
     def deepest_cut(self) -> Estimate:

@@ -22,7 +22,7 @@ from indices.projection.paths import Paths
 from indices.projection.scenarios import Revisions, Scenarios
 from indices.projection.trend import outbreaks
 
-_WORDS = ("young_ages", "notes", "source")
+_NOT_OF_THE_MODEL = ("young_ages", "notes", "source")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +41,12 @@ class Population:
     @cached_property
     def model(self) -> dict[str, Any]:
         # How far down the ages are extended moves no other age.
-        return {key: each for key, each in self.scenarios.assumptions().items() if key not in _WORDS}
+        return {key: each for key, each in self.scenarios.assumptions().items() if key not in _NOT_OF_THE_MODEL}
 
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """The ``leaders`` are the first deal's version of each population, and give it its scatter."""
+    """All the deals' populations. The ``leaders`` are the first deal's version of each, and give it its scatter."""
 
     leaders: Mapping[str, Population]
     keys: Mapping[str, str]
@@ -68,7 +68,7 @@ class World:
     def seed(self, name: str, seed: np.random.SeedSequence, same_start: bool = False) -> np.random.SeedSequence:
         return seed if self.joint is None else self.joint.seeds(seed, same_start)[self.keys[name]]
 
-    def struck(self, name: str, paths: Paths, seed: np.random.SeedSequence, only: int | None = None) -> Paths:
+    def with_pandemics(self, name: str, paths: Paths, seed: np.random.SeedSequence, only: int | None = None) -> Paths:
         """A population's paths with the world's pandemics, unless its model has them: all, or ``only`` one year's."""
         if self.pandemics is None or self.leaders[name].model.get("pandemics"):
             return paths
@@ -108,7 +108,7 @@ def _check_same_data(first: Population, other: Population) -> None:
         )
 
 
-class Shared(Scenarios):
+class DealScenarios(Scenarios):
     """A deal's ``own`` scenarios, drawn as part of a world.
 
     Where another deal's model leads a population, this deal keeps its best estimate and takes that model's scatter.
@@ -132,7 +132,7 @@ class Shared(Scenarios):
             each.label: self.source(each).revised(year, size, self.world.seed(each.name, seed, True))
             for each in self.populations
         }
-        return _SharedRevisions(self, parts, year, seed)
+        return _DealRevisions(self, parts, year, seed)
 
     def assumptions(self) -> dict[str, Any]:
         return self.own.assumptions()
@@ -145,7 +145,7 @@ class Shared(Scenarios):
     ) -> Paths:
         found = {}
         for each in self.populations:
-            paths = self.world.struck(each.name, draw(each), seed, only)
+            paths = self.world.with_pandemics(each.name, draw(each), seed, only)
             if each in self.followers:
                 own, leaders = (whose.central(paths.last_year) for whose in (each.scenarios, self.source(each)))
                 paths = _scattered(own, paths, leaders)
@@ -171,10 +171,10 @@ def _scattered(own: Paths, paths: Paths, central: Paths) -> Paths:
 
 
 @dataclass(frozen=True, eq=False)
-class _SharedRevisions(Revisions):
+class _DealRevisions(Revisions):
     """The year's pandemic fades, and is not taken for a change of trend."""
 
-    shared: Shared
+    shared: DealScenarios
     parts: Mapping[str, Revisions]
     year: int
     seed: np.random.SeedSequence

@@ -21,7 +21,7 @@ from hedging.instruments.scenario import Scenario
 from hedging.portfolio.file import Portfolio, PositionSection
 from hedging.portfolio.life import LifeCover, read_policies
 from hedging.portfolio.overlap import People, groups, links, same_index_contract
-from hedging.portfolio.populations import Population, Shared, World
+from hedging.portfolio.populations import DealScenarios, Population, World
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import Outcome, one_pass
 from hedging.simulation.outcomes import Outcomes, pensions_of
@@ -34,15 +34,18 @@ _OTHER_LIVES = 0x11FE
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
-    """What one position pays, before it is simulated. ``fixed`` is the present value of all that the hedger pays."""
+class Position:
+    """What one position pays, before it is simulated. ``fixed`` is the present value of all that the hedger pays.
+
+    ``exchange_rate`` is the worth of one unit of the deal's currency in the portfolio's.
+    """
 
     section: PositionSection
     deal: Standing
     hedge: str | None
     payoff: ResolvedContract
     fixed: float
-    rate: float
+    exchange_rate: float
     cover: LifeCover | None = None
 
     @property
@@ -53,21 +56,21 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
+class SimulatedPosition:
     """A position in the joint simulation. ``lives`` numbers the members or policies whose own lifetimes it reads."""
 
-    source: Source
+    position: Position
     outcomes: Outcomes
     series: str
     lives: int | None
 
     @property
     def name(self) -> str:
-        return self.source.section.name
+        return self.position.section.name
 
     @property
     def cover(self) -> LifeCover | None:
-        return self.source.cover
+        return self.position.cover
 
     @property
     def outcome(self) -> Outcome:
@@ -76,15 +79,15 @@ class Held:
     @property
     def weight(self) -> float:
         """The portfolio's loss, in its own currency, from one more unit of the floating leg."""
-        section = self.source.section
-        return section.share * self.source.rate * (1 if section.side == "taker" else -1)
+        section = self.position.section
+        return section.share * self.position.exchange_rate * (1 if section.side == "taker" else -1)
 
     @property
     def on_lives(self) -> bool:
         return self.lives is not None
 
 
-def read_sources(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any]) -> tuple[list[Source], str | None]:
+def read_positions(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any]) -> tuple[list[Position], str | None]:
     """Each position's payments on its deal's own terms, and the portfolio's currency."""
     sections, files = portfolio.tables.positions, {}
 
@@ -106,7 +109,7 @@ def read_sources(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any])
     with within(portfolio.name):
         _check_dates({name: valued_on(deal) for name, deal in files.items()})
         currency, rates = _rates(portfolio, {name: deal.tables.valuation.currency for name, deal in files.items()})
-    sources, deals = [], {}
+    positions, deals = [], {}
     for section in sections:
         deal, hedge, cover = files[section.name], hedges.get(section.name), covers.get(section.name)
         own = [name for name, other in files.items() if other is deal]
@@ -121,8 +124,8 @@ def read_sources(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any])
             payoff, fixed = deals[key].legs[hedge] if hedge else (_own_book(deals[key], cover), 0.0)
             if section.price is not None and deals[key].running:
                 raise InputError(f"{deal.name} is running, so its price is agreed already. Remove price.")
-        sources.append(Source(section, deals[key], hedge, payoff, fixed, rates[section.name], cover))
-    return sources, currency
+        positions.append(Position(section, deals[key], hedge, payoff, fixed, rates[section.name], cover))
+    return positions, currency
 
 
 def _own_book(deal: Standing, cover: LifeCover | None) -> ResolvedContract:
@@ -174,28 +177,30 @@ def _rates(portfolio: Portfolio, currencies: Mapping[str, str | None]) -> tuple[
     return own, {name: given.get(currency or "", 1.0) for name, currency in currencies.items()}
 
 
-def simulated(
-    sources: Sequence[Source], simulation: Simulation, pandemics: bool
-) -> tuple[list[Held], World, list[str]]:
+def simulate_positions(
+    positions: Sequence[Position], simulation: Simulation, pandemics: bool
+) -> tuple[list[SimulatedPosition], World, list[str]]:
     """The positions in one world's scenarios, and notes on the deals that take another's scatter."""
-    populations = {deal: _populations(deal) for deal in dict.fromkeys(source.deal for source in sources)}
+    populations = {deal: _populations(deal) for deal in dict.fromkeys(position.deal for position in positions)}
     world = World.of([each for own in populations.values() for each in own], pandemics)
-    lives, held, notes = _lives(sources), dict[Source, Held](), []
+    lives, held, notes = _lives(positions), dict[Position, SimulatedPosition](), []
     for deal, own in populations.items():
-        shared = Shared(world, deal.market.scenarios, own)
+        shared = DealScenarios(world, deal.market.scenarios, own)
         notes += [
             f"{each.deal} models '{each.name}' otherwise than {world.leaders[each.name].deal}. It keeps its own best "
             "estimate, and takes that deal's scenarios around it."
             for each in shared.followers
         ]
-        market, mine = deal.market.with_scenarios(shared), [source for source in sources if source.deal is deal]
-        first = {source.contract: source for source in reversed(mine)}
+        market, mine = deal.market.with_scenarios(shared), [position for position in positions if position.deal is deal]
+        first = {position.contract: position for position in reversed(mine)}
         payoffs = {each.section.name: _on_lives(each, lives) for each in first.values()}
         with within(deal.setup.deal.name):
             series = one_pass(payoffs, market, shared, simulation, deal.setup.deal.name)
         outcomes = Outcomes(market, None, simulation, series)
-        held |= {each: Held(each, outcomes, first[each.contract].section.name, lives[each]) for each in mine}
-    return [held[source] for source in sources], world, notes
+        held |= {
+            each: SimulatedPosition(each, outcomes, first[each.contract].section.name, lives[each]) for each in mine
+        }
+    return [held[position] for position in positions], world, notes
 
 
 def _populations(deal: Standing) -> list[Population]:
@@ -206,41 +211,41 @@ def _populations(deal: Standing) -> list[Population]:
     ]
 
 
-def _people(sources: Sequence[Source], whole: bool) -> dict[Source, People]:
+def _people(positions: Sequence[Position], whole: bool) -> dict[Position, People]:
     """Whom each position covers, or the ``whole`` file that they are picked from. Index contracts cover nobody."""
-    found: dict[Source, People] = {}
+    found: dict[Position, People] = {}
     known: dict[Members, People] = {}
-    for source in sources:
-        setup = source.deal.setup
-        if source.cover is not None:
-            found[source] = People(pd.Index([hash((setup.fitted[""].data.name, source.cover.identity))]))
-        elif source.payoff.books:
-            book = getattr(setup.contracts.get(source.hedge or ""), "book", setup.book)
+    for position in positions:
+        setup = position.deal.setup
+        if position.cover is not None:
+            found[position] = People(pd.Index([hash((setup.fitted[""].data.name, position.cover.identity))]))
+        elif position.payoff.books:
+            book = getattr(setup.contracts.get(position.hedge or ""), "book", setup.book)
             assert book is not None
             if (members := book.members.scheme if whole else book.members) not in known:
-                dates = setup.market.valuation_date, source.deal.market.valuation_date
+                dates = setup.market.valuation_date, position.deal.market.valuation_date
                 known[members] = People.of(members, setup.fitted[book.population or ""].data.name, *dates)
-            found[source] = known[members]
+            found[position] = known[members]
     return found
 
 
-def _lives(sources: Sequence[Source]) -> dict[Source, int | None]:
+def _lives(positions: Sequence[Position]) -> dict[Position, int | None]:
     """A number for each scheme or book of life cover, whatever part of it a position covers."""
-    people = _people(sources, whole=True)
+    people = _people(positions, whole=True)
     numbers = dict(zip(people, groups(links([*people.values()], People.same_as)).tolist(), strict=True))
-    first = {own: source for source, own in reversed(people.items())}
-    for one, other in combinations([source for source in people if first[people[source]] is source], 2):
+    first = {own: position for position, own in reversed(people.items())}
+    for one, other in combinations([position for position in people if first[people[position]] is position], 2):
         if numbers[one] != numbers[other] and people[one].looks_like(people[other]):
             Code.DOUBTFUL_DATA.warn(
                 f"Positions '{one.section.name}' and '{other.section.name}' seem to be on the same members, but their "
                 "ids differ, so their lifetimes are independent. If they are the same, give both files the same ids."
             )
-    return {source: numbers.get(source) for source in sources}
+    return {position: numbers.get(position) for position in positions}
 
 
-def offsets(held: Sequence[Held]) -> BoolArray:
+def offsets(held: Sequence[SimulatedPosition]) -> BoolArray:
     """Whether each two positions are on the same people or on one index contract, and so have no basis risk."""
-    people = _people([each.source for each in held], whole=False)
+    people = _people([each.position for each in held], whole=False)
 
     def related(one: People | Outcome, other: People | Outcome) -> bool:
         if isinstance(one, People):
@@ -249,13 +254,13 @@ def offsets(held: Sequence[Held]) -> BoolArray:
 
     lives = np.array([each.lives for each in held])
     return np.asarray(
-        links([people.get(each.source, each.outcome) for each in held], related) & (lives == lives[:, None])
+        links([people.get(each.position, each.outcome) for each in held], related) & (lives == lives[:, None])
     )
 
 
-def _on_lives(source: Source, lives: Mapping[Source, int | None]) -> ResolvedContract:
+def _on_lives(position: Position, lives: Mapping[Position, int | None]) -> ResolvedContract:
     """A payoff whose members have the same random numbers in every deal, and not those of others with their ids."""
-    payoff, own = source.payoff, lives[source]
+    payoff, own = position.payoff, lives[position]
     mains = {each.deal.setup.population.name for each in lives if lives[each] == own}
     if len(mains) > 1 and payoff.books and (population := payoff.books[0].population):
         payoff = payoff.seen_through(partial(_drawn_as_in, population=population))

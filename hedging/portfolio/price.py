@@ -18,7 +18,7 @@ from hedging.deal.model import with_what_ifs
 from hedging.instruments.bulk_annuity import BuyIn
 from hedging.instruments.resolved import Term
 from hedging.portfolio.file import HIGHEST_RETURN, PriceSection
-from hedging.portfolio.positions import Source
+from hedging.portfolio.positions import Position
 from hedging.pricing.legs import Legs
 from hedging.pricing.model_risk import under_model
 from hedging.pricing.principles import PRINCIPLES
@@ -82,7 +82,7 @@ class BuiltUpPrice(Result):
     returns: Sequence[Mapping[str, Figure | None]]
     assumptions: Mapping[str, Any]
     notes: Sequence[str]
-    _account: _Account
+    _taker: _TakerValues
 
     @property
     def both_gain(self) -> bool | None:
@@ -90,7 +90,7 @@ class BuiltUpPrice(Result):
         if self.most is None:
             return None
         # A lower fixed rate can be the dearer one, so the prices are compared by what they are worth.
-        return bool(self._account.income_at(float(self.most))[0] >= self._account.income_at(self.least.value)[0])
+        return bool(self._taker.income_at(float(self.most))[0] >= self._taker.income_at(self.least.value)[0])
 
     def return_at(self, price: float) -> Estimate | None:
         """The return on capital at a fee, fixed rate or premium. None if the position needs no capital.
@@ -98,14 +98,14 @@ class BuiltUpPrice(Result):
         Args:
             price: In the quoted term: a decimal, or money for a premium.
         """
-        return self._account.return_at(price)
+        return self._taker.return_at(price)
 
     def to_frame(self) -> pd.DataFrame:
         """Each part of the price, as quoted and as a present value."""
         return with_errors({key: {"quoted": self.parts[key], "value": self.values[key]} for key in PARTS}, "part")
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {key: part for key, part in vars(self).items() if key not in ("name", "_account")}
+        figures = {key: part for key, part in vars(self).items() if key not in ("name", "_taker")}
         return dict(plain(figures | {"both_gain": self.both_gain}))
 
     def shown(self, price: Figure | None) -> str:
@@ -166,7 +166,7 @@ class _Capital:
 
 
 @dataclass(frozen=True, eq=False)
-class _Account:
+class _TakerValues:
     """The taker's present values, in rows."""
 
     outcome: Outcome
@@ -193,18 +193,18 @@ class _Account:
         return self.return_on(self.income_at(price))
 
 
-def built_up_price(source: Source, required: FloatArray, simulation: Simulation) -> BuiltUpPrice:
+def built_up_price(position: Position, required: FloatArray, simulation: Simulation) -> BuiltUpPrice:
     """``required`` is the position's capital by row and year, in the deal's currency and money of that year."""
-    asked, name, setup = source.section.price, source.hedge, source.deal.setup
+    asked, name, setup = position.section.price, position.hedge, position.deal.setup
     assert asked is not None
     assert name is not None
-    struck = source.deal.struck[name]
-    payoff = replace(struck.payoff.scaled(struck.payoff.scale * source.section.share), agreed=struck.agreed)
+    struck = position.deal.struck[name]
+    payoff = replace(struck.payoff.scaled(struck.payoff.scale * position.section.share), agreed=struck.agreed)
     payoffs = {name: payoff} | ({LIABILITY: pensions_of(setup.market.schedule(setup.book))} if setup.book else {})
-    series = one_pass(payoffs, setup.market, setup.market.scenarios, simulation, f"Pricing {source.section.name}")
+    series = one_pass(payoffs, setup.market, setup.market.scenarios, simulation, f"Pricing {position.section.name}")
     outcomes = Outcomes(setup.market, setup.book, simulation, series)
     outcome, alone = series[name], Outcomes(setup.market, None, simulation, {name: series[name]})
-    own = _own_view(source, asked, alone).hedge(name).expected
+    own = _own_view(position, asked, alone).hedge(name).expected
     discount = setup.market.curve.discount_years(setup.market.valuation_date, np.arange(required.shape[1] + 1.0))
     to_come = (payment_times(outcome, setup.market)[:, None] > np.arange(required.shape[1])) * outcome.discount[:, None]
     room = _most_payable(outcome, to_come) - own @ to_come
@@ -217,15 +217,15 @@ def built_up_price(source: Source, required: FloatArray, simulation: Simulation)
     values = {
         "expected": expected,
         "own_view": own @ outcome.discount - expected,
-        "expenses": expenses + _contract_costs(source, own @ outcome.discount),
+        "expenses": expenses + _contract_costs(position, own @ outcome.discount),
         "cost_of_capital": cost,
         "profit": target - cost,
     }
-    account = _Account(outcome, expected + values["own_view"] + values["expenses"], capital)
-    steps = np.array([account.price_for(rows) for rows in np.cumsum(list(values.values()), axis=0)])
-    break_even = _break_even(source, outcomes)
+    taker = _TakerValues(outcome, expected + values["own_view"] + values["expenses"], capital)
+    steps = np.array([taker.price_for(rows) for rows in np.cumsum(list(values.values()), axis=0)])
+    break_even = _break_even(position, outcomes)
     return BuiltUpPrice(
-        name=source.section.name,
+        name=position.section.name,
         term=payoff.term,
         currency=setup.deal.tables.valuation.currency,
         price=estimate(steps[-1]),
@@ -236,26 +236,26 @@ def built_up_price(source: Source, required: FloatArray, simulation: Simulation)
         hedger_break_even=break_even,
         capital=pd.DataFrame([error_columns({"capital": figure(rows)}) for rows in held.T]).rename_axis("year"),
         capital_limited=bool(held[0, 0] < capital.wanted[0, 0]),
-        principles=_principles(source, alone, account),
-        returns=[{"price": price, "return_on_capital": account.return_at(price)} for price in asked.returns_at],
+        principles=_principles(position, alone, taker),
+        returns=[{"price": price, "return_on_capital": taker.return_at(price)} for price in asked.returns_at],
         assumptions={**asked.model_dump(mode="json", exclude_none=True), "target_return": asked.target},
-        notes=source.deal.notes,
-        _account=account,
+        notes=position.deal.notes,
+        _taker=taker,
     )
 
 
-def _contract_costs(source: Source, pensions: FloatArray) -> FloatArray:
+def _contract_costs(position: Position, pensions: FloatArray) -> FloatArray:
     """The insurer's costs that a buy-in or buy-out states. Its premium has to meet them, so they are no profit."""
-    contract = source.deal.struck[str(source.hedge)].contract
+    contract = position.deal.struck[str(position.hedge)].contract
     running, once, _ = contract._costs() if isinstance(contract, BuyIn) else (0.0, 0.0, None)
-    return running * pensions + once * source.section.share
+    return running * pensions + once * position.section.share
 
 
-def _own_view(source: Source, asked: PriceSection, outcomes: Outcomes) -> Outcomes:
-    setup = source.deal.setup
+def _own_view(position: Position, asked: PriceSection, outcomes: Outcomes) -> Outcomes:
+    setup = position.deal.setup
     if asked.model is not None:
-        read = {each.population or "" for each in source.payoff.books}
-        read |= {each.population or "" for each in source.payoff.index_years()}
+        read = {each.population or "" for each in position.payoff.books}
+        read |= {each.population or "" for each in position.payoff.index_years()}
         own = {
             name: asked.model.build(each.window, setup.inputs, each.section)
             for name, each in setup.fitted.items()
@@ -274,8 +274,8 @@ def _most_payable(outcome: Outcome, to_come: FloatArray) -> FloatArray:
     return np.where(np.isinf(most) @ (to_come > 0), np.inf, np.where(np.isinf(most), 0.0, most) @ to_come)
 
 
-def _break_even(source: Source, outcomes: Outcomes) -> dict[str, Figure | None]:
-    setup, name = source.deal.setup, str(source.hedge)
+def _break_even(position: Position, outcomes: Outcomes) -> dict[str, Figure | None]:
+    setup, name = position.deal.setup, str(position.hedge)
     tables = setup.deal.tables
     if setup.book is None or not tables.capital.applies(tables.scheme is not None):
         return {}
@@ -286,16 +286,16 @@ def _break_even(source: Source, outcomes: Outcomes) -> dict[str, Figure | None]:
     return {key: getattr(found, key) for key in ("own_funds", "surplus", "ratio")}
 
 
-def _principles(source: Source, outcomes: Outcomes, account: _Account) -> dict[str, dict[str, Estimate | None]]:
+def _principles(position: Position, outcomes: Outcomes, taker: _TakerValues) -> dict[str, dict[str, Estimate | None]]:
     """The deal's own price, and each built-in principle's at its default, with the return that each would earn."""
-    name, own = str(source.hedge), source.deal.principle
-    incomes = {"as traded": account.legs.fixed}
+    name, own = str(position.hedge), position.deal.principle
+    incomes = {"as traded": taker.legs.fixed}
     for principle in (own, *(kind() for kind in PRINCIPLES.values() if kind is not type(own))):
         try:
-            incomes[str(principle)] = account.legs.asked(principle.payments(outcomes)[name])
+            incomes[str(principle)] = taker.legs.asked(principle.payments(outcomes)[name])
         except InputError as error:
             Code.LEFT_OUT.warn(f"The price under {principle} is left out. {error}")
     return {
-        label: {"price": estimate(account.price_for(income)), "return_on_capital": account.return_on(income)}
+        label: {"price": estimate(taker.price_for(income)), "return_on_capital": taker.return_on(income)}
         for label, income in incomes.items()
     }

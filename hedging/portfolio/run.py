@@ -18,7 +18,7 @@ from hedging.deal.run import kept_warnings
 from hedging.deal.section import Inputs
 from hedging.instruments.scenario import Scenario
 from hedging.portfolio.file import Portfolio
-from hedging.portfolio.positions import Held, of_lives, read_sources, simulated
+from hedging.portfolio.positions import SimulatedPosition, of_lives, read_positions, simulate_positions
 from hedging.portfolio.price import BuiltUpPrice, built_up_price
 from hedging.portfolio.result import PortfolioResult
 from hedging.portfolio.risk import SHORTFALL, VAR, Losses
@@ -62,13 +62,14 @@ def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
     tables, inputs = portfolio.tables, Inputs(portfolio.folder)
     with within(f"{portfolio.name}, [simulation]"):
         simulation = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
-    sources, currency = read_sources(portfolio, inputs, where)
+    positions, currency = read_positions(portfolio, inputs, where)
     if "scenarios" not in tables.simulation.model_fields_set:
-        simulation = replace(simulation, scenarios=sources[0].deal.market.sample_size(simulation.scenarios))
-    life = any(source.cover is not None for source in sources)
+        simulation = replace(simulation, scenarios=positions[0].deal.market.sample_size(simulation.scenarios))
+    life = any(position.cover is not None for position in positions)
+    pandemics = life if tables.pandemics is None else tables.pandemics
     with within(portfolio.name):
-        held, world, notes = simulated(sources, simulation, life if tables.pandemics is None else tables.pandemics)
-    weights, priced = np.array([each.weight for each in held]), [each for each in held if each.source.section.price]
+        held, world, notes = simulate_positions(positions, simulation, pandemics)
+    weights, priced = np.array([each.weight for each in held]), [each for each in held if each.position.section.price]
     losses = {
         "run_off": Losses([Movement(each.outcome.values, mean_rows(each.outcome.values)) for each in held], weights)
     }
@@ -83,28 +84,27 @@ def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
         Code.FEW_SCENARIOS.warn(
             f"With {simulation.scenarios:,} scenarios a VaR tends to be low. Run {_ENOUGH:,} or more."
         )
-    totals, diversification, positions = _figures(held, losses, standard)
+    totals, diversification, by_position = _figures(held, losses, standard)
     assumptions = {
-        "valuation_date": sources[0].deal.market.valuation_date,
+        "valuation_date": positions[0].deal.market.valuation_date,
         "currency": currency,
         "exchange_rates": tables.exchange_rates,
         "confidence": CONFIDENCE,
         "expected_shortfall_level": TAIL_LEVEL,
         "simulation": {"scenarios": simulation.scenarios, "seed": simulation.seed},
         **world.assumptions(),
-        "positions": {source.section.name: source.deal.assumptions() for source in sources},
+        "positions": {position.section.name: position.deal.assumptions() for position in positions},
         "checksums": inputs.checksums,
     }
+    values = np.array([_value(each) for each in held])
     correlation = losses["run_off"].figures["correlation"]
     return PortfolioResult(
         portfolio=portfolio,
-        value=estimate(
-            without_rounding(np.sum([*map(_value, held)], axis=0), max(abs(_value(each)[0]) for each in held))
-        ),
+        value=estimate(without_rounding(values.sum(axis=0), np.abs(values[:, 0]).max())),
         risk=totals,
         diversification=diversification,
         standard_formula={key: figure(rows[:, 0]) for key, rows in standard.charges(range(len(held))).items()},
-        positions=positions,
+        positions=by_position,
         correlations={
             one.name: {other.name: estimate(correlation[:, at, to]) for to, other in enumerate(held)}
             for at, one in enumerate(held)
@@ -115,18 +115,18 @@ def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
     )
 
 
-def _value(position: Held) -> FloatArray:
-    return position.weight * (position.source.fixed - best_estimate_rows(position.outcome))
+def _value(simulated: SimulatedPosition) -> FloatArray:
+    return simulated.weight * (simulated.position.fixed - best_estimate_rows(simulated.outcome))
 
 
-def _one_year(position: Held) -> Movement:
+def _one_year(simulated: SimulatedPosition) -> Movement:
     """A position's value after a year of all its risks, from today's best estimate."""
-    outcomes, outcome = position.outcomes, position.outcome
+    outcomes, outcome = simulated.outcomes, simulated.outcome
     trend = one_year_movements(outcomes, None, CapitalRules.inner_scenarios)
-    moved = with_own_risks(outcomes, trend)[position.series]
-    if (cover := position.cover) is not None:
+    moved = with_own_risks(outcomes, trend)[simulated.series]
+    if (cover := simulated.cover) is not None:
         central = outcomes.market.central(cover.last_year)
-        read = partial(_surprise, cover.first_year_surprise, central, outcome.discount, position.lives)
+        read = partial(_surprise, cover.first_year_surprise, central, outcome.discount, simulated.lives)
         deaths = central_pass(outcomes, book_scenarios(len(moved.values))).collect(read)[""]
         moved = with_change(moved, outcome, deaths)
     return replace(moved, base=best_estimate_rows(outcome))
@@ -139,17 +139,15 @@ def _surprise(
 
 
 def _figures(
-    held: Sequence[Held], losses: Mapping[str, Losses], standard: StandardFormula
+    held: Sequence[SimulatedPosition], losses: Mapping[str, Losses], standard: StandardFormula
 ) -> tuple[dict[str, Any], dict[str, Any], dict[str, dict[str, Any]]]:
     """The whole's risk and its diversification by measure, and each position's figures."""
     totals, diversification, everyone = {}, {}, range(len(held))
     positions = {each.name: _described(each) for each in held}
     for horizon, own in losses.items():
         for name, measure in _MEASURES.items():
-            key, found = (
-                f"{horizon}_{name}",
-                {part: rows[:, measure] for part, rows in own.figures.items() if part != "correlation"},
-            )
+            key = f"{horizon}_{name}"
+            found = {part: rows[:, measure] for part, rows in own.figures.items() if part != "correlation"}
             totals[key] = estimate(found["total"])
             diversification[key] = estimate(found["standalone"].sum(axis=1) - found["total"])
             for at, each in enumerate(held):
@@ -162,28 +160,32 @@ def _figures(
     return totals, diversification, positions
 
 
-def _described(position: Held) -> dict[str, Any]:
-    source, section = position.source, position.source.section
-    struck = source.deal.struck.get(source.hedge or "")
+def _described(simulated: SimulatedPosition) -> dict[str, Any]:
+    position, section = simulated.position, simulated.position.section
+    struck = position.deal.struck.get(position.hedge or "")
     return {
         **section.given(
-            "name", "price", "format", "book", *(() if source.cover else ("mortality_multiple", "made_up"))
+            "name", "price", "format", "book", *(() if position.cover else ("mortality_multiple", "made_up"))
         ),
-        "holds": "life cover" if source.cover else "book" if section.book else source.hedge,
-        "currency": source.deal.setup.deal.tables.valuation.currency,
-        "running": source.deal.running,
-        "lives": position.lives,
+        "holds": "life cover" if position.cover else "book" if section.book else position.hedge,
+        "currency": position.deal.setup.deal.tables.valuation.currency,
+        "running": position.deal.running,
+        "lives": simulated.lives,
         **({"terms": struck.terms(), "simulated_terms": struck.simulated} if struck else {}),
-        "value": figure(_value(position)),
+        "value": figure(_value(simulated)),
     }
 
 
 def _price(
-    portfolio: Portfolio, held: Sequence[Held], position: Held, losses: Mapping[str, Losses], standard: StandardFormula
+    portfolio: Portfolio,
+    held: Sequence[SimulatedPosition],
+    simulated: SimulatedPosition,
+    losses: Mapping[str, Losses],
+    standard: StandardFormula,
 ) -> BuiltUpPrice:
-    asked, at, everyone = position.source.section.price, held.index(position), range(len(held))
+    asked, at, everyone = simulated.position.section.price, held.index(simulated), range(len(held))
     assert asked is not None
-    with within(f"{portfolio.name}, position '{position.name}', price"):
+    with within(f"{portfolio.name}, position '{simulated.name}', price"):
         if asked.capital == "standard_formula":
             required = standard.charges(everyone if asked.marginal else [at])["life"]
             if asked.marginal:
@@ -193,30 +195,30 @@ def _price(
         else:
             run_off = np.stack([_run_off(each, standard.charges([to])["life"]) for to, each in enumerate(held)], axis=1)
             required = losses[horizon].over_time(run_off, at, asked.marginal)
-        required = required[:, : years_of(position)] / position.source.rate
-        return built_up_price(position.source, required, position.outcomes.simulation)
+        required = required[:, : years_of(simulated)] / simulated.position.exchange_rate
+        return built_up_price(simulated.position, required, simulated.outcomes.simulation)
 
 
-def _run_off(position: Held, capital: FloatArray) -> FloatArray:
+def _run_off(simulated: SimulatedPosition, capital: FloatArray) -> FloatArray:
     """A position's risk in each year as a share of today's: like its standard-formula capital, or else level."""
-    return share_of(capital, capital[:, :1], np.where(np.arange(capital.shape[1]) < years_of(position), 1.0, 0.0))
+    return share_of(capital, capital[:, :1], np.where(np.arange(capital.shape[1]) < years_of(simulated), 1.0, 0.0))
 
 
-def _notes(held: Sequence[Held]) -> list[str]:
-    sources = [each.source for each in held]
-    notes = made_up_notes({f"the policies of '{each.section.name}'": each.section.made_up for each in sources})
+def _notes(held: Sequence[SimulatedPosition]) -> list[str]:
+    positions = [each.position for each in held]
+    notes = made_up_notes({f"the policies of '{each.section.name}'": each.section.made_up for each in positions})
     concerned: dict[str, dict[str, None]] = {}
-    for deal in dict.fromkeys(each.deal for each in sources):
+    for deal in dict.fromkeys(each.deal for each in positions):
         for note in deal.notes:
             concerned.setdefault(note, {})[deal.setup.deal.name] = None
-    deals = {each.deal.setup.deal.name for each in sources}
+    deals = {each.deal.setup.deal.name for each in positions}
     for note, own in concerned.items():
         text = note if len(own) == len(deals) else f"{', '.join(own)}: {note}"
         notes.append(Note(text, note.code, note.severity) if isinstance(note, Note) else text)
     for lives in sorted({each.lives for each in held if each.lives is not None}):
         if len(names := [each.name for each in held if each.lives == lives]) > 1:
             notes.append(f"These positions are on the same lives, and share their lifetimes: {', '.join(names)}.")
-    if any(each.cover for each in sources):
+    if any(each.cover for each in positions):
         caution = (
             "Life cover follows the population's mortality times a known multiple, with no lapses and no base-table "
             "or population basis risk. That flatters it as a natural hedge."

@@ -13,27 +13,27 @@ from hedging.capital.methods import payment_times
 from hedging.capital.regulation import LIFE_CORRELATION, LIFE_RISKS, LONGEVITY_SHOCK, MORTALITY_SHOCK
 from hedging.instruments.scenario import Shock
 from hedging.portfolio.overlap import groups
-from hedging.portfolio.positions import Held, offsets
+from hedging.portfolio.positions import SimulatedPosition, offsets
 from hedging.replicates import ROWS
 from indices.conventions import BoolArray, FloatArray
 
 _LONGER, _SHORTER, _ADVERSE, _CATASTROPHE = range(4)
 
 
-def years_of(position: Held) -> int:
-    return max(math.ceil(payment_times(position.outcome, position.outcomes.market).max()), 1)
+def years_of(simulated: SimulatedPosition) -> int:
+    return max(math.ceil(payment_times(simulated.outcome, simulated.outcomes.market).max()), 1)
 
 
 @dataclass(frozen=True, eq=False)
 class StandardFormula:
     """``losses`` are by position, shock, row and the year in which the shock begins, in money of that year."""
 
-    positions: Sequence[Held]
+    positions: Sequence[SimulatedPosition]
     losses: FloatArray
     offsets: BoolArray
 
     @classmethod
-    def of(cls, positions: Sequence[Held], years: int) -> StandardFormula:
+    def of(cls, positions: Sequence[SimulatedPosition], years: int) -> StandardFormula:
         return cls(positions, np.array([_losses(each, years) for each in positions]), offsets(positions))
 
     def charges(self, held: Sequence[int]) -> dict[str, FloatArray]:
@@ -60,20 +60,20 @@ class StandardFormula:
         return {**risks, "mortality": both[1], "life": life}
 
 
-def _losses(position: Held, years: int) -> FloatArray:
-    outcome, market, own = position.outcome, position.outcomes.market, min(years, years_of(position))
+def _losses(simulated: SimulatedPosition, years: int) -> FloatArray:
+    outcome, market, own = simulated.outcome, simulated.outcomes.market, min(years, years_of(simulated))
     starts, losses = tuple(range(own)), np.zeros((4, ROWS, years))
     shocks = {_SHORTER: Shock(MORTALITY_SHOCK, starts)}
-    if position.cover is None:
+    if simulated.cover is None:
         shocks[_LONGER] = Shock(LONGEVITY_SHOCK, starts, adverse_only=True)
-        if position.on_lives:
+        if simulated.on_lives:
             shocks[_ADVERSE] = Shock(MORTALITY_SHOCK, starts, adverse_only=True)
     else:
         # Only ceded cover loses from longer lives.
         shocks[_LONGER] = Shock(LONGEVITY_SHOCK, starts)
-        central = market.central(position.cover.last_year)
-        losses[_CATASTROPHE, :, :own] = position.cover.catastrophe(central, outcome.discount)[:own]
+        central = market.central(simulated.cover.last_year)
+        losses[_CATASTROPHE, :, :own] = simulated.cover.catastrophe(central, outcome.discount)[:own]
     for kind, shock in shocks.items():
-        losses[kind, :, :own] = position.outcomes.gains(shock)[position.series] @ outcome.discount
+        losses[kind, :, :own] = simulated.outcomes.gains(shock)[simulated.series] @ outcome.discount
     losses[:, :, :own] /= market.curve.discount_years(market.valuation_date, np.arange(float(own)))
-    return losses * position.weight
+    return losses * simulated.weight

@@ -56,7 +56,7 @@ class FundingBasis:
         return {**vars(self), **{name: part.assumptions() for name in ("curve", "table") if (part := vars(self)[name])}}
 
 
-class Funding:
+class OnFundingBasis:
     """Some outcomes on a funding basis. Values come in rows, and ``discounted`` are the outcomes on its curve."""
 
     def __init__(self, outcomes: Outcomes, basis: FundingBasis) -> None:
@@ -101,11 +101,11 @@ class Funding:
             shares = np.zeros((2, max(len(each.dates) for each in together)))
             for schedule in together:
                 shares[:, : len(schedule.dates)] += cover[schedule]
-            gone, insured = shares
-            if gone.max() > 1 + _ROUNDING:
+            bought_out, insured = shares
+            if bought_out.max() > 1 + _ROUNDING:
                 raise InputError("it buys out some pensions more than once. Lower a share, or hold one buy-out.")
-            over = (insured > 0) & (gone + insured > 1 + _ROUNDING)
-            least = float(np.min((1 - gone[over]) / insured[over], initial=least))
+            over = (insured > 0) & (bought_out + insured > 1 + _ROUNDING)
+            least = float(np.min((1 - bought_out[over]) / insured[over], initial=least))
         return least
 
     def paid_for(self, quote: Quote) -> FloatArray:

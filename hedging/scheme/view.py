@@ -13,7 +13,7 @@ from hedging.basis.measures import Measure, assumptions_of, caveat, check_measur
 from hedging.basis.reduction import period, present_values
 from hedging.pricing.quote import Quote
 from hedging.replicates import ROWS, Figure, estimate, figure, quotient, without_rounding
-from hedging.scheme.funding import Funding, FundingBasis
+from hedging.scheme.funding import FundingBasis, OnFundingBasis
 from hedging.scheme.risks import OtherRisk, combined, correlation_matrix
 from hedging.simulation.outcomes import Combinations, Outcomes
 from indices.conventions import FloatArray
@@ -134,7 +134,7 @@ def scheme_view(
     scheme.check_names(held)
     if lacking := [name for name in outcomes.hedges if name not in quotes]:
         raise InputError(f"Hedge '{lacking[0]}' has no quote. Pass what quotes(outcomes) returns.")
-    funding = Funding(outcomes, scheme.funding)
+    funding = OnFundingBasis(outcomes, scheme.funding)
     provisions, values = funding.provisions(), present_values(funding.discounted, scheme.horizon)
     floating = {name: funding.floating_leg(name) for name in outcomes.hedges}
 
@@ -146,15 +146,15 @@ def scheme_view(
     def position(name: str | None) -> dict[str, Figure | None]:
         hedges, nil = {} if name is None else held[name], np.zeros(ROWS)
         # A buy-out takes the pensions off both sides. Any other hedge is an asset.
-        gone = sum((floating[each] for each in hedges if outcomes.hedge(each).payoff.discharges), nil)
+        bought_out = sum((floating[each] for each in hedges if outcomes.hedge(each).payoff.discharges), nil)
         value = sum((floating[each] - funding.paid_for(quotes[each]) for each in hedges), nil)
         if name is not None and matched[name] < 1:
             # Cover beyond the pensions owed matches no provision, so it releases no prudence.
             kept = [each for each in hedges if not outcomes.hedge(each).payoff.discharges]
             prudence = sum((floating[each] - funding.best_estimate(each) for each in kept), nil)
             value = value - (1 - matched[name]) * np.maximum(prudence, 0)
-        assets = scheme.assets + value - gone
-        liabilities = without_rounding(provisions - gone, provisions) + scheme.other_liabilities
+        assets = scheme.assets + value - bought_out
+        liabilities = without_rounding(provisions - bought_out, provisions) + scheme.other_liabilities
         left = left_rows(funding.discounted, values, hedges)
         longevity = without_rounding(risk_rows(left, [Measure.VALUE_AT_RISK], scheme.level)[0], provisions)
         # A hedge whose rare losses lie beyond the level can leave a quantile below the mean. That is no gain.

@@ -18,7 +18,7 @@ from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.continued import Survivors
-from hedging.settlement.granted import Curves
+from hedging.settlement.granted import InflationCurves
 from hedging.settlement.in_force import InForce
 from hedging.settlement.ledger import Ledger
 from hedging.settlement.pensions import ActualPensions
@@ -131,7 +131,7 @@ def collateral_call(
     curve: Curve,
     terms: Mapping[str, CollateralTerms],
     *,
-    inflation: Curves | None = None,
+    inflation: InflationCurves | None = None,
 ) -> CollateralCall:
     """The call on each swap that has ``terms``, on the date of the ``actuals`` and that day's ``curve``.
 
@@ -152,7 +152,7 @@ def collateral_call(
     market, on = in_force.market, actuals.date
     if on < market.valuation_date:
         raise InputError(f"The actuals are dated {on}, before inception on {market.valuation_date}. Correct the date.")
-    pensions, calls = ActualPensions(in_force, actuals, True, inflation), {}
+    pensions, calls = ActualPensions(in_force, actuals, ahead=True, inflation=inflation), {}
     for name, own in terms.items():
         if name not in in_force.hedges:
             raise unknown("hedge", name, in_force.hedges)

@@ -18,7 +18,7 @@ from hedging.dates import years_between
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.settlement.ledger import Ledger
-from hedging.settlement.record import Record
+from hedging.settlement.real_index import RealIndex
 from indices.conventions import FloatArray, to_force
 from indices.errors import InputError, within
 from indices.models.window import spans
@@ -101,7 +101,7 @@ class RealisedHistory:
     It is by the population's name, with "" for the main one.
     """
 
-    record: Record
+    real_index: RealIndex
     first_year: int
     later_year: int
     past: Mapping[str, Paths]
@@ -109,14 +109,14 @@ class RealisedHistory:
 
     @classmethod
     def of(
-        cls, inception: Market, later: Market, record: Record, survivors: Mapping[Schedule, Survivors]
+        cls, inception: Market, later: Market, real_index: RealIndex, survivors: Mapping[Schedule, Survivors]
     ) -> RealisedHistory:
         then, now = inception.central(later.first_year), later.central(later.first_year)
-        real, past = record.scenario(then, inception.first_year), {}
+        real, past = real_index.scenario(then, inception.first_year), {}
         for name in ["", *(name for name in then.others if name in now.others)]:
             with within(f"Population '{name}'") if name else nullcontext():
-                past[name] = _index_so_far(real.of(name), now.of(name), record.others.get(name, record))
-        return cls(record, inception.first_year, later.first_year, past, survivors)
+                past[name] = _index_so_far(real.of(name), now.of(name), real_index.others.get(name, real_index))
+        return cls(real_index, inception.first_year, later.first_year, past, survivors)
 
     def continued(self, scenario: Scenario) -> Scenario:
         """A block of the later market's scenarios, with the past before it."""
@@ -124,7 +124,7 @@ class RealisedHistory:
         def build() -> Scenario:
             paths, chance = self.joined(scenario.unshocked), scenario.chance
             pensions = partial(self._pensions, scenario)
-            return self.record.scenario(paths, self.later_year, scenario.shock, chance=chance, pensions=pensions)
+            return self.real_index.scenario(paths, self.later_year, scenario.shock, chance=chance, pensions=pensions)
 
         return scenario.once((self, scenario.chance), build)
 
@@ -142,7 +142,7 @@ class RealisedHistory:
         return scenario.once(("survivors", schedule, chance), lambda: survivors.pensions(since, chance))
 
 
-def _index_so_far(real: Scenario, now: Paths, record: Record) -> Paths:
+def _index_so_far(real: Scenario, now: Paths, real_index: RealIndex) -> Paths:
     then = real.paths
     if now.first_age > then.first_age or then.force.keys() - now.force.keys():
         raise InputError(
@@ -150,7 +150,7 @@ def _index_so_far(real: Scenario, now: Paths, record: Record) -> Paths:
             f"({', '.join(then.force)}). Fit it to those."
         )
     years = range(real.first_year, now.first_year)
-    if missing := set(years) - set(record.years):
+    if missing := set(years) - set(real_index.years):
         raise InputError(
             f"The later model projects from {now.first_year}, so the index of {spans(missing)} must be real. "
             "Give the population's data for those years."

@@ -12,6 +12,7 @@ import pandas as pd
 
 from hedging.book.book import Book, Timing
 from hedging.instruments.contract import resolved
+from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.swap import LongevitySwap
 from hedging.market import Market
 from hedging.settlement.agreed import on_dates
@@ -191,24 +192,23 @@ def _struck_again(hedge: Struck, first: Book, book: Book, market: Market) -> Str
             for flows, own in ((then, hedge.payoff), (now, payoff))
         ]
         return Struck.at(contract, payoff, hedge.agreed[0] * asked[1] / asked[0], hedge.simulated)
+    agreed = hedge.agreed[0] if payoff.agreed is None else payoff.agreed
     if not _has_amounts(hedge):
-        # A recorded fixed leg need not be this release's best estimate, so it is moved in proportion.
-        bases = {"struck": hedge.payoff.quoted_as.base, "today": resolved(hedge.contract, market).quoted_as.base}
-        legs = pd.DataFrame(bases, list(hedge.payoff.dates))
-        ratio = legs["struck"] / legs["today"].where(legs["today"] > 0)
-        moved = np.asarray(ratio.reindex(list(payoff.dates)).fillna(1.0), np.float64)
-        payoff = replace(
-            payoff,
-            quoted_as=replace(payoff.quoted_as, base=payoff.quoted_as.base * moved, unit=payoff.quoted_as.unit * moved),
-        )
-    struck = Struck.at(contract, payoff, hedge.agreed[0] if payoff.agreed is None else payoff.agreed, hedge.simulated)
-    if not _has_amounts(hedge):
-        return struck
-    fixed = (pd.Series(hedge.fixed, list(hedge.payoff.dates)) * (now / then.where(then > 0))).reindex(
-        list(payoff.dates)
-    )
-    terms = {**payoff.terms, "fixed_leg": "amounts given, adjusted in proportion"}
-    return replace(struck, payoff=replace(payoff, terms=terms), fixed=np.nan_to_num(fixed.to_numpy()))
+        return Struck.at(contract, _as_recorded(payoff, hedge, market), agreed, hedge.simulated)
+    fixed = pd.Series(hedge.fixed, list(hedge.payoff.dates)) * (now / then.where(then > 0))
+    payoff = replace(payoff, terms={**payoff.terms, "fixed_leg": "amounts given, adjusted in proportion"})
+    struck = Struck.at(contract, payoff, agreed, hedge.simulated)
+    return replace(struck, fixed=np.nan_to_num(fixed.reindex(list(payoff.dates)).to_numpy()))
+
+
+def _as_recorded(payoff: ResolvedContract, hedge: Struck, market: Market) -> ResolvedContract:
+    """A recorded fixed leg need not be this release's best estimate, so the new one is moved by the same ratio."""
+    bases = {"struck": hedge.payoff.quoted_as.base, "today": resolved(hedge.contract, market).quoted_as.base}
+    legs = pd.DataFrame(bases, list(hedge.payoff.dates))
+    ratio = legs["struck"] / legs["today"].where(legs["today"] > 0)
+    moved = np.asarray(ratio.reindex(list(payoff.dates)).fillna(1.0), np.float64)
+    quoted = payoff.quoted_as
+    return replace(payoff, quoted_as=replace(quoted, base=quoted.base * moved, unit=quoted.unit * moved))
 
 
 def _paying(hedge: Struck, amounts: Mapping[str, float], market: Market) -> Struck:

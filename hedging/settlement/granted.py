@@ -16,7 +16,7 @@ from hedging.settlement.actuals import Actuals
 from indices.conventions import FloatArray
 from indices.errors import InputError, unknown
 
-Curves: TypeAlias = Mapping[int, float] | Mapping[str, Mapping[int, float]]
+InflationCurves: TypeAlias = Mapping[int, float] | Mapping[str, Mapping[int, float]]
 """Zero-coupon inflation rates by term, or those of each index by its name."""
 
 
@@ -34,7 +34,7 @@ class Granted(Inflation):
         return np.append(np.zeros(len(self.past)), super().deviations(years))[:years]
 
 
-def as_granted(book: Book, inception: date, actuals: Actuals, needed: int, curves: Curves | None) -> Book:
+def as_granted(book: Book, inception: date, actuals: Actuals, needed: int, curves: InflationCurves | None) -> Book:
     """The book with actual inflation, of which ``needed`` years must be known, and any new ``curves`` after it."""
     names = list(dict.fromkeys(rule.index for rule in book.indexed()))
     if not names:

@@ -16,10 +16,10 @@ from hedging.pricing.principles import Principle
 from hedging.replicates import estimate
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.continued import RealisedHistory, Survivors
-from hedging.settlement.granted import Curves
+from hedging.settlement.granted import InflationCurves
 from hedging.settlement.in_force import InForce
 from hedging.settlement.pensions import ActualPensions
-from hedging.settlement.record import Record, check_fixings, with_fixings
+from hedging.settlement.real_index import RealIndex, check_fixings, with_fixings
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import Outcome, one_pass
 from hedging.simulation.outcomes import Outcomes
@@ -55,7 +55,7 @@ class Mark(Result):
         return with_errors(self.hedges, "hedge").fillna(0.0)
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(plain({name: getattr(self, name) for name in ("date", "hedges", "notes", "assumptions")}))
+        return dict(plain(vars(self)))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each hedge's value with and without the loading for risk, and two Monte Carlo errors either side.
@@ -82,11 +82,11 @@ class Mark(Result):
         return as_text(self.hedges, amount)
 
 
-def _remainder(whole: ResolvedContract, so_far: RealisedHistory, on: date) -> ResolvedContract:
+def _remainder(whole: ResolvedContract, history: RealisedHistory, on: date) -> ResolvedContract:
     """The floating payments after a date."""
     later, (least, most) = np.flatnonzero(np.array(whole.dates) > on).tolist(), whole.scaled(1.0).limits()
     return replace(
-        whole.seen_through(so_far.continued, max((each.last_year for each in so_far.survivors.values()), default=0)),
+        whole.seen_through(history.continued, max((each.last_year for each in history.survivors.values()), default=0)),
         dates=[whole.dates[at] for at in later],
         pays=lambda observed: np.reshape(whole.pays(observed), (len(observed), -1))[:, later],
         linear=not whole.option,
@@ -101,7 +101,7 @@ def mark_to_model(
     principle: Principle | None = None,
     *,
     simulation: Simulation | None = None,
-    inflation: Curves | None = None,
+    inflation: InflationCurves | None = None,
 ) -> Mark:
     """Value running hedges in a later ``market``, on their original terms and the ``actuals`` up to its date.
 
@@ -143,7 +143,7 @@ def mark_to_model(
 
 
 def still_to_pay(
-    in_force: InForce, actuals: Actuals, market: Market, inflation: Curves | None
+    in_force: InForce, actuals: Actuals, market: Market, inflation: InflationCurves | None
 ) -> tuple[dict[str, tuple[ResolvedContract, FloatArray]], list[str]]:
     """The floating and the fixed leg after the ``market``'s date, of each hedge that still runs, and notes on them."""
     inception, on = in_force.market, market.valuation_date
@@ -153,8 +153,9 @@ def still_to_pay(
             f"before inception on {inception.valuation_date}."
         )
     check_fixings(actuals, list(in_force.hedges))
-    record = Record.of(inception, actuals, market.first_year - 1)
-    pensions, running, legs = ActualPensions(in_force, actuals, True, inflation), {}, {}
+    real_index = RealIndex.of(inception, actuals, market.first_year - 1)
+    pensions = ActualPensions(in_force, actuals, ahead=True, inflation=inflation)
+    running, legs = {}, {}
     for name, hedge in in_force.hedges.items():
         if (later := hedge.pays(on + timedelta(1), date.max)).any():
             with within(f"Hedge '{name}'"):
@@ -163,10 +164,10 @@ def still_to_pay(
                 running[name] = with_fixings(name, hedge.payoff, inception, actuals), pensions.fixed_leg(hedge)[later]
     if running:
         survivors = {schedule: Survivors.of(ledger, inception) for schedule, ledger in pensions.ledgers.items()}
-        so_far = RealisedHistory.of(inception, market, record, survivors)
-        legs = {name: (_remainder(payoff, so_far, on), fixed) for name, (payoff, fixed) in running.items()}
-    pensions.experience(None)
-    return legs, [*in_force.notes(), *record.notes, *pensions.notes(), *_notes(market, record, pensions)]
+        history = RealisedHistory.of(inception, market, real_index, survivors)
+        legs = {name: (_remainder(payoff, history, on), fixed) for name, (payoff, fixed) in running.items()}
+    pensions.experience(None)  # Warns of a list of deaths that cannot be complete.
+    return legs, [*in_force.notes(), *real_index.notes, *pensions.notes(), *_notes(market, real_index, pensions)]
 
 
 def _figures(outcome: Outcome, priced: FloatArray, fixed: FloatArray) -> dict[str, Estimate | float]:
@@ -175,10 +176,13 @@ def _figures(outcome: Outcome, priced: FloatArray, fixed: FloatArray) -> dict[st
     return dict(zip(_FIGURES, (floating, owed, floating.linear(plus=-owed), value.linear(plus=-owed)), strict=True))
 
 
-def _notes(market: Market, record: Record, pensions: ActualPensions) -> list[str]:
+def _notes(market: Market, real_index: RealIndex, pensions: ActualPensions) -> list[str]:
     notes = [f"The mark leaves out payments up to and including {market.valuation_date}, and any premium."]
     for name, paths in market.central(market.first_year).by_name().items():
-        own, data = record.others.get(name, record), f"data of population '{name}'" if name else "population data"
+        own, data = (
+            real_index.others.get(name, real_index),
+            f"data of population '{name}'" if name else "population data",
+        )
         known = [*own.years, *(own.sampling.left_out if own.sampling else ())]
         if unknown := [year for year in range(paths.first_year, market.first_year) if year not in known]:
             notes.append(

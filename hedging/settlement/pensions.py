@@ -13,7 +13,7 @@ from hedging.book.schedule import Schedule
 from hedging.dates import years_between
 from hedging.instruments.resolved import Term
 from hedging.settlement.actuals import Actuals
-from hedging.settlement.granted import Curves, as_granted
+from hedging.settlement.granted import InflationCurves, as_granted
 from hedging.settlement.in_force import InForce, Struck
 from hedging.settlement.ledger import Ledger, expected_pensions
 from indices.conventions import FloatArray
@@ -32,7 +32,7 @@ class ActualPensions:
     in_force: InForce
     actuals: Actuals
     ahead: bool = False
-    inflation: Curves | None = None
+    inflation: InflationCurves | None = None
     ledgers: dict[Schedule, Ledger] = field(default_factory=dict)
 
     def __call__(self, schedule: Schedule) -> FloatArray:

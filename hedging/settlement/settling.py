@@ -16,7 +16,7 @@ from hedging.settlement.actuals import Actuals
 from hedging.settlement.deaths import DEATH_DATES, Deaths
 from hedging.settlement.in_force import InForce
 from hedging.settlement.pensions import ActualPensions
-from hedging.settlement.record import Record, check_fixings, realise, with_fixings
+from hedging.settlement.real_index import RealIndex, check_fixings, realise, with_fixings
 from indices.charts.style import BLUE, ORANGE, Axes, chart, legend, money_ticks
 from indices.conventions import BoolArray
 from indices.errors import Code, InputError, check_rate, unknown, within
@@ -26,6 +26,7 @@ from indices.results import Result, plain
 PAYMENTS = ["date", "item", "observed", "agreed", "floating", "fixed", "net"]
 TRUE_UP = ["date", "floating_before", "floating_now", "fixed_before", "fixed_now", "difference", "interest"]
 _TICKS = 6
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +93,7 @@ class Statement(Result):
         return pd.DataFrame.from_dict(totals, orient="index").rename_axis("hedge")
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("start", "end", "hedges", "deaths", "notes", "assumptions")
-        return dict(plain({name: getattr(self, name) for name in names}))
+        return dict(plain(vars(self)))
 
     def plot(self, ax: Axes | None = None, *, hedge: str | None = None) -> Axes:
         """A hedge's net payment on each date, and the true-up of earlier dates; by default the first hedge's.
@@ -132,9 +132,6 @@ class Statement(Result):
 
     def _display(self) -> pd.DataFrame:
         return self.to_frame().map(lambda amount: f"{amount:z,.2f}")
-
-
-_ROUNDING = 1e-11
 
 
 def settle(
@@ -180,19 +177,19 @@ def settle(
     check_fixings(actuals, list(in_force.hedges))
     # An index swap's payment reads the index to the end of its year of cover, and so is settled later than it falls.
     anniversary = add_months(inception, 12 * math.ceil(years_between(inception, actuals.date)))
-    record, now = Record.of(in_force.market, actuals, anniversary.year), ActualPensions(in_force, actuals)
+    real_index, now = RealIndex.of(in_force.market, actuals, anniversary.year), ActualPensions(in_force, actuals)
     before = _before(in_force, actuals, start, previous, previous_terms, check_rate("interest", interest))
     accounts = {}
     for name in in_force.hedges:
         with within(f"Hedge '{name}'"):
-            accounts[name] = _account(name, now, record, start, before, interest)
+            accounts[name] = _account(name, now, real_index, start, before, interest)
     experience, notes = now.experience(start), [*in_force.notes(), *now.notes()]
     if before is not None and before.ledgers:
         _warn_of_revivals(before, now)
     elif now.ledgers and start > inception + timedelta(1):
         notes.append("Earlier periods are not trued up for deaths reported late: the previous deaths are not given.")
     if any("index" in account.workings for account in accounts.values()):
-        notes += record.notes
+        notes += real_index.notes
     true_up = {"previous_deaths": previous and previous.name, "interest": interest}
     assumptions = plain({"inception": in_force.assumptions(), "actuals": actuals.assumptions(), "true_up": true_up})
     return Statement(start, actuals.date, accounts, pd.DataFrame(experience), notes, assumptions)
@@ -216,11 +213,11 @@ def _before(
 
 
 def _account(
-    name: str, now: ActualPensions, record: Record, start: date, before: ActualPensions | None, interest: float
+    name: str, now: ActualPensions, real_index: RealIndex, start: date, before: ActualPensions | None, interest: float
 ) -> Account:
     hedge, market, end = now.in_force.hedges[name], now.in_force.market, now.actuals.date
     due = hedge.pays(start, end)
-    payments, workings = _payments(name, now, record, due)
+    payments, workings = _payments(name, now, real_index, due)
     if hedge.premium and start == market.valuation_date:
         premium = {"date": start, "item": "premium", "floating": 0.0, "fixed": hedge.premium, "net": -hedge.premium}
         payments = pd.DataFrame([premium, *payments.to_dict("records")], columns=PAYMENTS)
@@ -231,19 +228,19 @@ def _account(
     true_up = pd.DataFrame(columns=TRUE_UP)
     # An index is final once it has been paid on, so only a hedge on actual pensions is trued up.
     if before is not None and hedge.payoff.books:
-        true_up = _true_up(name, now, before, record, interest)
+        true_up = _true_up(name, now, before, real_index, interest)
     later = np.array(hedge.payoff.dates)[hedge.pays(end + timedelta(1), date.max)]
     return Account(hedge.terms(), hedge.simulated, payments, true_up, workings, min(later) if later.size else None)
 
 
 def _payments(
-    name: str, pensions: ActualPensions, record: Record, due: BoolArray, workings: bool = True
+    name: str, pensions: ActualPensions, real_index: RealIndex, due: BoolArray, workings: bool = True
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     hedge, market = pensions.in_force.hedges[name], pensions.in_force.market
     payoff = with_fixings(name, hedge.payoff, market, pensions.actuals)
     if not due.any():
         return pd.DataFrame(columns=PAYMENTS), {}
-    real, fixed = realise(payoff, due, market, record, pensions, workings), pensions.fixed_leg(hedge)
+    real, fixed = realise(payoff, due, market, real_index, pensions, workings), pensions.fixed_leg(hedge)
     lines = {
         "date": list(payoff.dates),
         "item": "payment",
@@ -256,10 +253,12 @@ def _payments(
     return pd.DataFrame(lines)[due].reset_index(drop=True), dict(real.workings)
 
 
-def _true_up(name: str, now: ActualPensions, before: ActualPensions, record: Record, interest: float) -> pd.DataFrame:
+def _true_up(
+    name: str, now: ActualPensions, before: ActualPensions, real_index: RealIndex, interest: float
+) -> pd.DataFrame:
     def earlier(pensions: ActualPensions) -> pd.DataFrame:
         hedge = pensions.in_force.hedges[name]
-        lines = _payments(name, pensions, record, hedge.pays(date.min, before.actuals.date), False)[0]
+        lines = _payments(name, pensions, real_index, hedge.pays(date.min, before.actuals.date), workings=False)[0]
         premium = {"date": pensions.in_force.market.valuation_date, "floating": 0.0, "fixed": hedge.premium}
         return pd.DataFrame([premium, *lines.to_dict("records")]).groupby("date")[["floating", "fixed"]].sum()
 

@@ -43,7 +43,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Hedger:
+class Appraiser:
     """All that turns a layer's payoff into a price and a solvency position."""
 
     principle: Principle
@@ -91,13 +91,13 @@ def _figures(name: str, legs: Legs, bridge: Bridge) -> dict[str, FloatArray]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Whole(Outcome):
+class _AllScenarios(Outcome):
     def among(self, kept: Kept) -> Kept:
         return slice(None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Layers(_Whole):
+class _Layers(_AllScenarios):
     """By row: the strikes in money, and the share."""
 
     low: FloatArray
@@ -140,12 +140,12 @@ class Underlyings:
         """The money in a multiple of 1."""
         return float(self.outcomes.hedge(name).payoff.terms["attachment"])
 
-    def figures(self, name: str, layers: Sequence[Layer], hedger: Hedger) -> dict[str, FloatArray]:
+    def figures(self, name: str, layers: Sequence[Layer], appraiser: Appraiser) -> dict[str, FloatArray]:
         """The figures of some layers of one maturity, by layer."""
         parts = []
         for first in range(0, len(layers), ROWS):
             some = layers[first : first + ROWS]
-            found = hedger.figures(self.in_rows(name, [*some, *[some[0]] * (ROWS - len(some))]))[_LAYER][0]
+            found = appraiser.figures(self.in_rows(name, [*some, *[some[0]] * (ROWS - len(some))]))[_LAYER][0]
             parts.append({key: rows[: len(some)] for key, rows in found.items()})
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
@@ -159,8 +159,8 @@ class Underlyings:
         moments = Moments(paid.mean(axis=1)[:, None] - source.central, paid.std(axis=1, ddof=1)[:, None])
         # The present values of any one layer might all be nil, which would pass for a leg that never pays.
         found = replace(found, moments=moments, values=paid.max(axis=0) * source.discount[0])
-        series = {_LAYER: found, LIABILITY: _Whole(**_fields(outcomes.liability))}
-        return _InRows(
+        series = {_LAYER: found, LIABILITY: _AllScenarios(**_fields(outcomes.liability))}
+        return _LayerOutcomes(
             outcomes.market, outcomes.book, outcomes.simulation, series, source=self, name=name, layers=layers
         )
 
@@ -186,7 +186,7 @@ def _struck(payoff: ResolvedContract, low: float, high: float, share: float) -> 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _InRows(Outcomes):
+class _LayerOutcomes(Outcomes):
     """What the layers observe does not depend on their strikes, so it is read from the ``source``."""
 
     source: Underlyings = field(kw_only=True)

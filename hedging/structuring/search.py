@@ -20,7 +20,7 @@ from hedging.pricing.principles import BestEstimate, Principle
 from hedging.replicates import ROWS, estimate, quotient
 from hedging.simulation.blocks import MIN_SCENARIOS, Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
-from hedging.structuring.layers import Hedger, Layer, Underlyings
+from hedging.structuring.layers import Appraiser, Layer, Underlyings
 from hedging.structuring.result import Structure
 from indices.errors import Code, InputError, unknown, within
 from indices.estimate import Estimate, amount, percent
@@ -88,25 +88,25 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
         whole = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
         half = replace(whole, scenarios=max(whole.scenarios // 2, MIN_SCENARIOS))
     with within(setup.deal.name):
-        seen = Underlyings(simulate(units, setup.market, setup.book, half))
-    hedger = Hedger(
+        underlyings = Underlyings(simulate(units, setup.market, setup.book, half))
+    appraiser = Appraiser(
         _principle(setup, where),
         BalanceSheet(**tables.capital.balance_sheet.given("made_up")),
         tables.capital.writer(name, list(setup.contracts)),
         tables.capital.rules(setup.market.valuation_date),
     )
     with within(f"{setup.deal.name}, [structure]"):
-        hedger.writer.check_writes({name: False})
-        money = _money(asked, hedger.principle)
-        _check_target(seen, next(iter(units)), maturities[0], asked, hedger)
-        grid = _grid(seen, dict(zip(units, maturities, strict=True)), asked, hedger)
+        appraiser.writer.check_writes({name: False})
+        money = _money(asked, appraiser.principle)
+        _check_target(underlyings, next(iter(units)), maturities[0], asked, appraiser)
+        grid = _grid(underlyings, dict(zip(units, maturities, strict=True)), asked, appraiser)
         grid = _scored(grid, asked, money)
         best, frontier = int(grid["score"].argmax()), _frontier(grid, money)
         layers = {at: Layer(*grid.loc[at, _TERMS]) for at in dict.fromkeys([best, *frontier])}
         # The winner of many owes part of its score to luck, which new scenarios do not repeat.
         unseen = replace(half, seed=half.seed + 1)
         outcomes = simulate({str(at): contract(each) for at, each in layers.items()}, setup.market, setup.book, unseen)
-        measured = hedger.figures(outcomes)
+        measured = appraiser.figures(outcomes)
     rows = {at: asdict(layer) | _estimates(measured[str(at)][0], money) for at, layer in layers.items()}
     bridge = measured[str(best)][1]
     _check_unseen(rows[best], asked, money)
@@ -120,7 +120,7 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
         before={"scr": float(bridge.scr_before[0]), "solvency_ratio": bridge.before().ratio},
         relief_by_year=bridge.by_year(bridge.basic.reference_scr()),
         grid=grid,
-        assumptions=_assumptions(setup, asked, hedger, outcomes),
+        assumptions=_assumptions(setup, asked, appraiser, outcomes),
         notes=deal_notes(setup),
     )
 
@@ -142,10 +142,12 @@ def _money(asked: StructureSection, principle: Principle) -> str:
     return asked.money or ("premium" if unloaded else "cost")
 
 
-def _check_target(seen: Underlyings, name: str, maturity: date, asked: StructureSection, hedger: Hedger) -> None:
+def _check_target(
+    underlyings: Underlyings, name: str, maturity: date, asked: StructureSection, appraiser: Appraiser
+) -> None:
     if asked.target_ratio is None:
         return
-    ((_, bridge),) = hedger.figures(seen.in_rows(name, [Layer(maturity, 1.0, 2.0, 1.0)] * ROWS)).values()
+    ((_, bridge),) = appraiser.figures(underlyings.in_rows(name, [Layer(maturity, 1.0, 2.0, 1.0)] * ROWS)).values()
     if (ratio := bridge.before().ratio) is not None and float(ratio) >= asked.target_ratio:
         raise InputError(
             f"The solvency ratio is {percent(ratio)} with no hedge, so target_ratio = {asked.target_ratio:g} needs "
@@ -153,19 +155,23 @@ def _check_target(seen: Underlyings, name: str, maturity: date, asked: Structure
         )
 
 
-def _grid(seen: Underlyings, maturities: Mapping[str, date], asked: StructureSection, hedger: Hedger) -> pd.DataFrame:
+def _grid(
+    underlyings: Underlyings, maturities: Mapping[str, date], asked: StructureSection, appraiser: Appraiser
+) -> pd.DataFrame:
     sized = asked.budget is not None or asked.target_ratio is not None
     shares = sorted(set(asked.shares or (_SHARES if sized else [1.0])))
     layers = {}
     for name, maturity in maturities.items():
-        usual = _usual_strikes(np.asarray(seen.outcomes.hedge(name).underlying) / seen.unit(name))
+        usual = _usual_strikes(np.asarray(underlyings.outcomes.hedge(name).underlying) / underlyings.unit(name))
         lows, highs = (sorted(set(given or usual)) for given in (asked.attachments, asked.detachments))
         layers[name] = [Layer(maturity, a, d, share) for a in lows for d in highs if d > a for share in shares]
     if not 0 < (count := sum(map(len, layers.values()))) <= MAX_LAYERS:
         raise InputError(
             f"The grid has {count:,} layers whose detachment is above their attachment. Give 1 to {MAX_LAYERS:,}."
         )
-    frames = [pd.DataFrame(own).assign(**seen.figures(name, own, hedger)) for name, own in layers.items() if own]
+    frames = [
+        pd.DataFrame(own).assign(**underlyings.figures(name, own, appraiser)) for name, own in layers.items() if own
+    ]
     return pd.concat(frames, ignore_index=True)
 
 
@@ -255,15 +261,15 @@ def _check_edges(grid: pd.DataFrame, best: Layer) -> None:
             Code.DOUBTFUL_TERMS.warn(f"The best layer's {term} is at the edge of the grid. Try {key} too.")
 
 
-def _assumptions(setup: Setup, asked: StructureSection, hedger: Hedger, unseen: Outcomes) -> dict[str, Any]:
+def _assumptions(setup: Setup, asked: StructureSection, appraiser: Appraiser, unseen: Outcomes) -> dict[str, Any]:
     assert setup.book is not None
     simulation = unseen.simulation
     found = {
         **setup.market.assumptions(),
         "currency": setup.deal.tables.valuation.currency,
         "book": setup.book.assumptions(),
-        "pricing": hedger.principle.assumptions(),
-        "capital": {**asdict(hedger.rules), "balance_sheet": hedger.sheet, "counterparty": hedger.writer},
+        "pricing": appraiser.principle.assumptions(),
+        "capital": {**asdict(appraiser.rules), "balance_sheet": appraiser.sheet, "counterparty": appraiser.writer},
         "structure": asked.given(),
         "simulation": {"scenarios": simulation.scenarios, "seed": simulation.seed, "search_seed": simulation.seed - 1},
     }

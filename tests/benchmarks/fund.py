@@ -1,4 +1,4 @@
-"""Time and memory of the self-insured fund, with the figures of docs/fund.md. Run: python tests/benchmarks/fund.py"""
+"""Time and memory of the self-insured fund, and the reserves that it needs. Run: python tests/benchmarks/fund.py"""
 
 import resource
 import time

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hedging.fund import FundMortality, SelfInsuredFund
-from hedging.fund.futures import Futures
+from hedging.fund.scenarios import FundScenarios
 from indices.errors import InputError, LongevityWarning
 from indices.results import plain
 
@@ -39,7 +39,7 @@ def test_a_run_with_shocks_equals_a_plain_ledger():
 
     fund = SelfInsuredFund(0.1, 0.3, 0.25, entrants=1000, entry_factor=1.05, valuation_force=0.015, random_deaths=False)
     steps, market = np.random.default_rng(5).standard_normal((2, 5, 3))
-    accounts = fund._accounts(Futures.of(fund._members(), steps, market, None))
+    accounts = fund._accounts(FundScenarios.of(fund._members(), steps, market, None))
 
     def p(age, year, walk):
         return 1 / (1 + math.exp(-4.4716 - 0.023639 * year + 0.04 * walk + (0.12014 + 0.00036435 * year) * (age - 65)))
@@ -74,13 +74,13 @@ def test_a_run_with_shocks_equals_a_plain_ledger():
 def test_at_full_speed_ruin_and_volatility_have_closed_forms():
     # Each year then starts afresh: funding over its target is (1 - ν)·exp(σZ) + ν, with ν the entrants' share.
     fund, none = SelfInsuredFund(0.08, 1, 0.2, **CERTAIN), np.zeros((10, 1))
-    futures = Futures.of(fund._members(), none, none, None)
-    joining = (futures.entry_value / futures.provision[1:]).ravel()
+    scenarios = FundScenarios.of(fund._members(), none, none, None)
+    joining = (scenarios.entry_value / scenarios.provision[1:]).ravel()
     safe = [1 - NormalDist(0, 0.04).cdf(math.log((math.exp(-0.08) - share) / (1 - share))) for share in joining]
     runs = fund.simulate(8000, 10)
     assert abs(runs.ruin_probability.value - (1 - math.prod(safe))) < 3 * runs.ruin_probability.se < 0.015
     # To first order a shock reaches the next pension as σ(1 - ν) / (1 - λ·exp(-target)); the first year has none.
-    due = (futures.lives / futures.provision).ravel()[1:-1]
+    due = (scenarios.lives / scenarios.provision).ravel()[1:-1]
     variance = ((0.04 * (1 - joining[:-1]) / (1 - due * math.exp(-0.08))) ** 2).sum() / 10
     assert abs(runs.pension_volatility.value - math.sqrt(variance)) < 3 * runs.pension_volatility.se < 0.0004
 
@@ -88,7 +88,7 @@ def test_at_full_speed_ruin_and_volatility_have_closed_forms():
 def test_deaths_are_binomial():
     members = SelfInsuredFund(entrants=100, mortality=CERTAIN["mortality"])._members()
     lives, q = members.at_start(), members.mortality.q(np.arange(65, 116), 0)
-    after = Futures.simulated(members, 4000, 1, 1).lives[1]
+    after = FundScenarios.simulated(members, 4000, 1, 1).lives[1]
     variance = lives @ (q * (1 - q))
     assert after.mean() == pytest.approx(100 + lives @ (1 - q), abs=3 * math.sqrt(variance / 4000))
     assert after.var() == pytest.approx(variance, rel=3 * math.sqrt(2 / 4000))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hedging.fund import FundMortality
-from hedging.fund.futures import annuities
+from hedging.fund.scenarios import annuities
 from indices.conventions import Sex
 from indices.data import MortalityData, sample
 from indices.errors import InputError

@@ -27,9 +27,10 @@ _NO_REVISION = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """``population`` holds the years after those fitted at inception, at the index's ages.
+class RealIndex:
+    """What is known of the index since inception.
 
+    ``population`` holds the years after those fitted at inception, at the index's ages.
     ``published`` is q by age from ``first_age``, with NaN where there is none.
     """
 
@@ -39,11 +40,11 @@ class Record:
     population: MortalityData | None
     published: Mapping[tuple[Sex, int], FloatArray]
     notes: tuple[str, ...]
-    others: Mapping[str, Record]
+    others: Mapping[str, RealIndex]
 
     @classmethod
-    def of(cls, market: Market, actuals: Actuals, last: int) -> Record:
-        """The record through the calendar year ``last``."""
+    def of(cls, market: Market, actuals: Actuals, last: int) -> RealIndex:
+        """What is known through the calendar year ``last``."""
         central = market.central(max(last, market.first_year))
         notes: list[str] = []
         population = actuals.population and _later_years(actuals.population, central, last, notes)
@@ -167,20 +168,20 @@ def realise(
     payoff: ResolvedContract,
     due: BoolArray,
     market: Market,
-    record: Record,
+    real_index: RealIndex,
     pensions: Callable[[Schedule], FloatArray],
     workings: bool = True,
 ) -> Realised:
     """The payments that are ``due``, given each book's actual ``pensions``. One that needs more data is an error."""
     last = max(day for day, is_due in zip(payoff.dates, due, strict=True) if is_due)
     central, what = market.central(max(payoff.last_year, market.first_year)), f"what falls due by {last}"
-    scenario = record.scenario(
+    scenario = real_index.scenario(
         central, market.first_year, real_only=True, pensions=lambda _, book, __: pensions(book)[None]
     )
     needed = payoff.needed_for(due)
     unfixed = needed & (np.arange(len(needed)) >= len(payoff.fixings))
     if missing := [each for each in payoff.index_years(unfixed) if not _is_real(each, scenario)]:
-        raise InputError(_lacking(missing, record, what))
+        raise InputError(_lacking(missing, real_index, what))
     observed = np.where(needed, payoff.observed(scenario), np.nan)
     leg = np.reshape(payoff.pays(observed), -1) * payoff.scale
     if np.isnan(observed[0, needed]).any() or not np.isfinite(leg[due]).all():
@@ -199,13 +200,13 @@ def _is_real(wanted: IndexYear, scenario: Scenario) -> bool:
     return bool(np.isfinite(own.index_q(wanted.sex, [wanted.year], wanted.ages)).all())
 
 
-def _lacking(missing: list[IndexYear], record: Record, what: str) -> str:
+def _lacking(missing: list[IndexYear], real_index: RealIndex, what: str) -> str:
     needed: dict[tuple[str | None, Sex], set[int]] = {}
     for population, sex, year, _ in missing:
         needed.setdefault((population, sex), set()).add(year)
     held = [
-        f"{year} ({sex}) only at ages {spans(np.flatnonzero(~np.isnan(given)) + record.first_age)}"
-        for (sex, year), given in record.published.items()
+        f"{year} ({sex}) only at ages {spans(np.flatnonzero(~np.isnan(given)) + real_index.first_age)}"
+        for (sex, year), given in real_index.published.items()
         if year in needed.get((None, sex), ())
     ]
     years = " and ".join(f"{spans(sorted(years))} ({', '.join(filter(None, key))})" for key, years in needed.items())

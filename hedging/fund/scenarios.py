@@ -159,7 +159,7 @@ class Membership:
 
 
 @dataclass(frozen=True, eq=False)
-class Futures:
+class FundScenarios:
     """By year and run, for a pension of 1.
 
     ``lives`` and ``provision`` are at each year's start, from 0 to the horizon. ``entry_value`` is the value of the
@@ -172,7 +172,7 @@ class Futures:
     market: FloatArray
 
     @classmethod
-    def simulated(cls, members: Membership, runs: int, years: int, seed: int) -> Futures:
+    def simulated(cls, members: Membership, runs: int, years: int, seed: int) -> FundScenarios:
         """In blocks with seeds of their own. A longer horizon leaves the earlier years as they were."""
         blocks = []
         for start in range(0, runs, BLOCK):
@@ -183,7 +183,9 @@ class Futures:
         return cls(*(np.concatenate([getattr(block, part.name) for block in blocks], axis=1) for part in fields(cls)))
 
     @classmethod
-    def of(cls, members: Membership, steps: FloatArray, market: FloatArray, rng: np.random.Generator | None) -> Futures:
+    def of(
+        cls, members: Membership, steps: FloatArray, market: FloatArray, rng: np.random.Generator | None
+    ) -> FundScenarios:
         """From the steps of the mortality walk. Without ``rng``, the expected number die."""
         years, runs = steps.shape
         walk = np.concatenate([np.zeros((1, runs)), np.cumsum(steps, axis=0)])
