@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from hedging.book.book import BOOK_SEXES, Timing, read_book
-from hedging.capital.methods import CapitalMethod, Stress, measure
+from hedging.capital.methods import CapitalMethod, measure
 from hedging.capital.rules import MIN_INNER_SCENARIOS, chosen_methods
+from hedging.capital.stress import Stress
 from hedging.instruments.resolved import ResolvedContract
 from hedging.market import Market
 from hedging.replicates import Figure

@@ -14,7 +14,8 @@ import numpy as np
 
 from hedging.basis.home_index import foreign_terms, on_home_index, only_chance_parts, resized
 from hedging.basis.split import PARTS, SPLIT_SCENARIOS, parts
-from hedging.capital.methods import Movement, Stress, covering, run_off
+from hedging.capital.methods import covering, run_off
+from hedging.capital.stress import Movement, Stress
 from hedging.instruments.scenario import Scenario
 from hedging.replicates import ROWS, Figure, by_row, estimate, figure, quotient, share_of
 from hedging.simulation.outcomes import LIABILITY, Outcomes

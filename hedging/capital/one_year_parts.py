@@ -11,7 +11,7 @@ import numpy as np
 
 from hedging.basis.reduction import at_horizon
 from hedging.book.schedule import Schedule
-from hedging.capital.methods import Movement, Stress
+from hedging.capital.stress import Movement, Stress
 from hedging.instruments.scenario import Scenario
 from hedging.replicates import estimate
 from hedging.simulation.blocks import BLOCK, Pass

@@ -11,9 +11,10 @@ from typing import Protocol
 
 import numpy as np
 
-from hedging.capital.methods import Stress, best_estimate_rows, modified_terms, mortality_capital, payment_times
+from hedging.capital.methods import modified_terms, mortality_capital, payment_times
 from hedging.capital.regulation import LONGEVITY_SHOCK
 from hedging.capital.rules import CapitalRules, ScrProjection
+from hedging.capital.stress import Stress, best_estimate_rows
 from hedging.dates import years_between
 from hedging.instruments.resolved import Term
 from hedging.instruments.scenario import Shock

@@ -38,8 +38,9 @@ class CapitalRules:
         derivatives_in_risk_margin: Whether derivatives lower the risk margin, although Art. 38 names only reinsurance.
             The solvency ratio is shown both ways.
         credit_after_maturity: Whether the risk margin assumes that a hedge is renewed at no cost.
-        one_year_scenarios: The number of refits for the one-year VaR; by default the simulation's.
-        inner_scenarios: How many of those are continued, to value options.
+        one_year_scenarios: The number of refits for the one-year VaR; by default half the simulation's scenarios,
+            but no fewer than 5,000 of them.
+        inner_scenarios: How many first years are continued to the end, to value options.
 
     Raises:
         InputError: If a choice is unknown or out of range, ``methods`` lacks ``scr_method``, or a full projection is

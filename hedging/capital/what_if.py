@@ -14,13 +14,14 @@ from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.bridge import Bridge, Solvency
 from hedging.capital.counterparty import ASSUMED, Counterparty, Kind, assign
 from hedging.capital.haircut import BasisRisk, Haircut
-from hedging.capital.methods import CapitalMethod, Stress, covering, measure, simplification
+from hedging.capital.methods import CapitalMethod, covering, measure, simplification
 from hedging.capital.one_year_parts import one_year_var
 from hedging.capital.position import Position
 from hedging.capital.projection import CapitalProjection, Price, Trade
 from hedging.capital.regulation import CONFIDENCE, Regime, chosen_regime
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
+from hedging.capital.stress import Stress
 from hedging.capital.tails import TAIL_LEVEL
 from hedging.instruments.resolved import Term
 from hedging.replicates import ROWS, Figure, estimate, figure, without_rounding

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from hedging.basis.measures import quantile_and_shortfall
-from hedging.capital.methods import Movement
 from hedging.capital.regulation import CONFIDENCE
+from hedging.capital.stress import Movement
 from hedging.capital.tails import TAIL_LEVEL
 from hedging.replicates import ROWS, halves
 from indices.conventions import FloatArray

@@ -10,7 +10,8 @@ import pytest
 import hedging as hg
 import indices as ix
 from hedging.capital import CapitalRules, capital_by_age, capital_relief
-from hedging.capital.methods import CapitalMethod, Movement, Stress, measure, mortality_capital
+from hedging.capital.methods import CapitalMethod, measure, mortality_capital
+from hedging.capital.stress import Movement, Stress
 from hedging.instruments.scenario import Scenario
 from hedging.replicates import ROWS
 from hedging.replicates import errors as row_errors

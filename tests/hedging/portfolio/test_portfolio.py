@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import hedging as hg
 import indices as ix
-from hedging.capital.methods import Movement
+from hedging.capital.stress import Movement
 from hedging.portfolio.risk import Losses
 from hedging.replicates import errors
 from indices.errors import InputError
