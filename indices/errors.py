@@ -71,10 +71,13 @@ _listeners: ContextVar[tuple[list[Note], ...]] = ContextVar("listeners", default
 
 
 @contextmanager
-def listening() -> Iterator[list[Note]]:
-    """The warnings that concern a block: those that it issues, and those of any ``remembered`` work that it uses."""
+def listening(*, alone: bool = False) -> Iterator[list[Note]]:
+    """The warnings that concern a block: those that it issues, and those of any ``remembered`` work that it uses.
+
+    Outer listeners hear them too, unless this one listens ``alone``.
+    """
     heard: list[Note] = []
-    token = _listeners.set((*_listeners.get(), heard))
+    token = _listeners.set((heard,) if alone else (*_listeners.get(), heard))
     try:
         yield heard
     finally:

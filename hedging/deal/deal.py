@@ -29,7 +29,7 @@ from hedging.deal.market import (
 )
 from hedging.deal.model import ModelSection, NamedPopulationSection
 from hedging.deal.overrides import with_changes
-from hedging.deal.pricing import ModelRiskSection, PricingSection, SensitivitiesSection, SimulationSection
+from hedging.deal.pricing import DealSimulationSection, ModelRiskSection, PricingSection, SensitivitiesSection
 from hedging.deal.scheme import SchemeSection
 from hedging.deal.section import Section
 from hedging.deal.settlement import SettlementSection
@@ -86,7 +86,7 @@ class DealTables(Section):
     model: ModelSection = Field(default_factory=ModelSection)
     index: IndexSection = Field(default_factory=IndexSection)
     book: BookSection | None = None
-    simulation: SimulationSection = Field(default_factory=SimulationSection)
+    simulation: DealSimulationSection = Field(default_factory=DealSimulationSection)
     pricing: PricingSection = Field(default_factory=PricingSection)
     hedges: _Hedges = Field([], max_length=MAX_HEDGES)
     combinations: list[CombinationSection] = []

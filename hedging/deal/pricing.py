@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hedging.deal.section import Section, Span, check_installed
 from hedging.pricing.principles import (
@@ -42,6 +42,25 @@ class SimulationSection(Section):
 
     scenarios: int = Simulation.scenarios
     seed: int = Simulation.seed
+
+
+class DealSimulationSection(SimulationSection):
+    """The size of the simulation, as a number of scenarios or as a precision.
+
+    Args:
+        scenarios: From 20 to 2,000,000. Beside a precision it is the most to run, by default 200,000.
+        seed: A whole number, 0 or more.
+        precision: The largest Monte Carlo error of a headline figure, as a decimal such as 0.005. A price's is judged
+            against the standard deviation of the hedge's value, or that value if it is smaller; a VaR's or a relief's
+            against the unhedged VaR.
+    """
+
+    precision: float | None = Field(default=None, gt=0, lt=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _room_for_precision(cls, given: Any) -> Any:
+        return {"scenarios": 200_000} | given if isinstance(given, dict) and "precision" in given else given
 
 
 class PricingSection(Section):

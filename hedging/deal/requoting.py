@@ -8,6 +8,7 @@ from typing import Any
 
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import SECTIONS, HedgeSection
+from hedging.deal.precision import to_precision
 from hedging.deal.result import DealResult
 from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
 from hedging.deal.section import Inputs
@@ -45,7 +46,8 @@ def requote(
     """The result of ``run_deal`` on the same deal with some dotted keys changed, without repeating what still holds.
 
     A hedge's fee, fixed rate or premium, a value hedge's strikes, and the counterparties or the balance sheet need
-    no new scenarios. For any other change, or if a file has changed, whatever depends on it is run again.
+    no new scenarios. For any other change, or if a file has changed, whatever depends on it is run again. A deal that
+    asks for a precision keeps its scenarios while they meet it.
 
     Args:
         result: What ``run_deal`` returns.
@@ -61,15 +63,18 @@ def requote(
     deal, where = result.deal.changed(changes), {"workers": workers, "client": client, "progress": progress}
     with kept_warnings() as issued, listening() as heard:
         setup = set_up(deal, _inputs(result.setup, deal))
-        if _same_scenarios(result, setup):
+        bumped = result.sensitivities is not None and not result.deal.tables.sensitivities
+        same = _same_scenarios(result, setup)
+
+        def run(sized: Setup) -> DealResult:
+            simulation = sized.simulation(**where)
+            if not same or simulation.scenarios != result.outcomes.simulation.scenarios:
+                return read_outcomes(sized, simulate_deal(sized, sized.contracts, **where), bumped)
             with within(deal.name):
-                simulation = replace(result.outcomes.simulation, workers=workers, client=client, progress=progress)
-                outcomes = on_other_terms(result.outcomes, setup.contracts, simulation)
-        else:
-            outcomes = simulate_deal(setup, setup.contracts, **where)
-        found = read_outcomes(
-            setup, outcomes, result.sensitivities is not None and not result.deal.tables.sensitivities
-        )
+                outcomes = on_other_terms(result.outcomes, sized.contracts, simulation)
+            return read_outcomes(sized, outcomes, bumped)
+
+        found = to_precision(replace(setup, scenarios=result.setup.scenarios if same else None), run)
     # Work that is not repeated issues no warning, but is still heard.
     return replace(found, warnings=list(dict.fromkeys([*heard, *issued])))
 

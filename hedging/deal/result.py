@@ -90,7 +90,7 @@ class DealResult(Result):
             "curve": {**market["curve"], "made_up": tables.curve.made_up},
             "book": book and book.assumptions(),
             "pricing": self.principle.assumptions(),
-            "simulation": tables.simulation.given(),
+            "simulation": tables.simulation.given() | {"scenarios": self.outcomes.simulation.scenarios},
         }
         return dict(plain(assumptions))
 

@@ -12,6 +12,7 @@ from hedging.deal.basis import named_combinations
 from hedging.deal.cautions import deaths_notes, made_up_notes, warn_of_made_up_balance_sheet
 from hedging.deal.deal import Deal
 from hedging.deal.hedges import SwapSection
+from hedging.deal.precision import precision_notes, to_precision, unheard
 from hedging.deal.pricing import SensitivitiesSection
 from hedging.deal.refits import basis_context, on_tables, under_other_models
 from hedging.deal.result import DealResult
@@ -21,7 +22,6 @@ from hedging.pricing.collateral import swap_collateral
 from hedging.pricing.quote import Quote, quotes
 from hedging.pricing.sensitivity import sensitivities as bump
 from hedging.scheme.view import SchemeView, scheme_view
-from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Combinations, Outcomes, simulate
 from indices.errors import Code, LongevityWarning, Note, Severity, within
 from indices.models.window import spans
@@ -61,10 +61,23 @@ def run_deal(
         InputError: If an input cannot be read, or the deal's terms cannot be met.
     """
     with kept_warnings() as remarks:
-        setup = set_up(deal)
-        outcomes = simulate_deal(setup, setup.contracts, workers=workers, client=client, progress=progress)
-        result = read_outcomes(setup, outcomes, sensitivities)
+        result = run_set_up(set_up(deal), {"workers": workers, "client": client, "progress": progress}, sensitivities)
     return replace(result, warnings=remarks)
+
+
+def run_set_up(setup: Setup, where: Mapping[str, Any], sensitivities: bool = False) -> DealResult:
+    def run(sized: Setup) -> DealResult:
+        return read_outcomes(sized, simulate_deal(sized, sized.contracts, **where), sensitivities)
+
+    return to_precision(setup, run)
+
+
+def as_quoted(setup: Setup, where: Mapping[str, Any]) -> Setup:
+    """With the number of scenarios that a quote runs. For a precision, that takes the quote."""
+    if setup.deal.tables.simulation.precision is None or setup.scenarios:
+        return setup
+    with unheard():
+        return run_set_up(setup, where).setup
 
 
 @contextmanager
@@ -87,10 +100,8 @@ def kept_warnings() -> Iterator[list[str]]:
 
 def simulate_deal(setup: Setup, contracts: Mapping[str, Contract], **where: Any) -> Outcomes:
     """The outcomes of a deal's book and some contracts."""
-    deal, tables = setup.deal, setup.deal.tables
-    with within(f"{deal.name}, [simulation]"):
-        simulation = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
-    with within(deal.name):
+    simulation = setup.simulation(**where)
+    with within(setup.deal.name):
         return simulate(contracts, setup.market, setup.book, simulation)
 
 
@@ -141,7 +152,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
             Code.NOT_AS_RECORDED.warn(
                 f"{name} has changed since {deal.name} was written, so this run does not repeat that one."
             )
-    return result
+    return replace(result, notes=[*result.notes, *precision_notes(result)])
 
 
 def _scheme(setup: Setup, outcomes: Outcomes, quoted: Mapping[str, Quote], combined: Combinations) -> SchemeView | None:

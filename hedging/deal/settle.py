@@ -11,7 +11,7 @@ import pandas as pd
 
 from hedging.deal.cautions import made_up_notes
 from hedging.deal.deal import FORMAT_VERSION, Deal
-from hedging.deal.run import kept_warnings, simulate_deal
+from hedging.deal.run import as_quoted, kept_warnings, simulate_deal
 from hedging.deal.settlement import CallSection, MarkSection, SettlementSection, extended
 from hedging.deal.setup import Setup, set_up
 from hedging.deal.stored import Stored, amendments, restored, set_up_as_stored
@@ -23,7 +23,6 @@ from hedging.settlement.correction import Correction, correct_as_recorded
 from hedging.settlement.in_force import InForce
 from hedging.settlement.mark import Mark, mark_to_model
 from hedging.settlement.settling import Statement, settle
-from hedging.simulation.blocks import Simulation
 from indices import __version__
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, as_records, unknown, within
@@ -204,7 +203,8 @@ def in_force_of(setup: Setup, asked: SettlementSection, stored: Stored | None, w
         if name not in setup.contracts:
             raise unknown("hedge", name, setup.contracts)
     traded = {name: each for name, each in setup.contracts.items() if asked.hedges is None or name in asked.hedges}
-    simulation = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
+    setup = as_quoted(setup, where)
+    simulation = setup.simulation(**where)
     if stored is not None:
         return replace(restored(setup, stored, traded, simulation), indexed_fixed_leg=asked.indexed_fixed_leg)
     if tables.pricing.solve_from is not None:

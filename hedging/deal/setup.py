@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 from hedging.book.book import Book
 from hedging.book.entitlements import entitlements
@@ -22,6 +23,7 @@ from hedging.instruments.contract import Contract, index_years_of, resolve_hedge
 from hedging.instruments.observations import IndexYear
 from hedging.market import Market
 from hedging.pricing.principles import BestEstimate, Principle
+from hedging.simulation.blocks import Simulation
 from indices.conventions import Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, within
@@ -54,6 +56,13 @@ class Setup:
     principle: Principle
     fitted: Mapping[str, Fitted] = field(default_factory=dict)
     """Every population by name, with "" for the main one."""
+    scenarios: int | None = None
+    """The number that the deal's precision needs, once that is known."""
+
+    def simulation(self, **where: Any) -> Simulation:
+        asked = self.deal.tables.simulation
+        with within(f"{self.deal.name}, [simulation]"):
+            return Simulation(self.scenarios or asked.scenarios, asked.seed, **where)
 
     @property
     def populations(self) -> dict[str, MortalityData]:
@@ -143,6 +152,9 @@ def _curve(deal: Deal, inputs: Inputs) -> Curve:
 
 def _with_all_scenarios(deal: Deal, market: Market) -> Deal:
     """A scenario file says how many scenarios there are, unless the deal does."""
+    if market.scenarios.listing is not None:
+        with within(f"{deal.name}, [simulation]"):
+            deal.tables.simulation.refuse("precision", "with a scenario file, which is run whole")
     if market.scenarios.listing is None or "scenarios" in deal.tables.simulation.model_fields_set:
         return deal
     return deal.changed({"simulation.scenarios": market.sample_size(0)})

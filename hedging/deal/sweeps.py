@@ -15,7 +15,7 @@ import pandas as pd
 
 from hedging.deal.deal import Deal
 from hedging.deal.requoting import simulated_from
-from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
+from hedging.deal.run import as_quoted, kept_warnings, read_outcomes, simulate_deal
 from hedging.deal.section import Inputs
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
@@ -152,8 +152,8 @@ def sweep(
 ) -> Sweep:
     """Run a deal for every combination of some dotted keys' values, all with the same seed.
 
-    Cases that differ only in contract terms, pricing or capital share one simulation. An impossible case is passed
-    over with its reason, unless all are impossible.
+    Cases that differ only in contract terms, pricing or capital share one simulation. For a precision, it has the
+    scenarios that the first of them needs. An impossible case is passed over with its reason, unless all are.
 
     Args:
         deal: What ``read_deal`` returns.
@@ -231,7 +231,8 @@ class _Run:
         contracts, names = self._contracts(setups)
         try:
             with listening() as notes:
-                outcomes = simulate_deal(next(iter(setups.values())), contracts, **self.where)
+                first = as_quoted(next(iter(setups.values())), self.where)
+                outcomes = simulate_deal(first, contracts, **self.where)
         except InputError as error:
             if len(setups) == 1:
                 self.reasons |= dict.fromkeys(setups, str(error))

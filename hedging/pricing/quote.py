@@ -192,6 +192,12 @@ def price(
     return quotes(outcomes, principle)[name]
 
 
+def price_error(quote: Quote) -> float:
+    """The Monte Carlo error of the fair price, in money, for the size as quoted."""
+    assert quote._legs is not None
+    return estimate(quote._legs.asked(quote._legs.priced)).se
+
+
 def _check_bounds(name: str, legs: Legs) -> None:
     outcome = legs.outcome
     least, most = (float(ends[0] @ outcome.discount) for ends in outcome.bounds)

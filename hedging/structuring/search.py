@@ -12,13 +12,13 @@ import pandas as pd
 
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.deal.deal import Deal
-from hedging.deal.run import deal_notes, kept_warnings, simulate_deal
+from hedging.deal.run import as_quoted, deal_notes, kept_warnings, simulate_deal
 from hedging.deal.setup import Setup, set_up
 from hedging.deal.structure import StructureSection
 from hedging.instruments.value_hedge import ValueHedge
 from hedging.pricing.principles import BestEstimate, Principle
 from hedging.replicates import ROWS, estimate, quotient
-from hedging.simulation.blocks import MIN_SCENARIOS, Simulation
+from hedging.simulation.blocks import MIN_SCENARIOS
 from hedging.simulation.outcomes import Outcomes, simulate
 from hedging.structuring.layers import Appraiser, Layer, Underlyings
 from hedging.structuring.result import Structure
@@ -84,9 +84,9 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
 
     maturities = sorted(set(asked.maturities or [template.maturity]))
     units = {f"{name} to {day}": contract(Layer(day, 1.0, 2.0, 1.0)) for day in maturities}
-    with within(f"{setup.deal.name}, [simulation]"):
-        whole = Simulation(tables.simulation.scenarios, tables.simulation.seed, **where)
-        half = replace(whole, scenarios=max(whole.scenarios // 2, MIN_SCENARIOS))
+    setup = as_quoted(setup, where)
+    whole = setup.simulation(**where)
+    half = replace(whole, scenarios=max(whole.scenarios // 2, MIN_SCENARIOS))
     with within(setup.deal.name):
         underlyings = Underlyings(simulate(units, setup.market, setup.book, half))
     appraiser = Appraiser(

@@ -36,7 +36,7 @@ def _directions() -> _Bits:
                 following ^= (polynomial >> (degree - back) & 1) * numbers[-back] << back
             numbers.append(following)
         columns.append(numbers)
-    return (np.array(columns).T << np.arange(_BITS)[::-1, None]).astype(np.uint32)
+    return np.asarray(np.array(columns).T << np.arange(_BITS)[::-1, None], np.uint32)
 
 
 def digits(numbers: _Bits) -> _Bits:
@@ -53,7 +53,7 @@ def points(numbers: IntArray, sequences: IntArray, rng: np.random.Generator, cou
     """
     keys = rng.integers(2**_BITS, size=(_ROUNDS, 3, count, DIMENSIONS + 1), dtype=np.uint32)[:, :, sequences]
     shuffled = _scrambled(numbers.astype(np.uint32), keys[..., 0])
-    return (_scrambled(digits(shuffled), keys[..., 1:]) + 0.5) / 2**_BITS
+    return np.asarray((_scrambled(digits(shuffled), keys[..., 1:]) + 0.5) / 2**_BITS)
 
 
 def _scrambled(values: _Bits, keys: _Bits) -> _Bits:
@@ -68,5 +68,5 @@ def _scrambled(values: _Bits, keys: _Bits) -> _Bits:
 
 def _reversed(values: _Bits) -> _Bits:
     for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F)):
-        values = (values >> shift) & mask | (values & mask) << shift
+        values = np.asarray((values >> shift) & mask | (values & mask) << shift)
     return values.byteswap()

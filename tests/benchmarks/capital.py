@@ -13,7 +13,7 @@ import pandas as pd
 import hedging as hg
 import indices as ix
 from hedging.capital import CapitalRules, capital_relief
-from hedging.capital.methods import Method, measure
+from hedging.capital.methods import CapitalMethod, measure
 
 SCENARIOS, MEMBERS = 10_000, 5_000
 
@@ -45,9 +45,9 @@ def main():
 
     # A copy of the outcomes has forgotten what was worked out from them.
     def one_year():
-        return measure(replace(alone), Method.ONE_YEAR_VAR, None, 500).capital()
+        return measure(replace(alone), CapitalMethod.ONE_YEAR_VAR, None, 500).capital()
 
-    report(f"One-year VaR, {SCENARIOS:,} Poisson Lee-Carter refits of each sex", one_year)
+    report(f"One-year VaR, {SCENARIOS // 2:,} Poisson Lee-Carter refits of each sex", one_year)
     report("All methods, haircuts and bridges for four hedges", lambda: capital_relief(replace(hedged), quotes))
     report(
         "The same again under another regime", lambda: capital_relief(hedged, quotes, rules=CapitalRules(regime="uk"))

@@ -1,0 +1,53 @@
+"""A deal that asks for a precision in place of a number of scenarios."""
+
+import warnings
+
+import pytest
+
+import hedging as hg
+from hedging.deal import precision
+from indices.errors import Code, InputError, with_code
+
+pytestmark = pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
+
+ASKED = {"simulation": {"precision": 0.03}, "capital.methods": ["run_off_var"], "hedges.layer": None, "hedges.q": None}
+
+
+@pytest.fixture(autouse=True)
+def small_first_run(monkeypatch):
+    monkeypatch.setattr(precision, "_FIRST", 50)
+
+
+def test_it_grows_until_precise_and_equals_a_run_of_that_size(run_small):
+    result = run_small(ASKED)
+    size, var = result.assumptions()["simulation"]["scenarios"], result.capital.unhedged["run_off_var"]
+    assert size > 50
+    assert var.se <= 0.03 * var.value
+    assert result.quotes["swap"].floating_leg.se <= 0.03 * result.outcomes.hedge("swap").sd.value
+    assert any(note.startswith(f"{size:,} scenarios give a precision of") for note in result.notes)
+
+    plain = run_small(ASKED | {"simulation": {"scenarios": size}})
+    assert result.to_dict()["hedges"] == plain.to_dict()["hedges"]
+    assert sorted(result.warnings) == sorted(plain.warnings)
+
+    passes = []
+    again = hg.requote(result, {"hedges.swap.fee": 0.01}, progress=lambda label, *_: passes.append(label))
+    assert (again.outcomes.simulation.scenarios, passes) == (size, [])
+    case = hg.sweep(result.deal, {"hedges.swap.fee": [0.04, 0.01]}).cases[1]
+    assert case.hedges["swap"]["cost"].value == pytest.approx(again.quotes["swap"].cost.value, rel=1e-9)
+
+
+def test_falling_short_at_the_most_scenarios_is_one_warning(run_small):
+    with warnings.catch_warnings(record=True) as issued:
+        warnings.simplefilter("always")
+        result = run_small(ASKED | {"simulation": {"precision": 1e-5, "scenarios": 120}})
+    assert result.outcomes.simulation.scenarios == 120
+    short = [note for note in with_code(result.warnings, Code.FEW_SCENARIOS) if "short of the 1e-05" in note]
+    assert [note.split()[0] for note in short] == ["120"]
+    assert sum("short of" in str(each.message) for each in issued) == 1
+
+
+@pytest.mark.parametrize("asked", [0, -0.1, 1, float("nan"), "high"])
+def test_a_precision_is_a_share(run_small, asked):
+    with pytest.raises(InputError, match="precision"):
+        run_small({"simulation.precision": asked})
