@@ -10,7 +10,8 @@ from indices.errors import Code, InputError, with_code
 
 pytestmark = pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
 
-ASKED = {"simulation": {"precision": 0.03}, "capital.methods": ["run_off_var"], "hedges.layer": None, "hedges.q": None}
+ASKED = {"simulation": {"precision": 0.03}, "hedges.layer": None, "hedges.q": None}
+ASKED["capital.methods"] = ["standard_formula", "run_off_var"]
 
 
 @pytest.fixture(autouse=True)
