@@ -7,6 +7,7 @@ import numpy as np
 
 import hedging as hg
 import indices as ix
+from hedging.instruments import IndexRate, Notional, ResolvedContract
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,15 @@ class Divergence(hg.Contract):
     notional: float
     abroad: str | None = None
 
-    def resolve(self, market: hg.Market) -> hg.ResolvedContract:
+    def resolve(self, market: hg.Market) -> ResolvedContract:
         def pays(q):
             gap = (np.log(q[:, 0] / q[:, 1]) - np.log(q[:, 2] / q[:, 3])) / (self.end - self.start)
             return np.clip((gap - self.attachment) / (self.detachment - self.attachment), 0, 1)
 
         indices = [((75, 85), None), ((55, 65), self.abroad)]
-        rates = [hg.IndexRate("male", ages, year, where) for ages, where in indices for year in (self.start, self.end)]
+        rates = [IndexRate("male", ages, year, where) for ages, where in indices for year in (self.start, self.end)]
         paid = [date(self.end + 1, 12, 31)]
-        return hg.ResolvedContract(paid, rates, pays, size=hg.Notional(self.notional), bounds=(0, 1))
+        return ResolvedContract(paid, rates, pays, size=Notional(self.notional), bounds=(0, 1))
 
 
 if __name__ == "__main__":

@@ -36,13 +36,10 @@ from .instruments import BuyIn as BuyIn
 from .instruments import BuyOut as BuyOut
 from .instruments import Contract as Contract
 from .instruments import DivergenceBond as DivergenceBond
-from .instruments import IndexRate as IndexRate
 from .instruments import LongevitySwap as LongevitySwap
-from .instruments import Notional as Notional
 from .instruments import Payoff as Payoff
 from .instruments import QForward as QForward
 from .instruments import Quantile as Quantile
-from .instruments import ResolvedContract as ResolvedContract
 from .instruments import SForward as SForward
 from .instruments import SurvivorBond as SurvivorBond
 from .instruments import ValueHedge as ValueHedge

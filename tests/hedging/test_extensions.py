@@ -14,7 +14,7 @@ import pytest
 import hedging as hg
 import indices as ix
 from hedging.deal.deal import DEMO
-from hedging.instruments import Fee, FixedRate
+from hedging.instruments import Fee, FixedRate, IndexRate, Notional, ResolvedContract
 from hedging.settlement import Actuals, InForce, settle
 
 ROOT = Path(__file__).parents[2]
@@ -160,8 +160,8 @@ def quoted():
         premium: float = 5e4
 
         def resolve(self, market):
-            usual = {"dates": [date(2025, 12, 31)], "observes": [hg.IndexRate("male", 80, 2024)]}
-            return hg.ResolvedContract(**usual | {"size": hg.Notional(1e6)} | self.parts)
+            usual = {"dates": [date(2025, 12, 31)], "observes": [IndexRate("male", 80, 2024)]}
+            return ResolvedContract(**usual | {"size": Notional(1e6)} | self.parts)
 
     return lambda **parts: hg.price(Own(parts), market, scenarios=125)
 
@@ -188,7 +188,7 @@ def test_a_payoff_that_changes_its_argument_changes_nothing_else(quoted):
     [
         ({"agreed": 5e4}, "give agreed = premium / notional"),
         ({"size": 1e6}, "Give a Notional"),
-        ({"observes": hg.IndexRate("male", 80, 2024)}, "Give a list"),
+        ({"observes": IndexRate("male", 80, 2024)}, "Give a list"),
         ({"quoted_as": Fee()}, "No fee changes the fixed leg"),
         ({"dates": [date(2023, 12, 31)]}, "reads the index of 2024, after its last payment"),
         ({"bounds": (0, 0.01)}, "Correct its bounds"),
