@@ -88,8 +88,8 @@ def row_of_history(grids: Sequence[CellGrid], format: FileFormat, day: date | No
         )
         return Row(table, found, RateKind.PAR, frequency=2)
     text = re.sub(r"\b(ois|swap) (?=spot|zero)", "", sheet.words, flags=re.I)
-    said = [each for each, words in _KINDS.items() if re.search(words, text, re.I)]
-    return Row(table, found, said[0] if len(said) == 1 else None)
+    kinds = [each for each, words in _KINDS.items() if re.search(words, text, re.I)]
+    return Row(table, found, kinds[0] if len(kinds) == 1 else None)
 
 
 def _is_treasurys(sheet: _Sheet) -> bool:

@@ -158,8 +158,8 @@ class LifeCover(Observation):
             alive = np.cumprod(np.hstack([np.ones((len(q), 1)), 1 - q[:, 1:-1]]), axis=1)[:, : self.years - 1]
             claims = self.sum_assured[lives, None] * q * discount[1::2] - self.premium[lives, None] * discount[::2]
             reserve = ((covered * claims)[:, 1:] * alive).sum(axis=1)
-            chance = q[:, 0] * covered[:, 0]
-            loss += ((rng.random((size, len(q))) < chance) - chance) @ (self.sum_assured[lives] * discount[1] - reserve)
+            dying = q[:, 0] * covered[:, 0]
+            loss += ((rng.random((size, len(q))) < dying) - dying) @ (self.sum_assured[lives] * discount[1] - reserve)
         return loss
 
     def _parts(self, size: int) -> Iterator[tuple[slice, IntArray]]:
@@ -190,10 +190,10 @@ class LifeCover(Observation):
         alive = np.cumprod(1 - q, axis=2)
         starting = np.concatenate([np.ones_like(alive[..., :1]), alive[..., :-1]], axis=2)
         flows, covered = np.empty((len(q), self.width)), self._covered(lives)
-        for half, chance, amounts in ((0, starting, -self.premium), (1, starting * q, self.sum_assured)):
+        for half, probability, amounts in ((0, starting, -self.premium), (1, starting * q, self.sum_assured)):
             by_cell = np.zeros(q.shape[1:])
             np.add.at(by_cell, self.cell[lives] - cells.start, amounts[lives, None] * covered)
-            flows[:, half::2] = np.einsum("scy,cy->sy", chance, by_cell)
+            flows[:, half::2] = np.einsum("scy,cy->sy", probability, by_cell)
         return flows
 
     def _simulated(self, q: FloatArray, cells: slice, lives: IntArray, rng: np.random.Generator) -> FloatArray:

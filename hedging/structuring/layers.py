@@ -43,7 +43,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Appraiser:
+class LayerPricer:
     """All that turns a layer's payoff into a price and a solvency position."""
 
     principle: Principle
@@ -140,12 +140,12 @@ class Underlyings:
         """The money in a multiple of 1."""
         return float(self.outcomes.hedge(name).payoff.terms["attachment"])
 
-    def figures(self, name: str, layers: Sequence[Layer], appraiser: Appraiser) -> dict[str, FloatArray]:
+    def figures(self, name: str, layers: Sequence[Layer], pricer: LayerPricer) -> dict[str, FloatArray]:
         """The figures of some layers of one maturity, by layer."""
         parts = []
         for first in range(0, len(layers), ROWS):
             some = layers[first : first + ROWS]
-            found = appraiser.figures(self.in_rows(name, [*some, *[some[0]] * (ROWS - len(some))]))[_LAYER][0]
+            found = pricer.figures(self.in_rows(name, [*some, *[some[0]] * (ROWS - len(some))]))[_LAYER][0]
             parts.append({key: rows[: len(some)] for key, rows in found.items()})
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 

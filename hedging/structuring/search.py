@@ -20,7 +20,7 @@ from hedging.pricing.principles import BestEstimate, Principle
 from hedging.replicates import ROWS, estimate, quotient
 from hedging.simulation.blocks import MIN_SCENARIOS, Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
-from hedging.structuring.layers import Appraiser, Layer, Underlyings
+from hedging.structuring.layers import LayerPricer, Layer, Underlyings
 from hedging.structuring.result import Structure
 from indices.errors import Code, InputError, unknown, within
 from indices.estimate import Estimate, amount, percent
@@ -89,24 +89,24 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
         half = replace(whole, scenarios=max(whole.scenarios // 2, MIN_SCENARIOS))
     with within(setup.deal.name):
         underlyings = Underlyings(simulate(units, setup.market, setup.book, half))
-    appraiser = Appraiser(
+    pricer = LayerPricer(
         _principle(setup, where),
         BalanceSheet(**tables.capital.balance_sheet.given("made_up")),
         tables.capital.writer(name, list(setup.contracts)),
         tables.capital.rules(setup.market.valuation_date),
     )
     with within(f"{setup.deal.name}, [structure]"):
-        appraiser.writer.check_writes({name: False})
-        money = _money(asked, appraiser.principle)
-        _check_target(underlyings, next(iter(units)), maturities[0], asked, appraiser)
-        grid = _grid(underlyings, dict(zip(units, maturities, strict=True)), asked, appraiser)
+        pricer.writer.check_writes({name: False})
+        money = _money(asked, pricer.principle)
+        _check_target(underlyings, next(iter(units)), maturities[0], asked, pricer)
+        grid = _grid(underlyings, dict(zip(units, maturities, strict=True)), asked, pricer)
         grid = _scored(grid, asked, money)
         best, frontier = int(grid["score"].argmax()), _frontier(grid, money)
         layers = {at: Layer(*grid.loc[at, _TERMS]) for at in dict.fromkeys([best, *frontier])}
         # The winner of many owes part of its score to luck, which new scenarios do not repeat.
         unseen = replace(half, seed=half.seed + 1)
         outcomes = simulate({str(at): contract(each) for at, each in layers.items()}, setup.market, setup.book, unseen)
-        measured = appraiser.figures(outcomes)
+        measured = pricer.figures(outcomes)
     rows = {at: asdict(layer) | _estimates(measured[str(at)][0], money) for at, layer in layers.items()}
     bridge = measured[str(best)][1]
     _check_unseen(rows[best], asked, money)
@@ -120,7 +120,7 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
         before={"scr": float(bridge.scr_before[0]), "solvency_ratio": bridge.before().ratio},
         relief_by_year=bridge.by_year(bridge.basic.reference_scr()),
         grid=grid,
-        assumptions=_assumptions(setup, asked, appraiser, outcomes),
+        assumptions=_assumptions(setup, asked, pricer, outcomes),
         notes=deal_notes(setup),
     )
 
@@ -143,11 +143,11 @@ def _money(asked: StructureSection, principle: Principle) -> str:
 
 
 def _check_target(
-    underlyings: Underlyings, name: str, maturity: date, asked: StructureSection, appraiser: Appraiser
+    underlyings: Underlyings, name: str, maturity: date, asked: StructureSection, pricer: LayerPricer
 ) -> None:
     if asked.target_ratio is None:
         return
-    ((_, bridge),) = appraiser.figures(underlyings.in_rows(name, [Layer(maturity, 1.0, 2.0, 1.0)] * ROWS)).values()
+    ((_, bridge),) = pricer.figures(underlyings.in_rows(name, [Layer(maturity, 1.0, 2.0, 1.0)] * ROWS)).values()
     if (ratio := bridge.before().ratio) is not None and float(ratio) >= asked.target_ratio:
         raise InputError(
             f"The solvency ratio is {percent(ratio)} with no hedge, so target_ratio = {asked.target_ratio:g} needs "
@@ -156,7 +156,7 @@ def _check_target(
 
 
 def _grid(
-    underlyings: Underlyings, maturities: Mapping[str, date], asked: StructureSection, appraiser: Appraiser
+    underlyings: Underlyings, maturities: Mapping[str, date], asked: StructureSection, pricer: LayerPricer
 ) -> pd.DataFrame:
     sized = asked.budget is not None or asked.target_ratio is not None
     shares = sorted(set(asked.shares or (_SHARES if sized else [1.0])))
@@ -169,9 +169,7 @@ def _grid(
         raise InputError(
             f"The grid has {count:,} layers whose detachment is above their attachment. Give 1 to {MAX_LAYERS:,}."
         )
-    frames = [
-        pd.DataFrame(own).assign(**underlyings.figures(name, own, appraiser)) for name, own in layers.items() if own
-    ]
+    frames = [pd.DataFrame(own).assign(**underlyings.figures(name, own, pricer)) for name, own in layers.items() if own]
     return pd.concat(frames, ignore_index=True)
 
 
@@ -211,7 +209,7 @@ def _scored(grid: pd.DataFrame, asked: StructureSection, money: str) -> pd.DataF
         nearest = sign * (sign * grid.loc[allowed, figure]).max()
         allowed &= sign * grid[figure] >= sign * limit
         if key == "least_risk_removed":
-            grid = grid.assign(hedges=allowed.copy())
+            grid = grid.assign(transfers_risk=allowed.copy())
         if not allowed.any():
             raise InputError(
                 f"No layer meets {key} = {limit:,.10g}: the nearest has {_shown(figure, nearest)}. Relax it, or "
@@ -233,7 +231,7 @@ def _objective(asked: StructureSection, money: str) -> str:
 
 def _frontier(grid: pd.DataFrame, money: str) -> Sequence[int]:
     """A few of the layers that no cheaper one beats, evenly spread over the capital that they release."""
-    ranked = grid[grid["hedges"]].sort_values([money, "released"], ascending=[True, False])
+    ranked = grid[grid["transfers_risk"]].sort_values([money, "released"], ascending=[True, False])
     released = ranked["released"][ranked["released"] > ranked["released"].cummax().shift(fill_value=0) * (1 + 1e-9)]
     steps = np.linspace(released.iloc[0], released.iloc[-1], _FRONTIER)
     return list(dict.fromkeys(int((released - step).abs().idxmin()) for step in steps))
@@ -261,15 +259,15 @@ def _check_edges(grid: pd.DataFrame, best: Layer) -> None:
             Code.DOUBTFUL_TERMS.warn(f"The best layer's {term} is at the edge of the grid. Try {key} too.")
 
 
-def _assumptions(setup: Setup, asked: StructureSection, appraiser: Appraiser, unseen: Outcomes) -> dict[str, Any]:
+def _assumptions(setup: Setup, asked: StructureSection, pricer: LayerPricer, unseen: Outcomes) -> dict[str, Any]:
     assert setup.book is not None
     simulation = unseen.simulation
     found = {
         **setup.market.assumptions(),
         "currency": setup.deal.tables.valuation.currency,
         "book": setup.book.assumptions(),
-        "pricing": appraiser.principle.assumptions(),
-        "capital": {**asdict(appraiser.rules), "balance_sheet": appraiser.sheet, "counterparty": appraiser.writer},
+        "pricing": pricer.principle.assumptions(),
+        "capital": {**asdict(pricer.rules), "balance_sheet": pricer.sheet, "counterparty": pricer.writer},
         "structure": asked.given(),
         "simulation": {"scenarios": simulation.scenarios, "seed": simulation.seed, "search_seed": simulation.seed - 1},
     }
