@@ -20,7 +20,7 @@ from hedging.pricing.principles import BestEstimate, Principle
 from hedging.replicates import ROWS, estimate, quotient
 from hedging.simulation.blocks import MIN_SCENARIOS, Simulation
 from hedging.simulation.outcomes import Outcomes, simulate
-from hedging.structuring.layers import LayerPricer, Layer, Underlyings
+from hedging.structuring.layers import Layer, LayerPricer, Underlyings
 from hedging.structuring.result import Structure
 from indices.errors import Code, InputError, unknown, within
 from indices.estimate import Estimate, amount, percent
