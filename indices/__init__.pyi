@@ -21,7 +21,6 @@ from .models import CBD as CBD
 from .models import M6 as M6
 from .models import M7 as M7
 from .models import LeeCarter as LeeCarter
-from .models import LiLee as LiLee
 from .models import Model as Model
 from .models import RenshawHaberman as RenshawHaberman
 from .models import StochasticTrend as StochasticTrend
@@ -32,8 +31,6 @@ from .projection import Projection as Projection
 from .projection import Scenarios as Scenarios
 from .projection import WhatIf as WhatIf
 from .projection import project as project
-from .projection import read_ag as read_ag
-from .projection import read_scenarios as read_scenarios
 from .projection import what_if as what_if
 from .tables import table as table
 

@@ -17,7 +17,7 @@ from hedging.book.tranche_file import AMOUNT
 from hedging.dates import years_between
 from indices.conventions import BoolArray, FloatArray, IntArray, Sex
 from indices.errors import InputError
-from indices.files.columns import BadRows
+from indices.files.bad_rows import BadRows
 
 FOR_LIFE = 30_000
 """The stop date of a pension for life: beyond any payment date."""

@@ -20,6 +20,7 @@ from hedging.book.tranche_file import AMOUNT, from_columns, from_rows, in_rows, 
 from hedging.book.unread import check_unread_columns
 from indices.conventions import LAST_AGE
 from indices.errors import Code, InputError, check_kind, check_number, unknown
+from indices.files.bad_rows import first_alike
 from indices.files.cells import key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
@@ -140,8 +141,7 @@ def _ids(table: Table, repeated: bool) -> Any:
         return np.array(list(map(str, range(1, len(table) + 1))), dtype=object)
     ids = table.text("id")
     if not repeated and len(set(ids.tolist())) < len(ids):
-        codes = pd.factorize(ids)[0]
-        first = np.unique(codes, return_index=True)[1][codes]
+        first = first_alike(pd.factorize(ids)[0])
         again = (first != np.arange(len(ids))) & (ids != "")
         by_tranche = any(key(header) == "tranche" for header, _ in table.others)
         remedy = "list the book's tranches, to join a member's rows" if by_tranche else "give each member one row"

@@ -17,7 +17,7 @@ from hedging.dates import add_months, check_date, first_year
 from indices.charts.style import Axes, chart, legend
 from indices.conventions import FloatArray, IntArray
 from indices.errors import Code, InputError, check_number, choice
-from indices.files.columns import BadRows
+from indices.files.bad_rows import BadRows
 from indices.files.sources import Source
 from indices.results import Result
 from indices.tables.chain import ACTIVE, DISABLED, RETIRED, WIDOWED, Chain

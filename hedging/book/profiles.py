@@ -9,7 +9,7 @@ import numpy as np
 from hedging.book.book import Book
 from hedging.book.groups import Stage, picked
 from indices.conventions import BoolArray, FloatArray, IntArray
-from indices.files.columns import BadRows
+from indices.files.bad_rows import BadRows
 
 
 @dataclass(frozen=True, eq=False)

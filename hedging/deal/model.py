@@ -19,7 +19,8 @@ from indices.projection.build import project
 from indices.projection.li_lee import read_ag
 from indices.projection.scenario_file import read_scenarios
 from indices.projection.scenarios import Scenarios
-from indices.projection.whatifs import Adjusted, what_if
+from indices.projection.whatif_kinds import what_if
+from indices.projection.whatifs import Adjusted
 from indices.tables.convergence import ConvergingScale
 from indices.tables.improvement import Improvement
 from indices.tables.reading import read_improvement

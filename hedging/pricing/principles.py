@@ -23,7 +23,8 @@ from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_kind, check_number, check_rate, unknown
 from indices.extensions import named
 from indices.projection.scenarios import Scenarios
-from indices.projection.whatifs import Adjusted, Central, LevelShift, TrendShift
+from indices.projection.whatif_kinds import LevelShift, TrendShift
+from indices.projection.whatifs import Adjusted, Central
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,10 @@ from hedging.book.member_file import Members
 from hedging.book.tranche_file import AMOUNT, TRANCHE_HEADERS
 from hedging.book.unread import meaning_of
 from indices.errors import Code, InputError
+from indices.files.bad_rows import BadRows
 from indices.files.body import is_value, near_misses
 from indices.files.cells import key, quoted
-from indices.files.columns import BadRows, Table
+from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
 from indices.files.sources import Source
 from indices.files.table import read_table

@@ -14,6 +14,7 @@ from indices.data.layouts import MEASURES, long_table
 from indices.data.publishers import publishers_table
 from indices.errors import Code, InputError, with_code
 from indices.files.advice import needs
+from indices.files.bad_rows import first_alike
 from indices.files.cells import as_texts, key, quoted
 from indices.files.columns import Table
 from indices.files.format import FileFormat, setting
@@ -223,11 +224,11 @@ def _years(table: Table, rates_only: bool) -> IntArray:
 
 
 def _reject_duplicates(table: Table, cells: IntArray, sound: np.ndarray, ages: IntArray, years: IntArray) -> None:
-    _, first, codes = np.unique(cells, return_index=True, return_inverse=True)
-    again = (first[codes] != np.arange(len(table))) & sound
+    first = first_alike(cells)
+    again = (first != np.arange(len(table))) & sound
     table.bad.add(
         again,
-        lambda at: f"age {ages[at]} in {years[at]} is a duplicate of row {table.rows[first[codes[at]]]}; keep one",
+        lambda at: f"age {ages[at]} in {years[at]} is a duplicate of row {table.rows[first[at]]}; keep one",
     )
 
 

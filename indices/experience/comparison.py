@@ -25,7 +25,7 @@ from indices.experience.difference import (
 )
 from indices.experience.experience import Experience, checked
 from indices.experience.trend import TrendDifference, trend
-from indices.files.columns import BadRows
+from indices.files.bad_rows import BadRows
 from indices.models.window import spans
 from indices.results import Result
 from indices.tables.table import MortalityTable

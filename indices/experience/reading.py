@@ -14,6 +14,7 @@ from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, check_number, choice
 from indices.experience.experience import KEYS, Experience, Rows
 from indices.experience.records import DATED, DATED_REQUIRED, OLDEST, TIMED, TIMED_REQUIRED, from_records
+from indices.files.bad_rows import first_alike
 from indices.files.body import Fields, Required, find_header
 from indices.files.columns import Table
 from indices.files.format import FileFormat
@@ -75,8 +76,7 @@ def from_mortality(data: MortalityData) -> Experience:
 
 
 def _reject_duplicates(table: Table, keys: pd.DataFrame) -> None:
-    codes = keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy()
-    first = np.unique(codes, return_index=True)[1][codes]
+    first = first_alike(keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy())
     again = (first != np.arange(len(keys))) & keys.notna().all(axis=1).to_numpy() & (keys["sex"] != "").to_numpy()
     table.bad.add(
         again, lambda at: f"it has the same {', '.join(keys.columns)} as row {table.rows[first[at]]}; keep one"

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.errors import Code, InputError, check_number
 from indices.experience.experience import Experience, Rows
+from indices.files.bad_rows import first_alike
 from indices.files.cells import as_text, key
 from indices.files.columns import Table
 
@@ -25,7 +26,7 @@ _AGES = OLDEST + 2
 
 @dataclass(frozen=True, eq=False)
 class ObservedLives:
-    """ObservedLives observed from ``start`` to ``stop``, in calendar time: 2019.5 is the middle of 2019.
+    """Lives observed from ``start`` to ``stop``, in calendar time: 2019.5 is the middle of 2019.
 
     ``birthday`` is the share of a year that has passed at each life's birthday, in a common and in a leap year.
     """
@@ -165,8 +166,7 @@ def from_records(
 def _reject_duplicates(table: Table) -> None:
     if "id" in table:
         ids = table.text("id")
-        codes = pd.factorize(ids)[0]
-        first = np.unique(codes, return_index=True)[1][codes]
+        first = first_alike(pd.factorize(ids)[0])
         again = (first != np.arange(len(ids))) & (ids != "")
         table.reject("id", again, lambda at: f"is a duplicate of row {table.rows[first[at]]}; give each member one row")
 

@@ -3,7 +3,6 @@
 A reader starts at ``table.read_table``. A publisher's own layout starts at ``grids.read_grids``.
 """
 
-from indices.files.advice import ArgumentNeeded, SettingNeeded
 from indices.files.format import FileFormat
 
-__all__ = ["ArgumentNeeded", "FileFormat", "SettingNeeded"]
+__all__ = ["FileFormat"]

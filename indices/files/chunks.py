@@ -16,6 +16,7 @@ from indices.errors import InputError
 from indices.files.cells import as_text, key
 from indices.files.delimited import text_grid
 from indices.files.format import FileFormat
+from indices.files.parquet import load_pyarrow, open_parquet
 from indices.files.sources import FilePath, decode, read_start, source_name
 from indices.files.writing import cannot_write
 
@@ -37,7 +38,8 @@ class Chunks:
         """The headers are in the first row that holds one of the ``known`` ones."""
         name, start, file = source_name(path), read_start(path, _START), Path(path).expanduser()
         if start.startswith(b"PAR1"):
-            return cls(file, list(_parquet_file(file).schema_arrow.names), None)
+            with open_parquet(file, name) as opened:
+                return cls(file, list(opened.schema_arrow.names), None)
         if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             raise InputError(f"{name} is a workbook or an archive. Save or unpack it as CSV or Parquet.")
         if len(start) == _START and b"\0" not in start:
@@ -83,35 +85,9 @@ class Chunks:
             raise InputError(f"{self.path.name} cannot be read ({cause}). Correct it, or export it again.") from None
 
     def _parquet(self) -> Iterator[pd.DataFrame]:
-        pyarrow = _pyarrow(self.path)
-        try:
-            with _parquet_file(self.path) as file:
-                for batch in file.iter_batches(max(_CELLS // len(self.headers), 1), use_threads=False):
-                    yield batch.to_pandas(strings_to_categorical=True, ignore_metadata=True)
-        except (pyarrow.ArrowException, OSError):
-            raise _damaged(self.path) from None
-
-
-def _pyarrow(path: Path) -> Any:
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise InputError(
-            f"{path.name} is a Parquet file, which needs longevity-hedging[parquet]. Install it."
-        ) from None
-    return pyarrow
-
-
-def _parquet_file(path: Path) -> Any:
-    pyarrow = _pyarrow(path)
-    try:
-        return pyarrow.parquet.ParquetFile(path, buffer_size=_START, pre_buffer=False)
-    except (pyarrow.ArrowException, OSError):
-        raise _damaged(path) from None
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{path.name} is a damaged Parquet file. Export it again.")
+        with open_parquet(self.path, self.path.name, buffer_size=_START, pre_buffer=False) as file:
+            for batch in file.iter_batches(max(_CELLS // len(self.headers), 1), use_threads=False):
+                yield batch.to_pandas(strings_to_categorical=True, ignore_metadata=True)
 
 
 def write_chunks(path: FilePath, frames: Iterable[pd.DataFrame]) -> Path:
@@ -124,7 +100,7 @@ def write_chunks(path: FilePath, frames: Iterable[pd.DataFrame]) -> Path:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             if suffix == ".parquet":
-                _write_parquet(_pyarrow(target), new, iter(frames))
+                _write_parquet(load_pyarrow(target.name), new, iter(frames))
             else:
                 with new.open("w", encoding="utf-8", newline="") as file:
                     for at, frame in enumerate(frames):

@@ -17,6 +17,7 @@ from indices.files.advice import needs
 from indices.files.cells import CellGrid
 from indices.files.delimited import text_grid
 from indices.files.format import FileFormat
+from indices.files.parquet import open_parquet
 from indices.files.sources import Source, read_bytes, source_name
 from indices.files.workbooks import workbook_grids
 
@@ -115,20 +116,12 @@ def _member(entries: list[str], name: str, chosen: str | None, hint: str | None)
 
 
 def _parquet(content: bytes, name: str) -> pd.DataFrame:
-    try:
-        import pyarrow
-        from pyarrow import parquet
-    except ImportError:
-        raise InputError(f"{name} is a Parquet file. Install longevity-hedging[parquet] to read it.") from None
-    try:
-        file = parquet.ParquetFile(io.BytesIO(content))
+    with open_parquet(io.BytesIO(content), name) as file:
         about = file.metadata
         limits.check_size(name, about.num_rows, about.num_columns)
         unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         limits.check_limit(name, "bytes when unpacked", unpacked, limits.MAX_UNPACKED_BYTES)
         frame: pd.DataFrame = file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError):
-        raise InputError(f"{name} is a damaged Parquet file. Export it again.") from None
     return frame
 
 

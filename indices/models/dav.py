@@ -10,8 +10,9 @@ from indices.conventions import BoolArray, FloatArray
 from indices.errors import InputError
 from indices.models.batch import Batch, refit_batch
 from indices.models.engine import ParameterLayout, Solution
-from indices.models.fit import Model, SexFit
+from indices.models.fit import Model
 from indices.models.likelihood import Cells, Link
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters, Structure
 
 

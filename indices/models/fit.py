@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -20,48 +19,13 @@ from indices.models.batch import Batch, refit_batch
 from indices.models.checks import cell_weights, check_grid, usable_cells
 from indices.models.engine import MAX_ITERATIONS, ParameterLayout, Solution, solve
 from indices.models.likelihood import Cells, Link, Method
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters, Structure, check_loadings
 from indices.models.window import Window, as_window, spans
 from indices.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False)
-class SexFit:
-    """One sex's fit, as arrays. ``seen`` marks the years of birth that have a fitted cell."""
-
-    grid: Grid
-    cells: Cells
-    seen: BoolArray
-    estimates: Parameters
-    predictor: FloatArray
-    parameters: int
-    converged: bool
-    iterations: int
-
-    @cached_property
-    def deviance(self) -> float:
-        return float(self.cells.deviances(self.predictor).sum())
-
-    @cached_property
-    def log_likelihood(self) -> float:
-        return self.cells.log_likelihood(self.predictor)
-
-    @property
-    def observations(self) -> int:
-        return int(self.cells.used.sum())
-
-    def carried_to(self, grid: Grid) -> Parameters:
-        """The estimates stretched over other years, as a start for a refit."""
-        old, years = self.estimates, self.grid.years
-        drift = (old.k[:, -1:] - old.k[:, :1]) / (years[-1] - years[0])
-        held = old.k[:, np.searchsorted(years, grid.years).clip(max=len(years) - 1)]
-        new = replace(old, k=held + drift * np.maximum(grid.years - years[-1], 0))
-        if old.cohort is None:
-            return new
-        return replace(new, cohort=np.interp(grid.births, self.grid.births[self.seen], old.cohort[self.seen]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,8 +13,9 @@ from indices.conventions import BoolArray, FloatArray, IntArray
 from indices.errors import InputError, choice, unknown
 from indices.models.batch import Batch, not_converged
 from indices.models.engine import Solution
-from indices.models.fit import Model, SexFit
+from indices.models.fit import Model
 from indices.models.likelihood import Cells, Link
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters, Structure, blank
 
 ALL_TERMS = "ABCDEFGHK"

@@ -14,8 +14,9 @@ from indices.compiled import compiled, inlined
 from indices.conventions import BoolArray, FloatArray
 from indices.models.batch import TOLERANCE, Batch, finish
 from indices.models.engine import ParameterLayout
-from indices.models.fit import Model, SexFit
+from indices.models.fit import Model
 from indices.models.likelihood import Link, Method
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Parameters, Structure, constrain
 
 _SWEEPS = 40

@@ -9,7 +9,8 @@ from indices.projection.projection import Projection
 from indices.projection.scenario_file import read_scenarios, write_scenarios
 from indices.projection.scenarios import Scenarios
 from indices.projection.trend import TrendProjection as TrendProjection  # importing it registers it
-from indices.projection.whatifs import Adjusted, WhatIf, what_if
+from indices.projection.whatif_kinds import what_if
+from indices.projection.whatifs import Adjusted, WhatIf
 
 __all__ = [
     "Adjusted",

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 import warnings
-from abc import abstractmethod
-from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from indices.conventions import CERTAIN_DEATH, LAST_AGE, FloatArray, Sex, to_force, to_q
 from indices.data.mortality import MortalityData
@@ -20,7 +16,8 @@ from indices.models.lee_carter import LeeCarter
 from indices.models.window import Window, as_window, spans
 from indices.projection.paths import Paths, Sampling
 from indices.projection.projection import Projection
-from indices.projection.scenarios import Revisions, Scenarios
+from indices.projection.scenarios import Scenarios
+from indices.projection.transformed import Transformed
 from indices.tables.generation import GenerationTable
 from indices.tables.improvement import Improvement
 from indices.tables.table import MortalityTable, PeriodTable
@@ -28,55 +25,7 @@ from indices.tables.table import MortalityTable, PeriodTable
 _JUMP = 0.15
 
 
-class Anchored(Scenarios):
-    """Other ``scenarios``, each of whose paths passes through ``_tied``."""
-
-    def __init__(self, scenarios: Scenarios) -> None:
-        self.scenarios, self.listing = scenarios, scenarios.listing
-
-    @abstractmethod
-    def _tied(self, paths: Paths) -> Paths: ...
-
-    def central(self, last_year: int) -> Paths:
-        return self._tied(self.scenarios.central(last_year))
-
-    def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        return self._tied(self.scenarios.simulate(size, last_year, seed))
-
-    def with_market_price_of_risk(self, price: float) -> Self:
-        priced = copy.copy(self)
-        priced.scenarios = self.scenarios.with_market_price_of_risk(price)
-        return priced
-
-    def quantile_path(self, level: float, last_year: int) -> Paths:
-        return self._tied(self.scenarios.quantile_path(level, last_year))
-
-    def known_through(self, year: int, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        return self._tied(self.scenarios.known_through(year, size, last_year, seed))
-
-    def revised(self, year: int, size: int, seed: np.random.SeedSequence) -> Revisions:
-        return _TiedRevisions(self._tied, self.scenarios.revised(year, size, seed))
-
-    def past_shocks(self) -> pd.DataFrame:
-        return self.scenarios.past_shocks()
-
-    def other_past_shocks(self) -> Mapping[str, pd.DataFrame]:
-        return self.scenarios.other_past_shocks()
-
-
-@dataclass(frozen=True, eq=False)
-class _TiedRevisions(Revisions):
-    tied: Callable[[Paths], Paths]
-    revisions: Revisions
-
-    def central(self, last_year: int) -> Paths:
-        return self.tied(self.revisions.central(last_year))
-
-    def simulate(self, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        return self.tied(self.revisions.simulate(last_year, seed))
-
-
-class WithHistory(Anchored):
+class WithHistory(Transformed):
     """Scenarios that were not fitted here, beside the population's ``history``, at its sexes and from its first age.
 
     The index then has sampling noise and graduation, and a value hedge has data to refit. The scenarios start after the
@@ -110,13 +59,13 @@ class WithHistory(Anchored):
         gap = [f"Neither the history nor the scenarios cover {spans(self._unseen)}."] if self._unseen else []
         return {**self.scenarios.assumptions(), "history": history | {"notes": [*self.window.notes, *gap]}}
 
-    def _tied(self, paths: Paths) -> Paths:
+    def _transform(self, paths: Paths) -> Paths:
         years, ages = self.first_year - paths.first_year, self.window.first_age - paths.first_age
         force = {sex: np.ascontiguousarray(paths.force[sex][:, years:, ages:]) for sex in self.window.data.sexes}
         return Paths(self.window.first_age, self.first_year, force, self.sampling, paths.seed)
 
 
-class Centred(Anchored):
+class Centred(Transformed):
     """A model's scatter around a table, or around an improvement scale applied to the model's last fitted year.
 
     Each scenario is multiplied by the ratio of that best estimate to the model's own central path.
@@ -140,7 +89,7 @@ class Centred(Anchored):
         rule = f"the {kind} is the central path; the model gives the scatter around it, and its drift is not used"
         return {**self.scenarios.assumptions(), "best_estimate": {**self._given.assumptions(), "rule": rule}}
 
-    def _tied(self, paths: Paths) -> Paths:
+    def _transform(self, paths: Paths) -> Paths:
         if (last := paths.last_year) not in self._factors:
             ages, years = np.arange(paths.first_age, LAST_AGE), np.arange(paths.first_year, last + 1)[:, None]
             with within("The best estimate"):

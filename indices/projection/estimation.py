@@ -12,8 +12,9 @@ from indices.conventions import BoolArray, FloatArray, Sex, to_q
 from indices.errors import InputError, check_whole, choice
 from indices.models.batch import Batch
 from indices.models.cbd import M6
-from indices.models.fit import Fit, SexFit
+from indices.models.fit import Fit
 from indices.models.likelihood import Method
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters
 from indices.projection.forecast import CohortSeries, ForecastState, cohort_series, period_series
 from indices.projection.paths import Paths, stream

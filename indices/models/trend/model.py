@@ -14,8 +14,9 @@ from indices.conventions import PANDEMIC_YEARS, FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, check_number
 from indices.models.checks import cell_weights, check_grid, usable_cells
-from indices.models.fit import Fit, Model, SexFit
+from indices.models.fit import Fit, Model
 from indices.models.likelihood import Cells
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters, Structure
 from indices.models.trend.readings import Readings, cohort_effects, knots_of, read, spline
 from indices.models.trend.settings import POOLED_AGES, Settings, read_settings

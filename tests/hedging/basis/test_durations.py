@@ -8,7 +8,8 @@ import hedging as hg
 import indices as ix
 from hedging.basis import effectiveness, key_q_durations, match_key_q_durations
 from indices import InputError
-from indices.projection.whatifs import Adjusted, LevelShift
+from indices.projection.whatif_kinds import LevelShift
+from indices.projection.whatifs import Adjusted
 
 
 def test_durations_are_those_of_an_annuity_differentiated_by_hand(men_market):

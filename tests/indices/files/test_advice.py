@@ -7,7 +7,8 @@ import pytest
 
 from hedging import read_book, read_curve
 from indices import read_mortality
-from indices.files import FileFormat, SettingNeeded
+from indices.files import FileFormat
+from indices.files.advice import SettingNeeded
 from indices.tables import read_improvement, read_table
 
 

@@ -20,7 +20,7 @@ from indices.projection.joint import Joint
 WORKBOOK = "ag/AG2022DefinitiefGevalideerd.xlsx"
 SEED = np.random.SeedSequence(5)
 SEXES = {"male": "mannen", "female": "vrouwen"}
-ag = cache(ix.read_ag)
+ag = cache(ix.projection.read_ag)
 
 
 @cache
@@ -116,17 +116,17 @@ def made_up_workbook(path, **cells):
 
 
 def test_a_workbook_is_read_by_its_labels_and_checked_against_its_own_table(tmp_path):
-    model = ix.read_ag(made_up_workbook(tmp_path / "ag.xlsx"))
+    model = ix.projection.read_ag(made_up_workbook(tmp_path / "ag.xlsx"))
     assert model.covariance.loc[("female", "K"), ("female", "K")] == 3
     assert model.central(2021).m("male", 80, 2021) == pytest.approx(np.exp(-3 - 0.05 + 0.1 + 0.04))
     with pytest.warns(ix.LongevityWarning, match="cell G4 holds 7 between 2017 and 2019"):
-        ix.read_ag(made_up_workbook(tmp_path / "ag.xlsx", G4=7))
+        ix.projection.read_ag(made_up_workbook(tmp_path / "ag.xlsx", G4=7))
     faults = [({"H7": -3}, "but the parameters give"), ({"C9": "?"}, "cell C9 holds"), ({"U3": 9}, "not symmetric")]
     for cells, message in faults:
         with pytest.raises(ix.InputError, match=message):
-            ix.read_ag(made_up_workbook(tmp_path / "ag.xlsx", **cells))
+            ix.projection.read_ag(made_up_workbook(tmp_path / "ag.xlsx", **cells))
     with pytest.raises(ix.InputError, match="Use one of: 2030"):
-        ix.read_ag(tmp_path / "ag.xlsx", 2022)
+        ix.projection.read_ag(tmp_path / "ag.xlsx", 2022)
 
 
 AGES, YEARS = np.arange(60, 90), np.arange(1980, 2022)
@@ -250,7 +250,7 @@ def test_one_file_supplies_the_population_and_the_group(tmp_path, longevity):
     asked = ["fit", file, "--format", "where.country=A", "--years", "1990-2019", "--reference", file, "--json"]
     found = longevity(*asked, "--group", "A,B,C", "--reference-years", "1980-2019").json
     group = pooled(list(each.values())).select(years=(1980, 2019))
-    rates = ix.LiLee(reference=group).fit(each["A"].select(years=(1990, 2019))).rates
+    rates = ix.models.LiLee(reference=group).fit(each["A"].select(years=(1990, 2019))).rates
     deviance = 0
     for sex in SEXES:
         deaths, expected = each["A"].deaths[sex][:, 10:40], rates(sex).to_numpy() * 1e6

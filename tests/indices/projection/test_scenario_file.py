@@ -64,7 +64,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_scenario_is_run_once_in_any_layout(rows, tmp_path, name):
     frame, options = LAYOUTS[name](rows)
-    scenarios = ix.read_scenarios(saved(frame, tmp_path / name, **options))
+    scenarios = ix.projection.read_scenarios(saved(frame, tmp_path / name, **options))
     for age in (105, 119):
         np.testing.assert_allclose(runs(scenarios, age), wanted(age), rtol=1e-12)
     assert scenarios.central(2023).q("female", 105, 2022) == pytest.approx(wanted().mean())
@@ -100,12 +100,14 @@ FAULTS = {
 @pytest.mark.parametrize("message", FAULTS)
 def test_a_fault_is_refused_by_its_place(rows, tmp_path, message):
     with pytest.raises(ix.InputError, match=message):
-        ix.read_scenarios(saved(FAULTS[message](rows), tmp_path / "s.csv"))
+        ix.projection.read_scenarios(saved(FAULTS[message](rows), tmp_path / "s.csv"))
 
 
 def test_weights(rows, tmp_path):
     def read(weights):
-        return ix.read_scenarios(saved(rows.assign(weight=weights[rows["scenario"] - 1]), tmp_path / "s.parquet"))
+        return ix.projection.read_scenarios(
+            saved(rows.assign(weight=weights[rows["scenario"] - 1]), tmp_path / "s.parquet")
+        )
 
     np.testing.assert_allclose(runs(read(np.full(COUNT, 0.025))), wanted())
     whole = np.arange(COUNT) % 4 * 0.2 + 0.1 * (np.arange(COUNT) > 0)
@@ -124,7 +126,9 @@ def test_weights(rows, tmp_path):
 def test_heavy_weights_say_how_far_the_errors_are_understated(rows, tmp_path):
     weights = np.where(np.arange(COUNT) < 3, 15.0, 1.0)
     with pytest.warns(ix.LongevityWarning, match="worth 9 equally likely .* multiply them by"):
-        scenarios = ix.read_scenarios(saved(rows.assign(weight=weights[rows["scenario"] - 1]), tmp_path / "s.csv"))
+        scenarios = ix.projection.read_scenarios(
+            saved(rows.assign(weight=weights[rows["scenario"] - 1]), tmp_path / "s.csv")
+        )
     order = np.array(scenarios.listing.labels, int) - 1
     means = mean_rows(np.random.default_rng(1).standard_normal((COUNT, 4000))[order])
     true_over_shown = means[0].std() / np.sqrt(np.mean([estimate(each).se ** 2 for each in means.T]))
@@ -134,7 +138,10 @@ def test_heavy_weights_say_how_far_the_errors_are_understated(rows, tmp_path):
 
 def test_what_a_file_cannot_serve_says_so(rows, tmp_path):
     file = saved(rows, tmp_path / "s.parquet")
-    scenarios, held = ix.read_scenarios(file), ix.read_scenarios(file, later_years="hold").central(2040)
+    scenarios, held = (
+        ix.projection.read_scenarios(file),
+        ix.projection.read_scenarios(file, later_years="hold").central(2040),
+    )
     assert held.q("male", 101, 2040) == held.q("male", 101, 2023)
     market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.03), scenarios)
     forward = hg.QForward(sex="female", ages=105, reference_year=2022)
@@ -149,7 +156,7 @@ def test_what_a_file_cannot_serve_says_so(rows, tmp_path):
         "cover starts in 2019": lambda: hg.Market(date(2018, 12, 31), hg.Curve.flat(0.03), scenarios),
         "start at age 100": lambda: WithHistory(scenarios, usa),
         "for every population": lambda: Joint(scenarios, {"us": ix.project(usa)}),
-        "cannot be paired": lambda: Joint(scenarios, {"us": ix.read_scenarios(reversed_file)}),
+        "cannot be paired": lambda: Joint(scenarios, {"us": ix.projection.read_scenarios(reversed_file)}),
     }
     for message, attempt in refused.items():
         with pytest.raises(ix.InputError, match=message):
@@ -157,7 +164,9 @@ def test_what_a_file_cannot_serve_says_so(rows, tmp_path):
 
 
 def test_a_last_age_with_certain_death_stays_so_under_a_shock(rows, tmp_path):
-    closed = ix.read_scenarios(saved(rows.assign(q=rows["q"].where(rows["age"] < 111, 1)), tmp_path / "s.parquet"))
+    closed = ix.projection.read_scenarios(
+        saved(rows.assign(q=rows["q"].where(rows["age"] < 111, 1)), tmp_path / "s.parquet")
+    )
     shocked = closed.central(2023).with_q_scaled(np.full((1, 4), 0.8))
     assert [shocked.q("male", age, 2021) for age in (111, 119)] == [1, 1]
 
@@ -166,7 +175,7 @@ def test_a_last_age_with_certain_death_stays_so_under_a_shock(rows, tmp_path):
 def test_written_scenarios_read_back_in_their_blocks(tmp_path, name, monkeypatch):
     monkeypatch.undo()
     model = ix.project(ix.sample("usa").select((80, 90), (1990, 2019), "male"))
-    read = ix.read_scenarios(write_scenarios(model, tmp_path / name, 270, 2021, seed=7))
+    read = ix.projection.read_scenarios(write_scenarios(model, tmp_path / name, 270, 2021, seed=7))
     np.testing.assert_allclose(read.central(2021).force["male"], model.central(2021).force["male"], rtol=1e-12)
     for size, seed in blocks(270, 7):
         np.testing.assert_allclose(
@@ -175,4 +184,4 @@ def test_written_scenarios_read_back_in_their_blocks(tmp_path, name, monkeypatch
     with pytest.raises(ix.InputError, match="only 270"):
         write_scenarios(read, tmp_path / name, 500, 2021)
     assert [each.name for each in tmp_path.iterdir()] == [name]
-    assert ix.read_scenarios(tmp_path / name).size == 270
+    assert ix.projection.read_scenarios(tmp_path / name).size == 270

@@ -10,8 +10,7 @@ from indices.conventions import Sex
 from indices.data import sample
 from indices.errors import InputError
 from indices.projection import Paths, Scenarios, project
-from indices.projection.whatifs import (
-    Adjusted,
+from indices.projection.whatif_kinds import (
     ArctanTrendDamping,
     CauseElimination,
     LevelShift,
@@ -20,6 +19,7 @@ from indices.projection.whatifs import (
     TrendShock,
     what_if,
 )
+from indices.projection.whatifs import Adjusted
 from indices.tables import table
 
 AGES = np.arange(60, 120)

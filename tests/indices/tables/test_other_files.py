@@ -6,7 +6,8 @@ import pytest
 
 from indices.data import read_mortality
 from indices.errors import InputError, LongevityWarning
-from indices.files import ArgumentNeeded, FileFormat, SettingNeeded
+from indices.files import FileFormat
+from indices.files.advice import ArgumentNeeded, SettingNeeded
 from indices.tables import read_improvement, read_table
 
 RATES = "age,qx\n99,0.4\n100,1\n"
