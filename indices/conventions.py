@@ -20,7 +20,13 @@ PANDEMIC_YEARS = (2020, 2021, 2022)
 
 
 class Sex(StrEnum):
-    """``TOTAL`` is population data for both sexes together, or data that name no sex."""
+    """Whose mortality it is. The plain text, such as "male", serves wherever a sex is asked for.
+
+    Attributes:
+        MALE: Men.
+        FEMALE: Women.
+        TOTAL: Both sexes together, or data that name no sex.
+    """
 
     MALE = "male"
     FEMALE = "female"

@@ -19,11 +19,14 @@ JACKKNIFE_GROUPS = 40
 class Estimate:
     """A simulated figure and its Monte Carlo standard error.
 
-    >>> print(Estimate(1234567.891, 2345.6))
-    1,234,600 ± 2,300
-
     It formats, compares and multiplies like its value. Arithmetic with a plain number carries the error along.
 
+    Args:
+        value: The figure.
+        se: Its standard error, in the same unit; never negative.
+
+    >>> print(Estimate(1234567.891, 2345.6))
+    1,234,600 ± 2,300
     >>> fee = Estimate(0.0123, 0.0002)
     >>> print(f"{fee:.2%} of 5,000 is {fee * 5000}")
     1.23% of 5,000 is 61.5 ± 1.0
@@ -84,7 +87,11 @@ class Estimate:
         return self.value >= float(other)
 
     def rounded(self, scale: float = 1.0) -> tuple[str, str]:
-        """Value and error times ``scale``, as text, to the error's second digit."""
+        """Value and error as text, to the error's second digit.
+
+        Args:
+            scale: Multiplies both: 100 for percent.
+        """
         value, se = self.value * scale, self.se * scale
         if not math.isfinite(se) or se <= 1e-12 * max(abs(value), 1.0):
             return f"{value:z,.10g}", "0" if math.isfinite(se) else "n/a"
@@ -96,12 +103,20 @@ class Estimate:
         return _FloatEstimate(self.value, self.se)
 
     def linear(self, times: float = 1.0, plus: float = 0.0) -> "Estimate":
-        """The estimate of ``times`` × this figure + ``plus``."""
+        """The estimate of ``times`` × this figure + ``plus``.
+
+        Args:
+            times: An exact factor.
+            plus: An exact amount, in the unit of the result.
+        """
         return Estimate(self.value * times + plus, self.se * abs(times))
 
     @staticmethod
     def columns(figures: Mapping[str, Any]) -> dict[str, Any]:
-        """Figures as the cells of a table's row, with each error in a cell of its own whose name ends in ``_se``."""
+        """Figures as the cells of a table's row, with each error in a cell of its own whose name ends in ``_se``.
+
+        :meta private:
+        """
         cells: dict[str, Any] = {}
         for name, figure in figures.items():
             simulated = isinstance(figure, Estimate)
@@ -110,20 +125,33 @@ class Estimate:
 
     @classmethod
     def mean(cls, sample: ArrayLike) -> "Estimate":
-        """The mean of independent draws."""
+        """The mean of independent draws.
+
+        Args:
+            sample: One value for each scenario.
+        """
         draws = np.asarray(sample, dtype=np.float64)
         return cls(float(draws.mean()), float(draws.std(ddof=1) / math.sqrt(draws.size)))
 
     @classmethod
     def sd(cls, sample: ArrayLike) -> "Estimate":
-        """The standard deviation of independent draws."""
+        """The standard deviation of independent draws.
+
+        Args:
+            sample: One value for each scenario.
+        """
         draws = np.asarray(sample, dtype=np.float64)
         sd = float(draws.std(ddof=1))
         return cls(sd, cls.mean((draws - draws.mean()) ** 2).se / (2 * sd) if sd > 0 else 0.0)
 
     @classmethod
     def quantile(cls, sample: ArrayLike, level: float) -> "Estimate":
-        """A quantile of independent draws. Its error comes from the spacing of the draws around it."""
+        """A quantile of independent draws. Its error comes from the spacing of the draws around it.
+
+        Args:
+            sample: One value for each scenario.
+            level: A probability, such as 0.995.
+        """
         draws = np.asarray(sample, dtype=np.float64)
         spread = math.sqrt(level * (1 - level) / draws.size)
         low, high = max(level - 2 * spread, 0.0), min(level + 2 * spread, 1.0)
@@ -135,6 +163,10 @@ class Estimate:
         """A smooth statistic of samples that share their first axis, by leaving out one group at a time.
 
         Not for quantiles, where the jackknife is unreliable: use ``bootstrap``.
+
+        Args:
+            statistic: Takes the samples and returns a number.
+            samples: Arrays with a row for each scenario.
         """
         size = len(samples[0])
         group = np.arange(size) % JACKKNIFE_GROUPS
@@ -143,13 +175,22 @@ class Estimate:
 
     @classmethod
     def from_left_out(cls, value: float, left_out: ArrayLike) -> "Estimate":
-        """A figure whose error comes from its values with each of several equal groups of draws left out."""
+        """A figure whose error comes from its values with each of several equal groups of draws left out.
+
+        :meta private:
+        """
         values = np.asarray(left_out, dtype=np.float64)
         return cls(float(value), float(values.std() * math.sqrt(values.size - 1)))
 
     @classmethod
     def bootstrap(cls, statistic: Callable[..., float], *samples: FloatArray, resamples: int = 60) -> "Estimate":
-        """Any statistic of samples that share their first axis, by resampling with a fixed seed."""
+        """Any statistic of samples that share their first axis, by resampling with a fixed seed.
+
+        Args:
+            statistic: Takes the samples and returns a number.
+            samples: Arrays with a row for each scenario.
+            resamples: The number of resamplings.
+        """
         size = len(samples[0])
         rng = np.random.default_rng(0)
         picks = (rng.integers(size, size=size) for _ in range(resamples))

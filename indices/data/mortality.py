@@ -31,9 +31,22 @@ class Selection:
 class MortalityData(Result):
     """Central death rates by sex, with their deaths and central exposures where those are known.
 
-    Each array is by age and year, with NaN for an empty cell. ``ages`` are consecutive single years; ``years``
-    rise and may have gaps. If ``open_age`` is set, the top age stands for that age and all above it.
-    ``notes`` says what was inferred or passed over in reading the files.
+    Each array is by age and year, with NaN for an empty cell.
+
+    Args:
+        ages: Consecutive single ages.
+        years: Rising calendar years, which may have gaps.
+        rates: For each sex, deaths per year lived, as decimals.
+        deaths: For each sex, numbers of deaths; None for rates alone.
+        exposures: For each sex, years lived; None for rates alone.
+        name: What results call the population.
+        source: The publisher or the files, and whatever was derived and not read.
+        open_age: Whether the top age stands for that age and all above it.
+        selected: The ranges that ``select`` has fixed.
+        notes: What was inferred or passed over in reading the files.
+
+    Raises:
+        InputError: If an array does not have a row for each age and a column for each year.
     """
 
     ages: IntArray
@@ -66,12 +79,24 @@ class MortalityData(Result):
         exposures: Mapping[Sex, FloatArray],
         **labels: Any,
     ) -> MortalityData:
-        """From deaths and central exposures. A cell with no exposure has no rate."""
+        """From deaths and central exposures. A cell with no exposure has no rate.
+
+        Args:
+            ages: Consecutive single ages.
+            years: Rising calendar years.
+            deaths: For each sex, numbers of deaths by age and year.
+            exposures: For each sex, years lived by age and year.
+            labels: Further fields, such as ``name`` and ``source``.
+
+        Raises:
+            InputError: If an array does not have a row for each age and a column for each year.
+        """
         rates = {sex: deaths[sex] / np.where(exposures[sex] > 0, exposures[sex], np.nan) for sex in deaths}
         return cls(np.asarray(ages, np.int64), np.asarray(years, np.int64), rates, deaths, exposures, **labels)
 
     @property
     def sexes(self) -> tuple[Sex, ...]:
+        """The sexes that have rates."""
         return tuple(sex for sex in Sex if sex in self.rates)
 
     def select(
@@ -81,7 +106,17 @@ class MortalityData(Result):
         sex: Sex | str | None = None,
         leave_out: Iterable[int] = (),
     ) -> MortalityData:
-        """The part within inclusive ranges of ages and years, less the years to ``leave_out``."""
+        """A part of the data. A model fits the ranges given here whole, and chooses any others.
+
+        Args:
+            ages: The first and the last age.
+            years: The first and the last calendar year.
+            sex: The one sex to keep.
+            leave_out: Calendar years to drop.
+
+        Raises:
+            InputError: If a range or the sex is not in the data, or no year is left.
+        """
         if isinstance(leave_out, str) or not isinstance(leave_out, Iterable):
             raise InputError(f"leave_out is {leave_out!r}; give a list of years, such as [2020, 2021].")
         dropped = (check_whole("A year to leave out", year) for year in leave_out)

@@ -39,6 +39,13 @@ def read_mortality(
 ) -> MortalityData:
     """Read deaths with exposures, or rates alone: long or wide tables, and publishers' files as downloaded.
 
+    Usual English and German headers are known. A bare "rate" is read as m, with a warning. Where the sexes stand side
+    by side, every column of figures must name its sex, and "m" and "f" are refused, because m is also the central rate.
+    A wide DataFrame needs a named index: ``frame.rename_axis("age")``.
+
+    Rates with exposures become deaths, and Lexis triangles are added up. A q of 1 has no central rate, and stays empty.
+    Of two files' open age groups, the lower is kept and the ages above it are added in.
+
     Args:
         source: A path or DataFrame with deaths, central rates (m) or probabilities (q), and perhaps exposures.
         exposures: Exposures or populations, if they are in a second file.

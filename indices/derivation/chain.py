@@ -30,15 +30,22 @@ from indices.tables.table import YEARS, MortalityTable, PeriodTable
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Derivation(Result):
-    """The best-estimate ``second_order`` table and the prudent ``first_order`` one, select if durations were given.
+    """The tables that ``derive_table`` made, and its steps.
 
     Attributes:
-        second_order_aggregate, first_order_aggregate: The same, with all durations pooled.
-        rates: By sex and age, in the base year: deaths, exposure, and the crude, graduated and final ultimate rates.
-        selection: The selection factors by duration and sex; empty without durations.
-        laws, rankings: Each sex's old-age law, and the ranking that it came from unless it was given.
-        margins: The fluctuation, error and total margin by sex.
+        second_order: The best-estimate table; select if durations were given.
+        first_order: The prudent table.
+        second_order_aggregate: The best-estimate table with all durations pooled.
+        first_order_aggregate: The prudent table with all durations pooled.
+        rates: By sex and age, in the base year: deaths, exposure, and the crude, graduated and final ultimate q.
+        selection: The factors on q by duration and sex; empty without durations.
+        laws: Each sex's old-age law.
+        rankings: The ranking that each law came from, unless it was given.
+        trend: The second-order trend.
+        margins: The fluctuation, error and total margin by sex, as shares by which q is lowered.
+        age_shifts: The first-order table as one generation with age shifts.
         fit: Actual and expected deaths on the second-order table, by sex and five-year band of the graduated ages.
+        terms: What ``assumptions`` returns.
     """
 
     second_order: MortalityTable
@@ -64,6 +71,7 @@ class Derivation(Result):
         return self.rates
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         steps = {name: getattr(self, name) for name in ("rates", "selection", "laws", "margins", "age_shifts", "fit")}
         rankings = {sex: ranking.to_frame() for sex, ranking in self.rankings.items()}
         return steps | {"rankings": rankings, "assumptions": self.assumptions()}
@@ -127,8 +135,10 @@ def derive_table(
 ) -> Derivation:
     """A generation table from deaths and exposures, by the method of DAV 2004 R; see docs/deriving-a-table.md.
 
-    The ``population`` gives the shape below the graduated ``ages``, and the ``trend`` unless that is given. ``sex``
-    picks one sex, or names that of an experience which does not say.
+    The experience has the columns ``age``, ``deaths`` and ``exposure``, and perhaps ``year`` and ``sex``. A column
+    ``duration`` makes the tables select: it counts completed years since the pension started from 0, is negative while
+    deferred, and blank for ultimate. With ``death_amount`` and ``exposure_amount``, rates are weighted by amounts.
+    Without a ``population``, the table starts at the first graduated age. It closes with q(121) = 1.
 
     Args:
         experience: Deaths and exposures by age.

@@ -24,9 +24,18 @@ _DECIMALS = "Margins are decimals: write 0.1 for 10%."
 class Margins:
     """What makes a first-order table of a second-order one. The defaults are the DAV's.
 
-    The base table is lowered for ``error``, and for ``fluctuation``. Unless that is given, it is such that the reserves
-    that deaths release in a year, at ``rate``, reach the table's with the given ``confidence``. The book is the
-    experience's last year, scaled to ``lives`` of each sex if given. The trend loses its damping and gains ``change``.
+    Args:
+        confidence: The probability, for all sexes together, that the reserves which deaths release in a year reach the
+            table's: 0.95 for 95%.
+        error: The share by which the base table's q is lowered for error: 0.1 for 10%.
+        change: Added to each yearly improvement, as a decimal. The trend also loses its damping.
+        fluctuation: The share by which q is lowered for fluctuation, or one for each sex. By default it follows from
+            ``confidence``, on the book of the experience's last year.
+        lives: The number of lives of each sex to which that book is scaled.
+        rate: The reserves' annual effective interest rate, as a decimal.
+
+    Raises:
+        InputError: If a term is out of range, or both ``lives`` and ``fluctuation`` are given.
 
     >>> round(Margins().level_for_each(2), 4)
     0.8776
@@ -50,11 +59,17 @@ class Margins:
                 raise InputError("lives serves to work out the fluctuation margin, which is given. Keep one of them.")
 
     def level_for_each(self, sexes: int) -> float:
-        """The confidence that each sex needs, if they share the variance equally."""
+        """The confidence that each sex needs, if they share the variance equally.
+
+        :meta private:
+        """
         return NormalDist().cdf(NormalDist().inv_cdf(self.confidence) / sexes**0.5)
 
     def fluctuation_margin(self, base: PeriodTable, sex: Sex, book: pd.DataFrame, sexes: int) -> float:
-        """The margin for a ``book`` of equal pensions, with ``lives`` by ``age`` and whether it is ``deferred``."""
+        """The margin for a ``book`` of equal pensions, with ``lives`` by ``age`` and whether it is ``deferred``.
+
+        :meta private:
+        """
         if self.fluctuation is not None:
             return check_number("fluctuation", for_sex("fluctuation", self.fluctuation, sex), 0, 0.9, hint=_DECIMALS)
         lives = book["lives"].to_numpy() * (1 if self.lives is None else self.lives / book["lives"].sum())
@@ -78,7 +93,10 @@ class Margins:
         return np.array([reserve(age, deferred) for age, deferred in zip(book["age"], book["deferred"], strict=True)])
 
     def first_order_trend(self, trend: Trend) -> Trend:
-        """The starting trend for ever, with ``change`` added to its yearly improvements."""
+        """The starting trend for ever, with ``change`` added to its yearly improvements.
+
+        :meta private:
+        """
         start = {sex: to_force(to_q(rates) + self.change) for sex, rates in trend.start.items()}
         if trend.damping is not None and any((trend.target[sex] > start[sex]).any() for sex in start):
             Code.DOUBTFUL_MODEL.warn(

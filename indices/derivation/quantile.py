@@ -24,7 +24,14 @@ _BLOCK = 500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prudence(Result):
-    """An annuity's value on a table, on the central projection, and in each scenario."""
+    """An annuity's value on a table, on the central projection, and in each scenario.
+
+    Attributes:
+        table_value: The value of 1 a year on the table.
+        best_estimate: Its value on the central projection.
+        values: Its value in each scenario.
+        terms: What ``assumptions`` returns.
+    """
 
     table_value: float
     best_estimate: float
@@ -54,6 +61,7 @@ class Prudence(Result):
         return pd.DataFrame([(each.value, each.se) for each in figures.values()], list(figures), ["value", "se"])
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         return dict(self._figures()) | {"assumptions": self.assumptions()}
 
     def plot(self, ax: Axes | None = None) -> Axes:

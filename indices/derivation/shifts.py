@@ -28,10 +28,14 @@ class ShiftRule(StrEnum):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AgeShifts(Result):
-    """The base generation with its whole shifts as a ``table``, and the ``unrounded`` shifts by birth year.
+    """A generation table reduced to one generation and a shift for each birth year.
 
-    ``errors`` are by how much the shifted table's annuity exceeds the exact one, as a share of it, for a pension that
-    starts at 65 or, for older generations, in the first year of use.
+    Attributes:
+        table: That generation with its whole shifts.
+        unrounded: The shifts in years, by birth year and sex. A positive one makes a life older.
+        errors: The share by which the shifted table's annuity exceeds the exact one, for a pension that starts at 65
+            or, for older generations, in the first year of use.
+        terms: The rule, the years and the interest rate.
     """
 
     table: AgeShiftTable
@@ -46,6 +50,7 @@ class AgeShifts(Result):
         return pd.concat([pd.DataFrame(whole, self.unrounded.index), *others], axis=1)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         return {"shifts": self.to_frame(), "assumptions": self.terms}
 
     def _title(self) -> str:
@@ -58,6 +63,9 @@ def age_shifts(
     """The shifts with which the generation of ``birth_year`` gives every other's annuities, for use from ``year``.
 
     That generation is by default 40 years old in ``year`` by the DAV's rule, and 35 by EROM's.
+
+    The DAV's rule matches annuities over 16 years and rounds up. EROM's matches four entry ages and rounds to the
+    nearest.
 
     Args:
         table: A generation table.

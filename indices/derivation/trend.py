@@ -65,8 +65,9 @@ def derive_trend(
 ) -> DerivedTrend:
     """The graduated least-squares trend of log q up to ``top_age``, plus the insured's ``loading``.
 
-    It runs into ``old_age`` above that age and stays under ``cap``. The starting trend also has ``recent``, by which
-    recent improvements exceed the whole period's; the target is ``target_share`` of the trend without it.
+    Above that age it runs along a parabola into ``old_age``; if it is not heading there, it is taken there over ten
+    ages, with a warning. An age with a year of no deaths is fitted by Poisson likelihood. The DAV's ``recent`` is 0.003
+    for men.
 
     Args:
         population: The population's history.

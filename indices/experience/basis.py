@@ -134,6 +134,11 @@ def fit_basis(
 ) -> Basis:
     """The book's mortality relative to the index population, for a book's ``basis``. It includes the ``prior``.
 
+    Unless ``ages`` are given, the two-population models take the run of ages within 50-95 that have 20 deaths each.
+    They leave out years with under 10 deaths. Their reference is fitted to the 40 years that end with the experience,
+    or to the years selected in it. They are fitted by lives, and then scaled by the credibility-weighted ratio of
+    amounts to lives. ``drift`` and ``prior`` serve the level model alone.
+
     Args:
         experience: The book's own.
         reference: The index population, in every year of the experience.

@@ -41,7 +41,9 @@ _INDICES = {BasisModel.M7_M5: ("level", "slope"), BasisModel.COMMON_AGE_EFFECT: 
 class Basis(BookBasis, Result):
     """How a book's mortality differs from the population's. ``fit_basis`` and ``assumed_basis`` build it.
 
-    ``reason`` says why ``model`` was chosen. A sex with too little experience has the level model whatever that is.
+    Attributes:
+        model: "m7-m5", "common-age-effect" or "level". A sex with too little experience has "level" whatever this is.
+        reason: Why that model was chosen.
     """
 
     model: BasisModel
@@ -55,6 +57,10 @@ class Basis(BookBasis, Result):
     def of(
         cls, model: BasisModel, reason: str, by_sex: Mapping[Sex, Difference], shown: tuple[Sex, ...], **evidence: Any
     ) -> Basis:
+        """A basis from each sex's difference.
+
+        :meta private:
+        """
         return cls(model, reason, tuple(by_sex[sex] for sex in Sex), shown, json.dumps(plain(evidence)))
 
     def force(
@@ -75,6 +81,7 @@ class Basis(BookBasis, Result):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The ``assumptions``."""
         return self.assumptions()
 
     def to_frame(self) -> pd.DataFrame:

@@ -113,7 +113,13 @@ _SUMS = ("exposure", "deaths", "expected", "death_amount", "expected_amount", "a
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ActualToExpected(Result):
-    """A book's deaths against those that a reference expects. ``actual_to_expected`` builds it."""
+    """A book's deaths against those that a reference expects. ``actual_to_expected`` builds it.
+
+    Attributes:
+        experience: The book's deaths and exposures.
+        reference: The population or table that gives the expected deaths.
+        confidence: That of the intervals: 0.95 for 95%.
+    """
 
     experience: Experience
     reference: Reference
@@ -122,15 +128,17 @@ class ActualToExpected(Result):
 
     @property
     def actual(self) -> float:
+        """The number of deaths."""
         return float(self._cells["deaths"].sum())
 
     @property
     def expected(self) -> float:
+        """The number of deaths that the reference expects."""
         return float(self._cells["expected"].sum())
 
     @property
     def ratio(self) -> float:
-        """By lives."""
+        """Actual over expected deaths, by lives."""
         return self.actual / self.expected
 
     @property
@@ -147,6 +155,12 @@ class ActualToExpected(Result):
         """Actual, expected, their ratio and its confidence interval in each group; with no cut, in all.
 
         Where pensions are known, the same by amounts follows in the columns ``amount_...``.
+
+        Args:
+            cuts: Any of "sex", "age_band", "age", "year" and "pension_band".
+
+        Raises:
+            InputError: If the experience cannot be split so.
         """
         for cut in cuts:
             if cut == "pension_band" and cut not in self.cuts:
@@ -167,7 +181,16 @@ class ActualToExpected(Result):
     def credibility(
         self, prior: Multiples = 1.0, prior_sd: float = PRIOR_SD, by: Weighting | str | None = None
     ) -> pd.DataFrame:
-        """Each sex's credibility-weighted multiple of the reference's force of mortality, as in ``fit_basis``."""
+        """Each sex's credibility-weighted multiple of the reference's force of mortality, as in ``fit_basis``.
+
+        Args:
+            prior: The multiple believed before the experience, or one for each sex: 0.9 for 90%.
+            prior_sd: The relative standard deviation of that belief, as a decimal.
+            by: "lives" or "amounts"; by default amounts, where they are known.
+
+        Raises:
+            InputError: If a term is out of range, or amounts are asked for and not known.
+        """
         priors, prior_sd, by = multiples("prior", prior), check_sd("prior_sd", prior_sd), weighting(self.experience, by)
         rows = {
             str(sex): asdict(Credibility.of(*equivalent_deaths(cells, by), priors[Sex(str(sex))], prior_sd))
@@ -198,6 +221,7 @@ class ActualToExpected(Result):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         return {
             **{str(name): value for name, value in self.by().iloc[0].items()},
             "by": {cut: self.by(cut) for cut in self.cuts if cut != "age"},

@@ -50,6 +50,10 @@ class Experience(Result):
 
     Where pensions are known, ``death_amount`` sums those of the dead, ``exposure_amount`` is exposure times pension,
     and ``exposure_amount_squared`` exposure times its square. Only cells with exposure are held.
+
+    Attributes:
+        name: What results call the book.
+        notes: What was inferred, and what a selection left out.
     """
 
     _cells: pd.DataFrame
@@ -59,19 +63,23 @@ class Experience(Result):
 
     @property
     def sexes(self) -> tuple[Sex, ...]:
+        """The sexes that have exposure."""
         held = set(self._cells["sex"])
         return tuple(sex for sex in Sex if sex.value in held)
 
     @property
     def ages(self) -> IntArray:
+        """The ages that have exposure."""
         return np.unique(self._cells["age"].to_numpy(np.int64))
 
     @property
     def years(self) -> IntArray:
+        """The calendar years that have exposure."""
         return np.unique(self._cells["year"].to_numpy(np.int64))
 
     @property
     def deaths(self) -> float:
+        """The number of deaths."""
         return float(self._cells["deaths"].sum())
 
     @property
@@ -81,14 +89,20 @@ class Experience(Result):
 
     @property
     def has_amounts(self) -> bool:
+        """Whether the pensions are known."""
         return "death_amount" in self._cells
 
     @property
     def has_pension_bands(self) -> bool:
+        """Whether the cells are split by size of pension."""
         return "pension_band" in self._cells
 
     def to_frame(self, *, pension_bands: bool = False) -> pd.DataFrame:
-        """One row per sex, age and year; with ``pension_bands``, per band too if there are any."""
+        """One row for each sex, age and year.
+
+        Args:
+            pension_bands: Whether to split the rows by pension band, if there are any.
+        """
         keys = [*KEYS, *(["pension_band"] if pension_bands and self.has_pension_bands else [])]
         measures = ["deaths", "exposure", *AMOUNTS * self.has_amounts]
         return self._cells.groupby(keys, observed=True)[measures].sum().reset_index()
@@ -96,7 +110,16 @@ class Experience(Result):
     def select(
         self, ages: tuple[int, int] | None = None, years: tuple[int, int] | None = None, sex: Sex | str | None = None
     ) -> Experience:
-        """The part within inclusive ranges of ages and years, which may reach beyond the experience."""
+        """The part within inclusive ranges of ages and years, which may reach beyond the experience.
+
+        Args:
+            ages: The first and the last age.
+            years: The first and the last calendar year.
+            sex: The one sex to keep.
+
+        Raises:
+            InputError: If nothing is left.
+        """
         cells = self._cells
         kept = self._within("age", ages) & self._within("year", years)
         if sex is not None:
@@ -125,6 +148,7 @@ class Experience(Result):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The ``assumptions``."""
         return self.assumptions()
 
     def _within(self, column: str, span: tuple[int, int] | None) -> BoolArray:

@@ -157,6 +157,11 @@ def read_experience(
 ) -> Experience:
     """Read deaths and central exposures by age and year, or member records. All bad rows are reported at once.
 
+    In records, the days of entry, exit and death all count, and every calendar year has the length 1. In a common year,
+    29 February falls on 1 March. ``dead`` is 1 or 0, yes or no, dead or alive; without a ``death_date``, the exit is
+    the date of death. A member has one pension throughout. Summed amounts with neither their squares nor an
+    ``amount_spread`` get a spread of 1, with a warning.
+
     Args:
         source: A path or DataFrame, or a population with deaths and exposures.
         format: Settles what the file leaves open.

@@ -43,6 +43,9 @@ class FileFormat:
         improvement_sign: The sign that a fall in mortality has in an improvement scale: "positive" or "negative".
         select_age: The age by which a select table's rows go, if it does not say: "attained" or "selection".
 
+    Raises:
+        InputError: If a setting is not one of its allowed values.
+
     >>> FileFormat(decimal=",", date_order="dmy", columns={"pension": "JR_2024"}).decimal
     ','
     """

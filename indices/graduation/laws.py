@@ -58,6 +58,14 @@ FORMULAS: dict[Law, tuple[str, Callable[..., FloatArray]]] = {
 class MortalityLaw:
     """A law with its parameters, named as in the DAV's guideline.
 
+    Args:
+        law: "gompertz", "quadratic", "heligman-pollard", "weibull", "kannisto", "kannisto-makeham", "logistic" or, for
+            young ages, "thiele".
+        parameters: The value of each of the law's parameters, by name.
+
+    Raises:
+        InputError: If the law is unknown, or the parameters are not exactly its own.
+
     >>> men = MortalityLaw("logistic", {"alpha": -2.4, "beta": -0.7979071812, "b": -0.006, "c": -0.9795414181})
     >>> men.q([120]).round(6)
     array([0.735375])
@@ -74,12 +82,23 @@ class MortalityLaw:
         object.__setattr__(self, "parameters", {name: check_number(name, self.parameters[name]) for name in names})
 
     def force(self, age: ArrayLike) -> FloatArray:
-        """The formula's -log(1 - q), unchecked: beyond its ages it may be negative."""
+        """The formula's -log(1 - q), unchecked: beyond its ages it may be negative.
+
+        Args:
+            age: One age or several, in years.
+        """
         with np.errstate(all="ignore"):
             return np.asarray(FORMULAS[Law(self.law)][1](np.asarray(age, dtype=np.float64), **self.parameters))
 
     def q(self, age: ArrayLike) -> FloatArray:
-        """The yearly probability of death."""
+        """The yearly probability of death.
+
+        Args:
+            age: One age or several, in years.
+
+        Raises:
+            InputError: If the law gives no probability at that age.
+        """
         force = self.force(age)
         if not (valid := force >= 0).all():
             raise InputError(
@@ -89,7 +108,12 @@ class MortalityLaw:
         return to_q(force)
 
     def rises(self, first_age: int, last_age: int) -> bool:
-        """Whether q is a probability that rises with age all through the range."""
+        """Whether q is a probability that rises with age all through the range.
+
+        Args:
+            first_age: The youngest age of the range.
+            last_age: The oldest.
+        """
         force = self.force(np.arange(first_age, last_age + 1))
         return bool(force[0] > 0 and math.isfinite(force[-1]) and (np.diff(force) > 0).all())
 
@@ -204,7 +228,13 @@ def _logistic_parameters(level: float, slope: float, bend: float, b: float, mid:
 class LawRanking(Result):
     """The old-age laws, best first by their likelihood on ages that they were not fitted to.
 
-    ``failures`` holds the reason for each law that could not be fitted.
+    Attributes:
+        laws: Each law that could be fitted.
+        scores: What ``to_frame`` returns.
+        observed: The given q by age.
+        fit_ages: The first and the last age fitted.
+        test_ages: The first and the last age held out.
+        failures: The reason for each law that could not be fitted.
     """
 
     laws: Mapping[Law, MortalityLaw]

@@ -20,7 +20,11 @@ _HEADLINE_AGE = 65
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IndexHistory(Result):
-    """What ``Index.history`` returns. ``sex`` may be left out wherever the data have only one."""
+    """The index of past years, as ``Index.history`` returns it.
+
+    Attributes:
+        data: The population's history at the graduated ages.
+    """
 
     data: MortalityData
     _graduated: Mapping[Sex, FloatArray]
@@ -28,19 +32,48 @@ class IndexHistory(Result):
     _rules: Mapping[str, Any]
 
     def crude(self, sex: Sex | str | None = None) -> pd.DataFrame:
-        """The observed death rates m by age and year, with NaN for an empty cell."""
+        """The observed death rates m by age and year, with NaN for an empty cell.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the index lacks the sex.
+        """
         return self._frame(self.data.rates[self._sex(sex)])
 
     def graduated(self, sex: Sex | str | None = None) -> pd.DataFrame:
-        """The graduated death rates m by observed age and year."""
+        """The graduated death rates m by observed age and year.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the index lacks the sex.
+        """
         return self._frame(self._graduated[self._sex(sex)])
 
     def q(self, sex: Sex | str | None = None) -> pd.DataFrame:
-        """The index q by age, to 120, and year."""
+        """The index q by age, to 120, and year.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the index lacks the sex.
+        """
         return self._frame(np.pad(self._q[self._sex(sex)], ((0, 1), (0, 0)), constant_values=1.0))
 
     def band(self, ages: tuple[int, int], sex: Sex | str | None = None) -> pd.Series[float]:
-        """The simple average of q over an inclusive range of ages, by year."""
+        """The simple average of q over an inclusive range of ages, by year.
+
+        Args:
+            ages: The first and the last age.
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the index lacks those ages.
+        """
         if not isinstance(ages, tuple | list) or len(ages) != 2:
             raise InputError(f"ages is {ages!r}; give the first and the last, such as (70, 79).")
         low = self._age(ages[0])
@@ -50,7 +83,17 @@ class IndexHistory(Result):
     def survival(
         self, age: int, year: int, sex: Sex | str | None = None, last_year: int | None = None
     ) -> pd.Series[float]:
-        """The share of those aged ``age`` on 31 December of ``year`` who are alive at the end of each later year."""
+        """The share of a cohort that is alive at the end of each later year.
+
+        Args:
+            age: The cohort's age on 31 December of ``year``.
+            year: The calendar year at whose end all are alive.
+            sex: "male", "female" or "total". It may be left out if there is only one.
+            last_year: The last calendar year; by default the data's.
+
+        Raises:
+            InputError: If the index lacks the age, or one of the years.
+        """
         age, first = self._age(age), check_whole("year", year) + 1
         last = max(int(self.data.years[-1]), first) if last_year is None else check_whole("last_year", last_year, first)
         years = np.arange(first, last + 1)
@@ -64,12 +107,24 @@ class IndexHistory(Result):
         return pd.Series(np.cumprod(1 - q), pd.Index(years, name="year"), name="survival")
 
     def life_expectancy(self, age: int = _HEADLINE_AGE, sex: Sex | str | None = None) -> pd.Series[float]:
-        """The complete period life expectancy, by year. Deaths fall in the middle of a year of age."""
+        """The complete period life expectancy, by year. Deaths fall in the middle of a year of age.
+
+        Args:
+            age: The age from which the years of life count.
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the index lacks the sex.
+        """
         age = self._age(age)
         return ((1 - self.q(sex).loc[age:]).cumprod().sum() + 0.5).rename(f"life expectancy at {age}")
 
     def summary(self, bands: Sequence[tuple[int, int]] | None = None) -> pd.DataFrame:
-        """By sex and year: life expectancy, and q by band; by default the decades of age from 50 observed in full."""
+        """Life expectancy and q by age band, for each sex and year.
+
+        Args:
+            bands: Each band's first and last age; by default the decades from 50 that are observed in full.
+        """
         low, top = int(self.data.ages[0]), int(self.data.ages[-1])
         bands = bands or [(start, start + 9) for start in range(50, top - 8, 10) if start >= low] or [(low, top)]
         tables = {

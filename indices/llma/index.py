@@ -62,8 +62,13 @@ FEW_DEATHS = 40  # below this, smoothing logs lowers q by more than 1%
 class Index:
     """An LLMA-style index: crude death rates graduated across ages by a cubic smoothing spline of log m.
 
-    ``smoothing`` is the spline's penalty, ``lam`` in SciPy, and 0 leaves the rates ungraduated.
-    ``continuity_correction`` adds half a death to every cell, which removes most of the bias of small counts.
+    Args:
+        smoothing: The spline's penalty, ``lam`` in SciPy's ``make_smoothing_spline``. 0 leaves the rates crude.
+        continuity_correction: Adds half a death to every cell, which removes most of the downward bias of small counts.
+            It needs exposures.
+
+    Raises:
+        InputError: If the smoothing is negative, or is 0 with a continuity correction.
 
     >>> from indices.data import sample
     >>> history = Index().history(sample("usa").select(ages=(50, 95)))
@@ -86,6 +91,14 @@ class Index:
 
         Paths without a ``Sampling`` are observed without noise, so the index is their own q. The fitted ages are
         graduated together. Each age below them is graduated with those above it, so that it moves no other age.
+
+        Args:
+            paths: A block of scenarios.
+            sex: "male", "female" or "total".
+            years: The calendar years wanted.
+
+        Raises:
+            InputError: If the scenarios lack the sex or a year.
         """
         sex, years = choice(Sex, sex, "sex"), list(years)
         if sex not in paths.force:
@@ -117,8 +130,16 @@ class Index:
     def history(self, data: MortalityData, base_year: int | None = None) -> IndexHistory:
         """The index of past years, graduated over all single ages of ``data``.
 
-        Each year's old ages are closed from its own rates. After a ``base_year`` they follow the top age instead,
-        as they do in scenarios after the last fitted year: give it to settle a contract.
+        A cell with under a year of exposure is filled by the spline. If the top ages' rates fall with age, the older
+        ages are held level. Both give a warning.
+
+        Args:
+            data: The population's history.
+            base_year: To settle a contract, its last fitted year. After it the old ages follow the top age, as they do
+                in scenarios. By default each year is closed from its own rates.
+
+        Raises:
+            InputError: If the data have under two single ages, or lack the base year.
         """
         if not isinstance(data, MortalityData):
             raise InputError(f"An index is made from MortalityData, not {type(data).__name__}. Use read_mortality.")

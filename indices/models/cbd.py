@@ -14,7 +14,15 @@ from indices.models.structure import Grid, Parameters, Structure, blank, cohort_
 
 @dataclass(frozen=True, kw_only=True)
 class CBD(Model):
-    """M5: logit q = k1(t) + (x - mean x)·k2(t)."""
+    """M5: logit q = k1(t) + (x - mean x)·k2(t).
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "cbd"
     link = Link.LOGIT_Q
@@ -26,7 +34,15 @@ class CBD(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class M6(Model):
-    """CBD plus a cohort effect, which has no level and no linear trend."""
+    """CBD plus a cohort effect, which has no level and no linear trend.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "m6"
     link = Link.LOGIT_Q
@@ -43,6 +59,8 @@ class M6(Model):
 
         The fit uses that power to bend logit q in age, and cancels the rest of it by bending the period indices in
         time. A random walk continues them straight, so left in the cohorts it would become a spurious trend.
+
+        :meta private:
         """
         assert estimates.cohort is not None
         powers = cohort_polynomials(self.structure.indices, np.ones_like(seen))
@@ -56,7 +74,15 @@ class M6(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class M7(M6):
-    """M6 plus ((x - mean x)² - its mean)·k3(t). The cohort effect has no quadratic trend either."""
+    """M6 plus ((x - mean x)² - its mean)·k3(t). The cohort effect has no quadratic trend either.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "m7"
 

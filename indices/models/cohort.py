@@ -10,7 +10,15 @@ from indices.models.structure import Structure
 
 @dataclass(frozen=True, kw_only=True)
 class APC(Model):
-    """M3: log m = a(x) + k(t) + cohort(t - x). The cohort effect has no level and no linear trend."""
+    """M3: log m = a(x) + k(t) + cohort(t - x). The cohort effect has no level and no linear trend.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "apc"
 
@@ -23,10 +31,18 @@ class APC(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class RenshawHaberman(Model):
-    """M2: log m = a(x) + b(x)·k(t) + loading(x)·cohort(t - x). The loading is 1 unless ``free_cohort_loading``.
+    """M2: log m = a(x) + b(x)·k(t) + loading(x)·cohort(t - x).
 
     Period and cohort trends are hard to tell apart, and on some data the likelihood has no maximum.
-    ``cohort_trend=False`` leaves the whole trend to k, which is far more stable.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        free_cohort_loading: Estimates the loading for each age; otherwise it is 1.
+        cohort_trend: False leaves the whole trend to k, which is far more stable.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
     """
 
     name = "renshaw-haberman"

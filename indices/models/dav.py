@@ -51,7 +51,16 @@ class _TwoStage(Model):
 
 @dataclass(frozen=True, kw_only=True)
 class DavLeeCarter(_TwoStage):
-    """log q = a(x) + b(x)·k(t), by the decomposition that scales each age by the spread of its residuals."""
+    """log q = a(x) + b(x)·k(t), by the decomposition that scales each age by the spread of its residuals.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        weighted: Fits again, with each age weighted by one over the variance of its first residuals.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "dav-lee-carter"
 
@@ -64,7 +73,16 @@ class DavLeeCarter(_TwoStage):
 
 @dataclass(frozen=True, kw_only=True)
 class DavTraditional(_TwoStage):
-    """q(x, t + 1) / q(x, t) = exp(-F(x)): one yearly improvement for each age. The term ``trend`` is -F."""
+    """q(x, t + 1) / q(x, t) = exp(-F(x)): one yearly improvement for each age. The term ``trend`` is -F.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        weighted: Fits again, with each age weighted by one over the variance of its first residuals.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "dav-traditional"
 
@@ -75,7 +93,16 @@ class DavTraditional(_TwoStage):
 
 @dataclass(frozen=True, kw_only=True)
 class DavCohort(_TwoStage):
-    """q(x, t + 1) / q(x, t) = exp(-G(t + 1 - x)): one for each year of birth. The term ``cohort`` sums -G."""
+    """q(x, t + 1) / q(x, t) = exp(-G(t + 1 - x)): one for each year of birth. The term ``cohort`` sums -G.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        weighted: Fits again, with each age weighted by one over the variance of its first residuals.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "dav-cohort"
 
@@ -88,7 +115,16 @@ class DavCohort(_TwoStage):
 
 @dataclass(frozen=True, kw_only=True)
 class DavSynthesis(_TwoStage):
-    """q(x, t + 1) / q(x, t) = exp(-F(x) - G(t + 1 - x)). It fits best of the three, but the DAV does not project it."""
+    """q(x, t + 1) / q(x, t) = exp(-F(x) - G(t + 1 - x)). It fits best of the three, but the DAV does not project it.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        weighted: Fits again, with each age weighted by one over the variance of its first residuals.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
+    """
 
     name = "dav-synthesis"
 

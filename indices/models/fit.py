@@ -30,7 +30,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
-    """A model fitted to each sex of a population. The statistics are totals over the sexes."""
+    """A model fitted to each sex of a population. The statistics are totals over the sexes.
+
+    Attributes:
+        model: The model with its options.
+        window: The data that were fitted, and why.
+        by_sex: Each sex's estimates as arrays.
+        weights: The weight of each cell, by age and year.
+    """
 
     model: Model
     window: Window
@@ -44,14 +51,17 @@ class Fit(Result):
 
     @property
     def sexes(self) -> tuple[Sex, ...]:
+        """The sexes that were fitted."""
         return tuple(self.by_sex)
 
     @property
     def method(self) -> Method:
+        """ "poisson", "binomial" or "least-squares"."""
         return self.by_sex[self.sexes[0]].cells.method
 
     @property
     def converged(self) -> bool:
+        """Whether every sex's fit converged."""
         return all(part.converged for part in self.by_sex.values())
 
     @property
@@ -70,6 +80,7 @@ class Fit(Result):
 
     @property
     def log_likelihood(self) -> float:
+        """With its constant. Least squares is read as normal errors."""
         return sum(part.log_likelihood for part in self.by_sex.values())
 
     @property
@@ -79,18 +90,24 @@ class Fit(Result):
 
     @property
     def observations(self) -> int:
+        """The number of cells fitted."""
         return sum(part.observations for part in self.by_sex.values())
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion; lower is better."""
         return 2 * self.parameters - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion; lower is better."""
         return float(np.log(self.observations)) * self.parameters - 2 * self.log_likelihood
 
     def named(self, sex: Sex | str | None) -> Sex:
-        """The sex that a user means. It may be left out if only one was fitted."""
+        """The sex that a user means. It may be left out if only one was fitted.
+
+        :meta private:
+        """
         if sex is None and len(self.by_sex) == 1:
             return self.sexes[0]
         if sex is None or (named := choice(Sex, sex, "sex")) not in self.by_sex:
@@ -98,26 +115,57 @@ class Fit(Result):
         return named
 
     def of(self, sex: Sex | str | None = None) -> SexFit:
-        """One sex's fit as arrays."""
+        """One sex's fit as arrays.
+
+        :meta private:
+        """
         return self.by_sex[self.named(sex)]
 
     def a(self, sex: Sex | str | None = None) -> pd.Series[float]:
-        """The level of each age."""
+        """The level of each age.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the model has no such term, or the sex was not fitted.
+        """
         self._require(self.model.structure.a, "level by age")
         return pd.Series(self.of(sex).estimates.a, pd.Index(self.data.ages, name="age"), name="a")
 
     def b(self, sex: Sex | str | None = None) -> pd.DataFrame:
-        """Each age's loading on each period index."""
+        """Each age's loading on each period index.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the model has no period index, or the sex was not fitted.
+        """
         self._require(self.model.structure.indices, "period index")
         return _numbered("b", self.of(sex).estimates.b, pd.Index(self.data.ages, name="age"))
 
     def k(self, sex: Sex | str | None = None) -> pd.DataFrame:
-        """The period indices by year. The first is the level index."""
+        """The period indices by year. The first is the level index.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the model has no period index, or the sex was not fitted.
+        """
         self._require(self.model.structure.indices, "period index")
         return _numbered("k", self.of(sex).estimates.k, pd.Index(self.data.years, name="year"))
 
     def cohort(self, sex: Sex | str | None = None) -> pd.Series[float]:
-        """The effect of each year of birth that was fitted."""
+        """The effect of each year of birth that was fitted.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the model has no cohort effect, or the sex was not fitted.
+        """
         part = self.of(sex)
         if part.estimates.cohort is None:
             raise InputError(f"{self.model.name} has no cohort effect. Fit a model that has, such as apc or m7.")
@@ -125,13 +173,27 @@ class Fit(Result):
         return pd.Series(part.estimates.cohort[part.seen], born, name="cohort")
 
     def rates(self, sex: Sex | str | None = None) -> pd.DataFrame:
-        """The fitted force of mortality m by age and year, with q = 1 - exp(-m). Unfitted cohorts have none."""
+        """The fitted force of mortality m by age and year, with q = 1 - exp(-m). Unfitted cohorts have none.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the sex was not fitted.
+        """
         part = self.of(sex)
         known = part.seen[part.grid.cohort_of] | (part.estimates.cohort is None)
         return self._by_cell(self.model.link.to_force(np.where(known, part.predictor, np.nan)))
 
     def residuals(self, sex: Sex | str | None = None) -> pd.DataFrame:
-        """Deviance residuals by age and year, scaled by the dispersion to a variance near 1."""
+        """Deviance residuals by age and year, scaled by the dispersion to a variance near 1.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the sex was not fitted.
+        """
         part = self.of(sex)
         cells = part.cells
         dispersion = part.deviance / max(part.observations - part.parameters, 1) or 1.0
@@ -147,7 +209,14 @@ class Fit(Result):
         ).reset_index(drop=True)
 
     def terms(self, sex: Sex | str | None = None) -> dict[str, pd.Series[float]]:
-        """The estimated terms of the predictor, by name."""
+        """The estimated terms of the predictor, by name.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the sex was not fitted.
+        """
         structure, estimates = self.model.structure, self.of(sex).estimates
         ages = pd.Index(self.data.ages, name="age")
         terms = {"a": self.a(sex)} if structure.a else {}
@@ -199,6 +268,7 @@ class Fit(Result):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The statistics and the assumptions, for JSON."""
         return {**self._statistics(), **self.assumptions(), "by_sex": self.to_frame().to_dict("index")}
 
     def _require(self, present: int, what: str) -> None:
@@ -273,7 +343,12 @@ def plot_residuals(fit: Fit, ax: Axes | None, sex: Sex | str | None) -> Axes:
 class Model(ABC):
     """A mortality model. To add one, subclass it with a ``name`` and a ``structure``; its fields are its options.
 
-    ``clip`` drops that many of the oldest and of the youngest cohorts, which have few cells.
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
     """
 
     name: ClassVar[str]
@@ -304,8 +379,13 @@ class Model(ABC):
     def fit(self, data: MortalityData | Window, *, weights: pd.DataFrame | ArrayLike | None = None) -> Fit:
         """Fit each sex. Ranges fixed by ``data.select`` are fitted whole; others are chosen, with a warning.
 
-        ``weights`` multiply the cells' log-likelihoods: a table labelled by age and year, or an array of the
-        fitted shape.
+        Args:
+            data: The population's history, or a ``Window`` of it.
+            weights: Factors of 0 or more on the cells' log-likelihoods: a table labelled by age and year, or an array
+                of the fitted shape.
+
+        Raises:
+            InputError: If the data are grouped, or too few for the model.
         """
         window = as_window(data).for_model(self.reads_pandemic)
         data = window.data
@@ -324,39 +404,63 @@ class Model(ABC):
         return {name: value for name, value in asdict(self).items() if name != "max_iterations"}
 
     def method(self, counts: bool) -> Method:
-        """How data with or without deaths and exposures are fitted."""
+        """How data with or without deaths and exposures are fitted.
+
+        :meta private:
+        """
         if not counts or self.link is Link.LOG_Q:
             return Method.LEAST_SQUARES
         return Method.POISSON if self.link is Link.LOG_M else Method.BINOMIAL
 
     def kept(self, grid: Grid) -> BoolArray:
-        """The cells that clipping leaves."""
+        """The cells that clipping leaves.
+
+        :meta private:
+        """
         return (grid.cohort_of >= self.clip) & (grid.cohort_of < len(grid.births) - self.clip)
 
     def predictor(self, grid: Grid, parameters: Parameters) -> FloatArray:
-        """The fitted predictor by age and year, after any leading axis."""
+        """The fitted predictor by age and year, after any leading axis.
+
+        :meta private:
+        """
         return grid.predictor(parameters)
 
     def trend(self, grid: Grid, coefficients: FloatArray, years: IntArray) -> FloatArray:
-        """The deterministic part of the predictor in any ``years``, by scenario, year and age."""
+        """The deterministic part of the predictor in any ``years``, by scenario, year and age.
+
+        :meta private:
+        """
         return np.asarray(coefficients[:, None, :] * (years - grid.years.mean())[:, None])
 
     def own_terms(self, grid: Grid, estimates: Parameters) -> dict[str, pd.Series[float]]:
-        """The estimated terms that are no part of the shared structure."""
+        """The estimated terms that are no part of the shared structure.
+
+        :meta private:
+        """
         return {}
 
     def to_project(self, grid: Grid, seen: BoolArray, estimates: Parameters) -> Parameters:
-        """The same fitted rates, split among the terms as a projection should continue them."""
+        """The same fitted rates, split among the terms as a projection should continue them.
+
+        :meta private:
+        """
         return estimates
 
     def refit(self, batch: Batch, previous: SexFit) -> tuple[Parameters, BoolArray]:
-        """The estimates in each scenario of ``batch``, starting from a previous fit, and the cohorts seen."""
+        """The estimates in each scenario of ``batch``, starting from a previous fit, and the cohorts seen.
+
+        :meta private:
+        """
         cells, seen = self.batch_cells(batch, previous)
         design = ParameterLayout(self.structure, batch.grid, seen)
         return refit_batch(design, cells, previous.carried_to(batch.grid), self), seen
 
     def batch_cells(self, batch: Batch, previous: SexFit) -> tuple[Cells, BoolArray]:
-        """The cells of a batch that are fitted, and their cohorts."""
+        """The cells of a batch that are fitted, and their cohorts.
+
+        :meta private:
+        """
         grid = batch.grid
         kept = self.kept(grid)
         if self.structure.cohort_degree is not None:

@@ -125,9 +125,17 @@ _CHUNK = 16
 class HeligmanPollard(Model):
     """q = A^((x + B)^C) + D·exp(-E·(ln x - ln F)²) + G·H^x / (1 + K·G·H^x), by least squares on log q.
 
-    Ages from 0 get all three terms, and ages from 30 or above the last alone. ``extrapolation`` makes the parameters
-    linear, quadratic or exponential in the year, or constant: all alike, or as a mapping in which those not named are
-    exponential. K, which may have either sign, is constant unless it is named.
+    Ages from 0 get all three terms, and ages from 30 or above the last alone. A first age in between is refused.
+
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        extrapolation: How the parameters depend on the year: "exponential", "linear", "quadratic" or "constant". In a
+            mapping such as ``{"H": "linear"}``, the others are exponential. K is constant unless it is named. A linear
+            or quadratic G often leaves the law's range within decades, and later years are then refused.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
     """
 
     name = "heligman-pollard"

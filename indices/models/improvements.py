@@ -36,23 +36,48 @@ class _Split(Model):
 class Improvements(Result):
     """log m(x, t - 1) - log m(x, t) = age(x) + period(t) + cohort(t - x), as fitted.
 
-    Over the fitted cells the period and the cohort part each average zero.
+    The parts are decimals, and positive where mortality falls. Over the fitted cells the period and the cohort part
+    each average zero.
+
+    Attributes:
+        fit: The fit of log m from which they come.
     """
 
     fit: Fit
 
     def age(self, sex: Sex | str | None = None) -> pd.Series[float]:
-        """The yearly improvement of each age in an average year and cohort."""
+        """The yearly improvement of each age in an average year and cohort.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the sex was not fitted.
+        """
         means = self._period(sex)[1] + self._cohort(sex)[1]
         return (means - self.fit.terms(sex)["trend"]).rename("age")
 
     def period(self, sex: Sex | str | None = None) -> pd.Series[float]:
-        """What each calendar year adds. The years of a gap share its change equally."""
+        """What each calendar year adds. The years of a gap share its change equally.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the sex was not fitted.
+        """
         fall, mean = self._period(sex)
         return (fall - mean).rename("period")
 
     def cohort(self, sex: Sex | str | None = None) -> pd.Series[float]:
-        """What each year of birth adds."""
+        """What each year of birth adds.
+
+        Args:
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the sex was not fitted.
+        """
         fall, mean = self._cohort(sex)
         return (fall - mean).rename("cohort")
 
@@ -62,6 +87,7 @@ class Improvements(Result):
         return pd.DataFrame({"improvement": pd.concat(parts, names=["sex", "part", "at"])}).reset_index()
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         return {"improvements": self.to_frame(), "assumptions": self.fit.assumptions()}
 
     def plot(self, ax: Axes | None = None, *, part: str = "cohort") -> Axes:

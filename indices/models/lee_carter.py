@@ -170,7 +170,13 @@ def _sweep(
 class LeeCarter(Model):
     """M1: log m = a(x) + b(x)·k(t), with sum(b) = 1 and sum(k) = 0.
 
-    ``least_squares`` gives the classical decomposition of log rates even where deaths and exposures are known.
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        least_squares: Fits log rates, as in the classical decomposition, even where deaths and exposures are known.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
     """
 
     name = "lee-carter"

@@ -11,21 +11,33 @@ from indices.conventions import BoolArray, FloatArray, to_q
 
 
 class Link(StrEnum):
-    """What a model's predictor stands for."""
+    """What a model's predictor stands for.
+
+    Attributes:
+        LOG_M: The logarithm of the central death rate.
+        LOGIT_Q: The logit of the probability of death.
+        LOG_Q: The logarithm of that probability.
+    """
 
     LOG_M = "log m"
     LOGIT_Q = "logit q"
     LOG_Q = "log q"
 
     def of_force(self, force: FloatArray) -> FloatArray:
-        """The predictor that gives this force of mortality; not finite where the force is zero or missing."""
+        """The predictor that gives this force of mortality; not finite where the force is zero or missing.
+
+        :meta private:
+        """
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             if self is Link.LOG_M:
                 return np.log(force)
             return np.log(np.expm1(force) if self is Link.LOGIT_Q else to_q(force))
 
     def to_force(self, predictor: FloatArray, out: FloatArray | None = None) -> FloatArray:
-        """The force of mortality. A log q above zero is no probability, and counts as certain death."""
+        """The force of mortality. A log q above zero is no probability, and counts as certain death.
+
+        :meta private:
+        """
         value: FloatArray = np.exp(predictor, out=out)
         if self is Link.LOG_M:
             return value

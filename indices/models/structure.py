@@ -17,11 +17,19 @@ from indices.errors import InputError
 class Structure:
     """The terms of  a(x) + trend(x)·(t - mean t) + Σ b(x)·k(t) + loading(x)·cohort(t - x)  that a model has.
 
-    ``indices`` counts the period indices k. Their b are the polynomials 1, x - mean x, ... unless ``free_b``.
-    ``loadings`` gives any other b in their place: from the fitted ages, one number or array for each index. The first
-    index is the level, which a market price of risk and the quantile path move.
-    ``cohort_degree`` is None without a cohort effect; else the other terms absorb its polynomials up to that degree.
-    ``flat_cohort`` forbids a linear trend in it that they cannot absorb, which makes the model a smaller one.
+    Args:
+        a: Whether each age has a level.
+        trend: Whether each age has a linear trend.
+        indices: The number of period indices k. Their b are the polynomials 1, x - mean x, and so on. The first index
+            is the level, which a market price of risk and the quantile path move.
+        free_b: Estimates b, for a single index.
+        cohort_degree: None for no cohort effect; else the degree up to which the other terms absorb its polynomials.
+        free_cohort_loading: Estimates the cohort effect's loading for each age.
+        flat_cohort: Forbids a linear trend in the cohort effect that the other terms cannot absorb.
+        loadings: Any other b: a function from the fitted ages to one number or array for each index.
+
+    Raises:
+        InputError: If the first loading is not positive on average, or ``free_b`` comes with other loadings.
     """
 
     a: bool = True

@@ -20,7 +20,12 @@ from indices.results import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrendTest(Result):
-    """For each sex, the traditional and the cohort model against the synthesis. A small ``p_value`` rejects one."""
+    """For each sex, the traditional and the cohort model against the synthesis. A small ``p_value`` rejects one.
+
+    Attributes:
+        table: The F statistic and its p-value, by sex and model.
+        synthesis: The fit of the synthesis model.
+    """
 
     table: pd.DataFrame
     synthesis: Fit
@@ -29,6 +34,7 @@ class TrendTest(Result):
         return self.table.copy()
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         return {"tests": self.table, "assumptions": self.synthesis.assumptions()}
 
     def _title(self) -> str:
@@ -39,6 +45,8 @@ def trend_test(data: MortalityData | Window, *, weighted: bool = False) -> Trend
     """Test whether the synthesis model may be cut down to the traditional or to the cohort model.
 
     All cohorts are fitted. If ``weighted``, all three models take the weights of the synthesis.
+
+    The test assumes independent errors. A harsh winter strikes all ages at once, so the p-values are too small.
 
     Args:
         data: The population's history.
@@ -77,7 +85,13 @@ def trend_test(data: MortalityData | Window, *, weighted: bool = False) -> Trend
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrendBounds(Result):
-    """The traditional model's F(x) by sex and age. ``lower`` and ``upper`` each hold, one-sided, at ``level``."""
+    """The traditional model's trend F(x), between one-sided bounds. They say nothing of a change in trend.
+
+    Attributes:
+        table: By sex and age, the yearly fall in log q, its standard error, and the ``lower`` and ``upper`` bound.
+        level: The confidence of each bound: 0.95 for 95%.
+        fit: The fit of the traditional model.
+    """
 
     table: pd.DataFrame
     level: float
@@ -87,6 +101,7 @@ class TrendBounds(Result):
         return self.table.copy()
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         return {"level": self.level, "trend": self.table, "assumptions": self.fit.assumptions()}
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -22,12 +22,16 @@ _STALE_AFTER = 5
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Data to be fitted whole, the years that stay out of every refit, and sentences that say why.
+    """The part of a population's history that a model is fitted to. ``choose_window`` builds it.
 
-    ``extended`` holds the same years from a younger age, if projections are to reach below the fitted ages.
-    ``pandemic`` are years that were kept for a model that reads them as a shock. ``other`` is the window that the other
-    kind of model gets from the same choices: with those years, or without. ``caution`` is for a model that does
-    not read them as a shock, where the user gave those years.
+    Args:
+        data: The data to be fitted whole.
+        left_out: The calendar years that stay out of every refit.
+        notes: Sentences that say why.
+        extended: The same years from a younger age, if projections are to reach below the fitted ages.
+        pandemic: The years that were kept for a model that reads them as a shock.
+        other: The window that the other kind of model gets from the same choices: with those years, or without.
+        caution: The warning for a model that does not read them as a shock, where the user gave those years.
     """
 
     data: MortalityData
@@ -39,7 +43,10 @@ class Window:
     caution: str = ""
 
     def for_model(self, reads_pandemic: bool) -> Window:
-        """With the pandemic's years if a model reads them as a shock, and else without, unless the user chose."""
+        """With the pandemic's years if a model reads them as a shock, and else without, unless the user chose.
+
+        :meta private:
+        """
         if self.caution and not reads_pandemic:
             Code.DOUBTFUL_MODEL.warn(self.caution)
             return replace(self, caution="")
@@ -67,21 +74,16 @@ def choose_window(
 ) -> Window:
     """Choose whichever of the ages and years were neither given here nor fixed by ``data.select``.
 
-    ``extend_to`` is the youngest age that needs rates: projections are extended down to it, and the fit stays as it
-    is. ``youngest`` is an age that must itself be fitted, which moves the rates at every age. ``known_by`` is the last
-    calendar year that is complete at the valuation date. Beside men and women, their total is left out unless
-    ``keep_total``. ``keep_pandemic`` is for a model that reads 2020-2022 as a shock.
-
     Args:
         data: The population's history.
         ages: The first and the last age to fit.
         years: The first and the last calendar year to fit.
-        youngest: An age that must be fitted.
-        known_by: The last calendar year that may be used.
+        youngest: An age that must itself be fitted, which moves the rates at every age.
+        known_by: The last calendar year that is complete at the valuation date.
         leave_out: Calendar years to drop.
         keep_total: Whether to fit the total beside men and women.
-        extend_to: The youngest age that needs rates.
-        keep_pandemic: Whether to keep 2020-2022.
+        extend_to: The youngest age that needs rates. Projections are extended down to it, and the fit stays as it is.
+        keep_pandemic: Whether to keep 2020-2022, for a model that reads them as a shock.
 
     Raises:
         InputError: If the data lack the ages or years that are asked for.

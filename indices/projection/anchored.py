@@ -26,10 +26,17 @@ _JUMP = 0.15
 
 
 class WithHistory(Transformed):
-    """Scenarios that were not fitted here, beside the population's ``history``, at its sexes and from its first age.
+    """Scenarios that were not fitted here, beside the population's history, at its sexes and from its first age.
 
     The index then has sampling noise and graduation, and a value hedge has data to refit. The scenarios start after the
     history's last year. Years that neither covers stay out of every refit.
+
+    Args:
+        scenarios: Such as ``read_scenarios`` or ``read_ag`` returns.
+        history: The population's data, or a ``Window`` of them.
+
+    Raises:
+        InputError: If the scenarios lack one of the history's sexes or ages.
     """
 
     def __init__(self, scenarios: Scenarios, history: MortalityData | Window) -> None:
@@ -69,6 +76,16 @@ class Centred(Transformed):
     """A model's scatter around a table, or around an improvement scale applied to the model's last fitted year.
 
     Each scenario is multiplied by the ratio of that best estimate to the model's own central path.
+
+    A start more than 15% from the population's own mortality gives a warning.
+
+    Args:
+        scenarios: A projection.
+        best_estimate: A table of the population's mortality, or an improvement scale.
+
+    Raises:
+        InputError: If it does not cover the projection's sexes, ages and years, or a scale has no fitted year to start
+            from.
     """
 
     def __init__(self, scenarios: Scenarios, best_estimate: MortalityTable | Improvement) -> None:

@@ -30,12 +30,15 @@ _SIMULATED = ("rates_held", "annuities_held", "above", "below", "score")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
-    """Errors are forecast less outcome: of log m, and of the annuity relative to its value.
+    """What ``backtest`` found. Errors are forecast less outcome: of log m, and of the annuity relative to its value.
 
-    ``errors`` has a row for each model, last fitted year, sex and year ahead. ``held`` gives each model's shares of
-    outcomes inside the intervals. ``refused`` says why a model gave no forecast from some year; its figures then rest
-    on the other years. ``tails`` gives the shares of annuities beyond the 99.5% and the 0.5% bound, and ``score`` their
-    continuous ranked probability score. With scenarios, ``errors`` holds each annuity's ``rank`` among them.
+    Attributes:
+        errors: A row for each model, last fitted year, sex and year ahead; with scenarios, also the annuity's ``rank``
+            among them.
+        held: Each model's shares of outcomes inside the intervals.
+        refused: Why a model gave no forecast from some year. Its figures then rest on the other years.
+        terms: What ``assumptions`` returns.
+        tails: Each model's shares of annuities beyond the 99.5% and the 0.5% bound, and its ``score``.
     """
 
     errors: pd.DataFrame
@@ -62,9 +65,11 @@ class Backtest(Result):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
 
     def assumptions(self) -> dict[str, Any]:
+        """The populations, the models and the terms of the test."""
         return dict(self.terms)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         table = self.to_frame()
         rows = table.drop(columns=[name for name in table if str(name).removesuffix("_se") in _SIMULATED]).to_dict(
             "index"
@@ -119,11 +124,9 @@ def backtest(
 ) -> Backtest:
     """Fit ``window`` calendar years, forecast ``horizon`` more, move back by ``step`` years, and repeat.
 
-    The outcomes of several populations are pooled.
-    The annuity is 1 a year in advance from 65 to the top fitted age, at ``rate``, on one calendar year's death rates.
-    Intervals are central, at ``level``, and include sampling noise; ``scenarios=0`` leaves them out. 2020-2022 are
-    neither fitted nor forecast. Implausible projections are tested like any other. ``options`` go to each
-    ``Projection``.
+    The annuity is 1 a year in advance from 65 to the top fitted age, on one calendar year's death rates. If ages 65-75
+    are not fitted, it starts at the first age. Intervals are central, and include sampling noise. 2020-2022 are neither
+    fitted nor forecast. Implausible projections are tested like any other.
 
     Args:
         data: One population's history, or several.

@@ -165,12 +165,19 @@ def _lagged(
 class Paths:
     """The population's force of mortality in some scenarios.
 
-    ``force[sex]`` is by scenario, calendar year (from ``first_year``) and age (from ``first_age`` to 119).
-    Age 120 is not stored: its q is always 1.
+    Args:
+        first_age: The youngest age. The last is 119, because q(120) is always 1.
+        first_year: The first calendar year.
+        force: For each sex, the yearly force of mortality by scenario, year and age.
+        sampling: How a statistics office would observe these forces.
+        seed: Gives all else that is random, such as sampling noise and members' lifetimes; without one, there is none.
+        recorded: Real data, which replace the simulated observations of the years that they cover.
+        others: Further populations in the same scenarios, by name.
+        noisy_through: The calendar year after which the crude rates carry no sampling noise.
+        postdated: The years by which the calendar has been relabelled, which must not change the random numbers.
 
-    ``sampling`` says how a statistics office would observe these forces. ``seed`` gives everything else that is
-    random in the scenarios, such as sampling noise and members' lifetimes; without one, there is none.
-    ``recorded`` holds real data, which replace the simulated observations of the years they cover.
+    Raises:
+        InputError: If the arrays differ in shape, or do not end at age 119.
     """
 
     first_age: int
@@ -180,11 +187,8 @@ class Paths:
     seed: np.random.SeedSequence | None = None
     recorded: MortalityData | None = None
     others: Mapping[str, Paths] = field(default_factory=dict)
-    """Further populations in the same scenarios, by name."""
     noisy_through: int | None = None
-    """After this year the crude rates carry no sampling noise."""
     postdated: int = 0
-    """By how many years the calendar has been relabelled, which must not change the random numbers."""
     _crude: dict[tuple[Sex, int], FloatArray] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -202,10 +206,18 @@ class Paths:
 
     @property
     def last_year(self) -> int:
+        """The last calendar year."""
         return self.first_year + int(next(iter(self.force.values())).shape[1]) - 1
 
     def of(self, population: str | None) -> Paths:
-        """A further population's paths, or these if none is named."""
+        """One population's paths.
+
+        Args:
+            population: A further population's name, or None for the main one.
+
+        Raises:
+            InputError: If there is no such population.
+        """
         if population and population not in self.others:
             if self.others:
                 raise unknown("population", population, self.others)
@@ -221,21 +233,46 @@ class Paths:
 
     @staticmethod
     def together(by_name: Mapping[str, Paths]) -> Paths:
-        """The reverse of ``by_name``."""
+        """The reverse of ``by_name``.
+
+        :meta private:
+        """
         return replace(by_name[""], others={name: each for name, each in by_name.items() if name})
 
     def check_sex(self, sex: Sex) -> None:
+        """Refuse a sex that has no rates.
+
+        :meta private:
+        """
         if sex not in self.force:
             raise InputError(f"The population has no rates for sex '{sex}'. Use one of: {', '.join(self.force)}.")
 
     def m(self, sex: Sex | str, age: int, year: int) -> FloatArray:
-        """The force of mortality at a real age in a calendar year, by scenario."""
+        """The force of mortality, by scenario.
+
+        Args:
+            sex: "male", "female" or "total".
+            age: The real age.
+            year: The calendar year.
+
+        Raises:
+            InputError: If the paths lack the sex, the age or the year.
+        """
         self.check_sex(sex := choice(Sex, sex, "sex"))
         year = check_whole("year", year, self.first_year, self.last_year) - self.first_year
         return self.force[sex][:, year, check_whole("age", age, self.first_age, LAST_AGE - 1) - self.first_age]
 
     def q(self, sex: Sex | str, age: int, year: int) -> FloatArray:
-        """The probability of death at a real age in a calendar year, by scenario."""
+        """The probability of death within the year, by scenario.
+
+        Args:
+            sex: "male", "female" or "total".
+            age: The real age.
+            year: The calendar year.
+
+        Raises:
+            InputError: If the paths lack the sex, the age or the year.
+        """
         return to_q(self.m(sex, age, year))
 
     def to_frame(self) -> pd.DataFrame:
@@ -246,17 +283,31 @@ class Paths:
         return pd.DataFrame(np.reshape(list(self.force.values()), (len(rows), -1)), rows, ages)
 
     def rng(self, name: str) -> np.random.Generator | None:
-        """The named stream of random numbers, or None on deterministic paths."""
+        """The named stream of random numbers, or None on deterministic paths.
+
+        :meta private:
+        """
         return None if self.seed is None else stream(self.seed, name)
 
     def crude(self, sex: Sex, year: int) -> FloatArray:
-        """The crude death rates published for ``year``, by scenario and observed age. Every reader sees the same."""
+        """The crude death rates published for ``year``, by scenario and observed age. Every reader sees the same.
+
+        Args:
+            sex: "male", "female" or "total".
+            year: A past or projected calendar year.
+
+        Raises:
+            InputError: If neither the data nor the paths cover that year.
+        """
         if (sex, year) not in self._crude:
             self._crude[sex, year] = self._observe(sex, year)
         return self._crude[sex, year]
 
     def exposures(self, sex: Sex, year: int) -> FloatArray | None:
-        """The exposures behind ``crude``, by observed age; None for data that are rates alone."""
+        """The exposures behind ``crude``, by observed age; None for data that are rates alone.
+
+        :meta private:
+        """
         if (real := self._real(year)) is not None:
             return None if real.exposures is None else real.exposures[sex][:, 0]
         return None if self.sampling is None else self.sampling.exposures(sex)
@@ -272,7 +323,10 @@ class Paths:
         return self.first_age if self.sampling is None else max(self.first_age, int(self.sampling.history.ages[0]))
 
     def is_recorded(self, year: int) -> bool:
-        """Whether real data stand for a year."""
+        """Whether real data stand for a year.
+
+        :meta private:
+        """
         return any(year in data.years for data in self._data)
 
     @property
@@ -296,7 +350,10 @@ class Paths:
         return force if rng is None or self.sampling is None else self.sampling.observe(sex, force, rng)
 
     def with_q_scaled(self, factor: FloatArray) -> Paths:
-        """These paths with q times ``factor``, which is by scenario and year. One path may meet many factors."""
+        """These paths with q times ``factor``, which is by scenario and year. One path may meet many factors.
+
+        :meta private:
+        """
         scale = factor[:, :, None]
         force = {sex: to_force(scale_q(to_q(force), scale)) for sex, force in self.force.items()}
         return replace(self, force=force)

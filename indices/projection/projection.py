@@ -38,11 +38,21 @@ class JumpOff(StrEnum):
 class Projection(Scenarios, Result):
     """A fit carried forward: the period indices of all sexes as one random walk with drift, closed at old ages.
 
-    ``parameter_risk`` adds the error of the drift, and ``bootstrap`` that of every other estimate, from so many
-    refits to resampled deaths. ``arima`` is an order (p, 1, q) that replaces the random walk. With a
-    ``long_term_rate``, the central path converges to it, and the model's scenarios scatter around that path.
-    ``findings`` holds what looks implausible; each is also a warning. A cohort model whose projected trend
-    contradicts its data is refused, unless ``allow_implausible``.
+    Its ``findings`` hold what looks implausible; each is also a warning.
+
+    Args:
+        fit: A model's fit.
+        parameter_risk: Whether to add the error of the estimated drift.
+        bootstrap: The number of refits to resampled data that add the error of all other estimates: 0, or from 20.
+        arima: An order ``[p, 1, q]`` that replaces the random walk.
+        cohort_series: "trend", "reverting" or "recent", for the cohorts that are not fitted.
+        jump_off: "fitted" or "observed": the rates from which the projection starts.
+        long_term_rate: The yearly fall in log m to which the central path converges, as a decimal.
+        convergence_years: The years that this takes; by default 20.
+        allow_implausible: Turns the refusal of a trend that contradicts the data into a warning.
+
+    Raises:
+        InputError: If the fit did not converge, an option does not suit the model, or the trend contradicts the data.
     """
 
     _for_fit: ClassVar[dict[type, Any]] = {}
@@ -129,7 +139,15 @@ class Projection(Scenarios, Result):
         return pd.DataFrame(self._forecast.period.covariance[0], self._index_names(), self._index_names())
 
     def rates(self, last_year: int, sex: Sex | str | None = None) -> pd.DataFrame:
-        """The central force of mortality m by age and projected year, with q = 1 - exp(-m)."""
+        """The central force of mortality m by age and projected year, with q = 1 - exp(-m).
+
+        Args:
+            last_year: The last calendar year.
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the year is not a projected one, or the sex was not fitted.
+        """
         last_year = check_whole("last_year", last_year, self.first_year)
         central = self.central(last_year)
         force = central.force[self.fit.named(sex)][0]

@@ -46,13 +46,28 @@ class Scenarios(ABC):
 
     @abstractmethod
     def central(self, last_year: int) -> Paths:
-        """The one path with every shock at zero, from the first projected year through ``last_year``."""
+        """The one path with every shock at zero, from the first projected year through ``last_year``.
+
+        Args:
+            last_year: The last calendar year of the paths.
+
+        Raises:
+            InputError: If the scenarios cannot reach that year.
+        """
 
     @abstractmethod
     def simulate(self, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
         """``size`` random paths through ``last_year``, carrying ``seed``.
 
         A year's rates must not depend on ``last_year``, so that adding a longer contract moves no other figure.
+
+        Args:
+            size: The number of scenarios.
+            last_year: The last calendar year of the paths.
+            seed: The seed of the random numbers.
+
+        Raises:
+            InputError: If the size is below 1, or the scenarios cannot reach that year.
         """
 
     def assumptions(self) -> dict[str, Any]:
@@ -60,19 +75,53 @@ class Scenarios(ABC):
         return {"model": type(self).__name__}
 
     def with_market_price_of_risk(self, price: float) -> Scenarios:
-        """The same shocks, with each sex's level index drifting ``price`` standard deviations a year lower."""
+        """The same shocks, with each sex's level index drifting lower.
+
+        Args:
+            price: The extra fall in standard deviations a year. A positive one lengthens lives.
+
+        Raises:
+            InputError: If these scenarios have no model that can do this.
+        """
         raise self._lacks("with_market_price_of_risk", "a market price of risk")
 
     def quantile_path(self, level: float, last_year: int) -> Paths:
-        """One path with each sex's level index at its pointwise quantile, other indices at their conditional mean."""
+        """One path with each sex's level index at its pointwise quantile, other indices at their conditional mean.
+
+        Args:
+            level: A probability. 0.005 gives a path of low mortality.
+            last_year: The last calendar year of the paths.
+
+        Raises:
+            InputError: If the level is not between 0 and 1, or these scenarios have no model that can do this.
+        """
         raise self._lacks("quantile_path", "the path method")
 
     def known_through(self, year: int, size: int, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        """The paths of ``simulate`` through ``year``, each continued along what is then expected of it."""
+        """The paths of ``simulate`` through ``year``, each continued along what is then expected of it.
+
+        Args:
+            year: The last calendar year that is random.
+            size: The number of scenarios.
+            last_year: The last calendar year of the paths.
+            seed: The seed of the random numbers.
+
+        Raises:
+            InputError: If these scenarios have no model that can do this.
+        """
         raise self._lacks("known_through", "a valuation at a horizon")
 
     def revised(self, year: int, size: int, seed: np.random.SeedSequence) -> Revisions:
-        """Simulate ``year`` alone, with earlier unobserved years central, and refit the model in each scenario."""
+        """Simulate ``year`` alone, with earlier unobserved years central, and refit the model in each scenario.
+
+        Args:
+            year: The calendar year to simulate.
+            size: The number of scenarios.
+            seed: The seed of the random numbers.
+
+        Raises:
+            InputError: If that year was fitted, or these scenarios have no model that can do this.
+        """
         raise self._lacks("revised", "the one-year VaR")
 
     def past_shocks(self) -> pd.DataFrame:
@@ -94,11 +143,20 @@ class Revisions(ABC):
 
     @abstractmethod
     def central(self, last_year: int) -> Paths:
-        """Each scenario's simulated year, followed by its refitted model's central projection. There is no seed."""
+        """Each scenario's simulated year, followed by its refitted model's central projection. There is no seed.
+
+        Args:
+            last_year: The last calendar year of the paths.
+        """
 
     @abstractmethod
     def simulate(self, last_year: int, seed: np.random.SeedSequence) -> Paths:
-        """Each scenario's simulated year, followed by one random path of its refitted model."""
+        """Each scenario's simulated year, followed by one random path of its refitted model.
+
+        Args:
+            last_year: The last calendar year of the paths.
+            seed: The seed of the random numbers.
+        """
 
 
 class BookBasis(ABC):
@@ -110,9 +168,13 @@ class BookBasis(ABC):
     ) -> Mapping[Sex, FloatArray]:
         """The book's force of mortality, shaped like ``paths.force``.
 
-        ``population`` switches on the book's own random drift from the index, and ``level`` the uncertainty of its
-        estimated level. Both draw on ``paths.rng``, so on deterministic paths both are off. After the year
-        ``known_through`` the drift follows what is then expected of it.
+        Both risks draw on the paths' seed, so on deterministic paths both are off.
+
+        Args:
+            paths: The population's scenarios.
+            population: Whether the book drifts from the index at random (population basis risk).
+            level: Whether its estimated level is uncertain (base-table risk).
+            known_through: The calendar year after which the drift follows what is then expected of it.
         """
 
     @abstractmethod

@@ -51,9 +51,16 @@ class Central:
 
 @dataclass(frozen=True)
 class WhatIf(ABC):
-    """An adjustment, which can be limited to one ``sex`` and an inclusive range of ``ages``.
+    """An adjustment to projected mortality. ``what_if`` builds one by name.
 
-    To add one, subclass it with a ``type_name`` and ``multiplier``; its fields are its terms.
+    To add a kind, subclass it with a ``type_name`` and ``multiplier``; its fields are its terms.
+
+    Args:
+        sex: The one sex to adjust; by default all.
+        ages: The first and the last age to adjust; by default all.
+
+    Raises:
+        InputError: If a term is out of range.
     """
 
     type_name: ClassVar[str]
@@ -82,10 +89,17 @@ class WhatIf(ABC):
 
     @abstractmethod
     def multiplier(self, central: Central) -> FloatArray:
-        """The factor on the force, by year and perhaps age. A year's must not depend on how many years follow."""
+        """The factor on the force, by year and perhaps age. A year's must not depend on how many years follow.
+
+        Args:
+            central: One sex's central force of mortality, with its ``years`` and ``ages``.
+        """
 
     def factor_on(self, sex: Sex, central: Central) -> FloatArray:
-        """What the force is multiplied by, by year and age."""
+        """What the force is multiplied by, by year and age.
+
+        :meta private:
+        """
         low, high = self.ages or (0, LAST_AGE)
         inside = (central.ages >= low) & (central.ages <= high)
         if not inside.any():
@@ -109,6 +123,16 @@ class Adjusted(Transformed):
 
     The factors are worked out on the central projection and multiply every scenario alike, so a what-if moves the
     best estimate and leaves the relative scatter around it as it was.
+
+    A market price of risk is not damped. Damping and the trend shock act on the trend as earlier what-ifs left it, and
+    take no level shift or eliminated cause for trend.
+
+    Args:
+        scenarios: A projection, or any other scenarios.
+        what_ifs: One what-if or several.
+
+    Raises:
+        InputError: If either is of another type.
     """
 
     def __init__(self, scenarios: Scenarios, what_ifs: WhatIf | Iterable[WhatIf]) -> None:

@@ -58,7 +58,19 @@ def survival(q: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Annuity(Result):
-    """A life annuity of 1 a year on a table, with its net premium and its reserves."""
+    """A life annuity of 1 a year on a table, with its net premium and its reserves.
+
+    Attributes:
+        table: The mortality table.
+        sex: The life's sex.
+        age: Its age at the start of ``year``.
+        year: The calendar year of the valuation.
+        rate: The annual effective interest rate, as a decimal.
+        terms: The pension's start, guarantee, term, frequency, timing and escalation.
+        refund: Whether death before the start returns the premiums.
+        select: Whether select rates are used.
+        q: The probabilities of death that the life meets, from ``age`` on.
+    """
 
     table: MortalityTable
     sex: Sex
@@ -123,6 +135,7 @@ class Annuity(Result):
         return life | terms | {"table": self.table.assumptions()}
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         return {
             "value": self.value,
             "premium": self.premium,

@@ -33,11 +33,19 @@ class ConvergingScale(Improvement):
 
     The defaults are those of the Society of Actuaries' Scale MP-2021. Each term may vary by age, and the rates by sex.
 
+    A term by age is a mapping such as ``{62: 0.0135, 80: 0.011}``: linear between the ages given, and level outside
+    them.
+
     Args:
         start: The improvements into ``start_year``. A scale gives those of that year, and keeps its earlier years.
+        start_year: The calendar year from which they converge.
+        long_term_rate: The yearly improvement that is reached, as a decimal. Positive means that mortality falls.
         age_years: The years in which an age reaches its long-term rate.
         cohort_years: The same for a cohort, by its age in ``start_year``. It reaches the rate of the age it then has.
-        cohort_weight: The share of an age's improvement that follows the cohort.
+        cohort_weight: The share of an age's improvement that follows the cohort, from 0 to 1.
+
+    Raises:
+        InputError: If a term is out of range, or the start and the long-term rate have no sex in common.
 
     >>> scale = ConvergingScale(0.03, 2020, long_term_rate=0.01, age_years=10, cohort_weight=0)
     >>> scale.rates("male", 70, [2020, 2025, 2030]).round(4).tolist()
@@ -84,7 +92,16 @@ class ConvergingScale(Improvement):
         return later * self._past.factor(sex, age, np.minimum(year, self.start_year), min(base_year, self.start_year))
 
     def rates(self, sex: Sex | str, age: Any, year: Any) -> FloatArray:
-        """1 - q(year) / q(year - 1). The ages and years broadcast."""
+        """1 - q(year) / q(year - 1). The ages and years broadcast.
+
+        Args:
+            sex: "male", "female" or "total".
+            age: One age or several.
+            year: One calendar year or several.
+
+        Raises:
+            InputError: If the scale lacks the sex or an age.
+        """
         ages, years = np.broadcast_arrays(np.asarray(age, np.int64), np.asarray(year, np.int64))
         if (named := choice(Sex, sex, "sex")) not in self.sexes or not (
             self.first_age <= ages.min() <= ages.max() <= self.last_age

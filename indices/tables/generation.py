@@ -17,7 +17,18 @@ from indices.tables.table import YEARS, MortalityTable, WrittenTable, by_sex, cl
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GenerationTable(MortalityTable):
-    """The ``base`` table of ``base_year``, moved through time by a trend or an improvement scale. A q of 1 stays 1."""
+    """The ``base`` table of ``base_year``, moved through time by a trend or an improvement scale. A q of 1 stays 1.
+
+    Args:
+        base: The rates of the base year.
+        improvement: A ``Trend``, an ``ImprovementScale`` or a ``ConvergingScale``.
+        base_year: The calendar year of the base table.
+        name: What results call the table.
+        source: Where its rates come from.
+
+    Raises:
+        InputError: If the improvement does not cover the base table's sexes and ages.
+    """
 
     base: MortalityTable
     improvement: Improvement
@@ -139,8 +150,16 @@ class GridWithGaps(GridTable):
 class AgeShiftTable(MortalityTable):
     """One ``base`` table for all generations, read at the real age plus a shift that depends on the birth year.
 
-    ``shifts[sex]`` are for consecutive birth years from ``first_birth_year``. A shifted age above the base table has
-    q = 1. One below it is an error, unless ``level_below`` gives it the base table's first rate, as the DAV does.
+    Args:
+        base: The base table. A shifted age above it has q = 1.
+        shifts: For each sex, the whole years to add to the real age, for consecutive birth years.
+        first_birth_year: The birth year of the first shift.
+        level_below: Gives a shifted age below the base table its first rate, as the DAV does. Otherwise it is an error.
+        name: What results call the table.
+        source: Where its rates come from.
+
+    Raises:
+        InputError: If a shift is not whole, or there is none for the base table's sex.
     """
 
     base: MortalityTable
@@ -168,7 +187,15 @@ class AgeShiftTable(MortalityTable):
         return tuple(sex for sex in self.base.sexes if sex in self.shifts)
 
     def shift(self, sex: Sex | str, birth_year: ArrayLike) -> IntArray:
-        """The years to add to the real age."""
+        """The years to add to the real age.
+
+        Args:
+            sex: "male", "female" or "total".
+            birth_year: One year of birth or several.
+
+        Raises:
+            InputError: If the table lacks the sex or the birth year.
+        """
         if (chosen := choice(Sex, sex, "sex")) not in self.sexes:
             raise InputError(f"{self.name} has no rates for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
         shifts, born = np.asarray(self.shifts[chosen]), whole("birth year", birth_year)

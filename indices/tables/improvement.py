@@ -19,7 +19,11 @@ from indices.tables.table import by_sex
 class ArctanDamping:
     """The Austrian tables' damping: t years count as ``half_time * arctan(t / half_time)``.
 
-    The yearly trend has halved after ``half_time`` years.
+    Args:
+        half_time: The years after which the yearly trend has halved.
+
+    Raises:
+        InputError: If it is not above 0.
     """
 
     half_time: float
@@ -28,13 +32,25 @@ class ArctanDamping:
         check_number("half_time", self.half_time, 0, above=True)
 
     def years(self, elapsed: IntArray) -> FloatArray:
-        """How many years of the starting trend ``elapsed`` years amount to."""
+        """How many years of the starting trend ``elapsed`` years amount to.
+
+        Args:
+            elapsed: The years since the base year.
+        """
         return np.asarray(self.half_time * np.arctan(elapsed / self.half_time))
 
 
 @dataclass(frozen=True)
 class LinearDamping:
-    """The DAV's damping: the starting trend for ``t1`` years, then in a straight line to the target by year ``t2``."""
+    """The DAV's damping: the starting trend for ``t1`` years, then in a straight line to the target by year ``t2``.
+
+    Args:
+        t1: The years after the base year for which the starting trend holds.
+        t2: The years after which the target is reached.
+
+    Raises:
+        InputError: If either is not whole, or ``t2`` is not above ``t1``.
+    """
 
     t1: int
     t2: int
@@ -43,7 +59,11 @@ class LinearDamping:
         check_whole("t2", self.t2, check_whole("t1", self.t1, 0) + 1)
 
     def years(self, elapsed: IntArray) -> FloatArray:
-        """How many years of the starting trend ``elapsed`` years amount to; the rest are the target trend's."""
+        """How many years of the starting trend ``elapsed`` years amount to; the rest are the target trend's.
+
+        Args:
+            elapsed: The years since the base year.
+        """
         fading = np.clip(elapsed - self.t1, 0, self.t2 - self.t1)
         return np.asarray(np.minimum(elapsed, self.t2) - fading * (fading - 1) / (2 * (self.t2 - self.t1)))
 
@@ -57,7 +77,17 @@ class Improvement(ABC):
 
     @abstractmethod
     def factor(self, sex: Sex, age: IntArray, year: IntArray, base_year: int) -> FloatArray:
-        """q in ``year`` as a multiple of q in ``base_year``."""
+        """q in ``year`` as a multiple of q in ``base_year``.
+
+        Args:
+            sex: "male", "female" or "total".
+            age: An array of attained ages.
+            year: An array of calendar years, of the same shape.
+            base_year: The calendar year in which the factor is 1.
+
+        Raises:
+            InputError: If a scale by year does not reach back to a year.
+        """
 
     @abstractmethod
     def assumptions(self) -> dict[str, Any]:
@@ -81,7 +111,15 @@ class Improvement(ABC):
 class Trend(Improvement):
     """A yearly fall in log q by age: q(t) = q(base) · exp(-rate · (t - base)).
 
-    With ``damping`` the rate moves from ``rates`` towards ``target``, which is 0 unless given.
+    Args:
+        rates: The starting trend by age, as decimals: one array, or one for each sex. Positive means that mortality
+            falls.
+        first_age: The age of the first rate.
+        damping: How the starting trend turns into the target; None keeps it.
+        target: The target trend, shaped like ``rates``; by default 0.
+
+    Raises:
+        InputError: If a rate is not between -0.5 and 0.5, or a target has no damping or other ages.
     """
 
     def __init__(
@@ -118,7 +156,15 @@ class Trend(Improvement):
 class ImprovementScale(Improvement):
     """Yearly improvements as the SOA and the CMI publish them: q(t) = q(t - 1) · (1 - rate(t)).
 
-    ``rates`` are by age, or by age and year from ``first_year``. The last year's rates go on for ever.
+    Args:
+        rates: Decimals by age, or by age and year: one array, or one for each sex. Positive means that mortality falls.
+            The last year's rates go on for ever.
+        first_age: The age of the first row.
+        first_year: The calendar year of the first column, for rates by year.
+        name: What results call the scale.
+
+    Raises:
+        InputError: If a rate is not between -0.5 and 0.5, or the shape does not suit ``first_year``.
     """
 
     def __init__(

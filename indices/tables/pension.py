@@ -45,8 +45,16 @@ class State(StrEnum):
 class PensionTable(Result):
     """Death, disablement, reactivation and partners by sex and age. Build one with ``read_pension_table``.
 
-    ``rates[sex]`` is by age, in ``base_year``, and NaN where a column has not begun or has ended. One trend moves all
-    four mortalities, and nothing else. A column ``reactivation`` is applied as a Markov model.
+    One trend moves all four mortalities, and nothing else. A column ``reactivation`` applies to all the disabled until
+    retirement, as a Markov model.
+
+    Attributes:
+        rates: For each sex, the base year's values by age; NaN where a column has not begun or has ended.
+        base_year: The calendar year of those values.
+        damping: How the trend fades; None keeps it.
+        name: What results call the table.
+        source: Where its rates come from.
+        adjustment: The terms of ``adjusted``, if that made this table.
     """
 
     rates: Mapping[Sex, pd.DataFrame]
@@ -67,7 +75,17 @@ class PensionTable(Result):
         return all("reactivation" in frame for frame in self.rates.values())
 
     def rate(self, column: str, sex: Sex | str, age: ArrayLike, year: ArrayLike | None = None) -> FloatArray:
-        """A column's values at attained ages. The mortalities are those of calendar ``year``, or the base year."""
+        """A column's values.
+
+        Args:
+            column: Such as "q_active" or "disablement".
+            sex: "male" or "female".
+            age: One attained age or several.
+            year: The calendar year of a mortality; by default the base year.
+
+        Raises:
+            InputError: If the table lacks the column, the sex or an age.
+        """
         frame = self._frame(sex)
         if column not in frame:
             raise unknown(f"column of {self.name}", column, frame.columns)
@@ -88,7 +106,14 @@ class PensionTable(Result):
         return moved
 
     def mortality(self, state: State | str) -> MortalityTable:
-        """The generation table of the disabled, the retired or the widowed, for annuities or as a book's basis."""
+        """The generation table of the disabled, the retired or the widowed, for annuities or as a book's basis.
+
+        Args:
+            state: "disabled", "retired" or "widowed".
+
+        Raises:
+            InputError: For any other state.
+        """
         if (state := choice(State, state, "state")) == State.ACTIVE:
             raise InputError("Active members also leave by disablement. Use rate('q_active', sex, age, year).")
         name, tables = f"{self.name}, {state}", {}
@@ -106,8 +131,16 @@ class PensionTable(Result):
     def adjusted(self, rate: float, year: int | None = None, retirement_age: int = 65) -> PensionTable:
         """The AVÖ's stand-in for reactivation: less disablement, which then lasts for life.
 
-        Half of the temporary disablement is scaled by the ratio of the disabled's annuity with and without
-        reactivation before ``retirement_age``, at ``rate``, for a life of that age in ``year``.
+        Disablement becomes permanent + ½ · temporary · (1 + ä with reactivation / ä without), where ä is the disabled's
+        annuity. This overstates the pensions of members who are disabled already.
+
+        Args:
+            rate: The annuities' annual effective interest rate, as a decimal.
+            year: Their calendar year; by default the base year.
+            retirement_age: The age at which reactivation ends.
+
+        Raises:
+            InputError: If the table lacks ``reactivation`` or ``permanent_disablement``.
         """
         rate, retirement_age = check_rate("rate", rate), check_whole("retirement_age", retirement_age, 0, 150)
         year = self.base_year if year is None else check_whole("year", year, *YEARS)
@@ -193,6 +226,11 @@ def read_pension_table(
     """A multi-state table with a row for each sex and age; docs/tables.md gives the columns.
 
     AVÖ 2018-P has the ``base_year`` 2008, and the default ``damping``: its η of 0.005 is a half time of 200 years.
+
+    The AVÖ's symbols are qᵃ, qⁱ, qᵖ and qʷ for the four mortalities, i for ``disablement``, r for ``reactivation``, h
+    for ``partner_probability``, y(x) for ``partner_age`` and λ for ``trend``. A fractional partner's age mixes two
+    whole ages. ``permanent_disablement`` is the part of ``disablement`` that is permanent from the start. Cells that no
+    valuation needs may be blank.
 
     Args:
         source: A file or a DataFrame.

@@ -40,16 +40,22 @@ def read_table(
 ) -> MortalityTable:
     """A period, generation or select table from CSV, a workbook, a DataFrame, XTbML or mort.soa.org's export.
 
-    ``source`` may be ``{"male": file, "female": file}``. An ``improvement``, or a trend in the file itself, moves
-    the rates from ``base_year``. ``across`` says whether columns headed by years are "year" or "birth_year", and
-    ``part`` picks one of the tables in an SOA file. Rates that name no sex serve both. ``format`` is for ``source``,
-    and ``improvement_format`` for the improvement's file.
+    * The sex is taken from a column, a header, the sheet's name, the title or the file's name; failing those, from a
+      note or a code such as S3PMA. Rates that name none serve both. To use one file for both sexes despite its name,
+      list it under both.
+    * Central rates become q = 1 - exp(-m). Rates that could be q or m need the format setting ``measure``, rates in
+      percent or per mille ``units``, and a scale that is mostly negative ``improvement_sign``.
+    * Blanks before the first rate and after the last are no part of the table. Any other gap is an error; in a
+      statistical office's table, only once a valuation needs that cell.
+    * In the SOA's files, survivors become q(x) = 1 - l(x + 1) / l(x). The CMI's "92" series has its select rates by
+      attained age. The "00" series is read by age at selection, which we infer from its rates.
+    * Select rates for every fifth age serve those ages alone. Abridged life tables are refused.
 
     Args:
-        source: A file or a DataFrame, or one for each sex.
-        improvement: A scale, or its file.
+        source: A file or a DataFrame, or one for each sex, as in ``{"male": file, "female": file}``.
+        improvement: A scale, or its file. Like a trend in the file itself, it moves the rates from ``base_year``.
         base_year: The calendar year of the table's own rates.
-        across: "year" or "birth_year".
+        across: Whether columns headed by years are "year" or "birth_year".
         part: The number of a table in an SOA file.
         format: How to read the file, where that cannot be told from the file itself.
         improvement_format: How to read the improvement's file.

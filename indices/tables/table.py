@@ -26,6 +26,10 @@ class MortalityTable(Result):
 
     Every table closes: q is 1 at ``last_age``. Rates that end below 1 are followed by one more age with q = 1.
     For a kind of your own, give ``first_age``, ``last_age``, ``sexes`` and ``_q``.
+
+    Args:
+        name: What results call the table.
+        source: Where its rates come from.
     """
 
     name: str = "table"
@@ -53,10 +57,17 @@ class MortalityTable(Result):
         """``q`` for checked arrays of one shape."""
 
     def q(self, sex: Sex | str, age: ArrayLike, year: ArrayLike, duration: ArrayLike | None = None) -> FloatArray:
-        """The probability that a life of attained ``age`` dies in calendar ``year``. The arguments broadcast.
+        """The probability of death within a year. The ages, years and durations broadcast.
 
-        ``duration`` is the completed years since the pension started or the life was selected: 0 in the first year,
-        and negative before. ``None`` gives the ultimate or aggregate rates. The birth year is ``year - age``.
+        Args:
+            sex: "male", "female" or "total".
+            age: The attained age. The birth year is ``year - age``.
+            year: The calendar year.
+            duration: The completed years since the pension started or the life was selected: 0 in the first year, and
+                negative before. None gives the ultimate or aggregate rates.
+
+        Raises:
+            InputError: If the table lacks the sex, an age or a year.
         """
         chosen = choice(Sex, sex, "sex")
         if self._serves_total and chosen == Sex.TOTAL and chosen not in self.sexes:
@@ -83,9 +94,17 @@ class MortalityTable(Result):
     def cohort(
         self, sex: Sex | str, age: int, year: int, duration: int | None = None, *, period: bool = False
     ) -> FloatArray:
-        """The rates that a life aged ``age`` in ``year`` meets from then on, through the first that is 1.
+        """The q that one life meets from now on, through the first that is 1.
 
-        With ``period``, time stands still in that year.
+        Args:
+            sex: "male", "female" or "total".
+            age: The age in ``year``.
+            year: The first calendar year.
+            duration: The duration in that year, as in ``q``.
+            period: Whether that year's rates apply at every age.
+
+        Raises:
+            InputError: If the table does not cover the life.
         """
         age = check_whole("age", age)
         self._within("age", np.asarray(age), self.first_age, self.last_age)
@@ -99,7 +118,15 @@ class MortalityTable(Result):
         return {"name": self.name, "source": self.source, "first_age": self.first_age, "last_age": self.last_age}
 
     def to_frame(self, year: int | None = None, *, birth_year: int | None = None) -> pd.DataFrame:
-        """Ultimate q by age and sex, in a calendar ``year`` or for a ``birth_year``; by default the table's own."""
+        """Ultimate q by age and sex; by default in the table's own year or generation.
+
+        Args:
+            year: A calendar year.
+            birth_year: A year of birth.
+
+        Raises:
+            InputError: If both are given, or the table lacks that year.
+        """
         if year is not None and birth_year is not None:
             raise InputError("Give a calendar year or a birth year, not both.")
         ages, years, _ = self._view(year, birth_year)
@@ -218,8 +245,15 @@ class WrittenTable(MortalityTable):
 class PeriodTable(WrittenTable):
     """Rates by age from ``first_age``, the same in every calendar year.
 
-    ``rates`` is one array for all lives, or one for each sex. If the last rate is below 1, the next age gets q = 1,
-    with a warning.
+    Args:
+        rates: q by age, as decimals: one array for all lives, or one for each sex. If the last is below 1, the next age
+            gets q = 1, with a warning.
+        first_age: The age of the first rate.
+        name: What results call the table.
+        source: Where its rates come from.
+
+    Raises:
+        InputError: If a rate is not from 0 to 1.
 
     >>> PeriodTable({"male": [0.4, 0.5, 1]}, first_age=100).q("male", [100, 102], 2030)
     array([0.4, 1. ])

@@ -64,10 +64,17 @@ class LiLee(Model):
     """log m = A + B·K + α + β·κ: Lee-Carter on a group, and Lee-Carter on the population's deviation from that.
 
     Args:
+        clip: Must be 0.
+        max_iterations: The steps after which a fit counts as not converged.
         reference: The group's data. It is fitted to the population's ages and years, or from the first of its own years
             if those were fixed by ``select``.
-        closure: "yearly" fits Kannisto's law in each year of each scenario; "parameters" extends the parameters.
-        pandemic_fade: If given, the years from 2020 make a pandemic term, of which this share is left a year later.
+        closure: "yearly" fits Kannisto's law to the top 11 ages in each year of each scenario. "parameters" extends A,
+            B, α and β to age 120, which is refused if the last κ is near zero.
+        pandemic_fade: If given, the years from 2020 make a pandemic term from age 55, of which this share is left a
+            year later: 0.5 for half.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
     """
 
     name = "li-lee"

@@ -70,10 +70,15 @@ class StochasticTrend(Model):
     """log m = a lasting level + passing noise. The level's rate of improvement drifts around an unknown long-run rate.
 
     Args:
-        trend_risk: Multiplies the standard deviation of all lasting change in the scenarios.
-        lasting_share: The share of a pandemic's excess in log m that never fades.
+        clip: Must be 0.
+        max_iterations: Has no effect, because the filter does not iterate.
+        trend_risk: Multiplies the standard deviation of all lasting change in the scenarios: 1.2 for 20% more.
+        lasting_share: The share of a pandemic's excess in log m that never fades, from 0 to 1.
         pandemics: Whether the scenarios hold future pandemics.
         settings: A file written by ``python -m indices.models.trend.pooling``, in place of the bundled settings.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
 
     >>> from indices.data import sample
     >>> usa = sample("usa").select(ages=(55, 94), years=(1980, 2019))

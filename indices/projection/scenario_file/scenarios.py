@@ -161,12 +161,17 @@ def _precision(order: IntArray) -> tuple[float, float]:
 def read_scenarios(path: FilePath, *, later_years: str = "refuse", format: FileFormat | None = None) -> FileScenarios:
     """Scenarios from CSV or Parquet, with the columns scenario, sex, year, age and q (or m), and perhaps weight.
 
-    The ages or the years may run across instead. A scenario labelled "central" is the best estimate and is not run;
-    without one, that is the mean q. ``later_years="hold"`` keeps the last year's rates beyond the file's end.
+    The rows may come in any order. The ages or the years may run across instead, with the format setting ``measure``. A
+    scenario labelled "central" is the best estimate and is not run; without one, that is the mean q. The file is
+    streamed into the temporary folder, where it takes 12 bytes for each rate.
+
+    With unequal weights each scenario is run in proportion to its weight, in at most 10,000 runs or four for each
+    scenario, whichever is more. Weights that are not in ratios of small whole numbers are rounded without bias, and a
+    warning says how much weight moved. Monte Carlo errors take the scenarios to be independent draws.
 
     Args:
         path: A CSV or Parquet file.
-        later_years: "refuse" or "hold".
+        later_years: "refuse" years beyond the file's last, or "hold" its last rates.
         format: How to read the file, where that cannot be told from the file itself.
 
     Raises:
