@@ -1,4 +1,4 @@
-"""The tables of docs/stochastic-trend.md: python tests/benchmarks/calibration.py PANEL [TABLE ...]
+"""The calibration in docs/validation.md: python tests/benchmarks/calibration.py PANEL [TABLE ...]
 
 The tables are pooled, hard, before-2000 and left-out. PANEL holds one CSV a population, and more in PANEL/hard.
 """
