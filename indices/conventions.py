@@ -1,10 +1,13 @@
 """Names and conversions that every folder shares."""
 
+from collections.abc import Collection
 from enum import StrEnum
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from indices.errors import InputError, choice
 
 FloatArray: TypeAlias = NDArray[np.float64]
 IntArray: TypeAlias = NDArray[np.int64]
@@ -31,6 +34,13 @@ class Sex(StrEnum):
     MALE = "male"
     FEMALE = "female"
     TOTAL = "total"
+
+
+def held_sex(sex: Sex | str, held: Collection[Sex], owner: str, what: str = "rates") -> Sex:
+    """The sex that a user named, if the ``owner`` has figures for it."""
+    if (named := choice(Sex, sex, "sex")) not in held:
+        raise InputError(f"{owner} has no {what} for sex '{named}'. Use one of: {', '.join(held)}.")
+    return named
 
 
 def to_q(force: ArrayLike) -> FloatArray:

@@ -166,9 +166,11 @@ def check_kind(name: str, value: object, kind: Any, remedy: str) -> None:
         raise InputError(f"{name} is {given}. {remedy}")
 
 
-def check_ends(name: str, value: Any) -> tuple[Any, Any]:
+def check_ends(name: str, value: Any, such_as: object = None) -> tuple[Any, Any]:
     """The two ends of a range. A longer list is refused, because its middle would be passed over."""
     pair = isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1
     if not pair or len(value) != 2:
-        raise InputError(f"{name} is {value!r}; give the two ends of a range, the lower first.")
-    return value[0], value[1]
+        how = "the lower first" if such_as is None else f"such as {such_as}"
+        raise InputError(f"{name} is {value!r}; give the two ends of a range, {how}.")
+    low, high = value
+    return low, high

@@ -36,7 +36,7 @@ from indices.experience.book_basis import Basis, assumed_basis
 from indices.experience.experience import Experience
 from indices.experience.reading import read_experience
 from indices.tables.blend import unisex
-from indices.tables.pension import read_pension_table
+from indices.tables.pension_file import read_pension_table
 from indices.tables.published import table
 from indices.tables.reading import read_table
 from indices.tables.table import MortalityTable

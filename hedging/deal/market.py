@@ -14,7 +14,8 @@ from hedging.curves.overnight import check_currency
 from hedging.curves.quotes import in_years
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
 from indices.data.mortality import MortalityData
-from indices.data.reading import read_files, sample, sample_path
+from indices.data.reading import read_files
+from indices.data.samples import sample, sample_path
 from indices.errors import InputError, unknown
 from indices.files.grids import checked_format
 from indices.files.sources import checksum

@@ -2,6 +2,7 @@
 
 from indices.data.groups import pooled
 from indices.data.mortality import MortalityData
-from indices.data.reading import read_mortality, sample
+from indices.data.reading import read_mortality
+from indices.data.samples import sample
 
 __all__ = ["MortalityData", "pooled", "read_mortality", "sample"]

@@ -113,7 +113,7 @@ def about(titles: Sequence[str], file: str = "", sheet: str | None = None, notes
     headings = [] if _DEATH_RATES.search(f"{text} {sheet or ''}") else [*lines[:1], sheet or ""]
     if measure in (None, "population") and _LIFE_TABLE.search(text):
         measure = None if central else "q"
-    said = About(
+    declared = About(
         measure,
         sex,
         by_cohort=(named is not None and "ltper" not in named[0]) or bool(_COHORT.search(f"{text} {names}")),
@@ -124,7 +124,7 @@ def about(titles: Sequence[str], file: str = "", sheet: str | None = None, notes
         rates_called=titled if outright else None,
     )
     aside = [_ADDRESS.sub("", line) for line in (*filter(_SOURCE_LINE.match, titles), *notes)]
-    return _with_sex(said, lines, file, sheet or "", aside)
+    return _with_sex(declared, lines, file, sheet or "", aside)
 
 
 def cover_notes(grids: Sequence[CellGrid], sheet: str | None) -> list[str]:
@@ -134,23 +134,24 @@ def cover_notes(grids: Sequence[CellGrid], sheet: str | None) -> list[str]:
     return [line for grid in worded for line in map(grid.line, range(len(grid.cells))) if line]
 
 
-def _with_sex(said: About, lines: list[str], file: str, sheet: str, aside: list[str]) -> About:
+def _with_sex(declared: About, lines: list[str], file: str, sheet: str, aside: list[str]) -> About:
     """The sheet's name goes before the titles, those before the file's name, and that before notes and codes."""
     text = " ".join(lines)
     on_sheet, titled = sex_in(sheet) or labelled_sex([sheet]), labelled_sex(lines) or sex_in(text)
-    if sex := said.sex or on_sheet or titled or ("total" if _BOTH_SEXES.search(text) else None):
+    if sex := declared.sex or on_sheet or titled or ("total" if _BOTH_SEXES.search(text) else None):
         clash = f"is {on_sheet} by its sheet's name and {titled} by its title. It was read as {sex}"
-        return replace(said, sex=sex, sex_hint=sex, sex_doubt=clash if titled not in (None, sex) and on_sheet else None)
+        differ = on_sheet and titled not in (None, sex)
+        return replace(declared, sex=sex, sex_hint=sex, sex_doubt=clash if differ else None)
     if is_blend(f"{text} {sheet}") or (is_blend(file) and not sexes_in(text)):
-        return replace(said, both_sexes=True)
+        return replace(declared, both_sexes=True)
     if not sexes_in(f"{text} {sheet}"):
         hint = sex_in(file) if sexes_in(file) else stated_sex(aside) or coded_sex([sheet, file], lines)
         if hint:
-            return replace(said, sex_hint=hint)
+            return replace(declared, sex_hint=hint)
     if speaks_of_both(lines, file, sheet):
-        return replace(said, both_sexes=True)
+        return replace(declared, both_sexes=True)
     line = next((line for line in (*lines, *aside) if sexes_in(line) and not is_blend(line)), None)
-    return replace(said, sex_doubt=line and f"says {quoted(line)}, but its figures were taken for no one sex")
+    return replace(declared, sex_doubt=line and f"says {quoted(line)}, but its figures were taken for no one sex")
 
 
 def measure_in(text: str) -> str | None:
@@ -176,22 +177,23 @@ def exposure_kind_in(text: str) -> str | None:
     return found[0] if len(found) == 1 or "initial" in found else None
 
 
-def check_kind_of_rate(name: str, said: About, headed: str | None) -> None:
+def check_kind_of_rate(name: str, declared: About, headed: str | None) -> None:
     """Hold the title against rates that are ``headed`` "q" or "m", or neither, when the user has stated no measure."""
-    if headed is None and said.other_subject:
+    if headed is None and declared.other_subject:
         raise InputError(
-            f"{name} says {quoted(said.other_subject)}, so it does not seem to hold death rates. Give another file. "
-            f"""If it does hold them, give {setting('measure = "q"')} or "m"."""
+            f"{name} says {quoted(declared.other_subject)}, so it does not seem to hold death rates. "
+            f"""Give another file. If it does hold them, give {setting('measure = "q"')} or "m"."""
         )
-    if {headed, said.rates_called} == {"q", "m"}:
+    if {headed, declared.rates_called} == {"q", "m"}:
         words = {"q": "probabilities (q)", "m": "central rates (m)"}
-        message = f"{name} holds {words[str(headed)]} by its header, and {words[str(said.rates_called)]} by its title."
+        by_header, by_title = words[str(headed)], words[str(declared.rates_called)]
+        message = f"{name} holds {by_header} by its header, and {by_title} by its title."
         raise needs(f"{message} Correct one, or give", "measure", ["q", "m"])
 
 
-def check_stated_measure(name: str, said: About, stated: str | None) -> None:
+def check_stated_measure(name: str, declared: About, stated: str | None) -> None:
     """The setting ``measure`` cannot turn HMD's own central rates into probabilities."""
-    if said.publisher == HMD and said.central and stated == "q":
+    if declared.publisher == HMD and declared.central and stated == "q":
         raise InputError(f"{name} holds HMD's central rates (m), not q. Leave out {setting('measure')}.")
 
 

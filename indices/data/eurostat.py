@@ -8,7 +8,7 @@ import pandas as pd
 
 from indices.data.about import About
 from indices.data.labels import age_span, year_span
-from indices.data.series import one_series, series_table, spread
+from indices.data.series import fill_right, one_series, series_table
 from indices.errors import Code, InputError
 from indices.files.cells import CellGrid, as_text, as_texts, key, quoted, sex_of
 from indices.files.columns import Table
@@ -52,10 +52,10 @@ def eurostat_table(grids: Sequence[CellGrid], format: FileFormat, assumed: str |
     name, frame, titles = grids[0].file, pd.concat([frame for frame, _ in read], ignore_index=True), read[0][1]
     if "age" not in frame or "year" not in frame or frame.empty:
         raise InputError(f"{name} is a Eurostat table with no rows by age and year. Download demo_magec or demo_pjan.")
-    said = f"{titles} {name}"
-    if re.search(r"demo_mager|age reached", said, re.I):
+    heading = f"{titles} {name}"
+    if re.search(r"demo_mager|age reached", heading, re.I):
         raise InputError(f"{name} is by age reached during the year. Download demo_magec, by age last birthday.")
-    measure = next((measure for measure, words in _DATASETS.items() if re.search(words, said, re.I)), None)
+    measure = next((measure for measure, words in _DATASETS.items() if re.search(words, heading, re.I)), None)
     if "indic_de" in frame:
         frame, measure = _life_table(frame, name, format.measure, assumed)
     frame = one_series(frame, name, format, COUNTRIES)
@@ -71,7 +71,7 @@ def eurostat_table(grids: Sequence[CellGrid], format: FileFormat, assumed: str |
     country = _code(frame["geo"].iloc[0]) if "geo" in frame else None
     table = series_table(name, _single_ages(frame, name, format), measure or "value", format)
     table.notes += _flags(frame)
-    dataset = re.search(r"demo_(r_)?[a-z0-9]+", said, re.I)
+    dataset = re.search(r"demo_(r_)?[a-z0-9]+", heading, re.I)
     updated = re.search(r"Last update\w*:? +(\S+)", titles, re.I)
     facts = ["Eurostat", dataset and dataset[0].lower(), updated and f"updated {updated[1]}"]
     publisher, kind = ", ".join(filter(None, facts)) + ".", "year-start" if measure == "population" else None
@@ -130,7 +130,7 @@ def _sheet(grid: CellGrid) -> tuple[pd.DataFrame, str] | None:
     for row in (top[at] for at in heads if any(top[at][len(stubs) :])):
         found = _HEADING.fullmatch(row[0])
         name = "year" if any(map(year_span, row[len(stubs) :])) or not found else _dimension(found[1] or found[2])
-        across[name] = spread(row)
+        across[name] = fill_right(row)
         places = [at for at in range(len(stubs), len(row)) if row[at]]
     if not across:
         return None

@@ -114,12 +114,12 @@ def _check_fault(reply: Reply, name: str, code: str) -> None:
     fault = _element(reply, "faultstring")
     if fault is None and reply.status == 200:
         return
-    said = f"It says: {fault[:300]}" if fault else f"It answers HTTP {reply.status}."
+    answer = f"It says: {fault[:300]}" if fault else f"It answers HTTP {reply.status}."
     if re.search("NO_RESULTS|INVALID_QUERY_DIMENSION_VALUE", fault or ""):
-        raise InputError(f"Eurostat has no {name} for {code}. Check the country's code and the years. {said}")
+        raise InputError(f"Eurostat has no {name} for {code}. Check the country's code and the years. {answer}")
     remedy = {407: "Put your proxy's user name and password in HTTPS_PROXY.", 413: "Ask for fewer --years."}
     other = "Try later, or download it from Eurostat's Data Browser."
-    raise DownloadFailed(f"Eurostat did not send {name}. {said} {remedy.get(reply.status, other)}")
+    raise DownloadFailed(f"Eurostat did not send {name}. {answer} {remedy.get(reply.status, other)}")
 
 
 def _last_update(content: bytes, name: str, code: str) -> str | None:

@@ -53,10 +53,10 @@ def destatis_flat(grid: CellGrid, format: FileFormat) -> tuple[Table, About] | N
     germany = bool({"Deutschland", "Germany"} & set(frame.iloc[0])) if len(frame) else False
     # The flat file drops the footnote that the same table carries in its other layout.
     remarks = "Bis 1989: Früheres Bundesgebiet" if germany and measure == "population" else ""
-    said = About(
+    declared = About(
         measure, None if "sex" in frame else "total", "Germany" if germany else None, DESTATIS, remarks=remarks
     )
-    return series_table(grid.name, frame, measure, format), said
+    return series_table(grid.name, frame, measure, format), declared
 
 
 def cdc_wonder(grid: CellGrid, format: FileFormat) -> tuple[Table, About] | None:

@@ -23,16 +23,8 @@ _MEASURES = {
     "deaths": ["death", "D", "Dx", "Dxt", "number of deaths", "Tote", "Todesfälle", "Sterbefälle", "Gestorbene"],
     "exposure": [
         *("exposures", "Ext", "Exc", "central exposure", "exposure to risk", "person years", "Personenjahre"),
-        *(
-            "exposed to risk",
-            "central exposed to risk",
-            "initial exposure",
-            "initial exposed to risk",
-            "initial ETR",
-            "central ETR",
-            "exposure initial",
-            "exposure central",
-        ),
+        *("exposed to risk", "central exposed to risk", "central ETR", "exposure central"),
+        *("initial exposure", "initial exposed to risk", "initial ETR", "exposure initial"),
     ],
     "population": ["pop", "Bevölkerung", "Bestand", "population on 1 January", "population 1 January"],
     "m": [
@@ -97,7 +89,7 @@ def _has(grid: CellGrid, format: FileFormat, *required: str | tuple[str, ...]) -
 
 
 def _joined(panels: list[Panel], format: FileFormat) -> tuple[Table, About]:
-    tables, said = zip(*(_one_table([panel.grid], format, panel.year) for panel in panels), strict=True)
+    tables, declared = zip(*(_one_table([panel.grid], format, panel.year) for panel in panels), strict=True)
     for table, panel in zip(tables, panels, strict=True):
         if panel.sex and "sex" not in table:
             table.cells["sex"], table.headers["sex"] = np.full(len(table), panel.sex, dtype=object), "sex"
@@ -107,7 +99,7 @@ def _joined(panels: list[Panel], format: FileFormat) -> tuple[Table, About]:
             table.reject(column, words, "is not a number; correct it")
         table.check()
     kinds = {
-        (frozenset(table.cells), each.measure, each.exposure_kind) for table, each in zip(tables, said, strict=True)
+        (frozenset(table.cells), each.measure, each.exposure_kind) for table, each in zip(tables, declared, strict=True)
     }
     if len({columns for columns, _, _ in kinds}) > 1 or len({kind[1:] for kind in kinds} - {(None, None)}) > 1:
         raise several_sheets(panels[0].grid.file, [panel.grid.sheet for panel in panels])
@@ -121,7 +113,7 @@ def _joined(panels: list[Panel], format: FileFormat) -> tuple[Table, About]:
         footers=[line for table in tables for line in table.footers],
         notes=list(dict.fromkeys(note for table in tables for note in table.notes)),
     )
-    return joined, next((each for each in said if each.measure or each.exposure_kind), said[0])
+    return joined, next((each for each in declared if each.measure or each.exposure_kind), declared[0])
 
 
 def _one_table(grids: Sequence[CellGrid], format: FileFormat, year: str | None) -> tuple[Table, About]:
@@ -161,18 +153,18 @@ def _one_table(grids: Sequence[CellGrid], format: FileFormat, year: str | None) 
             table.headers[measure] = "/".join(table.headers[name] for name in names)
     if table.totals:
         Code.NOT_READ.warn(f"The totals row at the foot of {table.name} was left out.")
-    remarks = about(table.titles, grids[0].file, table.sheet, table.footers + cover_notes(grids, table.sheet))
+    declared = about(table.titles, grids[0].file, table.sheet, table.footers + cover_notes(grids, table.sheet))
     named = {sex_in(table.headers[name]) for name in MEASURES if name in table} - {None}
     if len(named) > 1:
         raise InputError(f"The columns chosen in {table.name} are of different sexes. Choose those of one sex.")
     for sex in named:
-        remarks = replace(remarks, sex=sex, sex_hint=sex, sex_doubt=None)
+        declared = replace(declared, sex=sex, sex_hint=sex, sex_doubt=None)
     in_header = exposure_kind_in(table.headers.get("exposure") or table.headers.get("population", ""))
     is_central = "central" in table.headers.get("exposure", "").lower()
-    remarks = replace(remarks, exposure_kind=None if is_central else in_header or remarks.exposure_kind)
+    declared = replace(declared, exposure_kind=None if is_central else in_header or declared.exposure_kind)
     if wide:
         table.others = [(header, cells) for header, cells in table.others if not _TESTS[wide[0][2]](header)]
-    return (_stacked(table, blocks) if blocks else table), remarks
+    return (_stacked(table, blocks) if blocks else table), declared
 
 
 def _note_unread(table: Table) -> None:

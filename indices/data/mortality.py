@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from indices.charts.style import Axes, chart, heat_map
-from indices.conventions import FloatArray, IntArray, Sex
-from indices.errors import InputError, check_whole, choice
+from indices.conventions import FloatArray, IntArray, Sex, held_sex
+from indices.errors import InputError, check_ends, check_whole
 from indices.results import Result
 
 _HEAT_MAP_CELLS = 5
@@ -125,9 +125,7 @@ class MortalityData(Result):
         columns = self._within("years", self.years, years) & ~np.isin(self.years, left_out)
         if not columns.any():
             raise InputError(f"No year of {self.name} is left. Widen the range of years, or leave out fewer.")
-        sexes = self.sexes if sex is None else (choice(Sex, sex, "sex"),)
-        if sexes[0] not in self.rates:
-            raise InputError(f"{self.name} has no data for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
+        sexes = self.sexes if sex is None else (held_sex(sex, self.sexes, self.name, "data"),)
 
         def part(cells: Mapping[Sex, FloatArray]) -> dict[Sex, FloatArray]:
             return {sex: cells[sex][np.ix_(rows, columns)] for sex in sexes}
@@ -157,9 +155,8 @@ class MortalityData(Result):
         return replace(self, rates=part(self.rates), deaths=deaths, exposures=exposures)
 
     def _within(self, what: str, held: IntArray, wanted: tuple[int, int] | None) -> np.ndarray:
-        if wanted is not None and (isinstance(wanted, str | range) or np.shape(wanted) != (2,)):
-            raise InputError(f"{what} is {wanted!r}; give the first and the last, such as ({held[0]}, {held[-1]}).")
-        ends = (held[0], held[-1]) if wanted is None else wanted
+        whole = int(held[0]), int(held[-1])
+        ends = whole if wanted is None else check_ends(what, wanted, such_as=whole)
         low, high = (check_whole(f"An end of the {what}", end) for end in ends)
         if not held[0] <= low <= high <= held[-1]:
             raise InputError(

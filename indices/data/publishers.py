@@ -9,7 +9,7 @@ from indices.data.about import About, measure_in
 from indices.data.eurostat import eurostat_table
 from indices.data.flat_files import DESTATIS, cdc_wonder, destatis_flat
 from indices.data.labels import age_span, year_end, year_span
-from indices.data.series import spread
+from indices.data.series import fill_right
 from indices.errors import Code, InputError
 from indices.files.cells import CellGrid, as_text, key, quoted, sex_of
 from indices.files.columns import Table
@@ -65,7 +65,7 @@ def _ons(grids: list[CellGrid], format: FileFormat) -> tuple[Table, About]:
     measure = "q" if format.measure == "q" else "m"
     for grid in grids:
         header = _ons_header(grid) or 0
-        sexes = spread(grid.cells[header - 1].tolist())
+        sexes = fill_right(grid.cells[header - 1].tolist())
         places = [at for at, cell in enumerate(grid.cells[header]) if key(cell) == f"{measure}x"]
         sheet: list[_Record] = [
             (int(number), sexes[at], row[0], grid.sheet, row[at])
@@ -101,7 +101,7 @@ def _destatis(grid: CellGrid, format: FileFormat) -> tuple[Table, About]:
     if age_at < 0 or not ends:
         cause = "has no ages down its side" if ends else "is cut short: its closing lines are missing"
         raise InputError(f"{grid.name} is a Destatis table that {cause}. Download it again as CSV, with ages in rows.")
-    headers = [spread(row) for row in texts[:first] if any(row[age_at + 1 :])]
+    headers = [fill_right(row) for row in texts[:first] if any(row[age_at + 1 :])]
     titles = [row[0] for row in texts[:first] if row[0]]
     above = {at: [row[at] for row in headers] for at in range(age_at + 1, grid.cells.shape[1])}
     places = [at for at in above if any(is_number(row[at]) for row in texts[first : ends[0]])]

@@ -1,25 +1,22 @@
-"""Reading a population's mortality from one file or two, and the two real populations that ship with the package."""
+"""Reading a population's mortality from one file or two."""
 
-from copy import deepcopy
 from dataclasses import replace
-from functools import cache
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 import numpy as np
 
 from indices.conventions import FloatArray, Sex, to_force
 from indices.data.exposures import (
     central_from_initial,
-    check_counts,
-    check_rates,
     exposure_kind,
     exposures_from_populations,
     matched,
     of_one_sex,
 )
 from indices.data.figures import Figures, read_figures
+from indices.data.mistakes import check_counts, check_rates
 from indices.data.mortality import MortalityData
-from indices.errors import Code, InputError, choice, unknown
+from indices.errors import Code, InputError, choice
 from indices.files.format import FileFormat
 from indices.files.grids import checked_format
 from indices.files.sources import Source
@@ -165,41 +162,3 @@ def _force(q: FloatArray, name: str) -> FloatArray:
             f"{name} has q = 1 below its top age. Those cells have no central rate, and were left empty."
         )
     return np.where(q == 1, np.nan, to_force(q))
-
-
-_SAMPLES = {
-    "usa": (
-        "USA",
-        "Human Mortality Database (mortality.org), CC BY 4.0. Rates only; above age 94 they are HMD's smoothed values.",
-    ),
-    "denmark": ("Denmark", "Statistics Denmark (dst.dk), by way of the R package Epi."),
-}
-
-
-def sample(name: str) -> MortalityData:
-    """A bundled population: "usa" (death rates, 1960-2022) or "denmark" (deaths and exposures, 1974-2012).
-
-    Args:
-        name: "usa" or "denmark".
-
-    Raises:
-        InputError: If the name is unknown.
-
-    >>> sample("denmark").select(ages=(65, 65), years=(2012, 2012)).to_frame().columns.tolist()
-    ['sex', 'age', 'year', 'deaths', 'exposure', 'rate']
-    """
-    return deepcopy(_loaded(sample_path(name)))
-
-
-def sample_path(name: str) -> Path:
-    """The sample's file, for its checksum."""
-    if str(name).lower() not in _SAMPLES:
-        raise unknown("sample", name, _SAMPLES)
-    return Path(__file__).parent / "bundled" / f"{name.lower()}.csv"
-
-
-@cache
-def _loaded(path: Path) -> MortalityData:
-    name, source = _SAMPLES[path.stem]
-    data = read_mortality(path, format=FileFormat(measure="m" if path.stem == "usa" else None))
-    return replace(data, name=name, source=source, notes=())

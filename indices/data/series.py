@@ -45,7 +45,7 @@ def series_table(name: str, frame: pd.DataFrame, measure: str, format: FileForma
     return Table(name, frame["row"].to_numpy(np.int64), cells, {column: column for column in cells}, format, ",")
 
 
-def spread(row: Sequence[object]) -> list[str]:
+def fill_right(row: Sequence[object]) -> list[str]:
     """A header row in which each label also stands for the empty cells to its right."""
     labels = [""]
     for cell in row:

@@ -1,6 +1,6 @@
 """From a book's experience to a table with margins, and how prudent a table is."""
 
-from indices.derivation.chain import derive_table
+from indices.derivation.derivation import derive_table
 from indices.derivation.margins import Margins
 from indices.derivation.quantile import prudence
 from indices.derivation.shifts import age_shifts

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from indices.charts.style import GREY, RED, SKY, Axes, chart, legend
-from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
+from indices.conventions import LAST_AGE, FloatArray, Sex, held_sex, to_force, to_q
 from indices.errors import InputError, check_number, check_whole
 from indices.estimate import Estimate
 from indices.projection.paths import Paths
@@ -149,8 +149,7 @@ def prudence(
 
 
 def _checked(paths: Paths, life: Annuity) -> Paths:
-    if life.sex not in paths.force:
-        raise InputError(f"The projection has no rates for sex '{life.sex}'. Use one of: {', '.join(paths.force)}.")
+    held_sex(life.sex, paths.force, "The projection")
     if not paths.first_age <= life.age < LAST_AGE or life.year < paths.first_year:
         raise InputError(
             f"The projection has no age {life.age} in {life.year}. Its ages run from {paths.first_age} to "

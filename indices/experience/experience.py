@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indices.conventions import BoolArray, IntArray, Sex
-from indices.errors import InputError, check_whole, choice
+from indices.conventions import BoolArray, IntArray, Sex, held_sex
+from indices.errors import InputError, check_ends, check_whole
 from indices.results import Result
 
 KEYS = ["sex", "age", "year"]
@@ -123,9 +123,7 @@ class Experience(Result):
         cells = self._cells
         kept = self._within("age", ages) & self._within("year", years)
         if sex is not None:
-            if choice(Sex, sex, "sex") not in self.sexes:
-                raise InputError(f"{self.name} has no experience for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
-            kept &= (cells["sex"] == str(sex)).to_numpy()
+            kept &= (cells["sex"] == held_sex(sex, self.sexes, self.name, "experience").value).to_numpy()
         if not kept.any():
             raise InputError(f"{self._title()}. None of it lies in the ages and years asked for. Widen them.")
         if kept.all():
@@ -155,10 +153,9 @@ class Experience(Result):
         values = self._cells[column].to_numpy()
         if span is None:
             return np.ones(len(values), dtype=bool)
-        if not isinstance(span, tuple | list) or len(span) != 2:
-            raise InputError(f"{column}s is {span!r}; give the first and the last as a pair.")
-        low = check_whole(f"The first {column}", span[0])
-        return np.asarray((values >= low) & (values <= check_whole(f"The last {column}", span[1], low)))
+        first, last = check_ends(f"{column}s", span)
+        low = check_whole(f"The first {column}", first)
+        return np.asarray((values >= low) & (values <= check_whole(f"The last {column}", last, low)))
 
     def _title(self) -> str:
         return (

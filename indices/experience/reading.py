@@ -13,7 +13,8 @@ from indices.conventions import FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, check_number, choice
 from indices.experience.experience import KEYS, Experience, Rows
-from indices.experience.records import DATED, DATED_REQUIRED, OLDEST, TIMED, TIMED_REQUIRED, from_records
+from indices.experience.exposure import OLDEST
+from indices.experience.records import DATED, DATED_REQUIRED, TIMED, TIMED_REQUIRED, from_records
 from indices.files.bad_rows import first_alike
 from indices.files.body import Fields, Required, find_header
 from indices.files.columns import Table

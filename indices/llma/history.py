@@ -12,7 +12,7 @@ import pandas as pd
 from indices.charts.style import PALETTE, Axes, chart, legend
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.data.mortality import MortalityData
-from indices.errors import InputError, check_whole, choice
+from indices.errors import InputError, check_ends, check_whole, choice
 from indices.results import Result
 
 _HEADLINE_AGE = 65
@@ -74,10 +74,9 @@ class IndexHistory(Result):
         Raises:
             InputError: If the index lacks those ages.
         """
-        if not isinstance(ages, tuple | list) or len(ages) != 2:
-            raise InputError(f"ages is {ages!r}; give the first and the last, such as (70, 79).")
-        low = self._age(ages[0])
-        high = check_whole("The band's last age", ages[1], low, LAST_AGE)
+        first, last = check_ends("ages", ages, such_as=(70, 79))
+        low = self._age(first)
+        high = check_whole("The band's last age", last, low, LAST_AGE)
         return self.q(sex).loc[low:high].mean().rename(f"q {low}" + (f"-{high}" if high > low else ""))
 
     def survival(

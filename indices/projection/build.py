@@ -130,7 +130,7 @@ def project(
         reference: For Li-Lee, the group's history.
         closure: For Li-Lee, how the oldest ages are continued: "yearly" or "parameters".
         pandemic_fade: For Li-Lee, the share of a pandemic term that is left after each year; by default no such term.
-        options: An installed model's own options.
+        options: Any other options of the model, such as ``max_iterations``, or an installed model's own.
 
     Raises:
         InputError: If the model lacks an option, the fit does not converge, or the trend is implausible.
@@ -140,11 +140,11 @@ def project(
     >>> project(men, "cbd").first_year
     2020
     """
-    own = {"clip": clip, "least_squares": least_squares, "free_cohort_loading": free_cohort_loading}
-    own_too = {"cohort_trend": cohort_trend, "weighted": weighted, "extrapolation": extrapolation}
+    of_classic = {"clip": clip, "least_squares": least_squares, "weighted": weighted, "extrapolation": extrapolation}
+    of_cohorts = {"free_cohort_loading": free_cohort_loading, "cohort_trend": cohort_trend}
     of_trend = {"trend_risk": trend_risk, "lasting_share": lasting_share, "pandemics": pandemics}
     of_li_lee = {"reference": reference, "closure": closure, "pandemic_fade": pandemic_fade}
-    options = {**own, **own_too, **of_trend, **of_li_lee, **(options or {})}
+    options = {**of_classic, **of_cohorts, **of_trend, **of_li_lee, **(options or {})}
     if _automatic(name) and cohort_series is not None:
         raise _belongs_to_one_model("cohort_series")
     with_pandemic = reads_pandemic(name, options["pandemic_fade"])

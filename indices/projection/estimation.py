@@ -97,15 +97,15 @@ class Estimator:
             found.append(estimates.arrays())
         return Parameters(**{name: np.concatenate([each[name] for each in found]) for name in found[0]}), seen
 
-    def extended(self, zero_shocks: Paths, shocked: Paths, year: int) -> ForecastState:
-        """Refitted in each scenario of ``shocked`` to its ``year``, and to the earlier years of ``zero_shocks``."""
+    def extended(self, central: Paths, shocked: Paths, year: int) -> ForecastState:
+        """Refitted in each scenario of ``shocked`` to its ``year``, and to the earlier years of ``central``."""
         data, size = self.fit.data, shocked.size
-        earlier = [each for each in range(zero_shocks.first_year, year) if each not in self.fit.window.left_out]
+        earlier = [each for each in range(central.first_year, year) if each not in self.fit.window.left_out]
         grid = Grid(data.ages, np.array([*data.years, *earlier, year]))
         weights = np.pad(self.fit.weights, ((0, 0), (0, len(earlier) + 1)), constant_values=1.0)
         batches = {}
         for sex in self.fit.sexes:
-            shared = np.column_stack([data.rates[sex], *(zero_shocks.crude(sex, each)[0] for each in earlier)])
+            shared = np.column_stack([data.rates[sex], *(central.crude(sex, each)[0] for each in earlier)])
             exposures = None
             if data.exposures is not None and (latest := shocked.exposures(sex, year)) is not None:
                 exposures = np.column_stack([data.exposures[sex], *[latest] * (len(earlier) + 1)])

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from indices.conventions import LAST_AGE, FloatArray, IntArray, Sex
-from indices.errors import InputError, check_whole, choice
+from indices.errors import InputError, check_ends, check_whole, choice
 from indices.projection.paths import Paths
 from indices.projection.scenarios import Scenarios
 from indices.projection.transformed import Transformed
@@ -74,10 +74,9 @@ class WhatIf(ABC):
         if self.sex is not None:
             checked["sex"] = choice(Sex, self.sex, "sex")
         if self.ages is not None:
-            if not isinstance(self.ages, tuple | list) or len(self.ages) != 2:
-                raise InputError(f"ages is {self.ages!r}; give the first and the last, such as (70, 79).")
-            low = check_whole("The first of the ages", self.ages[0], 0, LAST_AGE)
-            checked["ages"] = (low, check_whole("The last of the ages", self.ages[1], low, LAST_AGE))
+            first, last = check_ends("ages", self.ages, such_as=(70, 79))
+            low = check_whole("The first of the ages", first, 0, LAST_AGE)
+            checked["ages"] = (low, check_whole("The last of the ages", last, low, LAST_AGE))
         if (year := getattr(self, "from_year", None)) is not None:
             checked["from_year"] = check_whole("from_year", year, 1800, 2500)
         for name, value in checked.items():

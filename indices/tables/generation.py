@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from indices.conventions import BoolArray, FloatArray, IntArray, Sex
-from indices.errors import InputError, check_whole, choice
+from indices.conventions import BoolArray, FloatArray, IntArray, Sex, held_sex
+from indices.errors import InputError, check_whole
 from indices.tables.improvement import Improvement
 from indices.tables.table import YEARS, MortalityTable, WrittenTable, by_sex, closed, whole
 
@@ -196,8 +196,7 @@ class AgeShiftTable(MortalityTable):
         Raises:
             InputError: If the table lacks the sex or the birth year.
         """
-        if (chosen := choice(Sex, sex, "sex")) not in self.sexes:
-            raise InputError(f"{self.name} has no rates for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
+        chosen = held_sex(sex, self.sexes, self.name)
         shifts, born = np.asarray(self.shifts[chosen]), whole("birth year", birth_year)
         self._within("birth year", born, self.first_birth_year, self.first_birth_year + len(shifts) - 1)
         return np.asarray(shifts[born - self.first_birth_year])

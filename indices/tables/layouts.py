@@ -45,18 +45,20 @@ def read_layout(
 ) -> Records:
     """A user's mortality rates, or their improvement ``scale``. ``sex`` is any that stood above the table."""
     table = table_from_grids(grids, FIELDS, required=[AGES], format=format, wide=True)
-    said = about(table.titles, grids[0].file, table.sheet, table.footers + cover_notes(grids, table.sheet))
-    check_stated_measure(table.name, said, format.measure)
-    if said.publisher == HMD and said.measure in ("deaths", "exposure", "population"):
-        raise InputError(f"{table.name} holds {said.measure}, not rates. Give a life table, such as mltper_1x1.txt.")
+    declared = about(table.titles, grids[0].file, table.sheet, table.footers + cover_notes(grids, table.sheet))
+    check_stated_measure(table.name, declared, format.measure)
+    if declared.publisher == HMD and declared.measure in ("deaths", "exposure", "population"):
+        raise InputError(
+            f"{table.name} holds {declared.measure}, not rates. Give a life table, such as mltper_1x1.txt."
+        )
     if not format.units:
         refuse_scaled_rates(table, next((name for name in TRENDS if scale and name in table), "q"))
     if table.cells.keys() & {"mx", "mx_male", "mx_female"} and table.cells.keys() & {"q", "male", "female"}:
-        said = replace(said, rates_called=None)  # The title may speak of either.
-    _settle_columns(table, said, across)
-    if not scale and said.factors and any(AND_UNDER.fullmatch(as_text(age)) for age in table.cells.get("age", ())):
+        declared = replace(declared, rates_called=None)  # The title may speak of either.
+    _settle_columns(table, declared, across)
+    if not scale and declared.factors and any(AND_UNDER.fullmatch(as_text(age)) for age in table.cells.get("age", ())):
         raise _is_a_scale(table)
-    keys = _keys(table, sex or _sex(table, said), scale)
+    keys = _keys(table, sex or _sex(table, declared), scale)
     trend = _trend(table, keys)
     columns = _by_sex(table, "q", "male", "female")
     numbered = [] if columns else _numbered(table)
@@ -69,23 +71,25 @@ def read_layout(
     headers = [table.headers[name] for name in columns.values()]
     rates = [table.cells[name] for name in columns.values()] or [cells for _, cells in numbered]
     if scale:
-        refuse_yearly_factors(table, said, rates)
-    central = not scale and are_central(table, said, headers, rates)
+        refuse_yearly_factors(table, declared, rates)
+    central = not scale and are_central(table, declared, headers, rates)
     bounds = (-0.5, 0.5) if scale else (0, _HIGHEST_CENTRAL if central else 1)
     if columns:
         frame, across = _long(table, keys, columns, bounds), _across(table)
     else:
-        frame, across = _wide(table, keys, numbered, bounds, said, Across.YEAR if scale else across)
+        frame, across = _wide(table, keys, numbered, bounds, declared, Across.YEAR if scale else across)
     if central:
         frame = _as_probabilities(table, frame)
-    records = Records(table.name, source_of(table), frame, across, trend, False, said.publisher == HMD, _titles(table))
-    if said.sex_hint and not sex and not table.cells.keys() & {"sex", "male", "female"}:
+    records = Records(
+        table.name, source_of(table), frame, across, trend, False, declared.publisher == HMD, _titles(table)
+    )
+    if declared.sex_hint and not sex and not table.cells.keys() & {"sex", "male", "female"}:
         records = replace(records, sex_by_name=not sexes_in(" ".join([*table.titles, *headers])))
-    check_kind_of_rates(records, scale, said.factors)
+    check_kind_of_rates(records, scale, declared.factors)
     return _down_to_birth(records)
 
 
-def _settle_columns(table: Table, said: About, across: Across | None) -> None:
+def _settle_columns(table: Table, declared: About, across: Across | None) -> None:
     """Choose between q and m, and say what a column of years holds."""
     if key(table.headers.get("male", "")) == "m" and "female" not in table and _m_is_central(table):
         table.cells["mx"], table.headers["mx"] = table.cells.pop("male"), "mx"
@@ -95,10 +99,10 @@ def _settle_columns(table: Table, said: About, across: Across | None) -> None:
         cells = table.cells.pop(name)
         if wanted:
             table.cells[plain], table.headers[plain] = cells, table.headers[name]
-    if "year" in table and "birth_year" not in table and said.by_cohort and across != Across.YEAR:
-        if said.publisher != HMD and across is None and key(table.headers["year"]) in ("year", "jahr", "jaar"):
+    if "year" in table and "birth_year" not in table and declared.by_cohort and across != Across.YEAR:
+        if declared.publisher != HMD and across is None and key(table.headers["year"]) in ("year", "jahr", "jaar"):
             raise which_years(f"{table.name} speaks of cohorts, so its years could be")
-        if said.publisher == HMD or across == Across.BIRTH_YEAR:
+        if declared.publisher == HMD or across == Across.BIRTH_YEAR:
             table.cells["birth_year"], table.headers["birth_year"] = table.cells.pop("year"), table.headers["year"]
             table.notes.append("Its years were read as birth years.")
     if "year" in table and key(table.headers["year"]) in map(key, table.format.where):
@@ -114,15 +118,15 @@ def _m_is_central(table: Table) -> bool:
     raise needs(f"The column m of {table.name} could be men's q, or central rates. Give", "measure", ["q", "m"])
 
 
-def _sex(table: Table, said: About) -> str:
+def _sex(table: Table, declared: About) -> str:
     if named := sex_in(table.headers.get("q", "")):
         return named
     if not table.cells.keys() & {"sex", "male", "female"}:
-        if said.sex_doubt:
-            Code.DOUBTFUL_DATA.warn(f"{table.name} {said.sex_doubt}. To be sure, head its rates male or female.")
-        if said.sex_hint and not said.sex:
-            table.notes.append(f"By its name, a note or a table's code, its rates are {said.sex_hint}.")
-    return said.sex_hint or Sex.TOTAL
+        if declared.sex_doubt:
+            Code.DOUBTFUL_DATA.warn(f"{table.name} {declared.sex_doubt}. To be sure, head its rates male or female.")
+        if declared.sex_hint and not declared.sex:
+            table.notes.append(f"By its name, a note or a table's code, its rates are {declared.sex_hint}.")
+    return declared.sex_hint or Sex.TOTAL
 
 
 def _numbered(table: Table) -> list[tuple[str, Cells]]:
@@ -287,7 +291,7 @@ def _wide(
     keys: pd.DataFrame,
     columns: list[tuple[str, Cells]],
     bounds: tuple[float, float],
-    said: About,
+    declared: About,
     across: Across | None,
 ) -> tuple[pd.DataFrame, Across]:
     if "at" in keys:
@@ -296,7 +300,7 @@ def _wide(
     frame = pd.concat([keys] * len(columns), ignore_index=True)
     frame["value"] = stacked(table, [cells for _, cells in columns], "the rate", *bounds)
     if ((heads >= YEARS[0]) & (heads <= YEARS[1])).all() and across != Across.DURATION:
-        text = " ".join([*table.titles, table.headers.get("age", ""), "born" * said.by_cohort])
+        text = " ".join([*table.titles, table.headers.get("age", ""), "born" * declared.by_cohort])
         across = years_across(table.name, text, heads, across)
         table.notes.append(f"Its columns were read as {'calendar' if across == Across.YEAR else 'birth'} years.")
         return frame.assign(at=np.repeat(heads, len(keys))), across

@@ -33,14 +33,15 @@ def ends_in_one(columns: Sequence[Cells]) -> bool:
     return any(_CERTAIN_DEATH.fullmatch(as_text(cell)) for column in columns for cell in column)
 
 
-def refuse_yearly_factors(table: Table, said: About, columns: Sequence[Cells]) -> None:
+def refuse_yearly_factors(table: Table, declared: About, columns: Sequence[Cells]) -> None:
     """A factor of 0.98 must not be taken, on our own advice, for an improvement of 0.98%."""
     values = NumberCells(np.concatenate(columns)).values(".")
-    if re.search("fa[ck]tor", said.factors or "", re.I) and not table.format.units and (abs(values - 0.8) < 0.3).all():
+    called_factors = re.search("fa[ck]tor", declared.factors or "", re.I)
+    if called_factors and not table.format.units and (abs(values - 0.8) < 0.3).all():
         raise InputError(f"{table.name} holds factors on q. Give yearly improvements: 0.02 for a factor of 0.98.")
 
 
-def are_central(table: Table, said: About, headers: Sequence[str], columns: Sequence[Cells]) -> bool:
+def are_central(table: Table, declared: About, headers: Sequence[str], columns: Sequence[Cells]) -> bool:
     """Whether the rates under these headers are central rates (m), and not probabilities (q)."""
     stated, names = table.format.measure, [key(header) for header in headers]
     if stated == "deaths":
@@ -50,16 +51,16 @@ def are_central(table: Table, said: About, headers: Sequence[str], columns: Sequ
     closes = ends_in_one(columns)
     headed = "q" if any(map(_SAYS_Q.search, names)) else "m" if any(map(_SAYS_M.search, names)) else None
     if headed == "m" or not closes:
-        check_kind_of_rate(table.name, said, headed)
-    if headed or (said.publisher == HMD and said.central):
+        check_kind_of_rate(table.name, declared, headed)
+    if headed or (declared.publisher == HMD and declared.central):
         return headed != "q"
-    if said.central and said.measure == "m" and not closes:
+    if declared.central and declared.measure == "m" and not closes:
         return True
     # A bare "rate" by age and year is how a population's central rates are kept, and how read_mortality takes it.
     counted = "year" in table or any(measure_in(text) == "exposure" for text, _ in table.others)
-    as_data = said.measure != "q" and counted and any(name in VAGUE_RATES for name in names)
+    as_data = declared.measure != "q" and counted and any(name in VAGUE_RATES for name in names)
     as_data = as_data or any(measure_in(header) == "m" for header in headers)
-    if said.central or ((as_data or said.measure == "m") and not closes):
+    if declared.central or ((as_data or declared.measure == "m") and not closes):
         message = (
             f"The rates of {table.name} could be probabilities (q) or central rates (m). Head them qx or mx, or give"
         )
@@ -115,8 +116,8 @@ def with_usual_sign(records: Records, sign: str | None, remarks: str = "") -> Re
             )
             raise needs(message, "improvement_sign", ["negative", "positive"])
         sign = "negative"
-    if sign is None and (values < 0).any() and (said := _OWN_SIGN.search(records.titles)):
-        message = f"{records.name} says {said[0]!r}, so a fall in mortality may be negative in it. Give its sign with"
+    if sign is None and (values < 0).any() and (words := _OWN_SIGN.search(records.titles)):
+        message = f"{records.name} says {words[0]!r}, so a fall in mortality may be negative in it. Give its sign with"
         raise needs(message, "improvement_sign", ["negative", "positive"])
     if sign != "negative":
         return records

@@ -77,7 +77,7 @@ def _joined(parts: list[Records], panels: list[Panel], by_sheet: Across | None) 
     )
 
 
-def _exported(table: Table, said: About, year: str | None) -> Records:
+def _exported(table: Table, declared: About, year: str | None) -> Records:
     """A statistical office's life tables, as ``read_mortality`` understands them. One year's are a period table."""
     if not table.cells.keys() & {"q", "m"}:
         raise InputError(f"{table.name} holds counts, not rates. Give a life table, or fit a model to these data.")
@@ -90,11 +90,11 @@ def _exported(table: Table, said: About, year: str | None) -> Records:
     one_year = len(set(table.cells["year"])) == 1
     if one_year:
         table.cells["year"] = np.full(len(table), as_text(table.cells["year"][0])[:4], dtype=object)
-    figures = figures_of(table, said, Sex.TOTAL, None, None)
+    figures = figures_of(table, declared, Sex.TOTAL, None, None)
     rates = figures.measures.get("q") or {sex: to_q(m) for sex, m in figures.measures["m"].items()}
     places = pd.MultiIndex.from_product([figures.ages, figures.years], names=["age", "at"]).to_frame(index=False)
     frame = pd.concat([places.assign(row=0, sex=sex, value=q.ravel()) for sex, q in rates.items()], ignore_index=True)
-    told = [f"Read from {table.name}.", said.publisher, *figures.notes]
+    told = [f"Read from {table.name}.", declared.publisher, *figures.notes]
     told += [] if "q" in figures.measures else ["Its central rates were turned into q = 1 - exp(-m)."]
     if one_year:
         return Records(table.name, " ".join(told), frame.drop(columns="at"))

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from indices.charts.style import Axes, chart, legend
-from indices.conventions import BoolArray, FloatArray, IntArray, Sex
+from indices.conventions import BoolArray, FloatArray, IntArray, Sex, held_sex
 from indices.errors import Code, InputError, check_whole, choice
 from indices.results import Result
 
@@ -69,12 +69,10 @@ class MortalityTable(Result):
         Raises:
             InputError: If the table lacks the sex, an age or a year.
         """
-        chosen = choice(Sex, sex, "sex")
-        if self._serves_total and chosen == Sex.TOTAL and chosen not in self.sexes:
-            chosen = self.sexes[0]
-            Code.ASSUMED.warn(f"{self.name} is {chosen} by its name or a note, but was used for sex 'total'.")
-        if chosen not in self.sexes:
-            raise InputError(f"{self.name} has no rates for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
+        if self._serves_total and str(sex) == Sex.TOTAL and Sex.TOTAL not in self.sexes:
+            sex = self.sexes[0]
+            Code.ASSUMED.warn(f"{self.name} is {sex} by its name or a note, but was used for sex 'total'.")
+        chosen = held_sex(sex, self.sexes, self.name)
         given = [whole("age", age), whole("year", year)] + ([] if duration is None else [whole("duration", duration)])
         try:
             ages, years, *durations = np.broadcast_arrays(*given)

@@ -48,7 +48,7 @@ def arguments(call):
 def refuses(call):
     """Whether a method checks its arguments itself."""
     used = call.__code__.co_names
-    return arguments(call) and any(re.match("InputError|unknown|choice|check_", name) for name in used)
+    return arguments(call) and any(re.match("InputError|unknown|choice|held_sex|check_", name) for name in used)
 
 
 ALL = sorted(CLASSES | results(), key=lambda kind: kind.__name__)

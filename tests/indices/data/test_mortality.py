@@ -16,9 +16,9 @@ def test_select_keeps_the_cells_labels():
 @pytest.mark.parametrize(
     ("choice", "message"),
     [
-        ({"ages": 65}, "the first and the last"),
-        ({"ages": range(60, 62)}, "the first and the last"),
-        ({"years": "1990-2000"}, "the first and the last"),
+        ({"ages": 65}, "the two ends of a range"),
+        ({"ages": range(60, 62)}, "the two ends of a range"),
+        ({"years": "1990-2000"}, "the two ends of a range"),
         ({"ages": (60.5, 70)}, "whole number"),
         ({"ages": (70, 60)}, "rising range"),
         ({"years": (1900, 2000)}, "has years 1974-2012"),

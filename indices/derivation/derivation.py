@@ -17,7 +17,7 @@ from indices.derivation.margins import Margins
 from indices.derivation.observations import Exposure, Framed, Observations, observe
 from indices.derivation.shifts import AgeShifts
 from indices.derivation.trend import derive_trend
-from indices.errors import InputError, check_whole, choice
+from indices.errors import InputError, check_ends, check_whole, choice
 from indices.files.format import FileFormat
 from indices.files.sources import Source
 from indices.graduation.laws import Law, LawRanking, MortalityLaw
@@ -208,10 +208,9 @@ def derive_table(
 
 
 def _ages(ages: tuple[int, int]) -> tuple[int, int]:
-    if np.shape(ages) != (2,):
-        raise InputError(f"ages is {ages!r}; give the first and last age to graduate, such as (60, 99).")
-    low = check_whole("The first of ages", ages[0], 0, LAST_AGE)
-    return low, check_whole("The last of ages", ages[1], low + 9, LAST_AGE - 1)
+    first, last = check_ends("ages", ages, such_as=(60, 99))
+    low = check_whole("The first of ages", first, 0, LAST_AGE)
+    return low, check_whole("The last of ages", last, low + 9, LAST_AGE - 1)
 
 
 def _base_year(seen: Observations, given: int | None) -> int:
