@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +15,10 @@ from indices.conventions import LAST_AGE, FloatArray, Sex, held_sex, to_force, t
 from indices.errors import InputError, check_number, check_whole
 from indices.estimate import Estimate
 from indices.projection.paths import Paths
-from indices.projection.scenarios import Scenarios
+from indices.projection.scenarios import BLOCK, Scenarios
 from indices.results import Result
 from indices.tables.annuities import Annuity, annuity
 from indices.tables.table import MortalityTable
-
-_BLOCK = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,8 +42,9 @@ class Prudence(Result):
         """The share of scenarios in which the table's value is enough."""
         size, enough = len(self.values), int(np.sum(self.values <= self.table_value))
         # Agresti and Coull's error, because the plain one is 0 for a table beyond every scenario.
-        share = (enough + 2) / (size + 4)
-        return Estimate(enough / size, math.sqrt(share * (1 - share) / (size + 4)))
+        effective = self.terms["effective_scenarios"]
+        share = (enough / size * effective + 2) / (effective + 4)
+        return Estimate(enough / size, math.sqrt(share * (1 - share) / (effective + 4)))
 
     @property
     def margin(self) -> float:
@@ -75,7 +75,9 @@ class Prudence(Result):
 
     def _figures(self) -> list[tuple[str, Estimate | float]]:
         exact = [(name, getattr(self, name)) for name in ("quantile", "table_value", "best_estimate", "margin")]
-        return [*exact, ("mean", Estimate.mean(self.values)), ("sd", Estimate.sd(self.values))]
+        moments = {"mean": Estimate.mean(self.values), "sd": Estimate.sd(self.values)}
+        widening = math.sqrt(len(self.values) / self.terms["effective_scenarios"])
+        return [*exact, *((name, Estimate(each.value, each.se * widening)) for name, each in moments.items())]
 
     def _title(self) -> str:
         life = "{sex}, aged {age} in {year}".format(**self.terms)
@@ -111,7 +113,7 @@ def prudence(
         rate: The flat annual effective interest rate, as a decimal.
         mortality_multiple: The book's force of mortality over the population's: 0.9 for 90%.
         same_level: Whether the book starts from the table's own rates.
-        scenarios: The number of scenarios, from 100.
+        scenarios: The number of scenarios, from 100. For a scenario file, give its ``size``.
         seed: The seed of the random numbers.
         terms: The other arguments of ``annuity``.
 
@@ -130,7 +132,9 @@ def prudence(
     check_number("mortality_multiple", mortality_multiple, 0, 20, above=True, hint="Write 0.9 for 90%.")
     if same_level and mortality_multiple != 1:
         raise InputError("same_level and mortality_multiple each set the book's level of mortality. Keep one of them.")
-    size, seed = check_whole("scenarios", scenarios, 100, 10_000_000), check_whole("seed", seed, 0)
+    listed = projection.listing.labels if projection.listing else ()
+    size = check_whole("scenarios", scenarios, min(len(listed) or 100, 100), 10_000_000)
+    seed = check_whole("seed", seed, 0)
     life = annuity(table, sex, age, year, rate, **terms)
     last_year = life.year + max(LAST_AGE - 1 - life.age, 0)
     central = _checked(projection.central(last_year), life)
@@ -141,10 +145,12 @@ def prudence(
         force = paths.force[life.sex][:, life.year - paths.first_year + ahead, life.age - paths.first_age + ahead]
         return life.terms.value(np.column_stack([to_q(force * multiple), np.ones(paths.size)]), life.age, life.rate)
 
-    seeds = np.random.SeedSequence(seed).spawn(math.ceil(size / _BLOCK))
-    blocks = [values(projection.simulate(min(_BLOCK, size - _BLOCK * at), last_year, s)) for at, s in enumerate(seeds)]
+    seeds = np.random.SeedSequence(seed).spawn(math.ceil(size / BLOCK))
+    blocks = [values(projection.simulate(min(BLOCK, size - BLOCK * at), last_year, s)) for at, s in enumerate(seeds)]
     about = life.assumptions() | {"mortality_multiple": mortality_multiple, "same_level": same_level}
     about |= {"scenarios": size, "seed": seed, "projection": projection.assumptions()}
+    # Kish's count, because a file's weighted scenarios are repeated, which adds no precision.
+    about["effective_scenarios"] = size**2 / sum(n * n for n in Counter(listed[:size]).values()) if listed else size
     return Prudence(life.value, float(values(central)[0]), np.concatenate(blocks), about)
 
 

@@ -2,12 +2,13 @@ import json
 from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from indices.conventions import Sex, to_q
 from indices.derivation import prudence
 from indices.errors import InputError
-from indices.projection import Paths, Scenarios
+from indices.projection import Paths, Scenarios, read_scenarios
 from indices.results import plain
 from indices.tables import GenerationTable, PeriodTable, Trend
 
@@ -66,3 +67,26 @@ def test_a_table_beyond_every_scenario_still_has_an_error():
 def test_what_the_projection_lacks_is_an_error(sex, year, message):
     with pytest.raises(InputError, match=message):
         prudence(OnForce(0.01), UncertainTrend(), sex, 65, year, 0.02)
+
+
+def on_file(folder, q, weight=1):
+    """Made-up scenarios, in each of which a life aged 119 dies with one of ``q``, or else is paid once more."""
+    rows = pd.DataFrame({"scenario": range(len(q)), "sex": "male", "year": 2025, "q": q, "weight": weight})
+    pd.concat(rows.assign(age=age) for age in (118, 119)).to_csv(folder / "scenarios.csv", index=False)
+    scenarios = read_scenarios(folder / "scenarios.csv")
+    return prudence(PeriodTable([0.5, 1], 119), scenarios, "male", 119, 2025, 0, scenarios=scenarios.size)
+
+
+def test_each_scenario_of_a_file_counts_once(tmp_path):
+    q = np.linspace(0.2, 0.6, 520)
+    np.testing.assert_allclose(on_file(tmp_path, q).values, 2 - q)
+
+
+@pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
+def test_repeating_weighted_scenarios_adds_no_precision(tmp_path):
+    q, weight = np.linspace(0.3, 0.7, 20), np.tile([10, 11], 10)
+    effective, result = weight.sum() ** 2 / (weight**2).sum(), on_file(tmp_path, q, weight)
+    assert result.quantile.value == pytest.approx(0.5)
+    assert result.quantile.se == pytest.approx(0.5 / np.sqrt(effective + 4))
+    sd = np.sqrt(np.cov(q, fweights=weight))
+    assert result.to_frame().loc["mean", "se"] == pytest.approx(sd / np.sqrt(effective))
