@@ -94,7 +94,7 @@ def read_files(
         figures = replace(figures, notes=figures.notes + at_risk.notes)
         figures, kind = _with_exposures(figures, at_risk, second.exposure_kind)
     figures = central_from_initial(figures) if kind == "initial" else figures
-    data = mortality_of(figures)
+    data = _as_data(figures)
     data = data if sex is None else replace(data, name=files).select(sex=sex)
     check_counts(data, files)
     default = "population" if figures.name == "the DataFrame" else PurePath(figures.name).stem
@@ -134,7 +134,7 @@ def _with_exposures(figures: Figures, at_risk: Figures, kind: str | None) -> tup
     return matched(figures, exposures_from_populations(at_risk, kind)), kind
 
 
-def mortality_of(figures: Figures) -> MortalityData:
+def _as_data(figures: Figures) -> MortalityData:
     """The data that one file's figures, or a matched pair's, amount to."""
     measures, ages, years = figures.measures, figures.ages, figures.years
     if "deaths" in measures and "exposure" in measures:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.data.mortality import MortalityData
-from indices.derivation.trend import below, log_linear
+from indices.derivation.trend import log_linear, single_ages
 from indices.errors import Code, InputError
 from indices.graduation.laws import Law, LawRanking, MortalityLaw, fit_law, rank_laws
 from indices.graduation.whittaker import graduate_log, whittaker_henderson
@@ -99,7 +99,7 @@ def old_age_law(rates: pd.DataFrame, law: MortalityLaw | Law | None) -> tuple[Mo
 
 def young_shape(population: MortalityData, sex: Sex, join: int, year: int, young: YoungAges) -> pd.Series[float]:
     """The population's q below the age ``join``, relative to its q at that age."""
-    data = below(population, max(join, _THIELE_TOP_AGE) if young == YoungAges.THIELE else join)
+    data = single_ages(population, max(join, _THIELE_TOP_AGE) if young == YoungAges.THIELE else join)
     if data.ages[-1] < join:
         raise InputError(f"{data.name} ends at age {data.ages[-1]}. Give a population that reaches age {join}.")
     q = log_linear(data, sex, year)[0]

@@ -91,7 +91,7 @@ def derive_trend(
     for name, value in (("loading", loading), ("old_age", old_age), ("cap", cap)):
         check_rate(name, value, -0.1, 0.1)
     check_number("target_share", target_share, 0, 2, hint="Shares are decimals: write 0.75 for 75%.")
-    data = below(population, top_age)
+    data = single_ages(population, top_age)
     if set(PANDEMIC_YEARS) & set(data.years.tolist()):
         Code.DOUBTFUL_MODEL.warn(
             f"The trend of {data.name} includes pandemic years. Use select(leave_out=[2020, 2021, 2022]) to omit them."
@@ -101,7 +101,7 @@ def derive_trend(
         crude = log_linear(data, sex, int(data.years[-1]))[1]
         graduated = to_q(whittaker_henderson(crude, smoothing=smoothing))
         extra = check_rate("recent", for_sex("recent", recent, sex), -0.1, 0.1)
-        start, medium = (extended(graduated + loading + more, len(ages), old_age, cap, sex) for more in (extra, 0))
+        start, medium = (to_old_ages(graduated + loading + more, len(ages), old_age, cap, sex) for more in (extra, 0))
         steps[sex] = pd.DataFrame({"crude": to_q(crude), "graduated": graduated}, data.ages).reindex(ages)
         steps[sex] = steps[sex].assign(start=start, target=start if damping is None else target_share * medium)
     terms: dict[str, Any] = {"population": data.name, "source": data.source, "years": data.years[[0, -1]].tolist()}
@@ -118,7 +118,7 @@ def for_sex(name: str, given: float | Mapping[str, float], sex: Sex) -> float:
     return given[sex]
 
 
-def below(population: MortalityData, top_age: int) -> MortalityData:
+def single_ages(population: MortalityData, top_age: int) -> MortalityData:
     """The population's single ages up to ``top_age``."""
     if not isinstance(population, MortalityData):
         raise InputError("The population must be mortality data. Load it with read_mortality or sample.")
@@ -160,7 +160,7 @@ def _poisson_line(data: MortalityData, sex: Sex, row: int, elapsed: FloatArray) 
     )
 
 
-def extended(improvements: FloatArray, length: int, old_age: float, cap: float, sex: Sex) -> FloatArray:
+def to_old_ages(improvements: FloatArray, length: int, old_age: float, cap: float, sex: Sex) -> FloatArray:
     """Improvements carried on along the parabola that keeps their last value and step and levels at ``old_age``."""
     beyond = np.arange(1, length - len(improvements) + 1)
     gap, step = improvements[-1] - old_age, improvements[-1] - improvements[-2]

@@ -43,7 +43,7 @@ _FIRST_AGE = 50
 _RULE = f"about {LIVES:,} lives of a sex and {YEARS} years"
 
 
-def choose(
+def _choose_model(
     model: str, experience: Experience, reference: MortalityData, ages_given: bool
 ) -> tuple[BasisModel, str, dict[Sex, YearlyFit]]:
     """The model, the reason, and the yearly fit of each sex that has a two-population model."""
@@ -57,7 +57,9 @@ def choose(
     large = [sex for sex, (lives, years) in sizes.items() if round(lives) >= LIVES and years >= YEARS]
 
     def fitted(kind: BasisModel, sexes: list[Sex]) -> dict[Sex, YearlyFit]:
-        return {sex: fit_yearly(kind, _telling(own[sex], reference, ages_given), reference, sex) for sex in sexes}
+        return {
+            sex: fit_yearly(kind, _with_enough_deaths(own[sex], reference, ages_given), reference, sex) for sex in sexes
+        }
 
     if model != "auto":
         kind = BasisModel(model)
@@ -102,7 +104,7 @@ def _size(cells: pd.DataFrame) -> tuple[float, int]:
     return float(lives.mean()), len(lives)
 
 
-def _telling(cells: pd.DataFrame, reference: MortalityData, ages_given: bool) -> pd.DataFrame:
+def _with_enough_deaths(cells: pd.DataFrame, reference: MortalityData, ages_given: bool) -> pd.DataFrame:
     """The cells at the ages, and in the years, that have deaths enough for parameters of their own."""
     if not ages_given:
         top = TOP_AGE if reference.deaths is not None else TOP_AGE_OF_RATES
@@ -142,7 +144,7 @@ def fit_basis(
     Args:
         experience: The book's own.
         reference: The index population, in every year of the experience.
-        model: "m7-m5", "common-age-effect", "level", or "auto" to choose from the data.
+        model: "m7-m5", "common-age-effect", "level", or "auto" to _choose_model from the data.
         drift: For the level model, the yearly standard deviation of the log multiple's random walk. Without
             one, it is uncertain around 0.01.
         prior: The multiple believed before the experience: one number, or one for each sex.
@@ -178,7 +180,7 @@ def fit_basis(
     if mixed and len(set(priors.values())) > 1:
         raise InputError(f"{experience.name} mixes the sexes, so the prior cannot differ by sex. Give one number.")
     cells = expected_cells(experience, reference)
-    chosen, reason, fits = choose(str(model), experience, reference, ages is not None)
+    chosen, reason, fits = _choose_model(str(model), experience, reference, ages is not None)
     own = {sex: cells[cells["sex"] == sex.value] for sex in Sex}
     found, (first, last) = trend(cells), experience.years[[0, -1]].tolist()
     lasting = found.lasting(last - first + 1, DRIFT if drift is None else drift, trend_sd) if found else (0.0, trend_sd)

@@ -23,7 +23,7 @@ from indices.experience.difference import (
     check_sd,
     multiples,
 )
-from indices.experience.process import DRIFT, DRIFT_DOUBT, Process, priors
+from indices.experience.process import DRIFT, DRIFT_LOG_SD, Process, priors
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 from indices.results import Result, plain
@@ -140,7 +140,7 @@ def _described(difference: Difference) -> dict[str, Any]:
     }
     if difference.model is BasisModel.LEVEL:
         about |= {"multiple": level.multiple, "level_sd": level.sd, "prior": level.prior, "observed": level.observed}
-        about |= {"drift_sd_of_log": DRIFT_DOUBT if process.variants else 0.0}
+        about |= {"drift_sd_of_log": DRIFT_LOG_SD if process.variants else 0.0}
         return dict(plain(about | {"credibility": level.weight, "drift": process.shock[0, 0]}))
     names = index_units(difference.model)
     unit = np.array(list(names.values()))

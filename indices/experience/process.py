@@ -11,7 +11,7 @@ from indices.errors import InputError
 
 DRIFT = 0.01
 """The yearly standard deviation of a book's log mortality against the index, where data cannot tell it."""
-DRIFT_DOUBT = 0.5
+DRIFT_LOG_SD = 0.5
 """The standard deviation of the logarithm of that drift, unless the user gives a drift."""
 _NODES, _LEAST_WEIGHT = 9, 1e-4
 
@@ -77,11 +77,11 @@ class Process:
         """A random walk with a ``trend``, as estimate and error, that left zero ``since`` years before ``year``."""
         if drift is None:
             nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
-            drifts = DRIFT * np.exp(DRIFT_DOUBT * np.append(0, nodes))
+            drifts = DRIFT * np.exp(DRIFT_LOG_SD * np.append(0, nodes))
             own, *variants = (cls.walk(each, year, head_start, trend, since) for each in drifts.tolist())
             return replace(own, variants=tuple(variants), weights=weights / weights.sum())
-        start, doubt = np.full(1, trend[0] * since), trend[1] * np.array([since, since, 1])
-        return cls(year, start, start, np.eye(1), np.full((1, 1), drift), np.zeros((2, 2)), trend[0], doubt, head_start)
+        start, error = np.full(1, trend[0] * since), trend[1] * np.array([since, since, 1])
+        return cls(year, start, start, np.eye(1), np.full((1, 1), drift), np.zeros((2, 2)), trend[0], error, head_start)
 
     def values(self, years: range, draws: Draws) -> FloatArray:
         """k by scenario, year and index. Years up to the process's own take its state."""
@@ -263,8 +263,8 @@ class _Series:
         estimator = on_mean @ of_mean @ self.design.T @ precision + np.vstack([gain, np.zeros_like(gain)])
         effect = self.trend_effect
         evidence = effect @ (precision - precision @ self.design @ of_mean @ self.design.T @ precision)
-        doubt = 1 / (1 + evidence @ effect)
-        trend, moved = doubt * evidence @ self.values, np.append(-estimator @ effect, self.trend_sd)
+        variance = 1 / (1 + evidence @ effect)
+        trend, moved = variance * evidence @ self.values, np.append(-estimator @ effect, self.trend_sd)
         start = np.append(estimator @ self.values, 0.0) + trend * moved
         state, mean, year = start[:count], start[count:-1], int(self.years[-1])
-        return Process(year, state, mean, transition, shock, root, float(start[-1]), np.sqrt(doubt) * moved)
+        return Process(year, state, mean, transition, shock, root, float(start[-1]), np.sqrt(variance) * moved)

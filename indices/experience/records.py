@@ -65,8 +65,8 @@ def from_records(
     if pension is not None:
         table.check_total("pension", pension.sum())
     if "id" not in table:
-        _warn_of_twins(table, lives, sexes, pension)
-    lives, seen = _investigated(table, lives, start, end)
+        _warn_of_equal_rows(table, lives, sexes, pension)
+    lives, seen = _within_investigation(table, lives, start, end)
     sexes, pension = sexes[seen], None if pension is None else pension[seen]
     band, labels = _bands(table, pension, bands)
     codes, names = pd.factorize(sexes)
@@ -169,7 +169,7 @@ def _timed(table: Table) -> ObservedLives:
     return ObservedLives(np.floor(birth).astype(np.int64), (birth % 1, birth % 1), start, stop, died)
 
 
-def _warn_of_twins(table: Table, lives: ObservedLives, sexes: np.ndarray, pension: FloatArray | None) -> None:
+def _warn_of_equal_rows(table: Table, lives: ObservedLives, sexes: np.ndarray, pension: FloatArray | None) -> None:
     columns = (sexes, lives.birth_year, lives.birthday[1], lives.start, lives.stop, lives.died, pension)
     twins = table.rows[pd.DataFrame(dict(enumerate(columns))).duplicated().to_numpy()]
     if len(twins):
@@ -178,7 +178,7 @@ def _warn_of_twins(table: Table, lives: ObservedLives, sexes: np.ndarray, pensio
         Code.DOUBTFUL_DATA.warn(f"{table.name}: {table.notes[-1]} Remove any duplicate, or add an id column.")
 
 
-def _investigated(
+def _within_investigation(
     table: Table, lives: ObservedLives, start: date | None, end: date | None
 ) -> tuple[ObservedLives, BoolArray]:
     """The lives within the investigation, and which records those are."""

@@ -13,7 +13,7 @@ class TrendDifference:
     """The yearly change in the logarithm of actual over expected: below zero if the book improves faster.
 
     ``low`` and ``high`` bound its confidence interval, and ``differs`` says whether that leaves out zero.
-    ``dispersion`` is how far the years scatter about the trend, where 1 is chance alone.
+    ``dispersion`` is how far the years scatter about the trend, where 1 is Poisson noise alone.
     """
 
     slope: float
@@ -25,7 +25,7 @@ class TrendDifference:
     differs: bool
 
     def lasting(self, years: int, drift: float, prior_sd: float) -> tuple[float, float]:
-        """The part of the slope that lasts, with its standard error. The rest is chance, or a walk's ``drift``."""
+        """The part of the slope that lasts, with its standard error. The rest is noise, or a walk's ``drift``."""
         variance = self.se**2 + drift**2 * 6 * (years**2 + 1) / (5 * years * (years**2 - 1))
         weight = prior_sd**2 / (prior_sd**2 + variance)
         return weight * self.slope, float(np.sqrt(weight * variance))
@@ -67,11 +67,11 @@ def trend(cells: pd.DataFrame, confidence: float = 0.95) -> TrendDifference | No
     by_year = np.bincount(year, fitted)
     freedom = len(years) - 2
     dispersion = float(((np.bincount(year, deaths) - by_year) ** 2 / np.maximum(by_year, 1.0)).sum()) / freedom
-    # The wider of two intervals: from chance alone, and from the years' own scatter.
-    chance = information**-0.5
-    scatter, upper = chance * max(dispersion, 1e-12) ** 0.5, (1 + confidence) / 2
-    half = float(max(ndtri(upper) * chance, stdtrit(freedom, upper) * scatter))
-    p_value = 2 * float(max(ndtr(-abs(slope) / chance), stdtr(freedom, -abs(slope) / scatter)))
+    # The wider of two intervals: from Poisson noise alone, and from the years' own scatter.
+    poisson_se = information**-0.5
+    scatter_se, upper = poisson_se * max(dispersion, 1e-12) ** 0.5, (1 + confidence) / 2
+    half = float(max(ndtri(upper) * poisson_se, stdtrit(freedom, upper) * scatter_se))
+    p_value = 2 * float(max(ndtr(-abs(slope) / poisson_se), stdtr(freedom, -abs(slope) / scatter_se)))
     return TrendDifference(
-        slope, max(chance, scatter), slope - half, slope + half, p_value, dispersion, abs(slope) > half
+        slope, max(poisson_se, scatter_se), slope - half, slope + half, p_value, dispersion, abs(slope) > half
     )

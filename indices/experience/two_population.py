@@ -73,7 +73,7 @@ def _amounts_over_lives(cells: pd.DataFrame, prior_sd: float) -> Credibility:
     expected = cells["expected_amount"].sum()
     if not expected > 0:
         return Credibility.of(0.0, 0.0, 1.0, prior_sd)
-    # The fit has already met the chance in the number of deaths; what is left is that in who dies.
+    # The fit already holds the noise in the number of deaths. What is left is the noise in their amounts.
     variance = max(cells["amount_variance"].sum() / expected**2 - 1 / cells["expected"].sum(), 1e-16)
     return Credibility.of(cells["death_amount"].sum() / expected / variance, 1 / variance, 1.0, prior_sd)
 

@@ -101,8 +101,7 @@ class Index:
             InputError: If the scenarios lack the sex or a year.
         """
         sex, years = choice(Sex, sex, "sex"), list(years)
-        if sex not in paths.force:
-            raise InputError(f"The scenarios have no rates for sex '{sex}'. Use one of: {', '.join(paths.force)}.")
+        paths.check_sex(sex)
         q = np.empty((paths.size, len(years), LAST_AGE - paths.first_age))
         if paths.sampling is None:
             for at, year in enumerate(years):
@@ -116,9 +115,8 @@ class Index:
         fitted = base.select(ages=(paths.first_fitted_age, paths.top_age)) if young else base
         closure = _closure(paths.top_age, self._past(fitted, sex)[1])[0]
         for at, year in enumerate(years):
-            real = year in history.years or (paths.recorded is not None and year in paths.recorded.years)
             # A deterministic path's rates are not counts, so no rule for small counts applies.
-            exposures = paths.exposures(sex, year) if real or paths.seed is not None else None
+            exposures = paths.exposures(sex, year) if paths.is_recorded(year) or paths.seed is not None else None
             crude, what = paths.crude(sex, year), f"{history.name} ({sex}) in {year}"
             rates, positive = self._graduate(crude[:, young:], None if exposures is None else exposures[young:], what)
             own = closure if year >= base_year else _closure(paths.top_age, positive)[0]

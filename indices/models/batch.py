@@ -39,7 +39,7 @@ class Batch:
         return Cells.of(link, method, rates, self.exposures, self.weights)
 
 
-class Named(Protocol):
+class RefittedModel(Protocol):
     """What a failed refit says of its model."""
 
     name: ClassVar[str]
@@ -48,7 +48,7 @@ class Named(Protocol):
     def remedy(self) -> str: ...
 
 
-def refit_batch(design: ParameterLayout, cells: Cells, start: Parameters, model: Named) -> Parameters:
+def refit_batch(design: ParameterLayout, cells: Cells, start: Parameters, model: RefittedModel) -> Parameters:
     """Step every scenario with the Hessian of their average, then give the stragglers full Newton steps."""
     weight = cells.weight.mean(axis=0)
     observed = (cells.weight * cells.observed).mean(axis=0) / np.where(weight > 0, weight, 1.0)
@@ -64,11 +64,11 @@ def refit_batch(design: ParameterLayout, cells: Cells, start: Parameters, model:
             chunk = slice(first, first + _CHUNK)
             done[chunk] = _shared_steps(design, cells.scenarios(chunk), shared, vectors[chunk])
     for scenario in np.flatnonzero(~done):
-        vectors[scenario] = design.pack(finish(design, cells.scenarios(int(scenario)), centre, model))
+        vectors[scenario] = design.pack(refit_one(design, cells.scenarios(int(scenario)), centre, model))
     return constrain(design.structure, design.grid, design.seen, design.unpack(vectors))
 
 
-def finish(design: ParameterLayout, cells: Cells, start: Parameters, model: Named) -> Parameters:
+def refit_one(design: ParameterLayout, cells: Cells, start: Parameters, model: RefittedModel) -> Parameters:
     """One scenario's estimates by full Newton steps, from the warm start or failing that from scratch."""
     for first in (start, None):
         if (solution := solve(design, cells, first)).converged:
@@ -76,7 +76,7 @@ def finish(design: ParameterLayout, cells: Cells, start: Parameters, model: Name
     raise not_converged(model, design.grid)
 
 
-def not_converged(model: Named, grid: Grid) -> InputError:
+def not_converged(model: RefittedModel, grid: Grid) -> InputError:
     """The error for a refit that failed."""
     return InputError(
         f"The {model.name} refit to ages {grid.ages[0]}-{grid.ages[-1]} in {grid.years[0]}-{grid.years[-1]} did not "

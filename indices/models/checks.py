@@ -73,21 +73,21 @@ def usable_cells(label: str, structure: Structure, grid: Grid, cells: Cells, wan
             f"The first is age {grid.ages[age]} in {grid.years[year]}."
         )
     # The estimate for an age, year or cohort without a death is minus infinity.
-    telling = cells.used & ((cells.observed > 0) | (cells.method is Method.LEAST_SQUARES))
+    informative = cells.used & ((cells.observed > 0) | (cells.method is Method.LEAST_SQUARES))
     if structure.cohort_degree is not None:
-        silent = (grid.by_cohort(cells.weight) > 0) & (grid.by_cohort(telling.astype(np.float64)) == 0)
-        if silent.any():
+        deathless = (grid.by_cohort(cells.weight) > 0) & (grid.by_cohort(informative.astype(np.float64)) == 0)
+        if deathless.any():
             Code.LEFT_OUT.warn(
-                f"{label}: those born in {spans(grid.births[silent])} have no deaths, and are not fitted."
+                f"{label}: those born in {spans(grid.births[deathless])} have no deaths, and are not fitted."
             )
-            cells = cells.reweighted(~silent[grid.cohort_of])
+            cells = cells.reweighted(~deathless[grid.cohort_of])
     per_age = structure.a + structure.trend + structure.free_b + structure.free_cohort_loading
-    if (thin := telling.sum(axis=1) < per_age).any():
+    if (thin := informative.sum(axis=1) < per_age).any():
         raise InputError(
             f"{label}: too few cells with deaths are left at age {spans(grid.ages[thin])}. "
             "Select ages that have data, or clip fewer cohorts."
         )
-    if (thin := telling.sum(axis=0) < structure.indices).any():
+    if (thin := informative.sum(axis=0) < structure.indices).any():
         raise InputError(
             f"{label}: too few cells with deaths are left in {spans(grid.years[thin])}. "
             "Leave those years out, select more ages, or clip fewer cohorts."

@@ -12,7 +12,7 @@ import numpy as np
 
 from indices.compiled import compiled, inlined
 from indices.conventions import BoolArray, FloatArray
-from indices.models.batch import TOLERANCE, Batch, finish
+from indices.models.batch import TOLERANCE, Batch, refit_one
 from indices.models.engine import ParameterLayout
 from indices.models.fit import Model
 from indices.models.likelihood import Link, Method
@@ -35,7 +35,7 @@ def refit_lee_carter(model: Model, batch: Batch, previous: SexFit) -> tuple[Para
         design = ParameterLayout(model.structure, grid, seen)
         for scenario in np.flatnonzero(~done):
             cells = replace(batch, own=batch.own[scenario, None]).cells(Link.LOG_M, method).scenarios(0)
-            found = finish(design, cells, start, model)
+            found = refit_one(design, cells, start, model)
             a[scenario], b[scenario], k[scenario] = found.a, found.b[0], found.k[0]
     return constrain(model.structure, grid, seen, Parameters(a, b[:, None], k[:, None])), seen
 

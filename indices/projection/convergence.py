@@ -14,7 +14,7 @@ from indices.graduation.whittaker import whittaker_henderson
 from indices.models.improvements import Improvements
 from indices.projection.forecast import ForecastState
 from indices.projection.outside import NO_IMPROVEMENT_FROM
-from indices.tables.convergence import left_to_converge
+from indices.tables.convergence import convergence_weight
 
 CONVERGENCE_YEARS = 20
 RECENT_YEARS = 10
@@ -48,8 +48,8 @@ class Convergence:
         by_birth = np.interp(data.years[-1] + ahead - ages, cohort.index.to_numpy(), _smooth(cohort), 0.0, 0.0)
         above_fit = _taper(ages, int(data.ages[-1]))
         initial, final = np.interp(ages, data.ages, recent) * above_fit, self.rate * _taper(ages, FULL_RATE_TO)
-        age_period = final + (initial - final) * left_to_converge(ahead / self.years)
-        return np.asarray(age_period + by_birth * above_fit * left_to_converge(ahead / (2 * self.years)))
+        age_period = final + (initial - final) * convergence_weight(ahead / self.years)
+        return np.asarray(age_period + by_birth * above_fit * convergence_weight(ahead / (2 * self.years)))
 
     def factors(self, split: Improvements, forecast: ForecastState, years: int) -> dict[Sex, FloatArray]:
         """The converging force over the model's central one, by year and age."""

@@ -31,7 +31,7 @@ _AT_ONCE = 50
 class TrendProjection(Projection, of=TrendFit):
     """What ``Projection`` gives for a stochastic-trend fit.
 
-    ``long_term_rate`` replaces the estimate of the long-run rate, and keeps the doubt around it. Without
+    ``long_term_rate`` replaces the estimate of the long-run rate, and keeps its uncertainty. Without
     ``parameter_risk``, today's level and trend, the long-run rate and the size of the shocks count as known.
     """
 

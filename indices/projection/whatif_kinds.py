@@ -202,7 +202,8 @@ def what_if(type_name: str, /, **terms: Any) -> WhatIf:
 
     Args:
         type_name: Such as "trend-shift".
-        terms: The fields of that what-if.
+        terms: Its terms, which docs/what-ifs.md lists. Rates and shares are decimals, and a positive ``spread``
+            lengthens lives.
 
     Raises:
         InputError: If the type or a term is unknown, or a term is missing.

@@ -103,11 +103,11 @@ class Chain:
         return before, after
 
     def _partners(self, sex: Sex, age: int, years: IntArray, partnered: bool) -> tuple[FloatArray, FloatArray]:
-        """By year of death, the chance of leaving a partner of two ages; and their force by year and year of death."""
-        chance = self.table.rate("partner_probability", sex, age + years) if partnered else np.zeros(len(years))
+        """By year of death, the shares that leave a partner of two ages; and their force by that and by year."""
+        leaves_one = self.table.rate("partner_probability", sex, age + years) if partnered else np.zeros(len(years))
         exact = np.full(len(years), float(self.table.last_age))
-        exact[chance > 0] = self.table.rate("partner_age", sex, age + years[chance > 0])
-        share = chance[:, None] * np.column_stack([1 - exact % 1, exact % 1])
+        exact[leaves_one > 0] = self.table.rate("partner_age", sex, age + years[leaves_one > 0])
+        share = leaves_one[:, None] * np.column_stack([1 - exact % 1, exact % 1])
         born = np.floor(exact).astype(np.int64)[:, None] + np.arange(2) - years[:, None]
         horizon = np.arange(max(len(years), self.table.last_age + 1 - int(born.min())))[:, None, None]
         ages, when = np.broadcast_arrays(born + horizon, horizon)

@@ -21,7 +21,7 @@ BySex: TypeAlias = ByAge | Mapping[str, ByAge]
 _LONGEST = 100
 
 
-def left_to_converge(elapsed: FloatArray) -> FloatArray:
+def convergence_weight(elapsed: FloatArray) -> FloatArray:
     """The cubic from 1 to 0 that is level at both ends."""
     share = np.minimum(elapsed, 1.0)
     return np.asarray(1 - share * share * (3 - 2 * share))
@@ -77,8 +77,8 @@ class ConvergingScale(Improvement):
         rates = {}
         for sex in (sex for sex in starts if sex in ends):
             of_age, of_cohort = ends[sex](ages), ends[sex](ages + np.maximum(by_cohort - ahead, 0))
-            of_age = of_age + (starts[sex](ages) - of_age) * left_to_converge(ahead / by_age)
-            of_cohort = of_cohort + (starts[sex](ages - ahead) - of_cohort) * left_to_converge(ahead / by_cohort)
+            of_age = of_age + (starts[sex](ages) - of_age) * convergence_weight(ahead / by_age)
+            of_cohort = of_cohort + (starts[sex](ages - ahead) - of_cohort) * convergence_weight(ahead / by_cohort)
             rates[sex] = of_age + weight * (of_cohort - of_age)
         if not rates:
             raise InputError("start and long_term_rate have no sex in common. Give both for the same sexes.")

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from indices.charts.style import Axes, chart, legend
-from indices.conventions import FloatArray, Sex
+from indices.conventions import FloatArray, Sex, held_sex
 from indices.errors import InputError, check_rate, check_whole, choice, unknown
 from indices.results import Result
 from indices.tables.annuities import survival
@@ -98,7 +98,7 @@ class PensionTable(Result):
         return moved
 
     def mortality(self, state: State | str) -> MortalityTable:
-        """The generation table of the disabled, the retired or the widowed, for annuities or as a book's basis.
+        """The generation table of the disabled, the retired or the widowed, for annuities or as a book's ``table``.
 
         Args:
             state: "disabled", "retired" or "widowed".
@@ -156,9 +156,7 @@ class PensionTable(Result):
         return float(survival(q + back) @ discount / (survival(q) @ discount))
 
     def _frame(self, sex: Sex | str) -> pd.DataFrame:
-        if (chosen := choice(Sex, sex, "sex")) not in self.rates:
-            raise InputError(f"{self.name} has no rates for sex '{sex}'. Add them; it has: {', '.join(self.rates)}.")
-        return self.rates[chosen]
+        return self.rates[held_sex(sex, self.rates, self.name)]
 
     def _trend(self, sex: Sex | str) -> Trend:
         frame = self._frame(sex)

@@ -18,7 +18,7 @@ from indices.models.fit import Fit, Model
 from indices.models.likelihood import Cells
 from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters, Structure
-from indices.models.trend.readings import Readings, cohort_effects, knots_of, read, spline
+from indices.models.trend.readings import Readings, cohort_effects, knots_of, read_rates, spline
 from indices.models.trend.settings import POOLED_AGES, Settings, read_settings
 from indices.models.trend.system import SHARES, Observed, Step, System, blocks, own_scales, run_filter, smooth
 from indices.models.window import Window, as_window, spans
@@ -32,7 +32,7 @@ _UNUSUAL = 2.5
 class TrendFit(Fit):
     """``mean`` and ``covariance`` are the filtered state's in the last year, and ``states`` each year's smoothed one.
 
-    ``scales`` multiply the pooled noise and lasting shocks; ``scale_sd`` is the doubt in the latter's logarithm.
+    ``scales`` multiply the pooled noise and lasting shocks; ``scale_sd`` is the error of the latter's logarithm.
     ``filtered`` are the sexes whose data the filter read: beside men and women, their total adds nothing.
     """
 
@@ -112,7 +112,7 @@ class StochasticTrend(Model):
         grid, given, knots = Grid(data.ages, data.years), cell_weights(data, weights), knots_of(data.ages)
         basis, cells = spline(knots, data.ages), {sex: self._cells(data, sex, grid, given) for sex in data.sexes}
         readings = {
-            sex: read(data.rates[sex], (data.exposures or {}).get(sex), given, data.years, basis, settings)
+            sex: read_rates(data.rates[sex], (data.exposures or {}).get(sex), given, data.years, basis, settings)
             for sex in data.sexes
         }
         filtered = data.without_total().sexes

@@ -22,7 +22,7 @@ from indices.data.mortality import MortalityData
 from indices.data.reading import read_mortality
 from indices.errors import InputError
 from indices.models.trend.outbreaks import fit_outbreaks
-from indices.models.trend.readings import Readings, cohort_effects, knots_of, read, spline
+from indices.models.trend.readings import Readings, cohort_effects, knots_of, read_rates, spline
 from indices.models.trend.settings import POOLED_AGES, Settings, read_settings
 from indices.models.trend.system import Observed, Step, System, own_scales, run_filter
 
@@ -110,7 +110,9 @@ def _long_run_sd(settings: Settings, years: int) -> float:
 def _read(data: MortalityData, settings: Settings) -> _Population:
     assert data.exposures is not None
     basis, weights = spline(knots_of(data.ages), data.ages), np.ones((len(data.ages), len(data.years)))
-    return data.years, [read(data.rates[s], data.exposures[s], weights, data.years, basis, settings) for s in _SEXES]
+    return data.years, [
+        read_rates(data.rates[s], data.exposures[s], weights, data.years, basis, settings) for s in _SEXES
+    ]
 
 
 def _likelihood(

@@ -70,7 +70,7 @@ def errors_of(basis: FloatArray, precision: FloatArray) -> FloatArray:
     return np.asarray(np.linalg.inv(information + _LEAST_INFORMATION * np.eye(basis.shape[1])))
 
 
-def read(
+def read_rates(
     rates: FloatArray,
     exposures: FloatArray | None,
     weights: FloatArray,
@@ -124,7 +124,7 @@ def _implied_exposures(
     exposures, window = np.ones_like(rates) * 100 / mean[:, None], np.ones(min(_POOLED_AGES, len(rates)))
     left = max(1 - basis.shape[1] / len(rates), 0.1) * (1 - 1 / len(years))
     for _ in range(2):
-        found = read(rates, exposures, used.astype(np.float64), years, basis, settings)
+        found = read_rates(rates, exposures, used.astype(np.float64), years, basis, settings)
         squares, cells = (found.residuals**2).sum(axis=1), used.sum(axis=1) * left
         variance = np.convolve(squares, window, "same") / np.convolve(cells, window, "same")
         # Graduated rates hardly scatter, so some sampling noise is always left.

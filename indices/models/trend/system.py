@@ -28,7 +28,7 @@ class System:
     """state(t) = ``transition`` · state(t - 1) + ``constant`` + shocks; log m = ``reading`` · state + noise.
 
     ``reading`` and ``noise`` are for men's knots and then women's. ``outbreak`` adds to ``shocks`` in 2020-2022.
-    ``start`` and ``doubt`` are the state's mean and covariance before any data, and ``diffuse`` adds to that doubt.
+    ``start`` is the state's mean before any data. Its covariance is ``stationary`` plus ``diffuse``.
     """
 
     knots: FloatArray
@@ -39,7 +39,7 @@ class System:
     reading: FloatArray
     noise: FloatArray
     start: FloatArray
-    doubt: FloatArray
+    stationary: FloatArray
     diffuse: FloatArray
 
     @classmethod
@@ -48,7 +48,7 @@ class System:
         count, unit = len(knots), np.eye(len(knots))
         level, pace, long_run, excess = blocks(count)
         size = long_run.stop if lasting_share is None else excess.stop
-        transition, shocks, outbreak, doubt, diffuse = np.zeros((5, size, size))
+        transition, shocks, outbreak, stationary, diffuse = np.zeros((5, size, size))
         constant, start, reading = np.zeros(size), np.zeros(size), np.eye(2 * count, size)
 
         def both(common: Spread, gap: Spread) -> FloatArray:
@@ -66,11 +66,11 @@ class System:
         shocks[pace, pace] = both(settings.trend, settings.trend_gap) + settings.trend_all_ages_sd**2
 
         rates = np.vstack([shared, unit])
-        unsure = Spread(settings.long_run_sd, _LONG_RUN_TILT, _LONG_RUN_REACH).covariance(knots)
+        of_long_run = Spread(settings.long_run_sd, _LONG_RUN_TILT, _LONG_RUN_REACH).covariance(knots)
         start[level], start[pace.start : long_run.stop] = np.append(gap, -gap) / 2 - 4, rates @ settings.long_run(knots)
         diffuse[level, level] = _by_sex(_LEVEL_SD**2 * unit, _HALF_GAP.covariance(knots))
-        diffuse[pace.start : long_run.stop, pace.start : long_run.stop] = rates @ unsure @ rates.T
-        doubt[pace, pace] = _stationary(fading, shocks[pace, pace])
+        diffuse[pace.start : long_run.stop, pace.start : long_run.stop] = rates @ of_long_run @ rates.T
+        stationary[pace, pace] = _stationary(fading, shocks[pace, pace])
         if lasting_share is not None:
             transition[excess, excess], reading[:, excess] = (
                 settings.pandemic_fade * np.eye(2 * count),
@@ -80,7 +80,7 @@ class System:
             split[level], split[excess] = lasting_share * np.eye(2 * count), (1 - lasting_share) * np.eye(2 * count)
             outbreak = split @ both(settings.pandemic, settings.pandemic_gap) @ split.T
         noise = both(settings.noise, settings.noise_gap)
-        return cls(knots, transition, constant, shocks, outbreak, reading, noise, start, doubt, diffuse)
+        return cls(knots, transition, constant, shocks, outbreak, reading, noise, start, stationary, diffuse)
 
     def picking(self, sexes: Sequence[Sex]) -> FloatArray:
         """From men's and women's knots to those of some sexes."""
@@ -148,7 +148,7 @@ def run_filter(
     pick, move = system.picking(observed.sexes), system.transition
     reading, (on_noise, on_trend) = pick @ system.reading, scales.T[:, :, None, None] ** 2
     noise, shocks = on_noise * (pick @ system.noise @ pick.T), on_trend * system.shocks
-    mean, covariance = np.tile(system.start, (len(scales), 1)), on_trend * system.doubt + system.diffuse
+    mean, covariance = np.tile(system.start, (len(scales), 1)), on_trend * system.stationary + system.diffuse
     likelihood, back, across = np.zeros((len(observed.years), len(scales))), move.T.copy(), reading.T.copy()
     for at, year in enumerate(observed.years.tolist()):
         if at:

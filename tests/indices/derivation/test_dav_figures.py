@@ -7,7 +7,7 @@ import pytest
 from indices.conventions import Sex, to_q
 from indices.data import read_mortality
 from indices.derivation import Margins, age_shifts, derive_table, derive_trend
-from indices.derivation.trend import extended
+from indices.derivation.trend import to_old_ages
 from indices.graduation import MortalityLaw
 from indices.tables import table
 from indices.tables.published import values
@@ -94,7 +94,9 @@ def test_the_error_of_a_shift_is_that_of_the_printed_annuities(chains, expected)
 @pytest.mark.parametrize(("kind", "share"), [("start", 1), ("target", 0.75)])
 def test_the_trend_above_89(sex, kind, share):
     printed = to_q(values("dav2004r_trend", f"second_{kind}_")[sex][:-1])
-    np.testing.assert_allclose(share * extended(printed[:90] / share, 121, 0.01, 0.03, sex), printed, rtol=0, atol=1e-7)
+    np.testing.assert_allclose(
+        share * to_old_ages(printed[:90] / share, 121, 0.01, 0.03, sex), printed, rtol=0, atol=1e-7
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*not heading")

@@ -73,7 +73,7 @@ def test_filter_and_smoother_equal_conditioning_on_all_years_at_once():
     carry = np.block([[powers[t - s] * (t >= s) for s in range(8)] for t in range(8)])
     shocks = [system.shocks + system.outbreak * (2020 <= year <= 2022) for year in years[1:]]
     centre = carry @ np.concatenate([system.start, *[system.constant] * 7])
-    joint = carry @ block_diag(system.doubt + system.diffuse, *shocks) @ carry.T
+    joint = carry @ block_diag(system.stationary + system.diffuse, *shocks) @ carry.T
     reading = np.kron(np.eye(8)[seen], system.reading)
     total = reading @ joint @ reading.T + np.kron(np.eye(7), system.noise + 1e-4 * np.eye(4))
     gain, data = np.linalg.solve(total, reading @ joint).T, values[seen].ravel()
@@ -236,7 +236,7 @@ def test_the_poolings_search_finds_the_settings_behind_a_made_up_panel(tmp_path,
     def draw(covariance):
         return rng.multivariate_normal(np.zeros(len(covariance)), covariance, count, method="eigh")
 
-    state = system.start + draw(system.doubt + system.diffuse)
+    state = system.start + draw(system.stationary + system.diffuse)
     for _ in range(40):
         values.append(state @ system.reading.T + draw(system.noise + 1e-6 * np.eye(4)))
         state = state @ system.transition.T + system.constant + draw(system.shocks)
