@@ -176,7 +176,15 @@ class MortalityData(Result):
         ).reset_index()
 
     def plot(self, ax: Axes | None = None, *, sex: Sex | str | None = None) -> Axes:
-        """A heat map of yearly improvements, each the mean over five ages and five years around it."""
+        """A heat map of yearly improvements, each the mean over five ages and five years around it.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the data lack the sex, or consecutive years.
+        """
         from scipy.ndimage import uniform_filter
 
         own = self.select(sex=sex)

@@ -108,7 +108,15 @@ class Basis(BookBasis, Result):
         return pd.DataFrame(rows)
 
     def plot(self, ax: Axes | None = None, *, years: int = 30) -> Axes:
-        """The book's mortality over the population's: each past year, and the range of the next ``years``."""
+        """The book's mortality over the population's: each past year, and its range in the coming ones.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            years: The number of years ahead, from 1 to 150.
+
+        Raises:
+            InputError: If that is out of range.
+        """
         from indices.experience.plots import plot_basis
 
         history = pd.DataFrame(

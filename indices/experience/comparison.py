@@ -204,7 +204,15 @@ class ActualToExpected(Result):
         return pd.concat({cut: table.rename(index=str) for cut, table in tables.items()}, names=["cut", "group"])
 
     def plot(self, ax: Axes | None = None, *, by: str = "year") -> Axes:
-        """The ratios along one cut, with their confidence intervals."""
+        """The ratios along one cut, with their confidence intervals.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            by: "sex", "age_band", "age", "year" or "pension_band".
+
+        Raises:
+            InputError: If the experience cannot be split so.
+        """
         from indices.experience.plots import plot_ratios
 
         return plot_ratios(self.by(by), f"{self.experience.name} against {self.reference.name}", self.confidence, ax)

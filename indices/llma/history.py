@@ -158,7 +158,15 @@ class IndexHistory(Result):
         }
 
     def plot(self, ax: Axes | None = None, *, year: int | None = None) -> Axes:
-        """One year's crude and graduated rates by age; by default the last year's."""
+        """One year's crude and graduated rates by age.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            year: A calendar year; by default the last.
+
+        Raises:
+            InputError: If the index lacks the year.
+        """
         year = int(self.data.years[-1]) if year is None else year
         if year not in self.data.years:
             raise InputError(f"year is {year!r}; give a year that {self.data.name} has data for.")
@@ -175,7 +183,15 @@ class IndexHistory(Result):
         return ax
 
     def plot_life_expectancy(self, ax: Axes | None = None, *, age: int | None = None) -> Axes:
-        """Period life expectancy over the years."""
+        """Period life expectancy over the years.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            age: The age from which the years of life count; by default 65, or any higher first age.
+
+        Raises:
+            InputError: If the index lacks the age.
+        """
         lines = {s: self._headline(s) if age is None else self.life_expectancy(age, s) for s in self.data.sexes}
         ax = chart(ax, f"{self.data.name}: period {next(iter(lines.values())).name}", "Calendar year", "Years of life")
         every_year = range(self.data.years[0], self.data.years[-1] + 1)

@@ -239,7 +239,15 @@ class Fit(Result):
         return pd.DataFrame(rows, pd.Index([sex.value for sex in self.sexes], name="sex"))
 
     def plot(self, ax: Axes | None = None, *, term: str | None = None) -> Axes:
-        """One of ``terms`` for each sex; by default the level index."""
+        """One term of the fit, for each sex.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            term: A name in ``terms``; by default the level index.
+
+        Raises:
+            InputError: If the model has no such term.
+        """
         return plot_term(self, ax, term)
 
     def plot_parameters(self) -> Figure:
@@ -247,7 +255,15 @@ class Fit(Result):
         return plot_parameters(self)
 
     def plot_residuals(self, ax: Axes | None = None, *, sex: Sex | str | None = None) -> Axes:
-        """The signs of the residuals. Diagonal stripes are cohort effects that the model lacks."""
+        """The signs of the residuals. Diagonal stripes are cohort effects that the model lacks.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the sex was not fitted.
+        """
         return plot_residuals(self, ax, sex)
 
     def assumptions(self) -> dict[str, Any]:

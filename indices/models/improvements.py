@@ -91,7 +91,15 @@ class Improvements(Result):
         return {"improvements": self.to_frame(), "assumptions": self.fit.assumptions()}
 
     def plot(self, ax: Axes | None = None, *, part: str = "cohort") -> Axes:
-        """One part: "age", "period" or "cohort"."""
+        """One part of the improvements, for each sex.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            part: "age", "period" or "cohort".
+
+        Raises:
+            InputError: If the part is unknown.
+        """
         if part not in _AXES:
             raise unknown("part", part, _AXES)
         ax = chart(ax, f"{self.fit.data.name}: {part} part of improvements", _AXES[part], "Yearly fall in log m, %")

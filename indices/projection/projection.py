@@ -234,7 +234,16 @@ class Projection(Scenarios, Result):
         return pd.DataFrame({"drift": self.drift, "volatility": self._sd})
 
     def plot(self, ax: Axes | None = None, *, age: int | None = None, years: int = 40) -> Axes:
-        """The observed death rates at one age, and the fan of their projection."""
+        """The observed death rates at one age, and the fan of their projection.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            age: A fitted age; by default the one nearest to 75.
+            years: The number of years ahead.
+
+        Raises:
+            InputError: If the age was not fitted, or the years are out of range.
+        """
         return plot_fan(self, self.fit.data, ax, age, years)
 
     def _title(self) -> str:

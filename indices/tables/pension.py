@@ -178,7 +178,15 @@ class PensionTable(Result):
         return pd.concat({sex.value: frame for sex, frame in self.rates.items()}, names=["sex"]).reset_index()
 
     def plot(self, ax: Axes | None = None, *, sex: Sex | str = Sex.MALE) -> Axes:
-        """One sex's yearly probabilities in the base year, on a logarithmic scale."""
+        """One sex's yearly probabilities in the base year, on a logarithmic scale.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            sex: "male" or "female".
+
+        Raises:
+            InputError: If the table lacks the sex.
+        """
         ax = chart(ax, f"{self.name}: {sex}, in {self.base_year}", "Age", "Yearly probability")
         for column, values in self._frame(sex).drop(columns=["partner_age", "partner_probability", "trend"]).items():
             ax.semilogy(values.index, values.where(values > 0), label=column)

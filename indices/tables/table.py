@@ -134,7 +134,16 @@ class MortalityTable(Result):
         return pd.DataFrame({sex.value: self.q(sex, ages, years) for sex in sexes}, pd.Index(ages, name="age"))
 
     def plot(self, ax: Axes | None = None, *, year: int | None = None, birth_year: int | None = None) -> Axes:
-        """Ultimate q by age, on a logarithmic scale."""
+        """Ultimate q by age, on a logarithmic scale.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            year: A calendar year; by default the table's own.
+            birth_year: A year of birth, in its place.
+
+        Raises:
+            InputError: If both are given, or the table lacks that year.
+        """
         frame = self.to_frame(year, birth_year=birth_year)
         ax = chart(ax, self.name + self._view(year, birth_year)[2], "Age", "Yearly probability of death")
         for sex in frame:

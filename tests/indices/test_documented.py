@@ -16,11 +16,12 @@ CLASSES = {each for each in EXPORTED if inspect.isclass(each)}
 
 
 def members(kind, test):
-    """The public members that the library defines, less its own workings and the charts."""
+    """The public members that the library defines, less its own workings and the charts that take only axes."""
     return {
         name: member
         for name, member in inspect.getmembers(kind, test)
-        if not name.startswith(("_", "plot"))
+        if not name.startswith("_")
+        and not (name.startswith("plot") and set(arguments(member)) <= {"ax"})
         and any(name in vars(base) for base in kind.__mro__ if base.__module__.startswith("indices"))
         and ":meta private:" not in (inspect.getdoc(member) or "")
     }
