@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from indices.charts.style import Axes, chart, heat_map
-from indices.conventions import FloatArray, IntArray, Sex
-from indices.errors import InputError, check_whole, choice
+from indices.conventions import FloatArray, IntArray, Sex, held_sex
+from indices.errors import InputError, check_ends, check_whole
 from indices.results import Result
 
 _HEAT_MAP_CELLS = 5
@@ -31,9 +31,22 @@ class Selection:
 class MortalityData(Result):
     """Central death rates by sex, with their deaths and central exposures where those are known.
 
-    Each array is by age and year, with NaN for an empty cell. ``ages`` are consecutive single years; ``years``
-    rise and may have gaps. If ``open_age`` is set, the top age stands for that age and all above it.
-    ``notes`` says what was inferred or passed over in reading the files.
+    Each array is by age and year, with NaN for an empty cell.
+
+    Args:
+        ages: Consecutive single ages.
+        years: Rising calendar years, which may have gaps.
+        rates: For each sex, deaths per year lived, as decimals.
+        deaths: For each sex, numbers of deaths; None for rates alone.
+        exposures: For each sex, years lived; None for rates alone.
+        name: What results call the population.
+        source: The publisher or the files, and whatever was derived and not read.
+        open_age: Whether the top age stands for that age and all above it.
+        selected: The ranges that ``select`` has fixed.
+        notes: What was inferred or passed over in reading the files.
+
+    Raises:
+        InputError: If an array does not have a row for each age and a column for each year.
     """
 
     ages: IntArray
@@ -66,12 +79,24 @@ class MortalityData(Result):
         exposures: Mapping[Sex, FloatArray],
         **labels: Any,
     ) -> MortalityData:
-        """From deaths and central exposures. A cell with no exposure has no rate."""
+        """From deaths and central exposures. A cell with no exposure has no rate.
+
+        Args:
+            ages: Consecutive single ages.
+            years: Rising calendar years.
+            deaths: For each sex, numbers of deaths by age and year.
+            exposures: For each sex, years lived by age and year.
+            labels: Further fields, such as ``name`` and ``source``.
+
+        Raises:
+            InputError: If an array does not have a row for each age and a column for each year.
+        """
         rates = {sex: deaths[sex] / np.where(exposures[sex] > 0, exposures[sex], np.nan) for sex in deaths}
         return cls(np.asarray(ages, np.int64), np.asarray(years, np.int64), rates, deaths, exposures, **labels)
 
     @property
     def sexes(self) -> tuple[Sex, ...]:
+        """The sexes that have rates."""
         return tuple(sex for sex in Sex if sex in self.rates)
 
     def select(
@@ -81,7 +106,17 @@ class MortalityData(Result):
         sex: Sex | str | None = None,
         leave_out: Iterable[int] = (),
     ) -> MortalityData:
-        """The part within inclusive ranges of ages and years, less the years to ``leave_out``."""
+        """A part of the data. A model fits the ranges given here whole, and chooses any others.
+
+        Args:
+            ages: The first and the last age.
+            years: The first and the last calendar year.
+            sex: The one sex to keep.
+            leave_out: Calendar years to drop.
+
+        Raises:
+            InputError: If a range or the sex is not in the data, or no year is left.
+        """
         if isinstance(leave_out, str) or not isinstance(leave_out, Iterable):
             raise InputError(f"leave_out is {leave_out!r}; give a list of years, such as [2020, 2021].")
         dropped = (check_whole("A year to leave out", year) for year in leave_out)
@@ -90,9 +125,7 @@ class MortalityData(Result):
         columns = self._within("years", self.years, years) & ~np.isin(self.years, left_out)
         if not columns.any():
             raise InputError(f"No year of {self.name} is left. Widen the range of years, or leave out fewer.")
-        sexes = self.sexes if sex is None else (choice(Sex, sex, "sex"),)
-        if sexes[0] not in self.rates:
-            raise InputError(f"{self.name} has no data for sex '{sex}'. Use one of: {', '.join(self.sexes)}.")
+        sexes = self.sexes if sex is None else (held_sex(sex, self.sexes, self.name, "data"),)
 
         def part(cells: Mapping[Sex, FloatArray]) -> dict[Sex, FloatArray]:
             return {sex: cells[sex][np.ix_(rows, columns)] for sex in sexes}
@@ -122,9 +155,8 @@ class MortalityData(Result):
         return replace(self, rates=part(self.rates), deaths=deaths, exposures=exposures)
 
     def _within(self, what: str, held: IntArray, wanted: tuple[int, int] | None) -> np.ndarray:
-        if wanted is not None and (isinstance(wanted, str | range) or np.shape(wanted) != (2,)):
-            raise InputError(f"{what} is {wanted!r}; give the first and the last, such as ({held[0]}, {held[-1]}).")
-        ends = (held[0], held[-1]) if wanted is None else wanted
+        whole = int(held[0]), int(held[-1])
+        ends = whole if wanted is None else check_ends(what, wanted, such_as=whole)
         low, high = (check_whole(f"An end of the {what}", end) for end in ends)
         if not held[0] <= low <= high <= held[-1]:
             raise InputError(
@@ -144,7 +176,15 @@ class MortalityData(Result):
         ).reset_index()
 
     def plot(self, ax: Axes | None = None, *, sex: Sex | str | None = None) -> Axes:
-        """A heat map of yearly improvements, each the mean over five ages and five years around it."""
+        """A heat map of yearly improvements, each the mean over five ages and five years around it.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            sex: "male", "female" or "total". It may be left out if there is only one.
+
+        Raises:
+            InputError: If the data lack the sex, or consecutive years.
+        """
         from scipy.ndimage import uniform_filter
 
         own = self.select(sex=sex)

@@ -23,7 +23,7 @@ from indices.experience.difference import (
     check_sd,
     multiples,
 )
-from indices.experience.process import DRIFT, DRIFT_DOUBT, Process, priors
+from indices.experience.process import DRIFT, DRIFT_LOG_SD, Process, priors
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 from indices.results import Result, plain
@@ -41,7 +41,9 @@ _INDICES = {BasisModel.M7_M5: ("level", "slope"), BasisModel.COMMON_AGE_EFFECT: 
 class Basis(BookBasis, Result):
     """How a book's mortality differs from the population's. ``fit_basis`` and ``assumed_basis`` build it.
 
-    ``reason`` says why ``model`` was chosen. A sex with too little experience has the level model whatever that is.
+    Attributes:
+        model: "m7-m5", "common-age-effect" or "level". A sex with too little experience has "level" whatever this is.
+        reason: Why that model was chosen.
     """
 
     model: BasisModel
@@ -55,6 +57,10 @@ class Basis(BookBasis, Result):
     def of(
         cls, model: BasisModel, reason: str, by_sex: Mapping[Sex, Difference], shown: tuple[Sex, ...], **evidence: Any
     ) -> Basis:
+        """A basis from each sex's difference.
+
+        :meta private:
+        """
         return cls(model, reason, tuple(by_sex[sex] for sex in Sex), shown, json.dumps(plain(evidence)))
 
     def force(
@@ -75,6 +81,7 @@ class Basis(BookBasis, Result):
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The ``assumptions``."""
         return self.assumptions()
 
     def to_frame(self) -> pd.DataFrame:
@@ -101,7 +108,15 @@ class Basis(BookBasis, Result):
         return pd.DataFrame(rows)
 
     def plot(self, ax: Axes | None = None, *, years: int = 30) -> Axes:
-        """The book's mortality over the population's: each past year, and the range of the next ``years``."""
+        """The book's mortality over the population's: each past year, and its range in the coming ones.
+
+        Args:
+            ax: The axes to draw on; by default new ones.
+            years: The number of years ahead, from 1 to 150.
+
+        Raises:
+            InputError: If that is out of range.
+        """
         from indices.experience.plots import plot_basis
 
         history = pd.DataFrame(
@@ -133,7 +148,7 @@ def _described(difference: Difference) -> dict[str, Any]:
     }
     if difference.model is BasisModel.LEVEL:
         about |= {"multiple": level.multiple, "level_sd": level.sd, "prior": level.prior, "observed": level.observed}
-        about |= {"drift_sd_of_log": DRIFT_DOUBT if process.variants else 0.0}
+        about |= {"drift_sd_of_log": DRIFT_LOG_SD if process.variants else 0.0}
         return dict(plain(about | {"credibility": level.weight, "drift": process.shock[0, 0]}))
     names = index_units(difference.model)
     unit = np.array(list(names.values()))

@@ -13,7 +13,9 @@ from indices.conventions import FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, check_number, choice
 from indices.experience.experience import KEYS, Experience, Rows
-from indices.experience.records import DATED, DATED_REQUIRED, OLDEST, TIMED, TIMED_REQUIRED, from_records
+from indices.experience.exposure import OLDEST
+from indices.experience.records import DATED, DATED_REQUIRED, TIMED, TIMED_REQUIRED, from_records
+from indices.files.bad_rows import first_alike
 from indices.files.body import Fields, Required, find_header
 from indices.files.columns import Table
 from indices.files.format import FileFormat
@@ -75,8 +77,7 @@ def from_mortality(data: MortalityData) -> Experience:
 
 
 def _reject_duplicates(table: Table, keys: pd.DataFrame) -> None:
-    codes = keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy()
-    first = np.unique(codes, return_index=True)[1][codes]
+    first = first_alike(keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy())
     again = (first != np.arange(len(keys))) & keys.notna().all(axis=1).to_numpy() & (keys["sex"] != "").to_numpy()
     table.bad.add(
         again, lambda at: f"it has the same {', '.join(keys.columns)} as row {table.rows[first[at]]}; keep one"
@@ -156,6 +157,11 @@ def read_experience(
     name: str | None = None,
 ) -> Experience:
     """Read deaths and central exposures by age and year, or member records. All bad rows are reported at once.
+
+    In records, the days of entry, exit and death all count, and every calendar year has the length 1. In a common year,
+    29 February falls on 1 March. ``dead`` is 1 or 0, yes or no, dead or alive; without a ``death_date``, the exit is
+    the date of death. A member has one pension throughout. Summed amounts with neither their squares nor an
+    ``amount_spread`` get a spread of 1, with a warning.
 
     Args:
         source: A path or DataFrame, or a population with deaths and exposures.

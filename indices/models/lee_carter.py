@@ -12,10 +12,11 @@ import numpy as np
 
 from indices.compiled import compiled, inlined
 from indices.conventions import BoolArray, FloatArray
-from indices.models.batch import TOLERANCE, Batch, finish
+from indices.models.batch import TOLERANCE, Batch, refit_one
 from indices.models.engine import ParameterLayout
-from indices.models.fit import Model, SexFit
+from indices.models.fit import Model
 from indices.models.likelihood import Link, Method
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Parameters, Structure, constrain
 
 _SWEEPS = 40
@@ -34,7 +35,7 @@ def refit_lee_carter(model: Model, batch: Batch, previous: SexFit) -> tuple[Para
         design = ParameterLayout(model.structure, grid, seen)
         for scenario in np.flatnonzero(~done):
             cells = replace(batch, own=batch.own[scenario, None]).cells(Link.LOG_M, method).scenarios(0)
-            found = finish(design, cells, start, model)
+            found = refit_one(design, cells, start, model)
             a[scenario], b[scenario], k[scenario] = found.a, found.b[0], found.k[0]
     return constrain(model.structure, grid, seen, Parameters(a, b[:, None], k[:, None])), seen
 
@@ -169,7 +170,13 @@ def _sweep(
 class LeeCarter(Model):
     """M1: log m = a(x) + b(x)·k(t), with sum(b) = 1 and sum(k) = 0.
 
-    ``least_squares`` gives the classical decomposition of log rates even where deaths and exposures are known.
+    Args:
+        clip: The number of the oldest and of the youngest cohorts to drop.
+        max_iterations: The steps after which a fit counts as not converged.
+        least_squares: Fits log rates, as in the classical decomposition, even where deaths and exposures are known.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
     """
 
     name = "lee-carter"

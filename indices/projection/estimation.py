@@ -12,8 +12,9 @@ from indices.conventions import BoolArray, FloatArray, Sex, to_q
 from indices.errors import InputError, check_whole, choice
 from indices.models.batch import Batch
 from indices.models.cbd import M6
-from indices.models.fit import Fit, SexFit
+from indices.models.fit import Fit
 from indices.models.likelihood import Method
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters
 from indices.projection.draws import stream
 from indices.projection.forecast import CohortSeries, ForecastState, cohort_series, period_series
@@ -97,15 +98,15 @@ class Estimator:
             found.append(estimates.arrays())
         return Parameters(**{name: np.concatenate([each[name] for each in found]) for name in found[0]}), seen
 
-    def extended(self, zero_shocks: Paths, shocked: Paths, year: int) -> ForecastState:
-        """Refitted in each scenario of ``shocked`` to its ``year``, and to the earlier years of ``zero_shocks``."""
+    def extended(self, central: Paths, shocked: Paths, year: int) -> ForecastState:
+        """Refitted in each scenario of ``shocked`` to its ``year``, and to the earlier years of ``central``."""
         data, size = self.fit.data, shocked.size
-        earlier = [each for each in range(zero_shocks.first_year, year) if each not in self.fit.window.left_out]
+        earlier = [each for each in range(central.first_year, year) if each not in self.fit.window.left_out]
         grid = Grid(data.ages, np.array([*data.years, *earlier, year]))
         weights = np.pad(self.fit.weights, ((0, 0), (0, len(earlier) + 1)), constant_values=1.0)
         batches = {}
         for sex in self.fit.sexes:
-            shared = np.column_stack([data.rates[sex], *(zero_shocks.crude(sex, each)[0] for each in earlier)])
+            shared = np.column_stack([data.rates[sex], *(central.crude(sex, each)[0] for each in earlier)])
             exposures = None
             if data.exposures is not None and (latest := shocked.exposures(sex, year)) is not None:
                 exposures = np.column_stack([data.exposures[sex], *[latest] * (len(earlier) + 1)])

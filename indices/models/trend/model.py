@@ -14,10 +14,11 @@ from indices.conventions import PANDEMIC_YEARS, FloatArray, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, check_number
 from indices.models.checks import cell_weights, check_grid, usable_cells
-from indices.models.fit import Fit, Model, SexFit
+from indices.models.fit import Fit, Model
 from indices.models.likelihood import Cells
+from indices.models.sex_fit import SexFit
 from indices.models.structure import Grid, Parameters, Structure
-from indices.models.trend.readings import Readings, cohort_effects, knots_of, read, spline
+from indices.models.trend.readings import Readings, cohort_effects, knots_of, read_rates, spline
 from indices.models.trend.settings import POOLED_AGES, Settings, read_settings
 from indices.models.trend.system import SHARES, Observed, Step, System, blocks, own_scales, run_filter, smooth
 from indices.models.window import Window, as_window, spans
@@ -31,7 +32,7 @@ _UNUSUAL = 2.5
 class TrendFit(Fit):
     """``mean`` and ``covariance`` are the filtered state's in the last year, and ``states`` each year's smoothed one.
 
-    ``scales`` multiply the pooled noise and lasting shocks; ``scale_sd`` is the doubt in the latter's logarithm.
+    ``scales`` multiply the pooled noise and lasting shocks; ``scale_sd`` is the error of the latter's logarithm.
     ``filtered`` are the sexes whose data the filter read: beside men and women, their total adds nothing.
     """
 
@@ -69,10 +70,15 @@ class StochasticTrend(Model):
     """log m = a lasting level + passing noise. The level's rate of improvement drifts around an unknown long-run rate.
 
     Args:
-        trend_risk: Multiplies the standard deviation of all lasting change in the scenarios.
-        lasting_share: The share of a pandemic's excess in log m that never fades.
+        clip: Must be 0.
+        max_iterations: Has no effect, because the filter does not iterate.
+        trend_risk: Multiplies the standard deviation of all lasting change in the scenarios: 1.2 for 20% more.
+        lasting_share: The share of a pandemic's excess in log m that never fades, from 0 to 1.
         pandemics: Whether the scenarios hold future pandemics.
         settings: A file written by ``python -m indices.models.trend.pooling``, in place of the bundled settings.
+
+    Raises:
+        InputError: If an option is of the wrong kind, or out of range.
 
     >>> from indices.data import sample
     >>> usa = sample("usa").select(ages=(55, 94), years=(1980, 2019))
@@ -106,7 +112,7 @@ class StochasticTrend(Model):
         grid, given, knots = Grid(data.ages, data.years), cell_weights(data, weights), knots_of(data.ages)
         basis, cells = spline(knots, data.ages), {sex: self._cells(data, sex, grid, given) for sex in data.sexes}
         readings = {
-            sex: read(data.rates[sex], (data.exposures or {}).get(sex), given, data.years, basis, settings)
+            sex: read_rates(data.rates[sex], (data.exposures or {}).get(sex), given, data.years, basis, settings)
             for sex in data.sexes
         }
         filtered = data.without_total().sexes

@@ -17,7 +17,7 @@ from indices.derivation.margins import Margins
 from indices.derivation.observations import Exposure, Framed, Observations, observe
 from indices.derivation.shifts import AgeShifts
 from indices.derivation.trend import derive_trend
-from indices.errors import InputError, check_whole, choice
+from indices.errors import InputError, check_ends, check_whole, choice
 from indices.files.format import FileFormat
 from indices.files.sources import Source
 from indices.graduation.laws import Law, LawRanking, MortalityLaw
@@ -30,15 +30,22 @@ from indices.tables.table import YEARS, MortalityTable, PeriodTable
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Derivation(Result):
-    """The best-estimate ``second_order`` table and the prudent ``first_order`` one, select if durations were given.
+    """The tables that ``derive_table`` made, and its steps.
 
     Attributes:
-        second_order_aggregate, first_order_aggregate: The same, with all durations pooled.
-        rates: By sex and age, in the base year: deaths, exposure, and the crude, graduated and final ultimate rates.
-        selection: The selection factors by duration and sex; empty without durations.
-        laws, rankings: Each sex's old-age law, and the ranking that it came from unless it was given.
-        margins: The fluctuation, error and total margin by sex.
+        second_order: The best-estimate table; select if durations were given.
+        first_order: The prudent table.
+        second_order_aggregate: The best-estimate table with all durations pooled.
+        first_order_aggregate: The prudent table with all durations pooled.
+        rates: By sex and age, in the base year: deaths, exposure, and the crude, graduated and final ultimate q.
+        selection: The factors on q by duration and sex; empty without durations.
+        laws: Each sex's old-age law.
+        rankings: The ranking that each law came from, unless it was given.
+        trend: The second-order trend.
+        margins: The fluctuation, error and total margin by sex, as shares by which q is lowered.
+        age_shifts: The first-order table as one generation with age shifts.
         fit: Actual and expected deaths on the second-order table, by sex and five-year band of the graduated ages.
+        terms: What ``assumptions`` returns.
     """
 
     second_order: MortalityTable
@@ -64,6 +71,7 @@ class Derivation(Result):
         return self.rates
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and the assumptions, for JSON."""
         steps = {name: getattr(self, name) for name in ("rates", "selection", "laws", "margins", "age_shifts", "fit")}
         rankings = {sex: ranking.to_frame() for sex, ranking in self.rankings.items()}
         return steps | {"rankings": rankings, "assumptions": self.assumptions()}
@@ -127,8 +135,10 @@ def derive_table(
 ) -> Derivation:
     """A generation table from deaths and exposures, by the method of DAV 2004 R; see docs/deriving-a-table.md.
 
-    The ``population`` gives the shape below the graduated ``ages``, and the ``trend`` unless that is given. ``sex``
-    picks one sex, or names that of an experience which does not say.
+    The experience has the columns ``age``, ``deaths`` and ``exposure``, and perhaps ``year`` and ``sex``. A column
+    ``duration`` makes the tables select: it counts completed years since the pension started from 0, is negative while
+    deferred, and blank for ultimate. With ``death_amount`` and ``exposure_amount``, rates are weighted by amounts.
+    Without a ``population``, the table starts at the first graduated age. It closes with q(121) = 1.
 
     Args:
         experience: Deaths and exposures by age.
@@ -198,10 +208,9 @@ def derive_table(
 
 
 def _ages(ages: tuple[int, int]) -> tuple[int, int]:
-    if np.shape(ages) != (2,):
-        raise InputError(f"ages is {ages!r}; give the first and last age to graduate, such as (60, 99).")
-    low = check_whole("The first of ages", ages[0], 0, LAST_AGE)
-    return low, check_whole("The last of ages", ages[1], low + 9, LAST_AGE - 1)
+    first, last = check_ends("ages", ages, such_as=(60, 99))
+    low = check_whole("The first of ages", first, 0, LAST_AGE)
+    return low, check_whole("The last of ages", last, low + 9, LAST_AGE - 1)
 
 
 def _base_year(seen: Observations, given: int | None) -> int:
