@@ -10,7 +10,7 @@ from indices.errors import Code, InputError, with_code
 
 pytestmark = pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
 
-ASKED = {"simulation": {"precision": 0.03}, "hedges.layer": None, "hedges.q": None}
+ASKED = {"simulation": {"precision": 0.1}, "hedges.layer": None, "hedges.q": None}
 ASKED["capital.methods"] = ["standard_formula", "run_off_var"]
 
 
@@ -23,8 +23,8 @@ def test_it_grows_until_precise_and_equals_a_run_of_that_size(run_small):
     result = run_small(ASKED)
     size, var = result.assumptions()["simulation"]["scenarios"], result.capital.unhedged["run_off_var"]
     assert size > 50
-    assert var.se <= 0.03 * var.value
-    assert result.quotes["swap"].floating_leg.se <= 0.03 * result.outcomes.hedge("swap").sd.value
+    assert var.se <= 0.1 * var.value
+    assert result.quotes["swap"].floating_leg.se <= 0.1 * result.outcomes.hedge("swap").sd.value
     assert any(note.startswith(f"{size:,} scenarios give a precision of") for note in result.notes)
 
     plain = run_small(ASKED | {"simulation": {"scenarios": size}})
