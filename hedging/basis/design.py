@@ -118,6 +118,10 @@ def design_hedge(
     candidates, values = Candidates.of(outcomes, costs), present_values(outcomes, horizon)
     owed, paid = values[LIABILITY], candidates.per_unit(values)
     check_risky(owed, [minimised], level)
+    on_index = not any(outcomes.hedge(name).payoff.books for name in candidates.names)
+    if on_index and minimised == Measure.VARIANCE and horizon is None and outcomes.liability.smooth_values.std() > 0:
+        # As for a single optimal size: lifetimes move no index, so they would add only noise.
+        owed = outcomes.liability.smooth_values
 
     # A hedge that pays the same in every scenario gets a unit of zero, and so no notional.
     varies = paid.std(axis=0) > 1e-12 * np.abs(paid.mean(axis=0))

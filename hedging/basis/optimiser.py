@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations, islice, product
+from itertools import combinations, product
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -212,11 +212,7 @@ class Problem:
         held, found = np.flatnonzero(sizes), np.zeros(len(sizes))
         if len(held):
             paid, rows = self.paid[:, held], self.rows[:, held]
-            # A solve is slow, and the first rows are balanced among themselves.
-            some = (
-                replace(self, owed=self.owed[kept], paid=paid[kept], rows=rows)
-                for kept in islice(halves(len(paid)), 32)
-            )
+            some = (replace(self, owed=self.owed[kept], paid=paid[kept], rows=rows) for kept in halves(len(paid)))
             found[held] = errors(np.array([problem.solve(range(len(held)))[1] for problem in some]))
         return np.where(found < _NIL, 0.0, found)
 

@@ -13,7 +13,7 @@ from hedging.basis.reduction import at_horizon
 from hedging.book.schedule import Schedule
 from hedging.capital.stress import Movement, Stress
 from hedging.instruments.scenario import Scenario
-from hedging.replicates import estimate
+from hedging.replicates import Kept, estimate
 from hedging.simulation.blocks import BLOCK, Pass
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import Outcomes
@@ -83,13 +83,14 @@ def _own_changes(outcomes: Outcomes, size: int) -> Mapping[str, FloatArray]:
 
 def with_change(trend: Movement, outcome: Outcome, change: FloatArray) -> Movement:
     own = Movement.of(outcome, np.resize(change, len(trend.values)))
-    return Movement(
-        trend.values + own.values,
-        trend.base,
-        lambda row, kept: trend.in_row(row, kept) + own.in_row(row, kept),
-        noise=own,
-        weights=trend.weights,
-    )
+    return replace(_plus(trend, own), noise=_plus(trend.noise, own) if trend.noise else own)
+
+
+def _plus(first: Movement, second: Movement) -> Movement:
+    def values_in(row: int, kept: Kept) -> FloatArray:
+        return first.in_row(row, kept) + second.in_row(row, kept)
+
+    return Movement(first.values + second.values, first.base, values_in, weights=first.weights)
 
 
 def _changes(whole: Outcomes, size: int) -> dict[str, FloatArray]:

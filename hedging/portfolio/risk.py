@@ -8,14 +8,52 @@ from functools import cached_property
 
 import numpy as np
 
-from hedging.basis.measures import quantile_and_shortfall
-from hedging.capital.regulation import CONFIDENCE
 from hedging.capital.stress import Movement
-from hedging.capital.tails import TAIL_LEVEL
+from hedging.capital.tails import nearly_normal, recombined_tail, tail
 from hedging.replicates import ROWS, halves
 from indices.conventions import FloatArray
 
 VAR, SHORTFALL = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class _Row:
+    """Losses by position and scenario, the part of them that is independent ``noise``, and the scenarios' weights."""
+
+    losses: FloatArray
+    noise: FloatArray | None
+    weights: FloatArray | None
+
+    def measures(self, held: FloatArray) -> tuple[float, float]:
+        """The VaR and the expected shortfall of a multiple of each position, measured as a deal's are."""
+        values = self.total(held)
+        if self.noise is None or not values.any():
+            var, shortfall = tail(values, self.weights)
+        else:
+            var, shortfall = recombined_tail(values, held @ self.noise, self.weights)
+        return var, shortfall + float(np.average(values, weights=self.weights))
+
+    def total(self, held: FloatArray) -> FloatArray:
+        values = held @ self.losses
+        # Where positions cancel, rounding would be left to rank the scenarios.
+        cancel = np.abs(values).max() <= 1e-11 * (np.abs(held) * self._largest).max()
+        return np.asarray(np.zeros_like(values) if cancel else values)
+
+    @cached_property
+    def _largest(self) -> FloatArray:
+        return np.asarray(np.abs(self.losses).max(axis=1))
+
+    def figures(self) -> dict[str, FloatArray]:
+        losses, alone, everyone = self.losses, np.eye(len(self.losses)), np.ones(len(self.losses))
+        whole, total, spread = self.total(everyone), np.array(self.measures(everyone)), losses.std(axis=1)
+        scaled = (losses - losses.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, 1.0)[:, None]
+        return {
+            "total": total,
+            "standalone": np.array([self.measures(own) for own in alone]).T,
+            "contribution": np.array([contributions(losses, whole, amount, self.weights) for amount in total]),
+            "added": total[:, None] - np.array([self.measures(1 - own) for own in alone]).T,
+            "correlation": scaled @ scaled.T / len(whole),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,51 +63,41 @@ class Losses:
     movements: Sequence[Movement]
     weights: FloatArray
 
-    def rows(self) -> Iterator[FloatArray]:
-        """The losses by position and scenario, for each row."""
-        bases = [np.broadcast_to(each.base, ROWS) for each in self.movements]
-        for row, kept in enumerate(halves(len(self.movements[0].values))):
+    def _rows(self) -> Iterator[_Row]:
+        first, bases = self.movements[0], [np.broadcast_to(each.base, ROWS) for each in self.movements]
+        noises = [each.noise.values for each in self.movements if each.noise]
+        recombined = bool(noises) and all(map(nearly_normal, noises))
+        for row, kept in enumerate(halves(len(first.values))):
             own = [each.in_row(row, kept) - base[row] for each, base in zip(self.movements, bases, strict=True)]
-            yield np.array(own) * self.weights[:, None]
+            noise = [each.noise.in_row(row, kept) if each.noise else np.zeros_like(own[0]) for each in self.movements]
+            yield _Row(
+                np.array(own) * self.weights[:, None],
+                np.array(noise) * self.weights[:, None] if recombined else None,
+                first.weights(kept) if first.weights else None,
+            )
 
     @cached_property
     def figures(self) -> dict[str, FloatArray]:
         """The total; each position alone, its contribution and what it has added; and the correlations."""
-        rows = [_figures(losses) for losses in self.rows()]
+        rows = [row.figures() for row in self._rows()]
         return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
     def over_time(self, run_off: FloatArray, at: int, marginal: bool) -> FloatArray:
         """One position's VaR by row and year, if all losses shrink as ``run_off`` says by row, position and year."""
         if not marginal:
             return np.asarray(self.figures["standalone"][:, VAR, at, None] * run_off[:, at])
-        found = []
-        for losses, left in zip(self.rows(), run_off, strict=True):
-            whole = left.T @ losses
-            without = whole - np.outer(left[at], losses[at])
-            found.append(np.subtract(*(np.maximum(np.quantile(x, CONFIDENCE, axis=1), 0) for x in (whole, without))))
-        return np.array(found)
+        others = np.arange(len(self.movements)) != at
+        return np.array(
+            [
+                [max(row.measures(held)[VAR], 0) - max(row.measures(held * others)[VAR], 0) for held in left.T]
+                for row, left in zip(self._rows(), run_off, strict=True)
+            ]
+        )
 
 
-def _measures(losses: FloatArray) -> tuple[float, float]:
-    return quantile_and_shortfall(losses, CONFIDENCE, TAIL_LEVEL)
-
-
-def _figures(losses: FloatArray) -> dict[str, FloatArray]:
-    whole = losses.sum(axis=0)
-    # Where positions cancel, rounding would be left to rank the scenarios.
-    whole = whole if np.ptp(whole) > 1e-11 * np.abs(losses).max() else np.zeros_like(whole)
-    total, spread = np.array(_measures(whole)), losses.std(axis=1)
-    scaled = (losses - losses.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, 1.0)[:, None]
-    return {
-        "total": total,
-        "standalone": np.array([_measures(own) for own in losses]).T,
-        "contribution": np.array([contributions(losses, whole, amount) for amount in total]),
-        "added": total[:, None] - np.array([_measures(whole - own) for own in losses]).T,
-        "correlation": scaled @ scaled.T / len(whole),
-    }
-
-
-def contributions(losses: FloatArray, whole: FloatArray, amount: float) -> FloatArray:
+def contributions(
+    losses: FloatArray, whole: FloatArray, amount: float, weights: FloatArray | None = None
+) -> FloatArray:
     """Each position's mean loss in the worst scenarios, of which there are so many that the whole's mean is ``amount``.
 
     For the expected shortfall this is Euler's allocation. For the VaR it is the same where losses are jointly normal,
@@ -82,9 +110,12 @@ def contributions(losses: FloatArray, whole: FloatArray, amount: float) -> Float
     if not whole.any():
         return np.zeros(len(losses))
     # Scenarios with equal totals count alike, as when a layer is exhausted.
-    values, level, counts = np.unique(-whole, return_inverse=True, return_counts=True)
-    excess = (-values - amount) * counts
+    values, level = np.unique(-whole, return_inverse=True)
+    excess = (-values - amount) * np.bincount(level, weights)
     spare = np.cumsum(excess) - excess
-    weights = np.where(excess >= 0, 1.0, np.clip(spare / np.where(excess < 0, -excess, 1.0), 0, 1))
-    weights[0] = 1.0
-    return np.asarray(losses @ weights[level] / weights[level].sum())
+    inside = np.where(excess >= 0, 1.0, np.clip(spare / np.where(excess < 0, -excess, 1.0), 0, 1))
+    inside[0] = 1.0
+    shares = inside[level] * (1.0 if weights is None else weights)
+    found: FloatArray = losses @ shares / shares.sum()
+    # A recombined tail can lie beyond the worst scenario.
+    return found * (amount / found.sum()) if amount > whole.max() > 0 else found

@@ -31,7 +31,7 @@ from indices.conventions import FloatArray
 from indices.errors import Code, InputError, Note, Severity, check_kind, within
 from indices.results import plain
 
-_ENOUGH = 2000
+_FEWEST_FOR_VAR = 2000
 _MEASURES = {"var": VAR, "expected_shortfall": SHORTFALL}
 
 
@@ -75,16 +75,18 @@ def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
     losses = {
         "run_off": Losses([Movement(each.outcome.values, mean_rows(each.outcome.values)) for each in held], weights)
     }
+    # Drawing one population's trend wider would thin out the tail of any other, and that of pandemics.
+    weighted = world.joint is None and world.pandemics is None
     try:
-        losses["one_year"] = Losses([_one_year(each) for each in held], weights)
+        losses["one_year"] = Losses([_one_year(each, weighted) for each in held], weights)
     except InputError as error:
         Code.LEFT_OUT.warn(f"The figures over one year are left out. {error}")
     standard = StandardFormula.of(held, max(map(years_of, priced), default=1))
     if life and tables.pandemics is False:
         Code.DOUBTFUL_MODEL.warn("With pandemics = false, the VaR of life cover lacks its main tail. Remove that line.")
-    if simulation.scenarios < _ENOUGH:
+    if simulation.scenarios < _FEWEST_FOR_VAR:
         Code.FEW_SCENARIOS.warn(
-            f"With {simulation.scenarios:,} scenarios a VaR tends to be low. Run {_ENOUGH:,} or more."
+            f"With {simulation.scenarios:,} scenarios a VaR tends to be low. Run {_FEWEST_FOR_VAR:,} or more."
         )
     totals, diversification, by_position = _figures(held, losses, standard)
     assumptions = {
@@ -121,20 +123,20 @@ def _value(simulated: SimulatedPosition) -> FloatArray:
     return simulated.weight * (simulated.position.fixed - best_estimate_rows(simulated.outcome))
 
 
-def _one_year(simulated: SimulatedPosition) -> Movement:
+def _one_year(simulated: SimulatedPosition, weighted: bool) -> Movement:
     """A position's value after a year of all its risks, from today's best estimate."""
     outcomes, outcome = simulated.outcomes, simulated.outcome
-    trend = one_year_movements(outcomes, None, CapitalRules.inner_scenarios, weighted=False)
+    trend = one_year_movements(outcomes, None, CapitalRules.inner_scenarios, weighted=weighted)
     moved = with_own_risks(outcomes, trend)[simulated.series]
     if (cover := simulated.cover) is not None:
         central = outcomes.market.central(cover.last_year)
-        read = partial(_surprise, cover.first_year_surprise, central, outcome.discount, simulated.lives)
+        read = partial(_first_year_deaths, cover.first_year_surprise, central, outcome.discount, simulated.lives)
         deaths = central_pass(outcomes, book_scenarios(len(moved.values))).collect(read)[""]
         moved = with_change(moved, outcome, deaths)
     return replace(moved, base=best_estimate_rows(outcome))
 
 
-def _surprise(
+def _first_year_deaths(
     draw: Callable[..., FloatArray], central: object, discount: FloatArray, lives: int | None, block: Scenario
 ) -> dict[str, FloatArray]:
     return {"": draw(central, discount, block.size, of_lives(block, lives).paths.rng("lifetimes"))}

@@ -42,7 +42,7 @@ def test_matched_forwards_have_the_books_durations_and_hedge_it(men):
     keys = {"ages": [72, 81, 90], "years": [2023, 2030, 2037]}
     forwards = match_key_q_durations(market, book, **keys)
     assert {forward.sex for forward in forwards.values()} == {"male"}
-    outcomes = hg.simulate(forwards, market, book, hg.Simulation(250))
+    outcomes = hg.simulate(forwards, market, book, hg.Simulation(1000))
     durations = key_q_durations(outcomes, **keys).to_frame()
     np.testing.assert_allclose(durations[list(forwards)].sum(axis=1), durations["liability"], rtol=1e-6, atol=1)
     assert not durations.loc["female"].any(axis=None)

@@ -9,6 +9,7 @@ import pytest
 import hedging as hg
 from hedging.capital import CapitalRules, capital_relief
 from hedging.capital.haircut import BasisRisk
+from hedging.capital.tails import recombined_tail
 from hedging.deal.deal import DEMO, read_deal
 from indices.errors import LongevityWarning
 from indices.experience import assumed_basis
@@ -24,10 +25,6 @@ def index_swap(market, book):
 @pytest.fixture(scope="module")
 def huge(members):
     return hg.read_book(members.assign(count=10_000_000).iloc[[2]])
-
-
-def shortfall(values):
-    return np.sort(values)[-len(values) // 100 :].mean() - values.mean()
 
 
 def test_a_huge_book_that_follows_the_index_takes_only_the_structures_haircut(market, huge):
@@ -54,11 +51,16 @@ def test_the_haircut_for_an_uncertain_level_is_that_of_normal_risks(market, huge
     assert not any("assumes no population basis risk" in note for note in result.notes)
 
 
+def tail_with(outcomes, paid=0.0):
+    """The quantile and the shortfall of the book less a hedge on the index."""
+    return recombined_tail(outcomes.liability.values - paid, outcomes.liability.chance)
+
+
 @pytest.mark.parametrize("method", ["standard_formula", "path", "one_year_var"])
 @pytest.mark.parametrize("name", ["forward", "too big", "taker", "layer", "thin", "remote"])
 def test_the_credit_is_the_lesser_of_the_relief_and_the_share_of_tail_risk(relief, outcomes, name, method):
-    result, book = relief(name, rules=CapitalRules(methods=[method], scr_method=method)), outcomes.liability.values
-    removed = 1 - shortfall(book - outcomes.hedge(name).values) / shortfall(book)
+    result = relief(name, rules=CapitalRules(methods=[method], scr_method=method))
+    removed = 1 - tail_with(outcomes, outcomes.hedge(name).values)[1] / tail_with(outcomes)[1]
     wanted = min(float(result[name].relief[method]), max(removed, 0) * float(result.unhedged[method]))
     found = result[name].solvency
     assert float(result[name].relief_after_haircut[method]) == pytest.approx(wanted, abs=1e-6)
@@ -76,7 +78,8 @@ def test_the_demos_worst_hedges_release_nothing():
     changes |= {"combinations": [{"name": "both", "hedges": ["right", "remote"]}], "pricing": None}
     changes |= {"model.name": "lee-carter"}
     capital = hg.run_deal(read_deal(DEMO, changes)).capital
-    for name, wanted in {"right": 11.6e6, "twice": 0, "narrow": 9.9e6, "wide": 9.9e6, "remote": 0.1e6}.items():
+    # From the plain expected shortfalls of 100,000 scenarios.
+    for name, wanted in {"right": 11.37e6, "twice": 0, "narrow": 9.36e6, "wide": 9.36e6, "remote": 0.17e6}.items():
         credit = capital[name].relief_after_haircut["standard_formula"]
         assert credit.value == pytest.approx(wanted, abs=3 * credit.se)
         assert credit.se < 1.5e6
@@ -143,6 +146,6 @@ def test_evidence(relief, outcomes):
     within = (paid > 0) & (paid < paid.max())
     assert evidence["correlation"].value == pytest.approx(np.corrcoef(book, paid)[0, 1])
     assert evidence["correlation_within_layer"].value == pytest.approx(np.corrcoef(book[within], paid[within])[0, 1])
-    hedged = np.quantile(book - paid, 0.995) + paid.mean()
-    assert evidence["relief_with_basis_risk"].value == pytest.approx(np.quantile(book, 0.995) - hedged)
+    hedged = tail_with(outcomes, paid)[0] + paid.mean()
+    assert evidence["relief_with_basis_risk"].value == pytest.approx(tail_with(outcomes)[0] - hedged)
     assert any("supervisor's decision" in note for note in result.notes)

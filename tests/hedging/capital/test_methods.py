@@ -17,6 +17,7 @@ from hedging.replicates import ROWS
 from hedging.replicates import errors as row_errors
 from indices.conventions import Sex
 from indices.errors import InputError, LongevityWarning
+from indices.projection.draws import blocks, for_one_year
 
 METHODS = [method.value for method in CapitalMethod]
 STANDARD = CapitalRules(methods=["standard_formula"])
@@ -42,11 +43,19 @@ def test_unhedged_capital_by_plain_calculation(relief, outcomes, market, members
     base = book_value(members, central)
     assert found["standard_formula"] == pytest.approx(book_value(members, central, factor=0.8) - base, rel=1e-10)
     assert found["path"] == pytest.approx(book_value(members, market.scenarios.quantile_path(0.005, 2070)) - base)
-    assert found["run_off_var"].value == pytest.approx(np.quantile(outcomes.liability.values, 0.995) - base)
+    # Every scenario's mortality with the lifetimes of 500 others.
+    pairs = outcomes.liability.smooth_values[:, None] + np.sort(outcomes.liability.chance)[3::6]
+    assert found["run_off_var"].value == pytest.approx(np.quantile(pairs, 0.995) - base, abs=found["run_off_var"].se)
+
+
+def test_the_run_off_var_of_few_scenarios_is_their_quantile(market, book):
+    outcomes = hg.simulate({}, market, book, hg.Simulation(750))
+    wanted = np.quantile(outcomes.liability.values, 0.995) - outcomes.liability.best_estimate
+    assert measure(outcomes, CapitalMethod.RUN_OFF_VAR, None, 500).capital()[0] == pytest.approx(wanted)
 
 
 def test_one_year_values_are_those_of_a_whole_new_fit(outcomes, market, members, denmark):
-    seed = np.random.SeedSequence(1, spawn_key=(0,))
+    seed = for_one_year(blocks(250, 1)[0][1], 2013)
     year = market.scenarios.revised(2013, 250, seed).simulate(2013, seed)
     values = measure(outcomes, CapitalMethod.ONE_YEAR_VAR, None, 500).movements[""].values
     for scenario in (0, 171):
@@ -69,7 +78,7 @@ def test_an_options_year_end_value_agrees_with_a_nested_simulation(outcomes, mar
     block = int(np.argsort(regressed.values)[-15] // 250)
     mine = slice(250 * block, 250 * block + 250)
     chosen = np.argsort(regressed.values[mine])[np.linspace(0, 249, outer).astype(int)]
-    seed = np.random.SeedSequence(1, spawn_key=(block,))
+    seed = for_one_year(blocks(3000, 1)[block][1], 2013)
     revised = market.scenarios.revised(2013, 250, seed)
     observed = revised.simulate(2013, seed)
     nested = []
@@ -191,8 +200,15 @@ def test_time_value_gained_on_average_is_no_relief(market, book):
     outcomes = hg.simulate(hedges, market, book, hg.Simulation(1000))
     stress = measure(outcomes, CapitalMethod.ONE_YEAR_VAR, None, 1000)
     owed, layer = (stress.movements[name].values for name in ("", "layer"))
-    assert layer.mean() > 1.05 * outcomes.hedge("layer").best_estimate
-    wanted = np.quantile(owed, 0.995) - np.quantile(owed - (layer - layer.mean()), 0.995)
+    weights = stress.movements[""].weights(slice(None))
+    mean = np.average(layer, weights=weights)
+    assert mean > 1.05 * outcomes.hedge("layer").best_estimate
+
+    def quantile(values):
+        order = np.argsort(values)
+        return np.interp(0.995, (weights[order].cumsum() - weights[order] / 2) / weights.sum(), values[order])
+
+    wanted = quantile(owed) - quantile(owed - (layer - mean))
     assert stress.relief(["layer"])[0] == pytest.approx(wanted)
 
 

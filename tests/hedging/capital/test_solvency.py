@@ -153,7 +153,7 @@ def test_a_hedge_priced_at_a_cost_of_capital_implies_it(outcomes):
     safe = Counterparty(name="Re", credit_step=0, collateral=1e12)
     found = capital_relief(deal, quotes, counterparties=[safe], rules=STANDARD)["swap"].solvency
     # The price starts from the scenario mean, and the balance sheet from the central projection.
-    loading = found.cost.value - (swap.values.mean() - swap.best_estimate)
+    loading = found.cost.value - (swap.smooth_values.mean() - swap.best_estimate)
     assert loading == pytest.approx(found.before.risk_margin, rel=1e-9)
     assert found.implied_cost_of_capital.value == pytest.approx(0.06 * found.cost.value / loading)
     assert found.cost.se == pytest.approx(quotes["swap"].fixed_leg.se)

@@ -74,7 +74,7 @@ def test_what_ifs_repeat_no_simulation(outcomes, passes):
     assert list(first.unhedged) == ["standard_formula", "path", "one_year_var", "run_off_var"]
     assert [row["age"] for row in first.to_dict()["by_age"]["ages"]] == [65, 70, 75, 80, 85, 90]
     before = list(passes)
-    assert {"One-year refits", "Without basis risk", "Annuities by age"} <= set(before)
+    assert {"One-year refits", "The book's own risks in one year", "Annuities by age"} <= set(before)
     renamed = outcomes.only({"index": "forward"})
     again = section('by_age = "male"\nregime = "uk"').run(renamed, hg.quotes(renamed))
     assert passes == before

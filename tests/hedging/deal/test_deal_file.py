@@ -15,6 +15,7 @@ import indices as ix
 from hedging.deal.model import ModelSection
 from hedging.deal.section import Format
 from hedging.deal.setup import set_up
+from indices import Estimate
 from indices.projection import project
 
 
@@ -244,7 +245,8 @@ def test_a_forward_alone_needs_no_book(small_deal, longevity):
     settings = [part for key in ("book", "capital", "hedges.swap", "hedges.layer") for part in ("--set", f"{key}=")]
     result = longevity("quote", small_deal, "--json", *settings).json
     assert "liability" not in result
-    assert f"{100 * result['hedges']['q']['fair']['value']:.2f} ±" in longevity("quote", small_deal, *settings).out
+    shown = (100 * Estimate(**result["hedges"]["q"]["fair"])).rounded()[0]
+    assert f"{shown} ±" in longevity("quote", small_deal, *settings).out
 
 
 def test_the_terminal_says_what_the_capital_figures_rest_on(small_deal, longevity):

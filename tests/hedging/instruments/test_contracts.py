@@ -9,6 +9,7 @@ from scipy.interpolate import make_smoothing_spline
 import hedging as hg
 import indices as ix
 from hedging.instruments.scenario import Scenario, Shock
+from indices.projection.draws import blocks
 
 FEW = hg.Simulation(250)
 MATURITY = date(2018, 12, 31)
@@ -19,7 +20,7 @@ def outcomes_of(market, book=None, simulation=FEW, **hedges):
 
 
 def first_block(market, last_year, size=250):
-    return market.scenarios.simulate(size, last_year, np.random.SeedSequence(1, spawn_key=(0,)))
+    return market.scenarios.simulate(size, last_year, blocks(size, 1)[0][1])
 
 
 def plain_index(paths, sex, year, scenario):
@@ -106,8 +107,10 @@ def test_an_optimal_notional_is_the_regression_slope(danish_market, pensioner_bo
     outcomes = outcomes_of(danish_market, pensioner_book, **hedges)
     owed, paid = outcomes.liability.values, outcomes.hedge("unit").values
     quote = hg.quotes(outcomes)["best"]
-    assert quote.notional.value == pytest.approx(np.polyfit(paid, owed, 1)[0])
-    assert quote.variance_reduction.value == pytest.approx(np.corrcoef(paid, owed)[0, 1] ** 2)
+    schedule = danish_market.schedule(pensioner_book)
+    expected = schedule.expected(schedule.force(first_block(danish_market, schedule.last_year))) @ schedule.discount
+    assert quote.notional.value == pytest.approx(np.polyfit(paid, expected, 1)[0])
+    assert quote.variance_reduction.value == pytest.approx(1 - np.var(owed - quote.notional.value * paid) / owed.var())
 
 
 @pytest.fixture(scope="module")

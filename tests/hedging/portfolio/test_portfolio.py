@@ -62,7 +62,7 @@ def test_contributions_add_up_and_the_rest_is_diversification(mixed):
 
 def test_contributions_match_the_closed_form_on_a_normal_case():
     covariance = np.array([[4.0, 1.2, -1.0], [1.2, 1.0, 0.0], [-1.0, 0.0, 2.0]])
-    draws = np.random.default_rng(1).multivariate_normal(np.zeros(3), covariance, 20_000)
+    draws = np.random.default_rng(1).multivariate_normal(np.zeros(3), covariance, 40_000)
     found = Losses([Movement(own, 0.0) for own in draws.T], np.ones(3)).figures["contribution"]
     exact = np.outer(
         [norm.ppf(0.995), norm.pdf(norm.ppf(0.99)) / 0.01], covariance.sum(axis=1) / covariance.sum() ** 0.5

@@ -47,7 +47,7 @@ def test_the_risk_taker_is_the_one_who_is_paid(outcomes, principle):
 @pytest.mark.parametrize("principle", [hg.BestEstimate(), *(type(each)(0.0) for each in LOADED)], ids=str)
 def test_no_loading_is_the_scenario_mean(outcomes, principle):
     for name, quote in hg.quotes(outcomes, principle).items():
-        assert quote.fixed_leg.value == pytest.approx(outcomes.hedge(name).values.mean())
+        assert quote.fixed_leg.value == pytest.approx(outcomes.hedge(name).smooth_values.mean())
 
 
 @pytest.mark.parametrize("principle", LOADED, ids=str)
