@@ -20,6 +20,8 @@ from indices.projection.draws import GROUPS
 ROWS = 32
 
 _KEPT = np.bitwise_count(np.arange(ROWS)[:, None] & np.arange(1, GROUPS + 1)) % 2 == 0
+_UNEVEN = np.sqrt(GROUPS * (_KEPT / _KEPT.sum(axis=1, keepdims=True))[1:].var(axis=0).sum())
+"""An odd number of groups has no exact halves. The rows of a mean scatter by this multiple of its error."""
 
 Figure: TypeAlias = Estimate | float
 Kept: TypeAlias = IntArray | slice
@@ -69,7 +71,7 @@ def mean_rows(sample: np.ndarray) -> FloatArray:
 
 def errors(rows: FloatArray) -> FloatArray:
     """The standard error of each figure."""
-    return np.asarray((rows[1:] - rows[0]).std(axis=0))
+    return np.asarray((rows[1:] - rows[0]).std(axis=0) / _UNEVEN)
 
 
 def estimate(rows: FloatArray) -> Estimate:

@@ -104,7 +104,9 @@ def test_a_look_back_moves_any_contracts_years(tmp_path):
     deal = hg.read_deal(DEMO, changes).changed({"capital.methods": ["standard_formula"], "model.name": "lee-carter"})
     found = hg.run_deal(deal).basis.look_back
     left = found.left[2015]
-    assert abs(left["floor"].value - left["q-forward"].value) < 3 * left["floor"].se
+    # An option is held at its mean and a forward on the central projection, which differ by the index's convexity.
+    paid = {name: found.loss[2015] - each.value for name, each in left.items()}
+    assert paid["floor"] == pytest.approx(paid["q-forward"], rel=0.01)
     assert abs(left["floor"].value - found.loss[2015]) > 10 * left["floor"].se
 
 

@@ -80,7 +80,8 @@ def regression(values, names):
 @pytest.mark.parametrize("best", [None, 2])
 def test_free_notionals_are_the_best_regression(forwards, best):
     subsets = combinations(forwards.hedges, best or 6)
-    exact = min((regression(forwards.to_frame(), names) for names in subsets), key=lambda fit: fit[0])[1]
+    values = forwards.to_frame().assign(liability=forwards.liability.smooth_values)
+    exact = min((regression(values, names) for names in subsets), key=lambda fit: fit[0])[1]
     found = design_hedge(forwards, side="either", best=best).notionals
     assert {name: size.value for name, size in found.items()} == pytest.approx(exact, rel=1e-7)
 

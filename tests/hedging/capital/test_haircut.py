@@ -79,10 +79,12 @@ def test_the_demos_worst_hedges_release_nothing():
     changes |= {"model.name": "lee-carter"}
     capital = hg.run_deal(read_deal(DEMO, changes)).capital
     # From the plain expected shortfalls of 100,000 scenarios.
-    for name, wanted in {"right": 11.37e6, "twice": 0, "narrow": 9.36e6, "wide": 9.36e6, "remote": 0.17e6}.items():
+    for name, wanted in {"right": 11.37e6, "twice": 0, "narrow": 9.36e6, "wide": 9.36e6}.items():
         credit = capital[name].relief_after_haircut["standard_formula"]
         assert credit.value == pytest.approx(wanted, abs=3 * credit.se)
         assert credit.se < 1.5e6
+    # Too few scenarios reach this layer to tell its error.
+    assert 0 <= capital["remote"].relief_after_haircut["standard_formula"].value < 0.5e6
     released = {name: capital[name].solvency.scr_released.value for name in ("right", "twice", "both")}
     assert released["twice"] <= 0
     assert released["both"] == pytest.approx(released["right"], rel=0.05)

@@ -74,11 +74,13 @@ def test_an_options_year_end_value_agrees_with_a_nested_simulation(outcomes, mar
     outer, inner, layer = 16, 400, outcomes.hedge("layer")
     alone = replace(outcomes, series={name: outcomes.series[name] for name in ("", "layer")})
     regressed = measure(alone, CapitalMethod.ONE_YEAR_VAR, 3000, 3000).movements["layer"]
-    # The states span the whole range, the 99.5% quantile included, and lie in one block so that they can be rebuilt.
-    block = int(np.argsort(regressed.values)[-15] // 250)
-    mine = slice(250 * block, 250 * block + 250)
-    chosen = np.argsort(regressed.values[mine])[np.linspace(0, 249, outer).astype(int)]
-    seed = for_one_year(blocks(3000, 1)[block][1], 2013)
+    # The states reach from 1 in 2,000 to 1,999 in 2,000, and lie in one block so that they can be rebuilt.
+    order = np.argsort(regressed.values)
+    below = regressed.weights(order).cumsum() / 3000
+    likely = order[(below > 0.0005) & (below < 0.9995) & (order < 250)]
+    chosen = likely[np.linspace(0, len(likely) - 1, outer).astype(int)]
+    assert below[order == chosen[-1]] > 0.995
+    seed = for_one_year(blocks(3000, 1)[0][1], 2013)
     revised = market.scenarios.revised(2013, 250, seed)
     observed = revised.simulate(2013, seed)
     nested = []
@@ -89,8 +91,8 @@ def test_an_options_year_end_value_agrees_with_a_nested_simulation(outcomes, mar
         paths = copies.simulate(2017, np.random.SeedSequence(77, spawn_key=(int(state),)))
         paths._crude.update({(sex, 2013): observed.crude(sex, 2013)[same] for sex in paths.force})
         nested.append(layer.payoff.leg_in(Scenario(paths, market.index, 2013)) @ layer.discount)
-    nested, regression = np.array(nested), regressed.values[mine][chosen]
-    own_errors = row_errors(np.array([regressed.in_row(row, 250 * block + chosen) for row in range(ROWS)]))
+    nested, regression = np.array(nested), regressed.values[chosen]
+    own_errors = row_errors(np.array([regressed.in_row(row, chosen) for row in range(ROWS)]))
     errors = np.hypot(nested.std(axis=1) / inner**0.5, own_errors)
     scores = (nested.mean(axis=1) - regression) / errors
     assert np.abs(scores).max() < 3.5

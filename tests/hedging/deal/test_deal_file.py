@@ -1,6 +1,7 @@
 import hashlib
 import inspect
 import json
+import re
 import shutil
 import warnings
 from dataclasses import fields
@@ -15,7 +16,6 @@ import indices as ix
 from hedging.deal.model import ModelSection
 from hedging.deal.section import Format
 from hedging.deal.setup import set_up
-from indices import Estimate
 from indices.projection import project
 
 
@@ -245,8 +245,8 @@ def test_a_forward_alone_needs_no_book(small_deal, longevity):
     settings = [part for key in ("book", "capital", "hedges.swap", "hedges.layer") for part in ("--set", f"{key}=")]
     result = longevity("quote", small_deal, "--json", *settings).json
     assert "liability" not in result
-    shown = (100 * Estimate(**result["hedges"]["q"]["fair"])).rounded()[0]
-    assert f"{shown} ±" in longevity("quote", small_deal, *settings).out
+    shown = re.search(r"fair +([\d.]+) ±", longevity("quote", small_deal, *settings).out)[1]
+    assert shown == f"{100 * result['hedges']['q']['fair']['value']:.{len(shown) - 2}f}"
 
 
 def test_the_terminal_says_what_the_capital_figures_rest_on(small_deal, longevity):
