@@ -53,6 +53,12 @@ def test_a_hedge_that_never_pays_is_quoted_with_a_warning(run_small):
     assert any("'swap' pays nothing in any of the 20 scenarios" in warning for warning in result.warnings)
 
 
+def test_a_layer_that_few_scenarios_reach_is_quoted_with_a_warning(run_small):
+    strikes = {"hedges.layer.attachment": {"quantile": 0.995}, "hedges.layer.detachment": 1.5}
+    result = run_small(strikes | {"simulation.scenarios": 250, "hedges.swap": None, "hedges.q": None})
+    assert any("'layer' pays in only 2 of the 250 scenarios" in warning for warning in result.warnings)
+
+
 def test_the_oldest_members_still_have_sensitivities(small_deal, run_small):
     (small_deal.parent / "members.csv").write_text("sex,age,pension,count\nm,119,1000,500\n")
     result = run_small(SWAP_ALONE, sensitivities=True)
