@@ -14,8 +14,8 @@ import pandas as pd
 
 from hedging.book.member_file import Members
 from hedging.deal.deal import read_deal
+from hedging.deal.latest import LatestDeal, hedge_of, latest_deal, market_of, valued_on
 from hedging.deal.section import Inputs, file_format
-from hedging.deal.standing import Standing, hedge_of, market_alone, standing, valued_on
 from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
 from hedging.portfolio.file import Portfolio, PositionSection
@@ -42,7 +42,7 @@ class Position:
     """
 
     section: PositionSection
-    deal: Standing
+    deal: LatestDeal
     hedge: str | None
     payoff: ResolvedContract
     fixed: float
@@ -117,9 +117,9 @@ def read_positions(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any
         with within(place(section)):
             key = deal, cover is None
             if key not in deals and cover is None:
-                deals[key] = standing(deal, [hedges[name] for name in own if name in hedges], where)
+                deals[key] = latest_deal(deal, [hedges[name] for name in own if name in hedges], where)
             elif key not in deals:
-                deals[key] = market_alone(
+                deals[key] = market_of(
                     deal, min(int(covers[each].cells["age"].min()) for each in own if each in covers)
                 )
             payoff, fixed = deals[key].legs[hedge] if hedge else (_own_book(deals[key], cover), 0.0)
@@ -129,7 +129,7 @@ def read_positions(portfolio: Portfolio, inputs: Inputs, where: Mapping[str, Any
     return positions, currency
 
 
-def _own_book(deal: Standing, cover: LifeCover | None) -> ResolvedContract:
+def _own_book(deal: LatestDeal, cover: LifeCover | None) -> ResolvedContract:
     if cover is not None:
         if (age := cover.cells["age"].min()) < (first := deal.market.central(deal.market.first_year).first_age):
             raise InputError(
@@ -204,7 +204,7 @@ def simulate_positions(
     return [held[position] for position in positions], world, notes
 
 
-def _populations(deal: Standing) -> list[Population]:
+def _populations(deal: LatestDeal) -> list[Population]:
     scenarios = deal.market.scenarios
     parts = scenarios.parts if isinstance(scenarios, Joint) else {"": scenarios}
     return [

@@ -22,7 +22,7 @@ from indices.errors import InputError, unknown, within
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class LatestDeal:
     """``legs`` has each hedge's floating leg to come, and the present value of all that the hedger has still to pay."""
 
     setup: Setup
@@ -61,7 +61,7 @@ def hedge_of(deal: Deal, name: str | None) -> str:
     return name or names[0]
 
 
-def standing(deal: Deal, hedges: Sequence[str], where: Mapping[str, Any]) -> Standing:
+def latest_deal(deal: Deal, hedges: Sequence[str], where: Mapping[str, Any]) -> LatestDeal:
     """Some of a deal's hedges, on the terms that it states, records or simulates."""
     asked = deal.tables.settlement or SettlementSection()
     if asked.end is not None and asked.mark is None:
@@ -73,7 +73,7 @@ def standing(deal: Deal, hedges: Sequence[str], where: Mapping[str, Any]) -> Sta
     if not hedges:
         if asked.end is not None or asked.corrected_members is not None:
             raise InputError(f"{deal.name} has its members as they were at inception. Name a deal with today's.")
-        return Standing(setup, market, setup.principle, notes)
+        return LatestDeal(setup, market, setup.principle, notes)
     with within(deal.name):
         in_force = in_force_of(setup, asked.model_copy(update={"hedges": hedges}), stored, where)
         if asked.corrected_members is not None:
@@ -100,12 +100,12 @@ def standing(deal: Deal, hedges: Sequence[str], where: Mapping[str, Any]) -> Sta
         name: (payoff, float(fixed @ market.discount(payoff.dates)) + premium)
         for name, (payoff, fixed, premium) in legs.items()
     }
-    return Standing(setup, market, in_force.principle, notes, struck, values)
+    return LatestDeal(setup, market, in_force.principle, notes, struck, values)
 
 
-def market_alone(deal: Deal, youngest: int) -> Standing:
+def market_of(deal: Deal, youngest: int) -> LatestDeal:
     """A deal's market, for lives from the ``youngest`` age."""
     if valued_on(deal) != deal.tables.valuation.date:
         raise InputError(f"{deal.name} is running. Name a deal that is valued today; it needs no book and no hedge.")
     setup = set_up_market(deal, youngest)
-    return Standing(setup, setup.market, setup.principle, deal_notes(setup))
+    return LatestDeal(setup, setup.market, setup.principle, deal_notes(setup))
