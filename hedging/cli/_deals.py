@@ -66,7 +66,9 @@ def show(panels: list[Panel]) -> None:
             say(line)
 
 
-def quote_deal(deal: Deal, json: bool, out: Path | None, workers: int | None, scheduler: str | None) -> None:
+def quote_deal(
+    deal: Deal, json: bool, out: Path | None, workers: int | None, scheduler: str | None, details: bool
+) -> None:
     from hedging.deal.run import run_deal
     from hedging.report.files import deal_files
     from hedging.report.summary import deal_summary
@@ -77,6 +79,6 @@ def quote_deal(deal: Deal, json: bool, out: Path | None, workers: int | None, sc
     if json:
         show_json(result)
     else:
-        show(deal_summary(result))
+        show(deal_summary(result, details))
     if out is not None:
         write(out, deal_files(result))

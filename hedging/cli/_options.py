@@ -36,6 +36,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the deal; no value removes it. Repeatable."),
 ]
+Details = Annotated[
+    bool,
+    typer.Option("--details", help="Also print the sources of risk, capital by each method and the haircut's parts."),
+]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads to use; by default one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 

@@ -1,7 +1,7 @@
 """``longevity quote``."""
 
 from hedging.cli._deals import quote_deal, read
-from hedging.cli._options import DealFile, Json, Out, Scheduler, Settings, Workers
+from hedging.cli._options import DealFile, Details, Json, Out, Scheduler, Settings, Workers
 
 
 def quote(
@@ -11,6 +11,7 @@ def quote(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    details: Details = False,
 ) -> None:
     """Price each hedge of a deal, with the risk and capital it removes."""
-    quote_deal(read(deal, settings), json, out, workers, scheduler)
+    quote_deal(read(deal, settings), json, out, workers, scheduler, details)

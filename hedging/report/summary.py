@@ -9,8 +9,11 @@ from typing import Any
 
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.counterparty import ASSUMED
+from hedging.capital.regulation import CONFIDENCE
+from hedging.capital.result import CapitalResult
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Case, Sweep
+from hedging.pricing.principles import CostOfCapital, Principle
 from hedging.pricing.quote import Quote
 from hedging.report.chapters import book, capital, contracts, risk, scheme, sensitivities
 from hedging.report.chapters.words import HAIRCUT_PARTS, METHODS, ONE_YEAR_PARTS, SOURCES
@@ -31,6 +34,7 @@ from hedging.report.populations import beside_the_model
 from indices.models.window import spans
 
 COLUMNS = 100
+_TAIL = f"{CONFIDENCE:.1%} run-off VaR"
 
 
 @dataclass(frozen=True)
@@ -44,24 +48,22 @@ class Panel:
     text_columns: int = 1
 
 
-def deal_summary(result: DealResult) -> list[Panel]:
-    """What ``longevity quote`` prints: one screen, and then whatever else the deal asked for."""
+def deal_summary(result: DealResult, details: bool = False) -> list[Panel]:
+    """What ``longevity quote`` prints: one screen, the ``details`` if wanted, and whatever else the deal asked for."""
     money, labels = Money.of(result), short_names(result.quotes)
-    panels = [_about(result, money), *panels_of(_hedges(result), money, labels)]
+    panels = [_about(result, money), *(panels_of(_answers(result), money, labels) if result.quotes else [])]
+    # With no hedge to compare, the book's capital is all that there is to show.
+    if (result.basis and details) or (result.capital and not result.quotes):
+        panels += panels_of(_details(result, money), money, labels)
     for table in _asked(result):
         unit = table.unit(money)
         titled = table if unit in ("", money.label) else replace(table, title=f"{table.title}, in {unit}")
         panels += panels_of(titled, money, labels)
     panels += [Panel(notes=[f"{label} is {name}" for name, label in labels.items() if label != name])]
-    notes = [*_on_one_year(result, money), *_on_capital(result), *result.notes]
+    notes = [*_on_capital(result), *result.notes]
+    if result.basis and not details:
+        notes.append("Add --details for the sources of risk and the capital by each method.")
     return [panel for panel in (*panels, Panel(notes=notes)) if panel.rows or panel.notes]
-
-
-def _on_one_year(result: DealResult, money: Money) -> list[str]:
-    if result.capital is None or (year := result.capital.one_year) is None:
-        return []
-    parts = (f"{ONE_YEAR_PARTS[part]} {money(alone)}" for part, alone in year.parts.items() if part != "trend")
-    return [f"One-year parts: {', '.join(parts)}."]
 
 
 def _on_capital(result: DealResult) -> list[str]:
@@ -69,7 +71,8 @@ def _on_capital(result: DealResult) -> list[str]:
     if result.capital is None or not result.quotes:
         return []
     notes = [
-        "Capital relief is before the basis-risk haircut. The SCR and risk margin released are after it.",
+        "The capital freed is net of the haircut and of counterparty risk."
+        + ("" if result.capital.standing.ratio is None else " The ratio is net of the cost."),
         "Whether a hedge is recognised is the supervisor's decision.",
     ]
     if BalanceSheet(**result.deal.tables.capital.balance_sheet.given("made_up")).longevity_alone:
@@ -138,7 +141,7 @@ def _about(result: DealResult, money: Money) -> Panel:
             else ""
         ),
         *(f"{label}: {text}" for label, text in beside_the_model(result.setup).items()),
-        f"Pricing: {result.principle}; {tables.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
+        f"Pricing: {_pricing(result.principle)}",
     ]
     if book is not None:
         read, value = book.assumptions(), result.liability
@@ -150,8 +153,29 @@ def _about(result: DealResult, money: Money) -> Panel:
         ]
     if result.working is not None:
         lines.append(f"Active and disabled members, valued apart and not hedged: {money(result.working.value)}")
-    lines.append(f"Amounts are present values in {money.label}; ± is the Monte Carlo standard error.")
+    if result.capital is not None:
+        lines.append(_with_no_hedge(result.capital, money))
+    lines += [
+        f"Simulation: {tables.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
+        f"Amounts are present values in {money.label}; ± is the Monte Carlo standard error.",
+    ]
     return Panel(f"{tables.valuation.title or result.deal.name}, valued on {tables.valuation.date}", notes=lines)
+
+
+def _pricing(principle: Principle) -> str:
+    if type(principle) is not CostOfCapital:
+        return str(principle)
+    return (
+        f"built up from expected payments and a {principle.rate * 100:.4g}% cost of capital, with no expenses or profit"
+    )
+
+
+def _with_no_hedge(capital: CapitalResult, money: Money) -> str:
+    before = capital.standing
+    parts = [f"{_TAIL} {money(tail)}"] if (tail := capital.unhedged.get("run_off_var")) is not None else []
+    parts += [f"SCR {money(before.scr)}", f"risk margin {money(before.risk_margin)}"]
+    parts += [] if before.ratio is None else [f"solvency ratio {in_percent(before.ratio).text(money)}"]
+    return f"With no hedge: {', '.join(parts)}"
 
 
 def _on_one_basis(quote: Quote) -> Entry:
@@ -160,64 +184,81 @@ def _on_one_basis(quote: Quote) -> Entry:
     return as_quoted(quote.figures.get("fee_on_best_estimate", traded), quote.term) if quote.term == "fee" else ""
 
 
-def _hedges(result: DealResult) -> ReportTable:
-    quotes, book = list(result.quotes.values()), result.setup.book is not None
+def _answers(result: DealResult) -> ReportTable:
+    """What each hedge costs, what risk it removes and what capital it frees."""
+    quotes = list(result.quotes.values())
+    rows: list[list[Entry]] = []
+
+    def row(label: str, cells: Sequence[Entry] = ()) -> None:
+        rows.append([label, *(cells or [""] * len(quotes))])
+
+    row("What it costs", [quote.term.replace("_", " ") for quote in quotes])
+    row("  fair price", [as_quoted(quote.fair, quote.term) for quote in quotes])
+    row("  with no risk loading", [as_quoted(quote.fair_best_estimate, quote.term) for quote in quotes])
+    if any(quote.agreed is not None for quote in quotes):
+        row("  agreed", ["at fair" if q.agreed is None else as_quoted(q.agreed, q.term) for q in quotes])
+        row("  value at those terms", [in_money(quote.value) for quote in quotes])
+    if any("fee_on_best_estimate" in quote.figures for quote in quotes):
+        row("  fee on the best estimate", [_on_one_basis(quote) for quote in quotes])
+    if any("members" in quote.terms for quote in quotes):
+        row("  members covered", ["some" if "members" in quote.terms else "" for quote in quotes])
+    row("  notional or share", [as_size(q.notional, result.outcomes.hedge(q.name)) for q in quotes])
+    row("  expected cost", [in_money(quote.cost) for quote in quotes])
+    if result.basis is not None:
+        row("What risk it removes")
+        row("  share of variance", [in_percent(quote.variance_reduction) for quote in quotes])
+    if (capital := result.capital) is not None:
+        held = [capital[quote.name] for quote in quotes]
+        after = [each.solvency for each in held]
+        if "run_off_var" in capital.unhedged:
+            row(f"  {_TAIL}", [in_money(each.relief["run_off_var"]) for each in held])
+        row("What capital it frees")
+        row("  haircut for basis risk", [in_percent(each.haircut) for each in held])
+        row("  SCR released", [in_money(each.scr_released) for each in after])
+        row("  risk margin released", [in_money(each.risk_margin_released) for each in after])
+        if capital.standing.ratio is not None:
+            row("  solvency ratio after", [in_percent(each.after.ratio) for each in after])
+            # This reading of the rules can decide whether a hedge lifts the ratio at all, so it stays in view.
+            if any("derivative" in party["kind"] for each in after for party in each.counterparties.values()):
+                counted = capital.assumptions["derivatives_in_risk_margin"]
+                key = f"ratio_{'without' if counted else 'with'}_derivatives_in_risk_margin"
+                label = f"    if derivatives free {'no ' if counted else ''}risk margin"
+                row(label, [in_percent(getattr(each, key)) for each in after])
+    return ReportTable("", ["", *result.quotes], rows)
+
+
+def _details(result: DealResult, money: Money) -> ReportTable:
+    """The variance by its source, the longevity capital by each method, and the haircut by its cause."""
+    names, notes = list(result.quotes), []
     rows: list[list[Entry]] = []
 
     def row(label: str, cells: Sequence[Entry] = (), unhedged: Entry = "") -> None:
-        rows.append([label, *([unhedged] if book else []), *(cells or [""] * len(quotes))])
+        rows.append([label, unhedged, *(cells or [""] * len(names))])
 
-    if quotes:
-        row("Price, quoted as", [quote.term.replace("_", " ") for quote in quotes])
-        row("  fair", [as_quoted(quote.fair, quote.term) for quote in quotes])
-        row("  with no risk loading", [as_quoted(quote.fair_best_estimate, quote.term) for quote in quotes])
-        if any(quote.agreed is not None for quote in quotes):
-            row("  agreed", ["at fair" if q.agreed is None else as_quoted(q.agreed, q.term) for q in quotes])
-            row("  value at those terms", [in_money(quote.value) for quote in quotes])
-        if any("fee_on_best_estimate" in quote.figures for quote in quotes):
-            row("  fee on the best estimate", [_on_one_basis(quote) for quote in quotes])
-        if any("members" in quote.terms for quote in quotes):
-            row("  members covered", ["some" if "members" in quote.terms else "" for quote in quotes])
-        row("  notional or share", [as_size(q.notional, result.outcomes.hedge(q.name)) for q in quotes])
-        row("  expected cost", [in_money(quote.cost) for quote in quotes])
     if result.basis is not None:
         split = result.basis.split
-        row("Variance removed", [in_percent(quote.variance_reduction) for quote in quotes])
+        row("Variance left")
         for source, label in SOURCES.items():
             if split.unhedged[source].value or source in ("structure", "chance"):
-                shares = [in_percent(split.hedged[quote.name][source]) for quote in quotes]
-                row(f"  left: {label}", shares, in_percent(split.unhedged[source]))
+                shares = [in_percent(split.hedged[name][source]) for name in names]
+                row(f"  {label}", shares, in_percent(split.unhedged[source]))
     if (capital := result.capital) is not None:
-        held = [capital[quote.name] for quote in quotes]
-        row("Longevity capital", ["relief"] * len(quotes), "held")
+        held = [capital[name] for name in names]
+        row("Longevity capital", ["relief"] * len(names), "held")
         for method, amount in capital.unhedged.items():
             row(f"  {METHODS[method]}", [in_money(each.relief[method]) for each in held], in_money(amount))
             if method == "one_year_var" and (year := capital.one_year):
-                row("  one-year VaR, all risks", [in_money(year.relief[q.name]) for q in quotes], in_money(year.total))
-        if quotes:
-            row("  haircut for basis risk", [in_percent(each.haircut) for each in held])
+                row("  one-year VaR, all risks", [in_money(year.relief[name]) for name in names], in_money(year.total))
+                parts = (f"{ONE_YEAR_PARTS[key]} {money(part)}" for key, part in year.parts.items() if key != "trend")
+                notes.append(f"One-year parts: {', '.join(parts)}.")
+        if names:
+            notes.append("Capital relief is shown before the haircut for basis risk.")
+            row("Haircut for basis risk", [in_percent(each.haircut) for each in held])
             for part, label in HAIRCUT_PARTS.items():
                 causes = [each.haircut_parts.get(part) for each in held]
                 if any(cause is not None and (float(cause) or part == "structure") for cause in causes):
-                    row(f"    {label}", ["" if cause is None else in_percent(cause) for cause in causes])
-            row("SCR released, net", [in_money(each.solvency.scr_released) for each in held])
-            row("Risk margin released", [in_money(each.solvency.risk_margin_released) for each in held])
-        if capital.standing.ratio is not None:
-            row(
-                "Solvency ratio",
-                [in_percent(each.solvency.after.ratio) for each in held],
-                in_percent(capital.standing.ratio),
-            )
-            counted = capital.assumptions["derivatives_in_risk_margin"]
-            other = [
-                each.solvency.ratio_without_derivatives_in_risk_margin
-                if counted
-                else each.solvency.ratio_with_derivatives_in_risk_margin
-                for each in held
-            ]
-            if any("derivative" in party["kind"] for each in held for party in each.solvency.counterparties.values()):
-                row(f"  derivatives {'not in' if counted else 'in'} margin", [in_percent(ratio) for ratio in other])
-    return ReportTable("", ["", *(["no hedge"] if book else []), *result.quotes], rows)
+                    row(f"  {label}", ["" if cause is None else in_percent(cause) for cause in causes])
+    return ReportTable("", ["", "no hedge", *names], rows, notes)
 
 
 _COLUMNS: Mapping[str, tuple[str, Callable[[Figure], Cell]]] = {

@@ -1,6 +1,7 @@
 """The tables of docs/stochastic-trend.md: python tests/benchmarks/calibration.py PANEL [TABLE ...]
 
 The tables are pooled, hard, before-2000 and left-out. PANEL holds one CSV a population, and more in PANEL/hard.
+With pooled it also draws docs/calibration.png.
 """
 
 import json
@@ -13,11 +14,13 @@ import numpy as np
 import pandas as pd
 
 import indices as ix
+from indices.charts.style import BLUE, GREY, ORANGE, chart, new_figure, percent_tick, render
 from indices.models.trend.pooling import pool
 from indices.models.trend.settings import read_settings
 from indices.projection.backtests import crps
 
 AGES, SCENARIOS = (60, 89), 2000
+CHART = Path(__file__).parents[2] / "docs/calibration.png"
 
 
 def log_annuity(rates):
@@ -53,6 +56,36 @@ def show(title, panel, models, first_origin=1979):
         tables[name] = found.agg({"held": "mean", "above": "sum", "below": "sum", "score": "mean"})
     tables["outcomes"] = found.size().to_frame("")
     print(title, pd.concat(tables, axis=1).round(3).to_string(), sep="\n", flush=True)
+    return tables
+
+
+def draw(tables, countries):
+    counts, figure = tables["outcomes"][""].filter(like="year"), new_figure(8, 3.6)
+    held, broken = figure.subplots(1, 2)
+    chart(held, "Inside the 90% interval", "Years ahead", "Share of real annuity values")
+    chart(broken, "Beyond the 99.5% bound (longer lives)", "Years ahead", "")
+    years = [int(measure.split()[1]) for measure in counts.index]
+    for name, label, colour in (("stochastic-trend", "Stochastic trend", BLUE), ("lee-carter", "Lee-Carter", ORANGE)):
+        own = tables[name].loc[counts.index]
+        for ax, shares, places in ((held, own["held"], 0), (broken, own["above"] / counts, 1)):
+            ax.plot(years, shares, "o-", color=colour, label=label, clip_on=False)
+            last = years[-1], shares.iloc[-1]
+            ax.annotate(f"{last[1]:.{places}%}", last, (6, 0), textcoords="offset points", va="center", fontsize=9)
+    for ax, promised in ((held, 0.9), (broken, 0.005)):
+        ax.hlines(promised, 0, years[-1], color=GREY, linestyle="--", linewidth=1, label="As promised")
+        ax.set(xticks=years, xlim=(0, years[-1] + 3))
+        ax.yaxis.set_major_formatter(percent_tick)
+    held.set_ylim(0.6, 1)
+    broken.set_ylim(bottom=-0.005)
+    broken.legend(fontsize=9, frameon=False)
+    figure.supxlabel(
+        f"{countries} countries, 1980-2019, {counts.min()} to {counts.max()} overlapping outcomes a point. "
+        "Data: Human Mortality Database.\nThe stochastic trend's settings come from these countries and years, "
+        "which flatters it.",
+        fontsize=8,
+        color=GREY,
+    )
+    CHART.write_bytes(render(figure))
 
 
 def pooled_over(panel, path, start=None):
@@ -77,7 +110,9 @@ def main(folder, *tables):
                 show(table, panel, [pooled_over(each, Path(scratch, str(at)), start) for at, each in enumerate(others)])
             else:
                 chosen = {"pooled": panel, "hard": hard}[table]
-                show(table, chosen, [ix.StochasticTrend()] * len(chosen))
+                found = show(table, chosen, [ix.StochasticTrend()] * len(chosen))
+                if table == "pooled":
+                    draw(found, len(panel))
 
 
 if __name__ == "__main__":
