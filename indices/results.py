@@ -1,11 +1,13 @@
 """What every result offers: a table, a readable display and plain JSON values."""
 
 import dataclasses
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from datetime import date
 from enum import Enum
+from functools import wraps
 from html import escape
 from pathlib import PurePath
 from typing import Any
@@ -13,7 +15,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indices.charts.style import footnote
+from indices.errors import Code, with_code
 from indices.estimate import Estimate, percent
+
+SOME_MADE_UP = "Some inputs are made up."
 
 
 class Result(ABC):
@@ -21,6 +27,14 @@ class Result(ABC):
 
     Subclasses that are dataclasses pass ``repr=False``, so that this display is kept.
     """
+
+    _made_up = False
+
+    def __init_subclass__(cls) -> None:
+        # Done here, so that no chart can forget to label made-up data.
+        for name, draw in list(vars(cls).items()):
+            if name.partition("_")[0] == "plot" and inspect.isfunction(draw):
+                setattr(cls, name, _with_labels(draw))
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
@@ -32,11 +46,29 @@ class Result(ABC):
     def _display(self) -> pd.DataFrame:
         return self.to_frame()
 
+    def _labels(self) -> list[str]:
+        """What the display and every chart say of made-up inputs."""
+        return with_code(getattr(self, "notes", ()), Code.MADE_UP) or [SOME_MADE_UP] * self._made_up
+
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self._display().to_string(max_rows=40, max_cols=12)}"
+        return "\n".join([self._title(), self._display().to_string(max_rows=40, max_cols=12), *self._labels()])
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{escape(self._title())}</b></p>{self._display().to_html(max_rows=40, max_cols=12)}"
+        labels = "".join(f"<p>{escape(label)}</p>" for label in self._labels())
+        return f"<p><b>{escape(self._title())}</b></p>{self._display().to_html(max_rows=40, max_cols=12)}{labels}"
+
+
+def _with_labels(draw: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(draw)
+    def labelled(result: Result, /, *args: Any, **kwargs: Any) -> Any:
+        return footnote(draw(result, *args, **kwargs), result._labels())
+
+    return labelled
+
+
+def fields_of(result: Any) -> dict[str, Any]:
+    """A dataclass's public fields by name."""
+    return {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name[0] != "_"}
 
 
 def with_errors(rows: Mapping[Any, Mapping[str, Any]], name: str) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from hedging.basis.measures import LEVEL, Measure, assumptions_of, caveat, check
 from hedging.basis.optimiser import Candidates, Costs, Problem
 from hedging.basis.reduction import Effectiveness, measured, period, present_values
 from hedging.basis.split import RiskSplit, split_of
+from hedging.made_up import keeps_label
 from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.charts.style import BLUE, GREY, Axes, chart
 from indices.errors import InputError, check_number, check_whole, choice
@@ -47,6 +48,7 @@ class Design(Result):
     assumptions: Mapping[str, Any]
     _unseen: Outcomes
 
+    @keeps_label
     def split(self, scenarios: int | None = None) -> RiskSplit:
         """Why the rest of the variance stays, on the unseen scenarios and over the run-off."""
         unseen = self._unseen
@@ -80,6 +82,7 @@ class Design(Result):
         return pd.Series(sizes).to_frame("notional")
 
 
+@keeps_label
 def design_hedge(
     outcomes: Outcomes,
     *,
@@ -226,6 +229,7 @@ def _held(design: Design) -> str:
     return "; ".join(design.notionals)
 
 
+@keeps_label
 def cost_frontier(outcomes: Outcomes, costs: Costs, budgets: Sequence[float] | int = 6, **terms: Any) -> Frontier:
     """The best design for each of ``budgets``, or for so many even steps up to the cost of the best of all.
 

@@ -14,10 +14,12 @@ from hedging.book.book import Book
 from hedging.instruments.forwards import QForward, Side
 from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.replicates import errors as row_errors
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import LIABILITY, Outcomes
+from indices.charts.style import PALETTE, Axes, chart, legend_below, money_ticks
 from indices.conventions import LAST_AGE, FloatArray, Sex, to_force, to_q
 from indices.errors import InputError, check_whole, unknown
 from indices.estimate import Estimate
@@ -137,10 +139,25 @@ class KeyQDurations(Result):
     def _columns(self, name: str) -> tuple[list[float], list[float]]:
         return self.values[name].tolist(), self.errors[name].tolist()
 
+    def plot(self, ax: Axes | None = None, *, hedge: str = LIABILITY) -> Axes:
+        """A hedge's durations or, with no name, the book's: by key year, for each sex and key age."""
+        ax = chart(ax, f"Key q-durations of {hedge or 'the book'}", "Key year", "Rise in value for a 1% fall in q")
+        table = pd.DataFrame({"duration": self.of(hedge), "se": self.errors[hedge]})
+        table = table.rename_axis(["sex", "age", "year"]).reset_index()
+        ages = sorted(set(table["age"]))
+        for (sex, age), own in table.groupby(["sex", "age"]):
+            marks, colour = "o-" if sex == Sex.MALE else "s--", PALETTE[ages.index(age) % len(PALETTE)]
+            ax.errorbar(own["year"], own["duration"], 2 * own["se"], fmt=marks, color=colour, label=f"{sex} {age}")
+        ax.locator_params(axis="x", integer=True)
+        money_ticks(ax.yaxis)
+        legend_below(ax)
+        return ax
+
     def _title(self) -> str:
         return "Key q-durations: the rise in present value for a 1% fall in q"
 
 
+@keeps_label
 def key_q_durations(
     outcomes: Outcomes, ages: Sequence[int] | None = None, years: Sequence[int] | None = None
 ) -> KeyQDurations:

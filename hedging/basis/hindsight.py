@@ -19,6 +19,7 @@ from hedging.book.schedule import Schedule
 from hedging.curves.curve import Curve
 from hedging.instruments.contract import Contract, index_years_of
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.replicates import estimate
 from hedging.simulation.blocks import Simulation
@@ -202,8 +203,7 @@ class LookBack(Result):
         return ax
 
     def _title(self) -> str:
-        made_up = " (made-up book)" if self.assumptions["made_up_book"] else ""
-        return f"Looking back: the loss after {self.assumptions['years']} years, with and without a hedge{made_up}"
+        return f"Looking back: the loss after {self.assumptions['years']} years, with and without a hedge"
 
     def _display(self) -> pd.DataFrame:
         rows = [
@@ -214,6 +214,7 @@ class LookBack(Result):
         return pd.DataFrame(rows, [*map(str, self.left), "squared loss removed"], ["(no hedge)", *self.removed])
 
 
+@keeps_label
 def look_back(
     hedges: Mapping[str, Contract],
     market: Market,

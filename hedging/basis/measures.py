@@ -154,8 +154,5 @@ def assumptions_of(outcomes: Outcomes) -> dict[str, Any]:
 
 def caveat(assumptions: Mapping[str, Any]) -> str:
     """What a title must add, so that a table or chart does not mislead when it stands alone."""
-    notes = ["made-up book"] if assumptions["made_up_book"] else []
-    notes += (
-        ["no population basis risk assumed"] if assumptions.get("population_basis_risk") == NO_POPULATION_RISK else []
-    )
-    return f"\n({'; '.join(notes)})" if notes else ""
+    flattered = assumptions.get("population_basis_risk") == NO_POPULATION_RISK
+    return "\n(no population basis risk assumed)" if flattered else ""

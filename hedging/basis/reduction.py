@@ -28,6 +28,7 @@ from hedging.basis.measures import (
 from hedging.book.reserves import paid_then_expected
 from hedging.book.schedule import Schedule
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import keeps_label
 from hedging.replicates import estimate
 from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes
 from indices.charts.style import Axes
@@ -146,6 +147,7 @@ class Effectiveness(Result):
         return as_text(self.removed)
 
 
+@keeps_label
 def effectiveness(
     outcomes: Outcomes,
     *,

@@ -26,6 +26,7 @@ from hedging.basis.measures import (
 from hedging.basis.reduction import present_values
 from hedging.book.schedule import Schedule
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import keeps_label
 from hedging.replicates import estimate, share_of
 from hedging.simulation.blocks import BLOCK, MIN_SCENARIOS
 from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes
@@ -113,6 +114,7 @@ class RiskSplit(Result):
         return as_text(self._rows())
 
 
+@keeps_label
 def split_risk(
     outcomes: Outcomes, *, combinations: Combinations | None = None, scenarios: int | None = None
 ) -> RiskSplit:
@@ -176,6 +178,7 @@ class SizeEffect(Result):
         return as_text(self.removed)
 
 
+@keeps_label
 def by_book_size(
     outcomes: Outcomes,
     lives: Iterable[int] = SIZES,

@@ -14,6 +14,7 @@ from hedging.book.book import BOOK_SEXES, Book, Collective, Frequency, Inflation
 from hedging.book.entitlements import FOR_LIFE, Entitlements, entitlements
 from hedging.curves.curve import Curve
 from hedging.dates import add_months, check_date, first_year
+from hedging.made_up import keeps_label
 from indices.charts.style import Axes, chart, legend
 from indices.conventions import FloatArray, IntArray
 from indices.errors import Code, InputError, check_number, choice
@@ -71,6 +72,7 @@ class MemberValues(Result):
         return self.to_frame().map("{:,.0f}".format)
 
 
+@keeps_label
 def value_members(
     book: Book | Source,
     table: PensionTable,

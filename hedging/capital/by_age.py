@@ -12,6 +12,7 @@ from hedging.book.book import BOOK_SEXES, Timing, read_book
 from hedging.capital.methods import CapitalMethod, Stress, measure
 from hedging.capital.rules import MIN_INNER_SCENARIOS, chosen_methods
 from hedging.instruments.resolved import ResolvedContract
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.replicates import Figure
 from hedging.simulation.blocks import Simulation
@@ -56,6 +57,7 @@ class CapitalByAge(Result):
         return as_text(self.capital, lambda share: percent(share, 2)).rename_axis("age")
 
 
+@keeps_label
 def capital_by_age(
     market: Market,
     sex: Sex | str = Sex.MALE,

@@ -22,6 +22,7 @@ from hedging.capital.regulation import CONFIDENCE, Regime, chosen_regime
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
 from hedging.instruments.resolved import Term
+from hedging.made_up import keeps_label
 from hedging.replicates import ROWS, Figure, estimate, figure, without_rounding
 from hedging.simulation.outcomes import Combinations, Outcomes, positions
 from indices.errors import Code, InputError
@@ -183,6 +184,7 @@ def _on_set_off(solvency: Solvency) -> list[str]:
     return [note]
 
 
+@keeps_label
 def capital_relief(
     outcomes: Outcomes,
     quotes: Mapping[str, Price],

@@ -15,8 +15,7 @@ from hedging.settlement.collateral import CollateralCall
 from hedging.settlement.correction import Correction
 from hedging.settlement.mark import Mark
 from hedging.settlement.settling import Account, Statement
-from indices.charts.style import footnote, render
-from indices.errors import Code, with_code
+from indices.charts.style import render
 from indices.estimate import formatted
 from indices.files.writing import csv_text
 from indices.models.window import spans
@@ -56,17 +55,15 @@ def settlement_files(result: DealSettlement) -> dict[str, bytes | str]:
             lines = {"payments": account.payments, "true_up": account.true_up, **account.workings}
             tables |= {f"{stems[name]}-{key.replace('_', '-')}": table for key, table in lines.items() if len(table)}
             if len(account.payments) + len(account.true_up) > 1:
-                files[f"{stems[name]}.png"] = render(
-                    footnote(statement.plot(hedge=name), with_code(result.notes, Code.MADE_UP))
-                )
+                files[f"{stems[name]}.png"] = render(statement.plot(hedge=name))
     if correction := result.correction:
         tables["correction"] = correction.changes
         tables |= {f"{stems[name]}-fixed-leg": leg for name, leg in correction.fixed_legs.items()}
-        files["correction.png"] = render(footnote(correction.plot(), with_code(result.notes, Code.MADE_UP)))
+        files["correction.png"] = render(correction.plot())
     if result.mark:
         tables["mark"], files["mark.png"] = (
             result.mark.to_frame(),
-            render(footnote(result.mark.plot(), with_code(result.notes, Code.MADE_UP))),
+            render(result.mark.plot()),
         )
     if result.collateral:
         tables["collateral"] = result.collateral.to_frame()

@@ -19,6 +19,7 @@ from hedging.pricing.principles import Principle
 from hedging.pricing.quote import Quote
 from hedging.pricing.quote import quotes as quote_all
 from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes, check_combinations, simulate
+from indices.charts.style import Axes
 from indices.data.mortality import MortalityData
 from indices.errors import InputError, unknown, within
 from indices.experience.experience import Experience
@@ -75,6 +76,10 @@ class BasisResult:
 
     def to_dict(self) -> dict[str, Any]:
         return {name: part.to_dict() for name, part in self._parts().items()}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The variance that each hedge leaves, by its source."""
+        return self.split.plot(ax)
 
     def of_hedge(self, name: str) -> dict[str, Any]:
         """One hedge's effectiveness by measure, and the split of the book's variance under it."""

@@ -29,6 +29,7 @@ from hedging.deal.benefits import (
 )
 from hedging.deal.market import PopulationSection
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
+from hedging.made_up import label
 from indices.data.mortality import MortalityData
 from indices.errors import Code, InputError, within
 from indices.experience.basis import fit_basis
@@ -128,8 +129,8 @@ class ExperienceSection(Section):
                 )
             terms |= {"prior": prior, "ages": span(self.ages), "years": span(self.years)}
             if isinstance(population, MortalityTable):
-                return rate_table(experience, population, **terms)
-            return fit_basis(experience, population, **terms)
+                return label(rate_table(experience, population, **terms), self.made_up)
+            return label(fit_basis(experience, population, **terms), self.made_up)
 
     def through(self, inputs: Inputs, year: int) -> ExperienceSection:
         """The experience as it stood at the end of a year."""

@@ -13,6 +13,7 @@ from hedging.curves.curve import Curve
 from hedging.curves.overnight import check_currency
 from hedging.curves.quotes import in_years
 from hedging.deal.section import Format, Inputs, Section, Span, file_format, span, terms_of
+from hedging.made_up import label
 from indices.data.mortality import MortalityData
 from indices.data.reading import read_files, sample, sample_path
 from indices.errors import InputError, unknown
@@ -68,7 +69,7 @@ class CurveSection(Section):
         """The curve; the deal's ``currency`` and valuation ``day`` pick one from a file of several."""
         source = self.one_of("flat zero_rates par_swaps file")
         curve = self._read(inputs, currency, day) if source == "file" else self._quoted(currency, day)
-        return curve.shifted(self.shift) if self.shift else curve
+        return label(curve.shifted(self.shift) if self.shift else curve, self.made_up)
 
     def _read(self, inputs: Inputs, currency: str | None, day: datetime.date | None) -> Curve:
         from hedging.curves.reading import read_curve

@@ -26,8 +26,8 @@ from hedging.settlement.agreed import Agreed
 from hedging.settlement.in_force import as_quoted
 from hedging.simulation.outcomes import Outcomes
 from indices import __version__
-from indices.charts.style import Axes, chart, footnote, literal, money_ticks
-from indices.errors import Code, as_records, with_code
+from indices.charts.style import Axes, chart, literal, money_ticks
+from indices.errors import as_records
 from indices.estimate import Estimate
 from indices.results import Result, plain, with_errors
 
@@ -143,15 +143,18 @@ class DealResult(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each hedge's cost against the variance that it removes."""
         currency = self.deal.tables.valuation.currency or "money"
-        ax = chart(ax, "Cost against risk removed", "Variance removed (%)", f"Expected cost ({currency} today)")
+        ax = chart(
+            ax, "Cost against risk removed", "Variance removed (%), ± 2 errors", f"Expected cost ({currency} today)"
+        )
         for name, quote in self.quotes.items():
-            point = 100 * self.outcomes.variance_reduction(name).value, quote.cost.value
-            ax.scatter(*point)
+            removed = self.outcomes.variance_reduction(name) * 100
+            point = removed.value, quote.cost.value
+            ax.errorbar(*point, 2 * quote.cost.se, 2 * removed.se, fmt="o")
             ax.annotate(literal(name), point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=9)
         ax.update_datalim([(0, 0), (100, 0)])
         ax.margins(0.1)
         money_ticks(ax.yaxis)
-        return footnote(ax, with_code(self.notes, Code.MADE_UP))
+        return ax
 
     def _title(self) -> str:
         return f"{self.deal.tables.valuation.title or self.deal.name}: {self.principle}"

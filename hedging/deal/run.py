@@ -17,13 +17,14 @@ from hedging.deal.refits import basis_context, on_tables, under_other_models
 from hedging.deal.result import DealResult
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
+from hedging.made_up import label
 from hedging.pricing.collateral import swap_collateral
 from hedging.pricing.quote import Quote, quotes
 from hedging.pricing.sensitivity import sensitivities as bump
 from hedging.scheme.view import SchemeView, scheme_view
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Combinations, Outcomes, simulate
-from indices.errors import Code, LongevityWarning, Note, Severity, within
+from indices.errors import Code, LongevityWarning, Note, Severity, with_code, within
 from indices.models.window import spans
 
 NO_BASIS_RISK = Note(
@@ -136,6 +137,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
             notes=deal_notes(setup),
             scheme=scheme,
         )
+    label([result, basis and vars(basis)], with_code(result.notes, Code.MADE_UP))
     for name, checksum in deal.checksums.items():
         if setup.inputs.checksums.get(name, checksum) != checksum:
             Code.NOT_AS_RECORDED.warn(

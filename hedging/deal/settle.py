@@ -15,6 +15,7 @@ from hedging.deal.run import kept_warnings, simulate_deal
 from hedging.deal.settlement import CallSection, MarkSection, SettlementSection, extended
 from hedging.deal.setup import Setup, set_up
 from hedging.deal.stored import Stored, amendments, restored, set_up_as_stored
+from hedging.made_up import label
 from hedging.market import Market
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.agreed import Agreed
@@ -25,8 +26,9 @@ from hedging.settlement.mark import Mark, mark_to_model
 from hedging.settlement.settling import Statement, settle
 from hedging.simulation.blocks import Simulation
 from indices import __version__
+from indices.charts.style import Axes
 from indices.data.mortality import MortalityData
-from indices.errors import Code, InputError, as_records, unknown, within
+from indices.errors import Code, InputError, as_records, unknown, with_code, within
 from indices.models.window import spans
 from indices.projection.scenarios import Scenarios
 from indices.results import Result, plain
@@ -46,7 +48,7 @@ class DealSettlement(Result):
     _struck: Stored | None = None
     collateral: CollateralCall | None = None
 
-    def _main(self) -> Result:
+    def _main(self) -> Statement | Correction:
         main = self.statement or self.correction
         assert main is not None
         return main
@@ -71,6 +73,10 @@ class DealSettlement(Result):
             "run": deal.record(self.checksums) | ({"struck": self._struck} if self._struck else {}),
         }
         return dict(plain(result))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The statement's chart, or the correction's if there is no period."""
+        return self._main().plot(ax)
 
     def _title(self) -> str:
         return self._main()._title()
@@ -165,6 +171,7 @@ def _settle(
     hedges |= {name: Agreed.of(hedge, setup.market) for name, hedge in first.hedges.items()}
     struck = Stored.of(hedges, setup, first.principle)
     struck = replace(struck, curve=stored.curve) if stored else struck
+    label([statement, mark, correction, call], with_code(notes, Code.MADE_UP))
     return DealSettlement(
         setup.deal, statement, mark, correction, setup.inputs.checksums, notes, _struck=struck, collateral=call
     )

@@ -20,7 +20,7 @@ from hedging.deal.section import Inputs
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
 from hedging.scheme.view import SHARES
-from indices.charts.style import Axes, chart, footnote, legend, literal
+from indices.charts.style import Axes, chart, legend, literal
 from indices.errors import Code, InputError, LongevityWarning, Note, listening, unknown, with_code
 from indices.estimate import Estimate
 from indices.results import Result, plain
@@ -122,7 +122,10 @@ class Sweep(Result):
             ax.locator_params(axis="x", nbins=5, integer=all(type(setting) is int for setting in self.grid[first]))
         if others:
             legend(ax)
-        return footnote(ax, with_code(cases[0].figures["notes"], Code.MADE_UP))
+        return ax
+
+    def _labels(self) -> list[str]:
+        return list(dict.fromkeys(with_code((x for case in self.cases for x in case.figures["notes"]), Code.MADE_UP)))
 
     def _title(self) -> str:
         return f"{self.deal.name} over {', '.join(self.grid)}"

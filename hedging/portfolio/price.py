@@ -27,11 +27,11 @@ from hedging.replicates import Figure, estimate, figure, quotient
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import Outcome, one_pass
 from hedging.simulation.outcomes import LIABILITY, Outcomes, pensions_of
-from indices.charts.style import Axes, chart, footnote, money_ticks
+from indices.charts.style import Axes, chart, money_ticks
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, with_code
+from indices.errors import Code, InputError
 from indices.estimate import Estimate, amount, formatted, percent
-from indices.results import Result, error_columns, plain, with_errors
+from indices.results import Result, error_columns, fields_of, plain, with_errors
 
 PARTS = {
     "expected": "Expected payments",
@@ -90,7 +90,7 @@ class BuiltUpPrice(Result):
         return with_errors({key: {"quoted": self.parts[key], "value": self.values[key]} for key in PARTS}, "part")
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {key: part for key, part in vars(self).items() if key not in ("name", "_account")}
+        figures = {key: part for key, part in fields_of(self).items() if key != "name"}
         return dict(plain(figures | {"both_gain": self.both_gain}))
 
     def shown(self, price: Figure | None) -> str:
@@ -107,7 +107,7 @@ class BuiltUpPrice(Result):
         waterfall(ax, [*labels, term.capitalize()], figures, texts, None, by_sign=False)
         if in_money:
             money_ticks(ax.yaxis)
-        return footnote(ax, with_code(self.notes, Code.MADE_UP))
+        return ax
 
     def _title(self) -> str:
         return f"{self.name}: {self.term.replace('_', ' ')} of {self.shown(self.price)}"

@@ -13,10 +13,16 @@ from hedging.portfolio.file import Portfolio
 from hedging.portfolio.price import BuiltUpPrice
 from hedging.replicates import Figure
 from indices import __version__
-from indices.charts.style import BLUE, DIVERGING, ORANGE, Axes, chart, footnote, legend, literal, money_ticks
-from indices.errors import Code, as_records, with_code
+from indices.charts.style import (
+    DIVERGING,
+    Axes,
+    chart,
+    grouped_bars,
+    literal,
+)
+from indices.errors import as_records
 from indices.estimate import Estimate, amount
-from indices.results import Result, as_text, plain, with_errors
+from indices.results import SOME_MADE_UP, Result, as_text, fields_of, plain, with_errors
 
 _HEADLINE = ("value", "standalone", "contribution", "added")
 
@@ -62,7 +68,7 @@ class PortfolioResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON that ``longevity portfolio`` prints."""
-        figures = {key: part for key, part in vars(self).items() if key not in ("portfolio", "risk")}
+        figures = {key: part for key, part in fields_of(self).items() if key not in ("portfolio", "risk")}
         about = {"messages": as_records([*self.notes, *self.warnings]), "portfolio": self.portfolio.written}
         return dict(plain({"version": __version__, **self.risk, **figures, **about}))
 
@@ -70,21 +76,7 @@ class PortfolioResult(Result):
         """Each position's run-off VaR alone, and its contribution to the whole's."""
         unit = self.assumptions["currency"] or "money"
         ax = chart(ax, "Run-off VaR by position", f"99.5% loss from the mean ({unit}), ± 2 errors", "")
-        at = np.arange(len(self.positions))
-        for shift, key, colour, label in (
-            (-0.2, "standalone", ORANGE, "Alone"),
-            (0.2, "contribution", BLUE, "Contribution"),
-        ):
-            figures = [own[key] for own in self.positions.values()]
-            errors = [2 * each.se for each in figures]
-            ax.barh(at + shift, [*map(float, figures)], 0.4, xerr=errors, color=colour, label=label)
-        ax.set_yticks(at, [literal(name) for name in self.positions])
-        ax.axvline(0, color="black", linewidth=0.6)
-        ax.invert_yaxis()
-        ax.grid(False, axis="y")
-        money_ticks(ax.xaxis)
-        legend(ax)
-        return footnote(ax, self._made_up())
+        return grouped_bars(ax, list(self.positions.items()), {"standalone": "Alone", "contribution": "Contribution"})
 
     def plot_correlations(self, ax: Axes | None = None) -> Axes:
         """The correlations of the positions' losses over the run-off."""
@@ -98,10 +90,11 @@ class PortfolioResult(Result):
         ax.set_xticks(at, names, rotation=35, ha="right", rotation_mode="anchor")
         ax.set_yticks(at, names)
         ax.grid(False)
-        return footnote(ax, self._made_up())
+        return ax
 
-    def _made_up(self) -> list[str]:
-        return ["Some inputs are made up."] if with_code(self.notes, Code.MADE_UP) else []
+    def _labels(self) -> list[str]:
+        # Each deal may have a note of its own, which would be too many.
+        return [SOME_MADE_UP] if super()._labels() else []
 
     def _title(self) -> str:
         return f"{self.portfolio.tables.title or self.portfolio.name}: run-off VaR {amount(self.run_off_var)}"

@@ -12,6 +12,7 @@ from hedging.book.reserves import claim_reserves, survivors_reserves
 from hedging.dates import years_between
 from hedging.instruments.resolved import Term
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import keeps_label
 from hedging.pricing.quote import Quote
 from hedging.replicates import by_row, errors, mean_rows
 from hedging.simulation.outcomes import Outcomes
@@ -71,6 +72,7 @@ class Collateral(Result):
         return f"{self.name}: collateral, with {self.level:.1%} quantiles from {self.scenarios:,} scenarios"
 
 
+@keeps_label
 def swap_collateral(outcomes: Outcomes, quote: Quote, level: float = 0.99) -> Collateral:
     """The collateral of a quoted swap on a book's own pensions, from the simulation's first 2,000 scenarios.
 

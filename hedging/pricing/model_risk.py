@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hedging.instruments.resolved import ResolvedContract
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.pricing.principles import Principle
 from hedging.pricing.quote import quotes
@@ -65,6 +66,7 @@ class ModelRisk(Result):
         return "Model risk: the contracts as struck, under each model"
 
 
+@keeps_label
 def compare_models(
     outcomes: Outcomes, models: Mapping[str, Fit | Scenarios], principle: Principle | None = None
 ) -> ModelRisk:

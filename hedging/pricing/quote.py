@@ -12,6 +12,7 @@ import pandas as pd
 from hedging.book.book import Book
 from hedging.instruments.contract import Contract
 from hedging.instruments.resolved import Priced, Term
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.pricing.legs import Legs, by_date, by_year, plot_legs
 from hedging.pricing.principles import Principle, chosen_principle
@@ -104,6 +105,7 @@ class Quote(Result):
         )
 
 
+@keeps_label
 def quotes(outcomes: Outcomes, principle: Principle | Implied | None = None) -> dict[str, Quote]:
     """A quote for each simulated hedge, by default with no loading for risk.
 

@@ -14,6 +14,7 @@ from hedging.curves.curve import Curve
 from hedging.curves.shapes import KEY_RATES
 from hedging.instruments.resolved import Term
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import keeps_label
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle, chosen_principle, faster_improvement, scaled_mortality
 from hedging.replicates import estimate, number
@@ -22,7 +23,7 @@ from indices.charts.style import Axes, chart, legend, literal, money_ticks
 from indices.errors import Code
 from indices.estimate import Estimate, amount
 from indices.projection.scenarios import Scenarios
-from indices.results import Result, as_text, plain
+from indices.results import Result, as_text, fields_of, plain
 
 SCENARIOS = 1000
 BASIS_POINT, MORTALITY, IMPROVEMENT = 1e-4, 0.01, 0.0025
@@ -59,7 +60,7 @@ class Sensitivities(Result):
 
     def to_dict(self) -> dict[str, Any]:
         errors = {name: {bump: getattr(x, "se", 0.0) for bump, x in row.items()} for name, row in self.hedges.items()}
-        return dict(plain({**vars(self), "hedges_se": errors}))
+        return dict(plain({**fields_of(self), "hedges_se": errors}))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The changes under the three bumps to mortality."""
@@ -82,6 +83,7 @@ class Sensitivities(Result):
         return as_text(dict(self._rows()), amount).T
 
 
+@keeps_label
 def sensitivities(
     outcomes: Outcomes,
     principle: Principle | None = None,

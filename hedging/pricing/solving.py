@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedging.made_up import keeps_label
 from hedging.pricing.legs import Legs
 from hedging.pricing.principles import Principle
 from hedging.replicates import estimate
@@ -50,6 +51,7 @@ class Implied(Result):
         return f"Implied {self.principle.name.replace('-', ' ')}: {self.parameter}"
 
 
+@keeps_label
 def solve(kind: type[Principle], outcomes: Outcomes, quoted: Sequence[str] | None = None) -> Implied:
     """The principle under which the ``quoted`` hedges (by default all with agreed terms) are worth nothing.
 

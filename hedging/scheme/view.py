@@ -11,15 +11,17 @@ import pandas as pd
 
 from hedging.basis.measures import Measure, assumptions_of, caveat, check_measures, holdings, left_rows, risk_rows
 from hedging.basis.reduction import period, present_values
+from hedging.made_up import keeps_label
 from hedging.pricing.quote import Quote
 from hedging.replicates import ROWS, Figure, estimate, figure, quotient, without_rounding
 from hedging.scheme.funding import Funding, FundingBasis
 from hedging.scheme.risks import OtherRisk, combined, correlation_matrix
 from hedging.simulation.outcomes import Combinations, Outcomes
+from indices.charts.style import Axes, chart, grouped_bars
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_kind, check_number, check_whole, unknown, within
 from indices.estimate import amount, percent
-from indices.results import Result, plain, with_errors
+from indices.results import Result, fields_of, plain, with_errors
 
 NO_HEDGE = "no hedge"
 SHARES = ("funding_level", "longevity_share")
@@ -91,7 +93,16 @@ class SchemeView(Result):
         return pd.concat([with_errors({name: own}, "hedge") for name, own in self.positions()])
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(plain(vars(self)))
+        return dict(plain(fields_of(self)))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The deficit at risk and the longevity risk alone, with no hedge and with each, beside the funding level."""
+        ax = chart(ax, self._title(), "Rise in the deficit, ± 2 errors", "")
+        rows = [
+            (name if (level := own["funding_level"]) is None else f"{name}\n{percent(level)} funded", own)
+            for name, own in self.positions()
+        ]
+        return grouped_bars(ax, rows, {"deficit_at_risk": "All risks", "longevity_risk": "Longevity alone"})
 
     def _title(self) -> str:
         level, horizon = self.assumptions["level"], self.assumptions["horizon"]
@@ -105,6 +116,7 @@ class SchemeView(Result):
         return pd.concat(columns, axis=1)
 
 
+@keeps_label
 def scheme_view(
     outcomes: Outcomes, quotes: Mapping[str, Quote], scheme: Scheme, *, combinations: Combinations | None = None
 ) -> SchemeView:

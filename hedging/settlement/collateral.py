@@ -15,6 +15,7 @@ from hedging.book.groups import check_multiples
 from hedging.curves.curve import Curve
 from hedging.instruments.resolved import Term
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.continued import Survivors
@@ -22,9 +23,10 @@ from hedging.settlement.granted import Curves
 from hedging.settlement.in_force import InForce
 from hedging.settlement.ledger import Ledger
 from hedging.settlement.pensions import ActualPensions
+from indices.charts.style import Axes, chart, grouped_bars
 from indices.conventions import FloatArray
 from indices.errors import InputError, check_kind, check_number, unknown, within
-from indices.results import Result, plain
+from indices.results import Result, fields_of, plain
 from indices.tables.table import MortalityTable
 
 
@@ -96,7 +98,13 @@ class CollateralCall(Result):
         return pd.DataFrame.from_dict(dict(self.hedges), orient="index").rename_axis("hedge")
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(plain(vars(self)))
+        return dict(plain(fields_of(self)))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Each swap's exposure, the collateral required and held, and the transfer."""
+        ax = chart(ax, self._title(), "In the hedger's favour", "")
+        bars = {key: key.capitalize() for key in ("exposure", "required", "held", "transfer")}
+        return grouped_bars(ax, list(self.hedges.items()), bars)
 
     def _title(self) -> str:
         return f"Collateral call on {self.date}"
@@ -105,6 +113,7 @@ class CollateralCall(Result):
         return self.to_frame().T.map(lambda amount: f"{amount:z,.2f}")
 
 
+@keeps_label
 def collateral_call(
     in_force: InForce,
     actuals: Actuals,

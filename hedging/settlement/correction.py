@@ -13,6 +13,7 @@ import pandas as pd
 from hedging.book.book import Book, Timing
 from hedging.instruments.contract import resolved
 from hedging.instruments.swap import LongevitySwap
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.settlement.agreed import on_dates
 from hedging.settlement.deaths import DEATH_DATES
@@ -109,6 +110,7 @@ class Correction(Result):
         return f"{len(self.changes):,} corrected rows: present values of the fixed legs at inception"
 
 
+@keeps_label
 def correct_members(in_force: InForce, corrected: Book) -> Correction:
     """Strike each hedge of actual pensions again on the members of ``corrected``, as they stood at inception.
 

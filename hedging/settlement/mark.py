@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.instruments.resolved import ResolvedContract
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.pricing.principles import Principle
 from hedging.replicates import estimate
@@ -86,6 +87,7 @@ def _remainder(whole: ResolvedContract, so_far: RealisedHistory, on: date) -> Re
     )
 
 
+@keeps_label
 def mark_to_model(
     in_force: InForce,
     actuals: Actuals,

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.dates import add_months, check_date, years_between
+from hedging.made_up import keeps_label
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.deaths import DEATH_DATES, Deaths
 from hedging.settlement.in_force import InForce
@@ -122,6 +123,7 @@ class Statement(Result):
 _ROUNDING = 1e-11
 
 
+@keeps_label
 def settle(
     in_force: InForce,
     actuals: Actuals,

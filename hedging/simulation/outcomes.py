@@ -18,10 +18,12 @@ from hedging.instruments.contract import Contract, resolve_hedge
 from hedging.instruments.observations import Pensions
 from hedging.instruments.resolved import ResolvedContract
 from hedging.instruments.scenario import Scenario, Shock
+from hedging.made_up import keeps_label
 from hedging.market import Market
 from hedging.replicates import ROWS, estimate
 from hedging.simulation.blocks import Draw, Pass, Simulation, as_far_as_read, simulating
 from hedging.simulation.outcome import Outcome, one_pass, replayed
+from indices.charts.style import PALETTE, Axes, chart, legend, literal, money_ticks, percent_tick
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_kind, listening, remembered, unknown
 from indices.estimate import Estimate
@@ -197,6 +199,21 @@ class Outcomes(Result):
         columns = [pd.Series(outcome.values, name=name or "liability") for name, outcome in self.series.items()]
         return pd.concat(columns, axis=1).rename_axis("scenario")
 
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """How the present values of the liability and of each hedge's floating leg spread around their means."""
+        ax = chart(ax, self._title(), "Present value less its mean", "Share of scenarios")
+        around = {name or "liability": each.values - each.values.mean() for name, each in self.series.items()}
+        edges = np.histogram_bin_edges(np.concatenate(list(around.values())), 40)
+        for at, (name, values) in enumerate(around.items()):
+            # A full swap's floating leg is the liability, so a wider line lies under the narrower ones.
+            shares, width = np.histogram(values, edges)[0] / len(values), 3 if name == "liability" else 1.2
+            colour = PALETTE[at % len(PALETTE)]
+            ax.stairs(shares, edges, color=colour, linewidth=width, zorder=4 - width, label=literal(name))
+        ax.yaxis.set_major_formatter(percent_tick)
+        money_ticks(ax.xaxis)
+        legend(ax)
+        return ax
+
     def _display(self) -> pd.DataFrame:
         rows = [(str(each.mean), str(each.sd)) for each in self.series.values()]
         return pd.DataFrame(rows, [name or "liability" for name in self.series], ["mean", "sd"])
@@ -205,6 +222,7 @@ class Outcomes(Result):
         return f"Present values in {self.simulation.scenarios:,} scenarios (seed {self.simulation.seed})"
 
 
+@keeps_label
 def simulate(
     hedges: Mapping[str, Contract],
     market: Market,

@@ -10,9 +10,9 @@ import pandas as pd
 
 from hedging.capital.charts import plot_relief
 from indices import __version__
-from indices.charts.style import BLUE, GREY, RED, Axes, chart, footnote, legend, money_ticks
-from indices.errors import Code, as_records, with_code
-from indices.results import Result, plain, with_errors
+from indices.charts.style import BLUE, GREY, RED, Axes, chart, legend, money_ticks
+from indices.errors import as_records
+from indices.results import Result, fields_of, plain, with_errors
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +43,7 @@ class Structure(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON that ``longevity structure`` prints."""
-        figures = {name: part for name, part in vars(self).items() if name != "grid"}
+        figures = {name: part for name, part in fields_of(self).items() if name != "grid"}
         counts = {"layers_searched": len(self.grid), "layers_allowed": int(self.grid["score"].notna().sum())}
         messages = as_records([*self.notes, *self.warnings])
         return dict(plain({"version": __version__, **figures, **counts, "messages": messages}))
@@ -64,7 +64,7 @@ class Structure(Result):
         money_ticks(ax.xaxis)
         money_ticks(ax.yaxis)
         legend(ax)
-        return self._labelled(ax)
+        return ax
 
     def plot_strikes(self, ax: Axes | None = None) -> Axes:
         """A heat map of what the search ranks by, at the best maturity and with each pair of strikes' best share."""
@@ -84,14 +84,11 @@ class Structure(Result):
         if asked.keys() & {"budget", "target_ratio"}:
             money_ticks(bar.ax.yaxis)
         ax.legend(fontsize=8, loc="lower right", edgecolor="none")
-        return self._labelled(ax)
+        return ax
 
     def plot_relief(self, ax: Axes | None = None) -> Axes:
         """The SCR that the best layer releases in each year."""
-        return self._labelled(plot_relief(f"The best {self.hedge}", self.relief_by_year, ax))
-
-    def _labelled(self, ax: Axes) -> Axes:
-        return footnote(ax, with_code(self.notes, Code.MADE_UP))
+        return plot_relief(f"The best {self.hedge}", self.relief_by_year, ax)
 
     def _title(self) -> str:
         return f"{self.hedge}: {self.objective}"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -81,10 +82,19 @@ def percent_tick(share: float, _position: float = 0) -> str:
 
 
 def footnote(ax: Axes, notes: Iterable[str]) -> Axes:
-    """Add below a chart what it must say when it is passed on alone."""
-    if text := " ".join(notes):
-        below = {"xycoords": ("axes fraction", ax.xaxis.label), "textcoords": "offset points", "va": "top"}
-        ax.annotate(literal(text), (0, 0), (0, -4), fontsize=8, color=GREY, **below)  # type: ignore[arg-type]
+    """Add below a chart what it must say when it is passed on alone. It replaces any earlier footnote."""
+    if not (text := " ".join(notes)):
+        return ax
+    from matplotlib.transforms import Bbox
+
+    def above(renderer: Any) -> Bbox:
+        return Bbox.union([part.get_window_extent(renderer) for part in (ax.xaxis.label, ax.get_legend()) if part])
+
+    for earlier in [each for each in ax.texts if each.get_gid() == "footnote"]:
+        earlier.remove()
+    below: dict[str, Any] = {"xycoords": ("axes fraction", above), "textcoords": "offset points", "va": "top"}
+    lines = literal(textwrap.fill(text, _LEGEND_LETTERS))
+    ax.annotate(lines, (0, 0), (0, -4), fontsize=8, color=GREY, gid="footnote", **below)
     return ax
 
 
@@ -100,6 +110,23 @@ def render(drawn: Axes | Figure, kind: Literal["png", "svg"] = "png") -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {"Software": None})
     return image.getvalue()
+
+
+def grouped_bars(ax: Axes, rows: Sequence[tuple[str, Mapping[str, Any]]], labels: Mapping[str, str]) -> Axes:
+    """For each named row, a bar for each amount that has a label, with whiskers of two errors if it is simulated."""
+    at, height = np.arange(len(rows)), 0.8 / len(labels)
+    for number, (key, label) in enumerate(labels.items()):
+        amounts, places = [row[key] for _, row in rows], at - 0.4 + height * (number + 0.5)
+        errors = [2 * getattr(each, "se", 0.0) for each in amounts]
+        ax.barh(places, [*map(float, amounts)], height, label=literal(label))
+        ax.errorbar([*map(float, amounts)], places, xerr=errors, fmt="none", ecolor="black", linewidth=1)
+    ax.set_yticks(at, [literal(name) for name, _ in rows])
+    ax.axvline(0, color="black", linewidth=0.6)
+    ax.invert_yaxis()
+    ax.grid(False, axis="y")
+    money_ticks(ax.xaxis)
+    legend_below(ax)
+    return ax
 
 
 def fan(ax: Axes, x: ArrayLike, draws: ArrayLike, colour: str = BLUE, label: str = "") -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indices.charts.style import Axes, chart, legend
 from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_rate, check_whole, choice
 from indices.results import Result
@@ -47,6 +48,15 @@ class AgeShifts(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return {"shifts": self.to_frame(), "assumptions": self.terms}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The whole and the unrounded shifts, by birth year."""
+        ax, table = chart(ax, self._title(), "Birth year", "Age shift (years)"), self.to_frame()
+        for sex in self.unrounded:
+            (line,) = ax.step(table.index, table[sex], where="mid", label=str(sex))
+            ax.plot(table.index, self.unrounded[sex], ":", color=line.get_color(), label=f"{sex}, unrounded")
+        legend(ax)
+        return ax
 
     def _title(self) -> str:
         return self.table.name

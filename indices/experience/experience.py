@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indices.charts.style import Axes, chart, legend
 from indices.conventions import BoolArray, IntArray, Sex
 from indices.errors import InputError, check_whole, choice
 from indices.results import Result
@@ -126,6 +127,15 @@ class Experience(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return self.assumptions()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The crude death rates by age, over all years. An age with no death has no place on the log scale."""
+        ax = chart(ax, f"{self.name}: crude death rates", "Age", "Deaths per year of exposure (log scale)")
+        for sex, cells in self.to_frame().groupby("sex", observed=True):
+            by_age = cells.groupby("age")[["deaths", "exposure"]].sum().query("deaths > 0")
+            ax.semilogy(by_age.index, by_age["deaths"] / by_age["exposure"], "o", markersize=4, label=str(sex))
+        legend(ax)
+        return ax
 
     def _within(self, column: str, span: tuple[int, int] | None) -> BoolArray:
         values = self._cells[column].to_numpy()

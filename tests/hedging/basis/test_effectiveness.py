@@ -147,7 +147,7 @@ def test_results_have_a_table_a_chart_and_json(hedged):
         ax = result.plot()
         labels = [text.get_text() for text in (*ax.get_legend().get_texts(), *ax.get_yticklabels())]
         assert any(r"\$q\$" in label for label in labels)
-        assert "made-up book" in ax.get_title("left")
+        assert "made up" in ax.texts[-1].get_text()
         assert "$q$" in json.dumps(result.to_dict(), allow_nan=False)
         assert result.to_frame().columns[1].endswith("_se")
 

@@ -59,7 +59,7 @@ def test_one_period_is_what_a_plain_calculation_gives(looked_back, us_men):
     assert found.removed["q"].value == pytest.approx(1 - (1 - paid / expected / loss) ** 2)
     assert found.removed["swap"].value == pytest.approx(1)
     assert json.loads(json.dumps(found.to_dict()))["periods"][0]["start"] == 2005
-    assert "made-up" in found.plot().get_title("left")
+    assert "made up" in found.plot().texts[-1].get_text()
 
 
 def test_nothing_after_a_period_is_read_and_nothing_after_its_start_strikes_it(looked_back, us_men):

@@ -147,11 +147,11 @@ def test_the_terminal_summary_fits_a_screen_and_loses_no_hedge(demo, everything,
     from hedging.cli._deals import show
 
     show(deal_summary(demo.result))
-    assert len(lines := capsys.readouterr().out.splitlines()) <= 40
+    assert len(lines := capsys.readouterr().out.splitlines()) <= 30
     show(panels := deal_summary(everything.result))
     assert max(map(len, lines + capsys.readouterr().out.splitlines())) <= 100
-    prices = [panel for panel in panels if panel.rows and panel.rows[0][0] == "Price, quoted as"]
-    assert sum(len(panel.header) - 1 for panel in prices) == 1 + len(everything.result.quotes)
+    prices = [panel for panel in panels if panel.rows and panel.rows[0][0] == "What it costs"]
+    assert sum(len(panel.header) - 1 for panel in prices) == len(everything.result.quotes)
 
 
 def test_the_command_writes_a_result_that_repeats_the_run(longevity, deal_file, tmp_path):
