@@ -74,7 +74,7 @@ def plot_split(ax: Axes | None, title: str, rows: Mapping[str, Mapping[str, Esti
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(left.min(), right.max() * 1.1))
     ax.grid(False, axis="y")
     as_percent(ax, "x")
-    ax.legend(fontsize=8, frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.16))
+    legend_below(ax)
     return ax
 
 

@@ -150,7 +150,7 @@ class DealResult(Result):
             removed = self.outcomes.variance_reduction(name) * 100
             point = removed.value, quote.cost.value
             ax.errorbar(*point, 2 * quote.cost.se, 2 * removed.se, fmt="o")
-            ax.annotate(literal(name), point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=9)
+            ax.annotate(literal(name), point, xytext=(-4, 5), textcoords="offset points", ha="right", fontsize=9)
         ax.update_datalim([(0, 0), (100, 0)])
         ax.margins(0.1)
         money_ticks(ax.yaxis)

@@ -17,6 +17,7 @@ from hedging.deal.cautions import made_up_notes
 from hedging.deal.run import kept_warnings
 from hedging.deal.section import Inputs
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import label
 from hedging.portfolio.file import Portfolio
 from hedging.portfolio.positions import Held, of_lives, read_sources, simulated
 from hedging.portfolio.price import BuiltUpPrice, built_up_price
@@ -26,7 +27,7 @@ from hedging.portfolio.standard import StandardFormula, years_of
 from hedging.replicates import estimate, figure, mean_rows, share_of, without_rounding
 from hedging.simulation.blocks import Simulation
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, Note, Severity, check_kind, within
+from indices.errors import Code, InputError, Note, Severity, check_kind, with_code, within
 from indices.results import plain
 
 _ENOUGH = 2000
@@ -55,6 +56,7 @@ def run_portfolio(
     check_kind("portfolio", portfolio, Portfolio, "Pass read_portfolio(file).")
     with kept_warnings() as remarks:
         result = _run(portfolio, {"workers": workers, "client": client, "progress": progress})
+    label(result.prices, with_code(result.notes, Code.MADE_UP))
     return replace(result, warnings=remarks)
 
 

@@ -66,7 +66,7 @@ def legend_below(ax: Axes) -> None:
     under = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-32, units="points")
     ax.legend(
         fontsize=8, frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under
-    )
+    ).set_gid("below")
 
 
 def money_ticks(axis: Any) -> None:
@@ -85,10 +85,11 @@ def footnote(ax: Axes, notes: Iterable[str]) -> Axes:
     """Add below a chart what it must say when it is passed on alone. It replaces any earlier footnote."""
     if not (text := " ".join(notes)):
         return ax
-    from matplotlib.transforms import Bbox
 
-    def above(renderer: Any) -> Bbox:
-        return Bbox.union([part.get_window_extent(renderer) for part in (ax.xaxis.label, ax.get_legend()) if part])
+    def above(renderer: Any) -> Any:
+        # A legend in a free corner finds its place from this text, so it must not be asked for its own.
+        key = ax.get_legend()
+        return (key if key and key.get_gid() == "below" else ax.xaxis.label).get_window_extent(renderer)
 
     for earlier in [each for each in ax.texts if each.get_gid() == "footnote"]:
         earlier.remove()
