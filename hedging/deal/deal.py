@@ -30,6 +30,7 @@ from hedging.deal.market import (
 from hedging.deal.model import ModelSection, NamedPopulationSection
 from hedging.deal.overrides import with_changes
 from hedging.deal.pricing import ModelRiskSection, PricingSection, SensitivitiesSection, SimulationSection
+from hedging.deal.report import ReportSection
 from hedging.deal.scheme import SchemeSection
 from hedging.deal.section import Section
 from hedging.deal.settlement import SettlementSection
@@ -74,6 +75,7 @@ class DealTables(Section):
     comparison_tables: list[str | TableSection] = []
     settlement: SettlementSection | None = None
     structure: StructureSection | None = None
+    report: ReportSection = Field(default_factory=ReportSection)
 
     def population_named(self, name: str | None) -> PopulationSection:
         """A further population's table, or the main one's if none is named."""

@@ -25,6 +25,7 @@ _READ_FROM_OUTCOMES = {
     "sensitivities",
     "model_risk",
     "comparison_tables",
+    "report",
 }
 _STRIKES = {"attachment", "detachment", "multiples_of"}
 
@@ -68,7 +69,7 @@ def requote(
         else:
             outcomes = simulate_deal(setup, setup.contracts, **where)
         found = read_outcomes(
-            setup, outcomes, result.sensitivities is not None and not result.deal.tables.sensitivities
+            setup, outcomes, result.sensitivities is not None and not result.deal.tables.sensitivities, heard
         )
     # Work that is not repeated issues no warning, but is still heard.
     return replace(found, warnings=list(dict.fromkeys([*heard, *issued])))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any
 
 import pandas as pd
@@ -32,12 +33,24 @@ from indices.estimate import Estimate
 from indices.results import Result, plain, with_errors
 
 
+class Stage(Enum):
+    """A part of a deal's run. ``INPUTS`` is reading, fitting and simulating, on which all the others rest."""
+
+    INPUTS = auto()
+    PRICING = auto()
+    BASIS = auto()
+    CAPITAL = auto()
+    SCHEME = auto()
+    FURTHER = auto()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class DealResult(Result):
     """A deal's quotes, basis risk and capital, all from one set of ``outcomes``. Without a book, only the quotes.
 
     ``on_tables`` sets the book beside each comparison table, and ``working`` values its active and disabled members.
     ``notes`` say what was chosen or assumed, and ``warnings`` are all those issued while the deal ran.
+    ``warned_in`` has them by the stage that issued them.
     """
 
     setup: Setup
@@ -55,6 +68,7 @@ class DealResult(Result):
     notes: Sequence[str]
     warnings: Sequence[str] = ()
     scheme: SchemeView | None = None
+    warned_in: Mapping[Stage, Sequence[str]] = field(default_factory=dict)
 
     @property
     def deal(self) -> Deal:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ from hedging.deal.deal import Deal
 from hedging.deal.hedges import SwapSection
 from hedging.deal.pricing import SensitivitiesSection
 from hedging.deal.refits import basis_context, on_tables, under_other_models
-from hedging.deal.result import DealResult
+from hedging.deal.result import DealResult, Stage
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
 from hedging.pricing.collateral import swap_collateral
@@ -23,7 +23,7 @@ from hedging.pricing.sensitivity import sensitivities as bump
 from hedging.scheme.view import SchemeView, scheme_view
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcomes import Combinations, Outcomes, simulate
-from indices.errors import Code, LongevityWarning, Note, Severity, within
+from indices.errors import Code, LongevityWarning, Note, Severity, listening, within
 from indices.models.window import spans
 
 NO_BASIS_RISK = Note(
@@ -60,10 +60,10 @@ def run_deal(
     Raises:
         InputError: If an input cannot be read, or the deal's terms cannot be met.
     """
-    with kept_warnings() as remarks:
+    with kept_warnings() as remarks, listening() as heard:
         setup = set_up(deal)
         outcomes = simulate_deal(setup, setup.contracts, workers=workers, client=client, progress=progress)
-        result = read_outcomes(setup, outcomes, sensitivities)
+        result = read_outcomes(setup, outcomes, sensitivities, heard)
     return replace(result, warnings=remarks)
 
 
@@ -94,26 +94,29 @@ def simulate_deal(setup: Setup, contracts: Mapping[str, Contract], **where: Any)
         return simulate(contracts, setup.market, setup.book, simulation)
 
 
-def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False) -> DealResult:
-    """Everything that a deal asks for, from its outcomes."""
-    deal, tables = setup.deal, setup.deal.tables
-    with within(f"{deal.name}, [pricing]"):
+def read_outcomes(
+    setup: Setup, outcomes: Outcomes, sensitivities: bool = False, earlier: Sequence[Note] = ()
+) -> DealResult:
+    """Everything that a deal asks for, from its outcomes. ``earlier`` are the warnings that making those gave."""
+    deal, tables, heard = setup.deal, setup.deal.tables, {Stage.INPUTS: list(earlier)}
+    with within(f"{deal.name}, [pricing]"), listening() as heard[Stage.PRICING]:
         implied = tables.pricing.solved(setup.principle, outcomes)
         principle = setup.principle if implied is None else implied.principle
         quoted = quotes(outcomes, implied or principle)
     basis = capital = working = scheme = None
     if tables.book is not None:
-        with within(deal.name):
+        with within(deal.name), listening() as heard[Stage.BASIS]:
             combined = named_combinations(tables.combinations, list(quoted))
             basis = tables.basis.run(outcomes, quoted, basis_context(setup, principle), combined) if quoted else None
+        with within(deal.name), listening() as heard[Stage.CAPITAL]:
             if tables.capital.applies(tables.scheme is not None):
                 capital = tables.capital.run(outcomes, quoted, combined)
                 warn_of_made_up_balance_sheet(deal)
-        with within(f"{deal.name}, [scheme]"):
+        with within(f"{deal.name}, [scheme]"), listening() as heard[Stage.SCHEME]:
             scheme = _scheme(setup, outcomes, quoted, combined)
         with within(f"{deal.name}, [book.multi_state]"):
             working = tables.book.working(setup.inputs, tables.valuation.date, setup.market.curve)
-    with within(deal.name):
+    with within(deal.name), listening() as heard[Stage.FURTHER]:
         bumps = tables.sensitivities or (SensitivitiesSection() if sensitivities else None)
         swaps = [hedge for hedge in tables.hedges if isinstance(hedge, SwapSection)]
         result = DealResult(
@@ -135,6 +138,7 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
             working=working,
             notes=deal_notes(setup),
             scheme=scheme,
+            warned_in=heard,
         )
     for name, checksum in deal.checksums.items():
         if setup.inputs.checksums.get(name, checksum) != checksum:

@@ -80,6 +80,8 @@ def set_up(deal: Deal, inputs: Inputs | None = None) -> Setup:
     with within(deal.name):
         if tables.book is None:
             tables.refuse("combinations basis capital scheme comparison_tables", "without a [book]")
+            if tables.report.member_values:
+                tables.report.refuse("member_values", "without a [book]")
         names = [hedge.label for hedge in tables.hedges]
         combined = named_combinations(tables.combinations, names)
         tables.capital.check(names, tables.scheme is not None)

@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from hedging.capital.bridge import Solvency
 from hedging.deal.result import DealResult
 from hedging.instruments.divergence_bond import Divergence
 from hedging.instruments.observations import IndexRate, IndexSurvival
@@ -117,6 +118,34 @@ def plot_pensions(ax: Axes, result: DealResult, money: Money) -> Axes:
     ax.bar(flows.index, flows, 0.8, color=BLUE)
     ax.locator_params(axis="x", integer=True)
     return in_unit(ax, "y", money, "Paid in the year")
+
+
+def plot_cost_and_risk(ax: Axes, result: DealResult, money: Money) -> Axes:
+    """A legend names the hedges, because several may share one point."""
+    chart(ax, "Cost against risk removed", "Variance removed (%)", "")
+    for (name, quote), colour, marker in zip(result.quotes.items(), PALETTE, "osD^vPX", strict=False):
+        removed, cost = result.outcomes.variance_reduction(name), quote.cost
+        style = {"color": colour, "marker": marker, "linestyle": "none", "label": literal(name)}
+        ax.errorbar(100 * removed.value, cost.value, 2 * cost.se, 200 * removed.se, **style)  # type: ignore[arg-type]
+    ax.update_datalim([(0, 0), (100, 0)])
+    ax.autoscale_view()
+    ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return in_unit(ax, "y", money, "Expected cost")
+
+
+def plot_relief(ax: Axes, held: Mapping[str, Solvency], money: Money) -> Axes:
+    """The SCR that each hedge releases in each year, until next to none is left."""
+    chart(ax, "SCR released in each year", "Years from the valuation date", "")
+    for (name, solvency), colour in zip(held.items(), PALETTE, strict=False):
+        size = solvency.reference_scr["released"].abs()
+        scr = solvency.reference_scr.loc[: size.index[size > 1e-3 * size.max()][-1] + 1]
+        released, spread = scr["released"], 2 * scr["released_se"]
+        ax.plot(released, ".-", color=colour, markersize=4, label=literal(name))
+        ax.fill_between(scr.index, released - spread, released + spread, color=colour, alpha=0.2, lw=0)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.locator_params(axis="x", integer=True)
+    legend(ax)
+    return in_unit(ax, "y", money, "SCR released")
 
 
 def plot_mortality(ax: Axes, result: DealResult) -> Axes:

@@ -70,11 +70,15 @@ class Unit(Enum):
 
 @dataclass(frozen=True)
 class Cell:
-    """A figure of a table. It stays a number until a page or a terminal shows it."""
+    """A figure of a table. It stays a number until a page or a terminal shows it.
+
+    ``marks`` are the numbers of those of the table's cautions that touch it.
+    """
 
     figure: Figure
     unit: Unit = Unit.NUMBER
     places: int = 2
+    marks: Sequence[int] = ()
 
     def text(self, money: Money) -> str:
         if self.unit == Unit.WHOLE:
@@ -125,7 +129,11 @@ def shown(entry: Entry, money: Money) -> str:
 
 @dataclass(frozen=True)
 class ReportTable:
-    """The first ``labels`` columns name a row. ``groups`` has a heading for each column, shared by its neighbours."""
+    """The first ``labels`` columns name a row. ``groups`` has a heading for each column, shared by its neighbours.
+
+    ``cautions`` are warnings about its figures, which are numbered and shown with it. ``money`` names its
+    currency, if that is not the report's.
+    """
 
     title: str
     header: Sequence[str]
@@ -134,9 +142,12 @@ class ReportTable:
     labels: int = 1
     groups: Sequence[str] = ()
     half: bool = False
+    cautions: Sequence[str] = ()
+    money: Money | None = None
 
     def unit(self, money: Money) -> str:
         """The unit of the table's amounts, if it has any."""
+        money = self.money or money
         units = {entry.unit for row in self.rows for entry in row if isinstance(entry, Cell)}
         return money.label if Unit.MONEY in units else money.whole.label if Unit.AMOUNT in units else ""
 
@@ -156,6 +167,7 @@ class ReportTable:
                 header=[self.header[at] for at in part],
                 rows=[[row[at] for at in part] for row in self.rows],
                 notes=self.notes if part is parts[-1] else (),
+                cautions=self.cautions if part is parts[-1] else (),
                 groups=self.groups and [self.groups[at] for at in part],
             )
             for part in parts

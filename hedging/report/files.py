@@ -10,7 +10,7 @@ from hedging.deal.sweeps import Sweep
 from hedging.report.chapters import chapters
 from hedging.report.charts import own_style, short_names, shorten
 from hedging.report.document import Money
-from hedging.report.page import page
+from hedging.report.page import deal_page
 from hedging.report.privacy import without_cells
 from hedging.report.workbook import workbook
 from indices.charts.style import new_figure, render
@@ -41,7 +41,7 @@ def deal_files(result: DealResult) -> dict[str, bytes | str]:
     money = Money.of(result)
     parts = chapters(result, money)
     return {
-        "report.html": page(result, parts, money),
+        "report.html": deal_page(result, parts, money),
         "quote.xlsx": workbook(result, parts, money),
         "result.json": _json(result.to_dict()),
     }

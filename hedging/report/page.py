@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from hedging.deal.result import DealResult
 from hedging.report.charts import own_style, short_names, svg
 from hedging.report.document import Block, Chapter, Chart, Money, ReportTable, shown
 from hedging.report.privacy import without_folders
+from hedging.report.readers import Reader
 from indices import __version__
+from indices.models.window import spans
 
 _PAGE_CHARACTERS = 108
 
@@ -19,12 +21,22 @@ def title_of(result: DealResult) -> str:
     return result.deal.tables.valuation.title or result.deal.name
 
 
-def page(result: DealResult, chapters: Sequence[Chapter], money: Money) -> str:
+def deal_page(result: DealResult, chapters: Sequence[Chapter], money: Money) -> str:
+    names = [*result.quotes, *(result.basis.effectiveness.removed if result.basis else ())]
+    names += result.capital.combinations if result.capital else ()
+    kicker = (
+        f"Longevity risk transfer · for {Reader.of(result).in_words} · valued on {result.setup.market.valuation_date}"
+    )
+    footer = f"seed {result.outcomes.simulation.seed} · quote.xlsx holds these figures and every cash flow."
+    frame = {"title": title_of(result), "kicker": kicker, "footer": footer}
+    return page(chapters, money, names, result.setup.inputs.checksums, **frame)
+
+
+def page(chapters: Sequence[Chapter], money: Money, names: Iterable[str], paths: Iterable[str], **frame: str) -> str:
+    """Charts cut long ``names`` short, and ``paths`` lose their folders. ``frame`` is the title, kicker and footer."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    public = without_folders(result.setup.inputs.checksums)
-    names = [*result.quotes, *(result.basis.effectiveness.removed if result.basis else ())]
-    labels = short_names(dict.fromkeys([*names, *(result.capital.combinations if result.capital else ())]))
+    public, labels = without_folders(paths), short_names(dict.fromkeys(names))
 
     def image(chart: Chart) -> str:
         return f"data:image/svg+xml;base64,{b64encode(svg(chart, labels)).decode()}"
@@ -43,11 +55,12 @@ def page(result: DealResult, chapters: Sequence[Chapter], money: Money) -> str:
         "kind": lambda block: type(block).__name__,
         "spans": lambda groups: [(name, len(list(run))) for name, run in groupby(groups)],
         "parts": lambda table: _fitted(table, money),
+        "runs": spans,
         "rows": _side_by_side,
     }
     with own_style():
         return templates.get_template("report.html").render(
-            title=title_of(result), result=result, chapters=chapters, money=money, version=__version__
+            chapters=chapters, money=money, version=__version__, **frame
         )
 
 

@@ -2,12 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from hedging.instruments.resolved import Term
 from hedging.portfolio.price import PARTS, BuiltUpPrice
 from hedging.portfolio.result import PortfolioResult
-from hedging.report.charts import own_style
-from hedging.report.document import Entry, Money, ReportTable, as_quoted, in_money, in_percent, shown
+from hedging.report.chapters.assumptions import remarks
+from hedging.report.chapters.decision import amount
+from hedging.report.chapters.words import listed
+from hedging.report.charts import in_unit, own_style
+from hedging.report.document import (
+    Block,
+    Chapter,
+    Chart,
+    Entry,
+    Figure,
+    Heading,
+    Money,
+    Points,
+    ReportTable,
+    as_quoted,
+    in_money,
+    in_percent,
+    shown,
+)
+from hedging.report.page import page
+from hedging.report.privacy import without_cells
 from hedging.report.summary import Panel, panels_of
 from indices.charts.style import new_figure, render
+from indices.errors import Code, Severity, with_code
 from indices.estimate import Estimate, percent
 from indices.files.writing import csv_text
 
@@ -18,6 +41,7 @@ _MEASURES = {
     "one_year_expected_shortfall": "One-year expected shortfall, 99%",
 }
 _CAPITAL = {"standard_formula": "standard formula", "one_year_var": "one-year VaR", "run_off_var": "run-off VaR"}
+_MOST_DRAWN = 24
 _KEEPS = {"own_funds": "own funds", "surplus": "own funds less the SCR", "ratio": "solvency ratio"}
 
 
@@ -91,9 +115,13 @@ def price_tables(price: BuiltUpPrice, money: Money) -> list[ReportTable]:
     ]
 
 
+def _quoted(figure: Figure, price: BuiltUpPrice, money: Money) -> str:
+    return amount(figure, money) if price.term == Term.PREMIUM else shown(as_quoted(figure, price.term), money)
+
+
 def range_in_words(price: BuiltUpPrice, money: Money) -> str:
     """The prices at which both sides gain."""
-    least, most = (shown(as_quoted(each, price.term), money) for each in (price.least, price.most))
+    least, most = (_quoted(each, price, money) for each in (price.least, price.most))
     kept = _KEEPS[price.assumptions["hedger_keeps"]]
     if price.most is None:
         return f"The taker covers its costs at {least}. What the hedger can pay needs a book with Solvency II figures."
@@ -101,8 +129,83 @@ def range_in_words(price: BuiltUpPrice, money: Money) -> str:
     return f"The taker covers its costs at {least}, and the hedger keeps its {kept} at {most}. {verdict}"
 
 
+def portfolio_page(result: PortfolioResult) -> str:
+    about, money, portfolio = result.assumptions, portfolio_money(result), result.portfolio
+    listing = {"Assumptions": about, f"The portfolio ({portfolio.name})": portfolio.written}
+    tables = [ReportTable(title, (), listed(values), labels=2) for title, values in listing.items()]
+    last = [*remarks(result.warnings, result.notes), "Rates are decimals here, and amounts are in full.", *tables]
+    chapters = [
+        Chapter("Summary", "Summary", _opening(result, money)),
+        Chapter("Prices", "Prices", [block for price in result.prices.values() for block in _price(price, money)]),
+        Chapter("Positions", "Positions", _positions(result, money)),
+        Chapter("Warnings and assumptions", "Assumptions", last),
+    ]
+    paths = [*about["checksums"], *(each.deal for each in portfolio.tables.positions)]
+    return page(
+        [chapter for chapter in chapters if chapter.blocks],
+        money,
+        result.positions,
+        paths,
+        title=portfolio.tables.title or portfolio.name,
+        kicker=f"Longevity risk transfer · a risk taker's portfolio · valued on {about['valuation_date']}",
+        footer=f"seed {about['simulation']['seed']} · portfolio.json holds these figures unrounded.",
+    )
+
+
+def _opening(result: PortfolioResult, money: Money) -> list[Block]:
+    made_up = with_code(result.notes, Code.MADE_UP)
+    blocks: list[Block] = [Points(made_up, caution=True)] if made_up else []
+    text = (
+        f"With 99.5% confidence, the portfolio loses no more than {amount(result.run_off_var, money)} over its "
+        "run-off, measured from the mean."
+    )
+    if len(result.positions) > 1:
+        text += f" Diversification lowers that figure by {amount(result.diversification['run_off_var'], money)}."
+    blocks.append(text)
+    for price in result.prices.values():
+        own = Money(money.unit, price.currency)
+        blocks.append(
+            f"To earn {percent(price.assumptions['target_return'])} a year above the risk-free rate on its capital, "
+            f"“{price.name}” needs a {price.term.replace('_', ' ')} of {_quoted(price.price, price, own)}. "
+            + range_in_words(price, own)
+        )
+    doubts = [note for note in result.notes if getattr(note, "severity", None) == Severity.CAUTION]
+    cautions = without_cells([*result.warnings, *(note for note in doubts if note not in made_up)], is_note=True)
+    table = whole_table(result)
+    meanings = [
+        "Amounts are present values. ± is the Monte Carlo standard error of "
+        f"{result.assumptions['simulation']['scenarios']:,} scenarios; "
+        "it says nothing of the risk that the model is wrong.",
+        "Diversification is the sum of the positions alone, less the whole. A one-year loss is from the best estimate.",
+    ]
+    return [*blocks, replace(table, cautions=cautions), Points(meanings)]
+
+
+def _positions(result: PortfolioResult, money: Money) -> list[Block]:
+    count, blocks = len(result.positions), list[Block]([positions_table(result)])
+    if 1 < count <= _MOST_DRAWN:
+        caption = "A negative contribution offsets the other positions. Whiskers are two standard errors."
+        height = 2.2 + 0.3 * count
+        blocks += [
+            Chart(lambda ax: in_unit(result.plot(ax), "x", money, "99.5% loss from the mean"), caption, height=height),
+            Chart(result.plot_correlations, "Negative correlations are natural hedges.", count < 6, height + 0.8),
+        ]
+    return blocks
+
+
+def _price(price: BuiltUpPrice, money: Money) -> list[Block]:
+    # A price is in its deal's currency, which need not be the portfolio's.
+    own = Money(money.unit, price.currency)
+    parts, others = (replace(table, money=own) for table in price_tables(price, own))
+    chart = Chart(price.plot, "Whiskers are two standard errors.")
+    return [Heading(price.name), replace(parts, title=parts.title.removesuffix(f", in {own.label}")), chart, others]
+
+
 def portfolio_files(result: PortfolioResult) -> dict[str, bytes | str]:
-    files: dict[str, bytes | str] = {"positions.csv": csv_text(result.to_frame().reset_index())}
+    files: dict[str, bytes | str] = {
+        "report.html": portfolio_page(result),
+        "positions.csv": csv_text(result.to_frame().reset_index()),
+    }
     height = max(4.0, 0.3 * len(result.positions))
     with own_style():
         for name, draw in (("positions", result.plot), ("correlations", result.plot_correlations)):

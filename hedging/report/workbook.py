@@ -263,6 +263,8 @@ def _write_checks(sheet: Sheet, checks: Sequence[tuple[str, Cell, Formula, Formu
 
 
 _LABEL_WIDTH, _FIGURE_WIDTH, _TEXT_WIDTH = 46, 17, 100
+MEMBERS_ON_A_SHEET = 1_000_000
+"""Excel has 1,048,576 rows."""
 
 
 def workbook(result: DealResult, chapters: Sequence[Chapter], money: Money) -> bytes:
@@ -283,7 +285,33 @@ def workbook(result: DealResult, chapters: Sequence[Chapter], money: Money) -> b
             write_book_flows(Sheet(book, "Book flows", public), result, money.whole)
         for position, name in enumerate(result.quotes, 1):
             write_hedge_flows(Sheet(book, _sheet_name(position, name), public), result, name, money.whole)
+        if result.deal.tables.report.member_values:
+            _write_members(lambda name: Sheet(book, name, public), result, money.whole)
     return file.getvalue()
+
+
+def _write_members(new_sheet: Callable[[str], Sheet], result: DealResult, money: Money) -> None:
+    """Each row of the member file and its value, on as many sheets as that takes."""
+    book, market = result.setup.book, result.setup.market
+    assert book is not None
+    schedule, frame = market.schedule(book), book.members.frame
+    values = schedule.member_values(schedule.force(market.central(schedule.last_year)))
+    title = f"Best estimate by member, in {money.label}{' (made up)' if book.made_up else ''}"
+    note = f"Personal data. A value is for all of its row's lives, survivors and expenses in {book.members.name}."
+    note += " Active and disabled members are not listed." if result.working else ""
+    for number, first in enumerate(range(0, len(frame), MEMBERS_ON_A_SHEET), 1):
+        sheet, part = new_sheet(f"Members {number}".removesuffix(" 1")), slice(first, first + MEMBERS_ON_A_SHEET)
+        sheet.cells.set_column(0, 3, 20)
+        sheet.write(0, 0, title, **TITLE)
+        sheet.write(1, 0, note, **NOTE)
+        for column, name in enumerate(["Id", "Row in the file", "Lives", "Best estimate"]):
+            sheet.write(3, column, name, **HEADER | (RIGHT if column else {}))
+        for row, member in enumerate(frame["id"].iloc[part], 4):
+            sheet.write(row, 0, str(member))
+        sheet.cells.write_column(4, 1, frame["row"].iloc[part].tolist())
+        sheet.cells.write_column(4, 2, schedule.count[part].tolist())
+        sheet.cells.write_column(4, 3, values[part].tolist(), sheet.style(num_format="#,##0.00"))
+        sheet.cells.freeze_panes(4, 0)
 
 
 def _sheet_name(position: int, name: str) -> str:
@@ -330,6 +358,9 @@ def _write_table(sheet: Sheet, row: int, table: ReportTable, money: Money) -> in
             sheet.write(row, columns[at], entry, **WRAPPED if at < table.labels else RIGHT | {"text_wrap": True})
             if simulated[at] and isinstance(entry, Cell):
                 sheet.write_error(row, columns[at] + 1, entry)
+        row += 1
+    for caution in table.cautions:
+        sheet.write(row, 0, caution, **CAPTION)
         row += 1
     for note in table.notes:
         sheet.write(row, 0, note, **NOTE)

@@ -1,5 +1,6 @@
 """Every warning and assumption, and what it takes to repeat the run."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from hedging.deal.result import DealResult
@@ -13,15 +14,11 @@ _SAID_BEFORE = ("population_basis_risk", "made_up_book", "seed")
 
 
 def chapter(result: DealResult, money: Money) -> Chapter:
-    assumptions = without_cells({"warnings": result.warnings, "notes": result.notes})
-    blocks: list[Block] = [
-        Points(assumptions["warnings"], caution=True) if assumptions["warnings"] else "The run gave no warnings."
-    ]
-    blocks += [Points(assumptions["notes"])] if assumptions["notes"] else []
+    blocks = remarks(result.warnings, result.notes)
     blocks += [Heading("Assumptions"), "Rates are decimals here, and amounts are in full."]
     tables = {title: listed(values) for title, values in _parts(result).items()}
     blocks += [ReportTable(title, (), rows, labels=2) for title, rows in tables.items() if rows]
-    deal = result.deal.to_dict()
+    deal = {key: table for key, table in result.deal.to_dict().items() if key != "capital" or result.capital}
     checksums: list[list[Entry]] = [[name, checksum] for name, checksum in result.setup.inputs.checksums.items()]
     blocks += [
         Heading("To repeat the run"),
@@ -30,6 +27,12 @@ def chapter(result: DealResult, money: Money) -> Chapter:
         ReportTable(f"The deal ({result.deal.name}), with its defaults", (), listed(deal), labels=2),
     ]
     return Chapter("Warnings and assumptions", "Assumptions", blocks)
+
+
+def remarks(warnings: Sequence[str], notes: Sequence[str]) -> list[Block]:
+    warnings, notes = (without_cells(each, is_note=True) for each in (warnings, notes))
+    first: Block = Points(warnings, caution=True) if warnings else "The run gave no warnings."
+    return [first, Points(notes)] if notes else [first]
 
 
 def _parts(result: DealResult) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from hedging.book.book import Book, increases_in_words, mortality_in_words
 from hedging.book.entitlements import entitlements
 from hedging.book.multistate import BENEFITS
 from hedging.deal.result import DealResult
+from hedging.report.chapters.mortality import life_expectancy
 from hedging.report.chapters.words import capitalised, in_words
 from hedging.report.charts import plot_pensions
 from hedging.report.document import (
@@ -45,6 +46,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
             ["The best estimate is on the central projection. In a scenario each member has a random lifetime."],
             labels=0,
         ),
+        *life_expectancy(result, book),
         on_tables(result),
         _working(result),
     ]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 from hedging.capital.bridge import Solvency, SolvencyPosition, Step
 from hedging.capital.by_age import CapitalByAge
 from hedging.capital.one_year_parts import OneYearVar
@@ -18,7 +20,7 @@ from hedging.report.chapters.words import (
     capitalised,
     in_words,
 )
-from hedging.report.charts import in_unit, retitle
+from hedging.report.charts import in_unit, plot_relief, retitle
 from hedging.report.document import (
     Block,
     Chapter,
@@ -34,6 +36,7 @@ from hedging.report.document import (
     whole,
 )
 from indices.charts.style import Axes
+from indices.estimate import Estimate
 
 _MEANINGS = {
     "standard_formula": "Standard formula: every death probability is 20% lower.",
@@ -41,6 +44,7 @@ _MEANINGS = {
     "one_year_var": "One-year VaR, trend: the 99.5% loss from one more year of the population's data and a refit.",
     "run_off_var": "Run-off VaR: the 99.5% loss over the whole run-off. It holds basis risk, so it takes no haircut.",
 }
+_YEARS = (0, 1, 5, 10, 20, 30)
 _WHISKERS = "Whiskers are two standard errors."
 
 
@@ -48,15 +52,21 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     if (capital := result.capital) is None:
         return None
     held = {**capital.hedges, **capital.combinations}
-    blocks: list[Block] = [Points(capital.notes), _by_method(capital, held)]
-    if len(held) <= MOST_SERIES:
+    blocks: list[Block] = [Points(capital.notes)]
+    if releasing := {name: each.solvency for name, each in held.items() if _releases(each.solvency)}:
+        blocks.append(_over_time(releasing))
+    if 0 < len(releasing) <= MOST_SERIES:
+        blocks.append(Chart(lambda ax: plot_relief(ax, releasing, money), "The bands are two standard errors."))
+    for name, each in held.items():
+        blocks += [Heading(f"Solvency bridge: {name}"), _bridge(each)]
+        moves = any(float(step.own_funds) or float(step.scr) for step in each.solvency.bridge.values())
+        blocks += [_waterfall(each.solvency, money)] if moves else []
+    blocks += [Heading("Capital by method"), _by_method(capital, held)]
+    if len(held) <= MOST_SERIES and (held or len(capital.unhedged) > 1):
         blocks.append(Chart(lambda ax: in_unit(capital.plot(ax), "y", money, "Capital"), _WHISKERS))
     blocks += [_one_year(capital.one_year)] if capital.one_year else []
     if held:
         blocks += [relief(held), *_haircut_parts(held), _worth(held), _break_even(held)]
-    for name, each in held.items():
-        blocks += [Heading(f"Solvency bridge: {name}"), _bridge(each), _waterfall(each.solvency, money)]
-        blocks += [_relief_by_year(each.solvency, money)] if each.solvency.reference_scr["released"].any() else []
     if (ages := capital.by_age) is not None:
         chart = Chart(lambda ax: ages.plot(ax).set_ylabel("Share of the best estimate"), _WHISKERS)
         blocks += [Heading("Capital by age"), by_age(ages), chart]
@@ -90,7 +100,7 @@ def relief(held: Mapping[str, HedgeCapital]) -> ReportTable:
     notes = [
         "The haircut is the share of the relief in the SCR that is not counted. Unless it is set by hand, index hedges "
         "release no larger a share of the capital than they remove of the book's 99% expected shortfall."
-    ]
+    ] * any(float(each.haircut) or each.haircut_parts for each in held.values())
     notes += [f"{name} holds {' and '.join(each.hedges)} together." for name, each in held.items() if each.hedges[1:]]
     header = ["Hedge", "Haircut", *(capitalised(METHODS[key]) for key in methods)]
     return ReportTable("Capital relief, after the haircut", header, rows, notes)
@@ -166,12 +176,25 @@ def _waterfall(solvency: Solvency, money: Money) -> Chart:
     return Chart(draw, _WHISKERS, half=True, height=3.3)
 
 
-def _relief_by_year(solvency: Solvency, money: Money) -> Chart:
-    def draw(ax: Axes) -> None:
-        in_unit(retitle(solvency.plot_relief(ax), "SCR released in each year"), "y", money, "SCR")
+def _releases(solvency: Solvency) -> bool:
+    return bool(solvency.reference_scr["released"].any())
 
-    caption = "The SCR behind the risk margin, before the hedge less after it, in money of each year."
-    return Chart(draw, f"{caption} {_WHISKERS}", height=2.4)
+
+def _over_time(held: Mapping[str, Solvency]) -> ReportTable:
+    years = [year for year in _YEARS if all(year in each.reference_scr.index for each in held.values())]
+
+    def released(scr: pd.DataFrame, year: int) -> Entry:
+        value, error = (float(scr[key][year]) for key in ("released", "released_se"))
+        return in_money(Estimate(value, error) if error else value)
+
+    rows = [[name, *(released(each.reference_scr, year) for year in years)] for name, each in held.items()]
+    note = (
+        "This is the SCR behind the risk margin, which leaves out market risk: before the hedge less after it, in "
+        "money of each year. So today's figure can differ from the SCR released in the summary."
+    )
+    return ReportTable(
+        "Relief over time", ["Hedge", *(f"Year {year}" if year else "Today" for year in years)], rows, [note]
+    )
 
 
 def by_age(found: CapitalByAge) -> ReportTable:

@@ -49,7 +49,8 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     ]
     for position, quote in enumerate(result.quotes.values(), 1):
         blocks += [Heading(f"#{position} {quote.name}"), *filter(None, [_WHO_PAYS.get(quote.terms.get("type", ""))])]
-        blocks += [_terms(quote), _price(result, quote), _legs(quote, money), _payoff(result, quote.name, money)]
+        blocks += [_terms(quote), _price(result, quote), _legs(quote, money)]
+        blocks += [_payoff(result, quote.name, money)] if _varies(result, quote.name) else []
         blocks += [_parts(key, rows) for key, rows in quote.figures.items() if _is_table(rows)]
     if table := collateral(result):
         blocks += [
@@ -58,6 +59,12 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
             *(_collateral_chart(result, name, money) for name in result.collateral),
         ]
     return Chapter("Contracts", "Contracts", blocks)
+
+
+def _varies(result: DealResult, name: str) -> bool:
+    """Whether a hedge has a payoff to draw. That on one number shows its strikes, even if it never pays."""
+    hedge = result.outcomes.hedge(name)
+    return hedge.underlying is not None or bool(hedge.values.min() < hedge.values.max())
 
 
 def _is_table(figure: object) -> bool:

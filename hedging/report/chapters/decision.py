@@ -5,18 +5,35 @@ from math import hypot
 
 from hedging.capital.result import CapitalResult
 from hedging.deal.result import DealResult
+from hedging.report.backtest import Tested
+from hedging.report.chapters.mortality import RETIREMENT_AGE, at_retirement
+from hedging.report.chapters.validation import caveats
 from hedging.report.document import Figure, Money, in_percent
+from hedging.report.readers import Reader
 from hedging.scheme.view import SchemeView
-from indices.estimate import Estimate
+from indices.conventions import Sex
+from indices.estimate import Estimate, percent
+from indices.models.window import spans
 
 # A difference within so many Monte Carlo errors may be noise.
 _ERRORS = 2
+_PERSON = {Sex.MALE: "men", Sex.FEMALE: "women"}
 
 
-def sentences(result: DealResult, money: Money) -> list[str]:
-    """A paragraph for a scheme's trustees and one for an insurer's CRO, as far as the deal has their figures."""
-    paragraphs = [] if result.scheme is None else [_for_trustees(result, result.scheme, money)]
-    return paragraphs + ([] if result.capital is None else [_for_cro(result, result.capital, money)])
+def sentences(result: DealResult, money: Money, tested: Mapping[str, Tested]) -> list[str]:
+    """The paragraphs for the deal's reader."""
+    reader = Reader.of(result)
+    if reader is Reader.VALIDATOR:
+        return [_on_model(own) for own in tested.values()]
+    if reader is Reader.CRO:
+        if result.capital is None:
+            return ["The deal has no Solvency II figures. They need a [book], and enabled = true in [capital]."]
+        funded = [] if result.scheme is None else [_on_funding(result, result.scheme, money)]
+        return [_on_solvency(result, result.capital, money), *funded]
+    if result.setup.book is None:
+        return []
+    position = _on_risk(result, money) if result.scheme is None else _on_funding(result, result.scheme, money)
+    return [position, *_on_life_expectancy(result)]
 
 
 def leaders(figures: Mapping[str, Figure], unhedged: Figure, sign: int = 1) -> list[str]:
@@ -37,27 +54,27 @@ def leaders(figures: Mapping[str, Figure], unhedged: Figure, sign: int = 1) -> l
     return [name for name in ranked if not beats(useful[ranked[0]], useful[name])]
 
 
-def _for_trustees(result: DealResult, view: SchemeView, money: Money) -> str:
+def _on_funding(result: DealResult, view: SchemeView, money: Money) -> str:
     before, level = view.unhedged, view.assumptions["level"]
     text = (
         f"With no hedge, the funding level is {_share(before['funding_level'], money)} and the {level * 100:g}% "
-        f"deficit at risk is {_amount(before['deficit_at_risk'], money)}."
+        f"deficit at risk is {amount(before['deficit_at_risk'], money)}."
     )
     at_risk = {name: view.hedged[name]["deficit_at_risk"] for name in result.quotes}
     if not (best := leaders(at_risk, before["deficit_at_risk"], sign=-1)):
         return f"{text} No hedge on its own clearly lowers that risk." if at_risk else text
     funded = view.hedged[best[0]]["funding_level"]
     return (
-        f"{text} On its own, “{best[0]}” lowers that risk most, to {_amount(at_risk[best[0]], money)}. "
-        f"Its expected cost is {_amount(result.quotes[best[0]].cost, money)}"
+        f"{text} On its own, “{best[0]}” lowers that risk most, to {amount(at_risk[best[0]], money)}. "
+        f"Its expected cost is {amount(result.quotes[best[0]].cost, money)}"
         + ("." if funded is None else f", and the funding level becomes {_share(funded, money)}.")
         + _as_good(best)
     )
 
 
-def _for_cro(result: DealResult, capital: CapitalResult, money: Money) -> str:
+def _on_solvency(result: DealResult, capital: CapitalResult, money: Money) -> str:
     before, after = capital.standing, {name: capital[name].solvency for name in result.quotes}
-    text = f"With no hedge, the SCR is {_amount(before.scr, money)}"
+    text = f"With no hedge, the SCR is {amount(before.scr, money)}"
     if before.ratio is None:
         text, aim = f"{text}.", "lowers the SCR"
         best = leaders({name: bridge.scr_released for name, bridge in after.items()}, 0.0)
@@ -70,8 +87,46 @@ def _for_cro(result: DealResult, capital: CapitalResult, money: Money) -> str:
     to = "" if before.ratio is None else f", to {_share(bridge.after.ratio, money)}"
     return (
         f"{text} If the supervisor recognises it, “{best[0]}” on its own {aim} most{to}. It releases "
-        f"{_amount(bridge.scr_released, money)} of SCR, for an expected cost of "
-        f"{_amount(result.quotes[best[0]].cost, money)}.{_as_good(best)}"
+        f"{amount(bridge.scr_released, money)} of SCR, for an expected cost of "
+        f"{amount(result.quotes[best[0]].cost, money)}.{_as_good(best)}"
+    )
+
+
+def _on_risk(result: DealResult, money: Money) -> str:
+    """For trustees who have given no assets."""
+    value = result.liability
+    text = (
+        f"The pensions are worth {amount(value['best_estimate'], money)}, with a standard deviation of "
+        f"{amount(value['sd'], money)}. A funding level needs the assets, in [scheme]."
+    )
+    removed = {name: quote.variance_reduction for name, quote in result.quotes.items()}
+    if not (best := leaders(removed, 0.0)):
+        return f"{text} No hedge on its own clearly lowers the risk." if removed else text
+    return (
+        f"{text} On its own, “{best[0]}” removes the largest share of the variance: {_share(removed[best[0]], money)}, for an "
+        f"expected cost of {amount(result.quotes[best[0]].cost, money)}.{_as_good(best)}"
+    )
+
+
+def _on_life_expectancy(result: DealResult) -> list[str]:
+    years = " and ".join(f"{own.expectancy:.1f} years for {_PERSON[sex]}" for sex, own in at_retirement(result).items())
+    return [f"On the best estimate, life expectancy at {RETIREMENT_AGE} is {years}."] if years else []
+
+
+def _on_model(own: Tested) -> str:
+    data = own.population.window.data
+    if own.fit is None:
+        return f"For {data.name}: {own.reason}"
+    text = (
+        f"The model for {data.name} is {own.fit.model.name}, fitted to ages {spans(data.ages)} in {spans(data.years)}."
+    )
+    if (found := own.backtest) is None:
+        return f"{text} There is no back-test. {own.reason}"
+    (held,), (tails,) = found.held.values(), found.tails.values()
+    return (
+        f"{text} In a back-test up to {found.terms['horizon']} years ahead, its {found.terms['level']:.0%} intervals "
+        f"held {percent(held['rates_held'])} of death rates and {percent(held['annuities_held'])} of annuity values. "
+        f"{percent(tails['above'])} of annuity values broke its 99.5% bound. {' '.join(caveats(own))}"
     )
 
 
@@ -80,7 +135,7 @@ def _as_good(best: list[str]) -> str:
     return f" Within the Monte Carlo error, as much is achieved by {others}." if others else ""
 
 
-def _amount(figure: Figure, money: Money) -> str:
+def amount(figure: Figure, money: Money) -> str:
     return f"{money(figure)} {money.in_sentence}".strip()
 
 

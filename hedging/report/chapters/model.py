@@ -1,28 +1,29 @@
 """The population's data, the model fitted to them, and the discount curve."""
 
 from hedging.deal.result import DealResult
+from hedging.report.backtest import fit_of
 from hedging.report.charts import FAN_SCENARIOS, plot_mortality, retitle
 from hedging.report.document import Block, Cell, Chapter, Chart, Entry, Money, ReportTable, counted, in_percent, whole
 from hedging.report.populations import beside_the_model
 from indices.models.fit import Fit
 from indices.models.window import spans
-from indices.projection.anchored import Centred
-from indices.projection.projection import Projection
-from indices.projection.whatifs import Adjusted
 
 _TERMS = (1, 2, 5, 10, 20, 30, 50)
 
 
 def chapter(result: DealResult, money: Money) -> Chapter:
-    market, fit = result.setup.market, _fit(result)
+    market, fit = result.setup.market, fit_of(result.setup.fitted[""])
     blocks: list[Block] = [_data(result, fit)]
     if fit is not None:
         caption = "The fitted term that carries the trend. The projection continues it."
         blocks.append(Chart(lambda ax: retitle(fit.plot(ax), "The fitted trend"), caption, half=True))
     caption = (
         f"The population's mortality in {market.sample_size(FAN_SCENARIOS):,} scenarios of the deal's model, with no "
-        "loading for risk. Hollow points were observed but left out of the fit."
+        "loading for risk."
     )
+    fitted = result.setup.window.data.years
+    if any(year > fitted[0] and year not in fitted for year in result.setup.population.years):
+        caption += " Hollow points were observed but left out of the fit."
     blocks.append(Chart(lambda ax: plot_mortality(ax, result), caption, height=3.6))
     years = [term for term in _TERMS if term <= max(result.outcomes.last_year - market.first_year + 1, 1)]
     spot, factors = (
@@ -36,13 +37,6 @@ def chapter(result: DealResult, money: Money) -> Chapter:
     title = f"Discount curve{' (made up)' if result.deal.tables.curve.made_up else ''}"
     blocks.append(ReportTable(title, ["Term in years", "Spot rate, annual effective", "Discount factor"], rows))
     return Chapter("Data, fit and projection", "Model", blocks)
-
-
-def _fit(result: DealResult) -> Fit | None:
-    scenarios = result.setup.fitted[""].scenarios
-    while isinstance(scenarios, Adjusted | Centred):
-        scenarios = scenarios.scenarios
-    return scenarios.fit if isinstance(scenarios, Projection) else None
 
 
 def _data(result: DealResult, fit: Fit | None) -> ReportTable:

@@ -1,85 +1,126 @@
 """The first screen: what each hedge costs, how much risk it removes and how much capital it frees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
+from hedging.basis.reduction import period
 from hedging.book.book import increases_in_words, mortality_in_words
 from hedging.deal.result import DealResult
 from hedging.pricing.quote import Quote
+from hedging.report.backtest import Tested
+from hedging.report.chapters.cautions import Caution, Topic, on_headline
 from hedging.report.chapters.decision import sentences
-from hedging.report.chapters.words import METHODS, in_words
-from hedging.report.document import Block, Chapter, Entry, Money, Points, ReportTable, as_quoted, in_money, in_percent
+from hedging.report.chapters.words import METHODS, MOST_SERIES, in_words, index_hedges
+from hedging.report.charts import plot_cost_and_risk
+from hedging.report.document import (
+    Block,
+    Cell,
+    Chapter,
+    Chart,
+    Entry,
+    Money,
+    Points,
+    ReportTable,
+    as_quoted,
+    in_money,
+    in_percent,
+)
 from hedging.report.privacy import FEWEST_LIVES
+from hedging.report.readers import Reader
 from indices.errors import Code, with_code
 from indices.estimate import Estimate
 
-_COSTS, _REMOVES, _FREES = "What it costs", "Risk it removes", "Capital it frees"
-_SCHEME = "The scheme after it"
+_GROUPS = {
+    Topic.COST: "What it costs",
+    Topic.RISK: "Risk it removes",
+    Topic.CAPITAL: "Capital it frees",
+    Topic.FUNDING: "The scheme after it",
+}
 
 
-def chapter(result: DealResult, money: Money) -> Chapter:
-    blocks: list[Block] = [Points(cautions, caution=True)] if (cautions := _cautions(result)) else []
-    blocks += sentences(result, money)
-    if result.quotes:
-        blocks.append(_headline(result))
+def chapter(result: DealResult, money: Money, tested: Mapping[str, Tested]) -> Chapter:
+    cautions = on_headline(result)
+    blocks: list[Block] = [Points(banners, caution=True)] if (banners := _banners(result, cautions)) else []
+    blocks += sentences(result, money, tested)
+    tables = [_unhedged(result, cautions)] if result.setup.book else []
+    tables += [_headline(result, cautions)] if result.quotes else []
+    blocks += [*tables[:-1], replace(tables[-1], cautions=[str(each) for each in cautions])]
     if result.setup.book is None:
         blocks.append("The deal has no book, so no risk removed and no capital can be measured.")
-    else:
-        blocks.append(_unhedged(result))
-    blocks += ["The deal has no hedges."] if not result.quotes else []
+    elif not result.quotes:
+        blocks.append("The deal has no hedges.")
+    elif Reader.of(result) is Reader.TRUSTEES and 1 < len(result.quotes) <= MOST_SERIES:
+        caption = "Lower and further to the right is better. Whiskers are two standard errors."
+        blocks.append(Chart(lambda ax: plot_cost_and_risk(ax, result, money), caption, height=2.8))
     return Chapter("Summary", "Summary", [*blocks, Points(_meanings(result))])
 
 
-def _cautions(result: DealResult) -> list[str]:
-    cautions = with_code(result.notes, Code.MADE_UP, Code.NO_BASIS_RISK)
+def _banners(result: DealResult, cautions: Sequence[Caution]) -> list[str]:
+    banners = with_code(result.notes, Code.MADE_UP)
     if result.setup.book is not None and result.setup.book.assumptions()["lives"] < FEWEST_LIVES:
-        cautions.append(f"The book has fewer than {FEWEST_LIVES} lives, so its totals may reveal a member's pension.")
-    if count := len(result.warnings):
-        cautions.append(f"The run gave {count} warning{'s' if count > 1 else ''}: see Warnings and assumptions.")
-    return cautions
+        banners.append(f"The book has fewer than {FEWEST_LIVES} lives, so its totals may reveal a member's pension.")
+    if result.deal.tables.report.member_values:
+        banners.append("quote.xlsx holds each member's id and value. Treat it as personal data.")
+    if count := len(set(result.warnings) - {each.text for each in cautions}):
+        warnings = "1 warning touches" if count == 1 else f"{count} warnings touch"
+        banners.append(f"{warnings} no figure of this summary: see Warnings and assumptions.")
+    return banners
 
 
-def _headline(result: DealResult) -> ReportTable:
-    columns: list[tuple[str, str, Callable[[Quote], Entry]]] = [
-        ("", "Hedge", lambda quote: quote.name),
-        (_COSTS, "Quoted as", lambda quote: in_words(quote.term)),
-        (_COSTS, "Fair price", lambda quote: as_quoted(quote.fair, quote.term)),
+def _marked(entry: Entry, cautions: Sequence[Caution], topic: Topic, hedge: str | None) -> Entry:
+    marks = [number for number, each in enumerate(cautions, 1) if each.touches(topic, hedge)]
+    return replace(entry, marks=marks) if isinstance(entry, Cell) else entry
+
+
+def _headline(result: DealResult, cautions: Sequence[Caution]) -> ReportTable:
+    columns: list[tuple[Topic, str, Callable[[Quote], Entry]]] = [
+        (Topic.COST, "Quoted as", lambda quote: in_words(quote.term)),
+        (Topic.COST, "Fair price", lambda quote: as_quoted(quote.fair, quote.term)),
     ]
     if any(quote.agreed is not None for quote in result.quotes.values()):
         columns.append(
-            (_COSTS, "Agreed price", lambda q: "at fair" if q.agreed is None else as_quoted(q.agreed, q.term))
+            (Topic.COST, "Agreed price", lambda q: "at fair" if q.agreed is None else as_quoted(q.agreed, q.term))
         )
-    columns.append((_COSTS, "Expected cost", lambda quote: in_money(quote.cost)))
+    columns.append((Topic.COST, "Expected cost", lambda quote: in_money(quote.cost)))
     if result.setup.book is not None:
-        columns.append((_REMOVES, "Variance removed", lambda quote: in_percent(quote.variance_reduction)))
+        columns.append((Topic.RISK, "Variance removed", lambda quote: in_percent(quote.variance_reduction)))
     if (capital := result.capital) is not None:
         after = {name: capital[name].solvency for name in result.quotes}
         columns += [
-            (_FREES, "SCR released", lambda quote: in_money(after[quote.name].scr_released)),
-            (_FREES, "Risk margin released", lambda quote: in_money(after[quote.name].risk_margin_released)),
+            (Topic.CAPITAL, "SCR released", lambda quote: in_money(after[quote.name].scr_released)),
+            (Topic.CAPITAL, "Risk margin released", lambda quote: in_money(after[quote.name].risk_margin_released)),
         ]
         if capital.standing.ratio is not None:
-            columns.append((_FREES, "Solvency ratio after", lambda quote: in_percent(after[quote.name].after.ratio)))
+            columns.append((Topic.CAPITAL, "Solvency ratio after", lambda q: in_percent(after[q.name].after.ratio)))
     if (view := result.scheme) is not None:
         columns += [
-            (_SCHEME, "Funding level", lambda quote: in_percent(view.hedged[quote.name]["funding_level"])),
-            (_SCHEME, "Deficit at risk", lambda quote: in_money(view.hedged[quote.name]["deficit_at_risk"])),
+            (Topic.FUNDING, "Funding level", lambda quote: in_percent(view.hedged[quote.name]["funding_level"])),
+            (Topic.FUNDING, "Deficit at risk", lambda quote: in_money(view.hedged[quote.name]["deficit_at_risk"])),
         ]
-    groups, header, cells = zip(*columns, strict=True)
-    rows = [[cell(quote) for cell in cells] for quote in result.quotes.values()]
+    rows = [
+        [name, *(_marked(cell(quote), cautions, topic, name) for topic, _, cell in columns)]
+        for name, quote in result.quotes.items()
+    ]
+    groups, header = zip(("", "Hedge"), *((_GROUPS[topic], label) for topic, label, _ in columns), strict=True)
     return ReportTable("Each hedge on its own", header, rows, labels=2, groups=groups)
 
 
-def _unhedged(result: DealResult) -> ReportTable:
+def _unhedged(result: DealResult, cautions: Sequence[Caution]) -> ReportTable:
     value = result.liability
-    cells = {"Book's best estimate": in_money(value["best_estimate"]), "Its standard deviation": in_money(value["sd"])}
+    cells = [
+        (Topic.RISK, "Book's best estimate", in_money(value["best_estimate"])),
+        (Topic.RISK, "Its standard deviation", in_money(value["sd"])),
+    ]
     if (capital := result.capital) is not None:
-        cells |= {"SCR": in_money(capital.standing.scr), "Risk margin": in_money(capital.standing.risk_margin)}
+        cells.append((Topic.CAPITAL, "SCR", in_money(capital.standing.scr)))
+        cells.append((Topic.CAPITAL, "Risk margin", in_money(capital.standing.risk_margin)))
         if capital.standing.ratio is not None:
-            cells["Solvency ratio"] = in_percent(capital.standing.ratio)
+            cells.append((Topic.CAPITAL, "Solvency ratio", in_percent(capital.standing.ratio)))
     if (view := result.scheme) is not None:
-        cells["Funding level"] = in_percent(view.unhedged["funding_level"])
-        cells["Deficit at risk"] = in_money(view.unhedged["deficit_at_risk"])
-    return ReportTable("With no hedge", list(cells), [list(cells.values())], labels=0)
+        cells.append((Topic.FUNDING, "Funding level", in_percent(view.unhedged["funding_level"])))
+        cells.append((Topic.FUNDING, "Deficit at risk", in_money(view.unhedged["deficit_at_risk"])))
+    row = [_marked(cell, cautions, topic, None) for topic, _, cell in cells]
+    return ReportTable("With no hedge", [label for _, label, _ in cells], [row], labels=0)
 
 
 def _meanings(result: DealResult) -> list[str]:
@@ -103,13 +144,16 @@ def _meanings(result: DealResult) -> list[str]:
         method = METHODS[result.capital.assumptions["scr_method"]]
         others = any(result.deal.tables.capital.balance_sheet.given("own_funds", "made_up").values())
         scope = "this book and the balance sheet's other risks" if others else "this book alone"
+        net = "the haircut for basis risk and of counterparty risk" if index_hedges(result) else "counterparty risk"
         remarks.append(
             f"The SCR is the Solvency II capital requirement for {scope}, with longevity risk by the {method}."
-            + (
-                " What is released is net of the haircut for basis risk and of counterparty risk."
-                if result.quotes
-                else ""
-            )
+            + (f" What is released is net of {net}." if result.quotes else "")
+        )
+    if result.scheme is not None:
+        level, horizon = result.scheme.assumptions["level"], result.scheme.assumptions["horizon"]
+        remarks.append(
+            f"The funding level is assets over technical provisions. With {level * 100:g}% confidence, the deficit "
+            f"rises by no more than the deficit at risk. Longevity is measured {period(horizon)}."
         )
     if any(isinstance(quote.notional, Estimate) for quote in result.quotes.values()):
         remarks.append("An optimal size (see Contracts) minimises the variance. All other figures take it as given.")

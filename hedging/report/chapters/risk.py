@@ -11,7 +11,7 @@ from hedging.basis.reduction import Effectiveness, period
 from hedging.basis.split import RiskSplit, SizeEffect
 from hedging.deal.basis import BasisResult
 from hedging.deal.result import DealResult
-from hedging.report.chapters.words import MOST_SERIES, NO_HEDGE, SOURCES, capitalised
+from hedging.report.chapters.words import MOST_SERIES, NO_HEDGE, SOURCES, capitalised, index_hedges
 from hedging.report.charts import in_unit, legend_beside
 from hedging.report.document import (
     Block,
@@ -37,14 +37,16 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     if (basis := result.basis) is None:
         return None
     names, blocks = list(basis.effectiveness.removed), list[Block]([removed(basis.effectiveness)])
-    for first in range(0, len(names), _PER_CHART):
-        plot = partial(basis.effectiveness.plot, hedges=names[first : first + _PER_CHART])
+    # A hedge that leaves no risk has no distribution to draw.
+    risky = [name for name in names if float(basis.split.hedged[name]["removed"]) < 1 - 1e-9]
+    for first in range(0, len(risky), _PER_CHART):
+        plot = partial(basis.effectiveness.plot, hedges=risky[first : first + _PER_CHART])
         blocks.append(
             Chart(plot, "The narrower the curve, the less risk is left. A hedge's cost is left out.", height=3.5)
         )
-    blocks += [Heading("Why the rest stays"), _split(basis.split)]
-    if len(names) <= _BARS:
-        caption = "An index hedge can remove only the population's trend."
+    blocks += [Heading("Why the rest stays" if risky else "Where the risk comes from"), _split(basis.split)]
+    if risky and len(names) <= _BARS:
+        caption = "An index hedge can remove only the population's trend." if index_hedges(result) else "By source."
         blocks.append(Chart(basis.split.plot, caption, height=2.8 + 0.22 * len(names)))
     if asked := analyses(basis):
         blocks += [Heading("Further analyses"), *asked, *_charts(basis, money)]
@@ -104,8 +106,8 @@ def _split(split: RiskSplit) -> ReportTable:
     ]
     header = ["Hedge", "Removed", *(f"Left: {label}" for label in SOURCES.values())]
     note = (
-        "Each row adds up to 100%. The book's drift is its mortality moving away from the index's. "
-        "Its level is unsure because it is estimated from few deaths."
+        "Each row adds up to 100%. Population basis risk is the book's mortality drifting from the population's. "
+        "Base-table risk is the error in its estimated level, and idiosyncratic risk is the chance of who dies when."
     )
     return ReportTable("Shares of the unhedged variance", header, rows, [note])
 

@@ -1,5 +1,7 @@
 """The scheme's funding level and deficit at risk, before and after each hedge."""
 
+from dataclasses import replace
+
 from hedging.basis.reduction import period
 from hedging.deal.result import DealResult
 from hedging.report.document import Chapter, Entry, Money, ReportTable, in_money, in_percent
@@ -19,12 +21,17 @@ _LABELS = {
 def chapter(result: DealResult, money: Money) -> Chapter | None:
     if (table := funding(result)) is None:
         return None
-    meaning = (
-        "Cover of the scheme's pensions is valued on the funding basis, less its premium and fixed leg. A buy-out "
-        "takes the pensions off both sides. The deficit at risk combines longevity with the other risks by their "
-        "correlations, and longevity's share is its contribution to that whole."
-    )
-    return Chapter("The scheme's funding", "Funding", [table, meaning])
+    payoffs = [hedge.payoff for hedge in result.outcomes.hedges.values()]
+    meanings = {
+        "Cover of the scheme's pensions is valued on the funding basis, less its premium and fixed leg.": any(
+            payoff.covers and not payoff.discharges for payoff in payoffs
+        ),
+        "A buy-out takes the pensions off both sides.": any(payoff.discharges for payoff in payoffs),
+        "The deficit at risk combines longevity with the other risks by their correlations, and longevity's share "
+        "is its contribution to that whole.": result.deal.tables.scheme and result.deal.tables.scheme.risks,
+    }
+    notes = [*table.notes, *(text for text, applies in meanings.items() if applies)]
+    return Chapter("The scheme's funding", "Funding", [replace(table, notes=notes)])
 
 
 def funding(result: DealResult) -> ReportTable | None:

@@ -8,17 +8,16 @@ from hedging.report.document import Block, Chapter, Chart, Entry, Money, ReportT
 from indices.estimate import formatted
 
 
-def chapter(result: DealResult, money: Money) -> Chapter:
+def chapter(result: DealResult, money: Money) -> Chapter | None:
     blocks: list[Block] = []
-    if (found := result.sensitivities) is None:
-        blocks.append("This run did not work out sensitivities.")
-    else:
+    if (found := result.sensitivities) is not None:
         blocks += filter(None, [bumps(result)])
         if len(found.hedges) <= MOST_SERIES:
-            caption = "A hedge offsets the book where their bars are equal."
+            both = found.liability and found.hedges
+            caption = "A hedge offsets the book where their bars are equal." if both else "On the best estimate."
             blocks.append(Chart(lambda ax: in_unit(found.plot(ax), "x", money, "Rise in present value"), caption))
     blocks += filter(None, [model_risk(result)])
-    return Chapter("Sensitivities", "Sensitivities", blocks)
+    return Chapter("Sensitivities", "Sensitivities", blocks) if blocks else None
 
 
 def bumps(result: DealResult) -> ReportTable | None:

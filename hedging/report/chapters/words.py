@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
+from hedging.deal.result import DealResult
 from hedging.report.document import Cell, Entry, Unit, in_full, in_percent
 from hedging.report.privacy import without_cells
 from indices.estimate import Estimate
@@ -47,6 +48,11 @@ def in_words(key: str) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def index_hedges(result: DealResult) -> list[str]:
+    """The hedges that do not pay actual pensions, and so have basis risk."""
+    return [name for name, hedge in result.outcomes.hedges.items() if hedge.payoff.covers is None]
 
 
 _DATE_KEY = re.compile(r"date|maturity|payment|start|end")

@@ -99,7 +99,11 @@ def test_results_name_the_table_and_the_members_own_increases(run_small, small_d
     rises = "rising by 1% to 3% a year as the member file says in 200 of 300 rows, and otherwise rising by 2% a year"
     assert (said["mortality"], said["increases"], said["table"]["year"]) == (mortality, rises, 2013)
     money = Money.of(result)
-    texts = deal_summary(result)[0].notes, book.chapter(result, money).blocks, overview.chapter(result, money).blocks
+    texts = (
+        deal_summary(result)[0].notes,
+        book.chapter(result, money).blocks,
+        overview.chapter(result, money, {}).blocks,
+    )
     for text in map(str, texts):
         assert rises in text
         assert mortality in text.replace("\\'", "'")

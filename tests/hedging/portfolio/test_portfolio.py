@@ -127,7 +127,7 @@ def test_the_command_prints_and_writes(folder, longevity, tmp_path):
     assert max(map(len, done.out.splitlines())) <= 100
     stored = json.loads((tmp_path / "portfolio.json").read_text())
     assert stored["run_off_var"]["value"] == pytest.approx(3 * stored["positions"]["a"]["standalone"]["value"])
-    assert {path.suffix for path in tmp_path.iterdir()} == {".json", ".csv", ".png"}
+    assert {path.suffix for path in tmp_path.iterdir()} == {".html", ".json", ".csv", ".png"}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,82 @@
+"""Which headline figures each warning touches, so that it can stand beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from enum import StrEnum
+
+from hedging.deal.result import DealResult, Stage
+from hedging.report.chapters.words import index_hedges
+from hedging.report.privacy import without_cells
+from indices.errors import Code, Note, Severity, with_code
+
+
+class Topic(StrEnum):
+    """A group of headline figures."""
+
+    COST = "cost"
+    RISK = "risk removed"
+    CAPITAL = "capital"
+    FUNDING = "funding"
+
+
+# A price moves own funds and the scheme's assets too.
+_TOUCHED = {
+    Stage.PRICING: {Topic.COST, Topic.CAPITAL, Topic.FUNDING},
+    Stage.CAPITAL: {Topic.CAPITAL},
+    Stage.SCHEME: {Topic.FUNDING},
+}
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning, with the ``topics`` and the ``hedges`` that it touches. None stands for all, and for no hedge too."""
+
+    text: str
+    topics: Collection[Topic] | None = None
+    hedges: Collection[str] | None = None
+
+    @property
+    def general(self) -> bool:
+        return self.topics is None and self.hedges is None
+
+    def touches(self, topic: Topic, hedge: str | None) -> bool:
+        return (self.topics is None or topic in self.topics) and (self.hedges is None or hedge in self.hedges)
+
+    def __str__(self) -> str:
+        text = without_cells(self.text, is_note=True)
+        if self.general:
+            return f"Any figure: {text}"
+        topics = ", ".join(topic for topic in Topic if topic in self.topics) if self.topics else "every figure"
+        hedges = f" of {', '.join(f'“{name}”' for name in self.hedges)}" if self.hedges else ""
+        return f"{topics.capitalize()}{hedges}: {text}"
+
+
+def on_headline(result: DealResult) -> list[Caution]:
+    """The warnings and cautions that touch a figure of the summary. One of unknown reach touches them all."""
+    has = {Topic.COST: result.quotes, Topic.RISK: result.basis, Topic.CAPITAL: result.capital}
+    shown = {topic for topic, part in (has | {Topic.FUNDING: result.scheme}).items() if part}
+    found = [_placed(result, warning, shown) for warning in result.warnings]
+    for note in result.notes:
+        if not isinstance(note, Note) or note.severity != Severity.CAUTION or note.code == Code.MADE_UP:
+            continue
+        on_index = Caution(note, shown - {Topic.COST}, index_hedges(result))
+        found.append(on_index if note.code == Code.NO_BASIS_RISK else Caution(note))
+    touching = [each for each in found if all(part is None or part for part in (each.topics, each.hedges))]
+    return sorted(touching, key=lambda each: each.general)
+
+
+def _placed(result: DealResult, warning: str, shown: set[Topic]) -> Caution:
+    if own := [name for name in result.quotes if warning in result.outcomes.hedge(name).warnings]:
+        return Caution(warning, hedges=own)
+    stages = [stage for stage, heard in result.warned_in.items() if warning in heard]
+    if not stages or Stage.INPUTS in stages:
+        return Caution(warning)
+    topics = set[Topic]().union(*(_TOUCHED.get(stage, ()) for stage in stages))
+    if Stage.BASIS in stages and with_code([warning], Code.FEW_SCENARIOS):
+        # The haircut rests on the tail. The variance removed does not.
+        topics.add(Topic.CAPITAL)
+    held = [*result.quotes, *(each.name for each in result.deal.tables.combinations)]
+    named = [name for name in held if f"'{name}'" in warning]
+    return Caution(warning, topics & shown, [name for name in named if name in result.quotes] if named else None)
