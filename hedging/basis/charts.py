@@ -22,7 +22,7 @@ from indices.charts.style import (
     percent_tick,
 )
 from indices.conventions import FloatArray
-from indices.estimate import Estimate
+from indices.estimate import Estimate, percent
 
 _MEANINGS = {
     "structure": ("Trend risk, or structural basis risk", BLUE),
@@ -44,10 +44,9 @@ def plot_distributions(ax: Axes | None, title: str, owed: FloatArray, left: Mapp
     after = {name: (values - values.mean()) / owed.mean() for name, values in left.items()}
     reach = max(float(np.abs(values).max()) for values in (before, *after.values()))
     edges = np.linspace(-reach, reach, 2 * min(int(np.sqrt(len(owed)) / 3), 30) + 4)
-    label = f"no hedge: sd {before.std():.2%}"
-    ax.stairs(np.histogram(before, edges)[0] / len(owed), edges, fill=True, color=GREY, alpha=0.25, label=label)
+    ax.stairs(np.histogram(before, edges)[0] / len(owed), edges, fill=True, color=GREY, alpha=0.25, label="no hedge")
     for at, (name, values) in enumerate(after.items()):
-        label, colour = literal(f"{name}: sd {values.std():.2%}"), _colour(at)
+        label, colour = literal(name), _colour(at)
         if values.std() < before.std() / 8:
             ax.axvline(0, color=colour, linewidth=1.6, linestyle="--", label=f"{label} (too narrow to draw)")
         else:
@@ -68,10 +67,10 @@ def plot_split(ax: Axes | None, title: str, rows: Mapping[str, Mapping[str, Esti
         ax.barh(at, shares, 0.6, left=np.where(shares < 0, left, right), color=colour, label=label)
         right, left = right + np.maximum(shares, 0), left + np.minimum(shares, 0)
     for position, end, row in zip(at, right, rows.values(), strict=True):
-        text = f"{1 - row['removed'].value:z.1%}"
+        text = percent(1 - row["removed"])
         ax.annotate(text, (end, position), (4, 0), textcoords="offset points", va="center", fontsize=8)
     ax.set_yticks(at, [literal(name) for name in rows])
-    ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(left.min(), right.max() * 1.1))
+    ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(left.min(), right.max() * 1.15))
     ax.grid(False, axis="y")
     as_percent(ax, "x")
     legend_below(ax)

@@ -106,7 +106,10 @@ def waterfall(
         ax.annotate(text, (place, top), (0, 3), textcoords="offset points", ha="center", fontsize=8)
     low = (ends - errors).min() if start is not None else min((ends - errors).min(), 0.0)
     span = (tops.max() - low) or 1.0
-    ax.set_ylim(low - (0.3 if start is not None else 0.05) * span, tops.max() + 0.1 * span)
+    ax.set_ylim(
+        low - (0.3 if start is not None else 0.05) * span,
+        tops.max() + 0.1 * span * (1 + any("\n" in text for text in texts)),
+    )
     ax.set_xticks(at, labels, fontsize=8)
     ax.grid(False, axis="x")
 

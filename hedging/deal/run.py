@@ -29,9 +29,12 @@ from indices.models.window import spans
 
 NO_BASIS_RISK = Note(
     "The book has no experience, so this quote assumes no population basis risk: the book's mortality moves exactly "
-    "with the population's. That flatters every index hedge.",
+    "with the population's. That understates the book's risk.",
     Code.NO_BASIS_RISK,
     Severity.CAUTION,
+)
+FLATTERS_INDEX_HEDGES = Note(
+    f"{NO_BASIS_RISK} It also flatters every index hedge.", NO_BASIS_RISK.code, NO_BASIS_RISK.severity
 )
 DEFAULT_MODEL = Note(
     "No model is named, so this is Lee-Carter: 20 years on, 13% of outcomes in 14 countries broke its 99.5% bound. "
@@ -137,7 +140,7 @@ def read_outcomes(
             model_risk=under_other_models(setup, outcomes, principle),
             on_tables=on_tables(setup, outcomes),
             working=working,
-            notes=deal_notes(setup),
+            notes=deal_notes(setup, any(each.payoff.covers is None for each in outcomes.hedges.values())),
             scheme=scheme,
             warned_in=heard,
         )
@@ -165,7 +168,7 @@ def _scheme(setup: Setup, outcomes: Outcomes, quoted: Mapping[str, Quote], combi
     return replace(view, notes=[*view.notes, note])
 
 
-def deal_notes(setup: Setup) -> list[str]:
+def deal_notes(setup: Setup, index_hedges: bool = False) -> list[str]:
     """What was made up, chosen or assumed in reading a deal."""
     tables, book = setup.deal.tables, setup.book
     observed = tables.book and tables.book.observed
@@ -182,6 +185,7 @@ def deal_notes(setup: Setup) -> list[str]:
         young = spans(range(setup.window.first_age, int(setup.window.data.ages[0])))
         notes.append(f"The rates at ages {young} are extended from the lowest fitted ages, and do not move the fit.")
     if book is not None:
-        notes += ([NO_BASIS_RISK] if book.basis is None else []) + list(book.members.notes)
+        no_drift = FLATTERS_INDEX_HEDGES if index_hedges else NO_BASIS_RISK
+        notes += ([no_drift] if book.basis is None else []) + list(book.members.notes)
         notes += deaths_notes(book, tables.valuation.date)
     return notes if "name" in setup.deal.written.get("model", {}) else [*notes, DEFAULT_MODEL]

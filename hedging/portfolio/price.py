@@ -102,7 +102,7 @@ class BuiltUpPrice(Result):
         unit = self.currency or "money" if in_money else "%"
         ax = chart(ax, f"{self.name}: how the {term} is built up", "", f"{term.capitalize()} ({unit}), ± 2 errors")
         figures: list[Figure] = [each * (1 if in_money else 100) for each in (*self.parts.values(), self.price)]
-        texts = [amount(each).partition(" ±")[0] if in_money else formatted(float(each), places=3) for each in figures]
+        texts = [(amount(each) if in_money else formatted(each, places=3)).replace(" ±", "\n±") for each in figures]
         labels = [label.replace(" ", "\n", 1) if "view" not in label else "Own view" for label in PARTS.values()]
         waterfall(ax, [*labels, term.capitalize()], figures, texts, None, by_sign=False)
         if in_money:

@@ -21,7 +21,7 @@ from indices.charts.style import (
     literal,
 )
 from indices.errors import as_records
-from indices.estimate import Estimate, amount
+from indices.estimate import Estimate, amount, formatted
 from indices.results import SOME_MADE_UP, Result, as_text, fields_of, plain, with_errors
 
 _HEADLINE = ("value", "standalone", "contribution", "added")
@@ -84,9 +84,10 @@ class PortfolioResult(Result):
         matrix = np.array([[*map(float, row.values())] for row in self.correlations.values()])
         names, at = [literal(name) for name in self.positions], range(len(matrix))
         ax.figure.colorbar(ax.imshow(matrix, cmap=DIVERGING, vmin=-1, vmax=1), ax=ax).ax.tick_params(labelsize=9)
-        for (row, column), value in np.ndenumerate(matrix if len(matrix) <= 10 else matrix[:0]):
+        for (row, column), value in np.ndenumerate(matrix if len(matrix) <= 7 else matrix[:0]):
             colour = "white" if abs(value) > 0.6 else "black"
-            ax.text(column, row, f"{value:z.2f}", ha="center", va="center", fontsize=8, color=colour)
+            text = formatted([*[*self.correlations.values()][row].values()][column]).replace(" ±", "\n±")
+            ax.text(column, row, text, ha="center", va="center", fontsize=8, color=colour)
         ax.set_xticks(at, names, rotation=35, ha="right", rotation_mode="anchor")
         ax.set_yticks(at, names)
         ax.grid(False)

@@ -208,9 +208,13 @@ def _notes(held: Sequence[Held]) -> list[str]:
     sources = [each.source for each in held]
     notes = made_up_notes({f"the policies of '{each.section.name}'": each.section.made_up for each in sources})
     concerned: dict[str, dict[str, None]] = {}
+    with_book = {each.deal.setup.deal.name for each in sources if each.deal.setup.book is not None}
     for deal in dict.fromkeys(each.deal for each in sources):
+        # A deal may be read twice. With its book, it names all that is made up.
+        twice = deal.setup.book is None and deal.setup.deal.name in with_book
         for note in deal.notes:
-            concerned.setdefault(note, {})[deal.setup.deal.name] = None
+            if not (twice and with_code([note], Code.MADE_UP)):
+                concerned.setdefault(note, {})[deal.setup.deal.name] = None
     deals = {each.deal.setup.deal.name for each in sources}
     for note, own in concerned.items():
         text = note if len(own) == len(deals) else f"{', '.join(own)}: {note}"

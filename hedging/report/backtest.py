@@ -5,9 +5,11 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass
 
+from hedging.capital.regulation import CONFIDENCE
 from hedging.deal.setup import Fitted
 from indices.conventions import PANDEMIC_YEARS
 from indices.errors import InputError, LongevityWarning
+from indices.estimate import Estimate
 from indices.models.fit import Fit
 from indices.projection.anchored import Centred
 from indices.projection.backtests import Backtest, backtest
@@ -34,6 +36,14 @@ class Tested:
     fit: Fit | None
     backtest: Backtest | None = None
     reason: str = ""
+
+    @property
+    def too_often_broken(self) -> Estimate | None:
+        """The share of annuity values above the 99.5% bound, if it exceeds 0.5% by two Monte Carlo errors."""
+        if self.backtest is None:
+            return None
+        (above,) = (tails["above"] for tails in self.backtest.tails.values())
+        return above if above.value - 2 * above.se > 1 - CONFIDENCE else None
 
     @classmethod
     def of(cls, population: Fitted, seed: int) -> Tested:

@@ -17,9 +17,11 @@ from hedging.instruments.observations import IndexRate, IndexSurvival
 from hedging.pricing.legs import liability_by_year
 from hedging.report.document import Chart, Money
 from hedging.report.privacy import showable
-from indices.charts.style import BLUE, GREY, PALETTE, Axes, chart, fan, legend, literal, new_figure
+from indices.charts.style import BLUE, GREY, PALETTE, Axes, chart, fan, footnote, legend, literal, new_figure
 from indices.conventions import FloatArray
+from indices.errors import Code, with_code
 from indices.projection.scenarios import blocks as seeded_blocks
+from indices.results import SOME_MADE_UP
 
 WIDTH, HALF_WIDTH = 9.0, 4.45
 _LONGEST_NAME = 24
@@ -111,13 +113,17 @@ def in_unit(ax: Axes, axis: Literal["x", "y"], money: Money, label: str) -> Axes
     return ax
 
 
+def _labelled(ax: Axes, result: DealResult) -> Axes:
+    return footnote(ax, [SOME_MADE_UP] if with_code(result.notes, Code.MADE_UP) else [])
+
+
 def plot_pensions(ax: Axes, result: DealResult, money: Money) -> Axes:
     flows = liability_by_year(result.outcomes.liability)["central"]
     flows = flows.loc[: flows.index[flows >= flows.max() / 2000][-1]]
     chart(ax, "Pensions to be paid, best estimate", "Calendar year", "")
     ax.bar(flows.index, flows, 0.8, color=BLUE)
     ax.locator_params(axis="x", integer=True)
-    return in_unit(ax, "y", money, "Paid in the year")
+    return _labelled(in_unit(ax, "y", money, "Paid in the year"), result)
 
 
 def plot_cost_and_risk(ax: Axes, result: DealResult, money: Money) -> Axes:
@@ -130,10 +136,10 @@ def plot_cost_and_risk(ax: Axes, result: DealResult, money: Money) -> Axes:
     ax.update_datalim([(0, 0), (100, 0)])
     ax.autoscale_view()
     ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return in_unit(ax, "y", money, "Expected cost")
+    return _labelled(in_unit(ax, "y", money, "Expected cost"), result)
 
 
-def plot_relief(ax: Axes, held: Mapping[str, Solvency], money: Money) -> Axes:
+def plot_relief(ax: Axes, result: DealResult, held: Mapping[str, Solvency], money: Money) -> Axes:
     """The SCR that each hedge releases in each year, until next to none is left."""
     chart(ax, "SCR released in each year", "Years from the valuation date", "")
     for (name, solvency), colour in zip(held.items(), PALETTE, strict=False):
@@ -145,7 +151,7 @@ def plot_relief(ax: Axes, held: Mapping[str, Solvency], money: Money) -> Axes:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.locator_params(axis="x", integer=True)
     legend(ax)
-    return in_unit(ax, "y", money, "SCR released")
+    return _labelled(in_unit(ax, "y", money, "SCR released"), result)
 
 
 def plot_mortality(ax: Axes, result: DealResult) -> Axes:
@@ -200,7 +206,7 @@ def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
         ax.xaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):z,.6g}%")
         ax.locator_params(axis="x", nbins=6)
     legend(ax)
-    return in_unit(ax, "y", money, "Net payment" if single else "Present value")
+    return _labelled(in_unit(ax, "y", money, "Net payment" if single else "Present value"), result)
 
 
 def _shade(ax: Axes, draws: FloatArray, edges: FloatArray) -> None:
@@ -218,7 +224,7 @@ def plot_against_book(ax: Axes, result: DealResult, name: str, money: Money) -> 
     ax.plot(result.outcomes.liability.values[:DOTS], net[:DOTS], ".", color=BLUE, markersize=3, alpha=0.5)
     ax.axhline(0, color=GREY, linewidth=0.8)
     in_unit(ax, "x", money, "The book's present value")
-    return in_unit(ax, "y", money, "Net present value")
+    return _labelled(in_unit(ax, "y", money, "Net present value"), result)
 
 
 def plot_net_value(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
@@ -227,4 +233,4 @@ def plot_net_value(ax: Axes, result: DealResult, name: str, money: Money) -> Axe
     counts, edges = np.histogram(net, 30)
     chart(ax, "Payoff over the scenarios", "", "Share of scenarios (%)")
     ax.stairs(100 * counts / len(net), edges, fill=True, color=BLUE)
-    return in_unit(ax, "x", money, "Net present value")
+    return _labelled(in_unit(ax, "x", money, "Net present value"), result)

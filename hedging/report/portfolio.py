@@ -131,7 +131,13 @@ def range_in_words(price: BuiltUpPrice, money: Money) -> str:
 
 def portfolio_page(result: PortfolioResult) -> str:
     about, money, portfolio = result.assumptions, portfolio_money(result), result.portfolio
-    listing = {"Assumptions": about, f"The portfolio ({portfolio.name})": portfolio.written}
+    listing = {"Assumptions": {key: part for key, part in about.items() if key not in ("populations", "positions")}}
+    listing |= {f"Population: {name}": own for name, own in about["populations"].items()}
+    for name, own in about["positions"].items():
+        # A population's model is listed once, and not again for each position on it.
+        shared = [key for key, model in about["populations"].items() if model == own.get("mortality")]
+        listing[f"Position: {name}"] = own | ({"mortality": f"that of {shared[0]}"} if shared else {})
+    listing[f"The portfolio ({portfolio.name})"] = portfolio.written
     tables = [ReportTable(title, (), listed(values), labels=2) for title, values in listing.items()]
     last = [*remarks(result.warnings, result.notes), "Rates are decimals here, and amounts are in full.", *tables]
     chapters = [
@@ -188,7 +194,7 @@ def _positions(result: PortfolioResult, money: Money) -> list[Block]:
         height = 2.2 + 0.3 * count
         blocks += [
             Chart(lambda ax: in_unit(result.plot(ax), "x", money, "99.5% loss from the mean"), caption, height=height),
-            Chart(result.plot_correlations, "Negative correlations are natural hedges.", count < 6, height + 0.8),
+            Chart(result.plot_correlations, "Negative correlations are natural hedges.", count < 4, height + 0.8),
         ]
     return blocks
 

@@ -56,7 +56,7 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     if releasing := {name: each.solvency for name, each in held.items() if _releases(each.solvency)}:
         blocks.append(_over_time(releasing))
     if 0 < len(releasing) <= MOST_SERIES:
-        blocks.append(Chart(lambda ax: plot_relief(ax, releasing, money), "The bands are two standard errors."))
+        blocks.append(Chart(lambda ax: plot_relief(ax, result, releasing, money), "Bands are two standard errors."))
     for name, each in held.items():
         blocks += [Heading(f"Solvency bridge: {name}"), _bridge(each)]
         moves = any(float(step.own_funds) or float(step.scr) for step in each.solvency.bridge.values())
@@ -168,7 +168,7 @@ def _waterfall(solvency: Solvency, money: Money) -> Chart:
         else:
             retitle(ax, "Solvency ratio").set_ylabel("Own funds / SCR")
         # Half a page has no room for the steps' names side by side, or for the figures, which the table has.
-        for figure in list(ax.texts):
+        for figure in [text for text in ax.texts if text.get_gid() != "footnote"]:
             figure.remove()
         steps = [text.get_text().replace("-\n", "").replace("\n", " ") for text in ax.get_xticklabels()]
         ax.set_xticklabels(steps, rotation=35, ha="right", rotation_mode="anchor")

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
 from hedging.deal.result import DealResult, Stage
+from hedging.report.backtest import Tested
 from hedging.report.chapters.words import index_hedges
 from hedging.report.privacy import without_cells
 from indices.errors import Code, Note, Severity, with_code
+from indices.estimate import percent
 
 
 class Topic(StrEnum):
@@ -53,7 +55,7 @@ class Caution:
         return f"{topics.capitalize()}{hedges}: {text}"
 
 
-def on_headline(result: DealResult) -> list[Caution]:
+def on_headline(result: DealResult, tested: Mapping[str, Tested]) -> list[Caution]:
     """The warnings and cautions that touch a figure of the summary. One of unknown reach touches them all."""
     has = {Topic.COST: result.quotes, Topic.RISK: result.basis, Topic.CAPITAL: result.capital}
     shown = {topic for topic, part in (has | {Topic.FUNDING: result.scheme}).items() if part}
@@ -63,8 +65,34 @@ def on_headline(result: DealResult) -> list[Caution]:
             continue
         on_index = Caution(note, shown - {Topic.COST}, index_hedges(result))
         found.append(on_index if note.code == Code.NO_BASIS_RISK else Caution(note))
+    found += _on_derivatives(result)
+    for own in tested.values():
+        if (share := own.too_often_broken) is not None:
+            text = (
+                f"In a back-test on {own.population.window.data.name}, {percent(share)} of annuity values broke the "
+                "model's 99.5% bound, so it may understate the risk of longer lives. See Validation."
+            )
+            found.append(Caution(text))
     touching = [each for each in found if all(part is None or part for part in (each.topics, each.hedges))]
     return sorted(touching, key=lambda each: each.general)
+
+
+def _on_derivatives(result: DealResult) -> list[Caution]:
+    """This reading of the rules can decide whether a hedge lifts the ratio at all."""
+    if (capital := result.capital) is None or not capital.assumptions["derivatives_in_risk_margin"]:
+        return []
+    bridges = {name: capital[name].solvency for name in result.quotes}
+    ratios = {
+        name: percent(bridge.ratio_without_derivatives_in_risk_margin)
+        for name, bridge in bridges.items()
+        if percent(bridge.ratio_without_derivatives_in_risk_margin) not in (percent(None), percent(bridge.after.ratio))
+    }
+    text = (
+        "Derivatives are taken to free risk margin, although Art. 38 of the Delegated Regulation names only "
+        f"reinsurance. If they free none, the solvency ratio after is{', in that order,' * (len(ratios) > 1)} "
+        f"{', '.join(ratios.values())}."
+    )
+    return [Caution(text, {Topic.CAPITAL}, list(ratios))]
 
 
 def _placed(result: DealResult, warning: str, shown: set[Topic]) -> Caution:

@@ -63,7 +63,10 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
 
 def _varies(result: DealResult, name: str) -> bool:
     """Whether a hedge has a payoff to draw. That on one number shows its strikes, even if it never pays."""
-    hedge = result.outcomes.hedge(name)
+    hedge, removed = result.outcomes.hedge(name), result.quotes[name].variance_reduction
+    if hedge.underlying is None and removed is not None and float(removed) > 1 - 1e-9:
+        # Against the book, a perfect hedge is only a diagonal.
+        return False
     return hedge.underlying is not None or bool(hedge.values.min() < hedge.values.max())
 
 

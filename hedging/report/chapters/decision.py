@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from math import hypot
 
+from hedging.book.book import mortality_in_words
 from hedging.capital.result import CapitalResult
 from hedging.deal.result import DealResult
 from hedging.report.backtest import Tested
@@ -17,14 +18,29 @@ from indices.models.window import spans
 
 # A difference within so many Monte Carlo errors may be noise.
 _ERRORS = 2
+_QUESTIONS = {
+    Reader.TRUSTEES: "Does a hedge remove enough risk to be worth its cost?",
+    Reader.CRO: "Does a hedge free enough capital to be worth its cost?",
+    Reader.VALIDATOR: "Can the mortality model be relied on?",
+}
 _PERSON = {Sex.MALE: "men", Sex.FEMALE: "women"}
 
 
 def sentences(result: DealResult, money: Money, tested: Mapping[str, Tested]) -> list[str]:
-    """The paragraphs for the deal's reader."""
+    """The paragraphs for the deal's reader. The first starts with what must be decided."""
     reader = Reader.of(result)
+    found = _findings(result, reader, money, tested)
+    figures = {Reader.TRUSTEES: result.basis, Reader.CRO: result.capital}
+    if reader is Reader.VALIDATOR or (result.quotes and figures[reader]):
+        return [f"{_QUESTIONS[reader]} {found[0]}", *found[1:]]
+    return found
+
+
+def _findings(result: DealResult, reader: Reader, money: Money, tested: Mapping[str, Tested]) -> list[str]:
     if reader is Reader.VALIDATOR:
-        return [_on_model(own) for own in tested.values()]
+        book = result.setup.book
+        basis = [] if book is None else [f"The book's mortality is {mortality_in_words(book)}."]
+        return [*map(_on_model, tested.values()), *filter(None, [" ".join(basis + _on_life_expectancy(result))])]
     if reader is Reader.CRO:
         if result.capital is None:
             return ["The deal has no Solvency II figures. They need a [book], and enabled = true in [capital]."]
@@ -68,7 +84,7 @@ def _on_funding(result: DealResult, view: SchemeView, money: Money) -> str:
         f"{text} On its own, “{best[0]}” lowers that risk most, to {amount(at_risk[best[0]], money)}. "
         f"Its expected cost is {amount(result.quotes[best[0]].cost, money)}"
         + ("." if funded is None else f", and the funding level becomes {_share(funded, money)}.")
-        + _as_good(best)
+        + _as_good(result, best, money)
     )
 
 
@@ -88,7 +104,7 @@ def _on_solvency(result: DealResult, capital: CapitalResult, money: Money) -> st
     return (
         f"{text} If the supervisor recognises it, “{best[0]}” on its own {aim} most{to}. It releases "
         f"{amount(bridge.scr_released, money)} of SCR, for an expected cost of "
-        f"{amount(result.quotes[best[0]].cost, money)}.{_as_good(best)}"
+        f"{amount(result.quotes[best[0]].cost, money)}.{_as_good(result, best, money)}"
     )
 
 
@@ -103,8 +119,8 @@ def _on_risk(result: DealResult, money: Money) -> str:
     if not (best := leaders(removed, 0.0)):
         return f"{text} No hedge on its own clearly lowers the risk." if removed else text
     return (
-        f"{text} On its own, “{best[0]}” removes the largest share of the variance: {_share(removed[best[0]], money)}, for an "
-        f"expected cost of {amount(result.quotes[best[0]].cost, money)}.{_as_good(best)}"
+        f"{text} On its own, “{best[0]}” removes the largest share of the variance: {_share(removed[best[0]], money)}, "
+        f"for an expected cost of {amount(result.quotes[best[0]].cost, money)}.{_as_good(result, best, money)}"
     )
 
 
@@ -126,13 +142,21 @@ def _on_model(own: Tested) -> str:
     return (
         f"{text} In a back-test up to {found.terms['horizon']} years ahead, its {found.terms['level']:.0%} intervals "
         f"held {percent(held['rates_held'])} of death rates and {percent(held['annuities_held'])} of annuity values. "
-        f"{percent(tails['above'])} of annuity values broke its 99.5% bound. {' '.join(caveats(own))}"
+        f"{percent(tails['above'])} of annuity values broke its 99.5% bound"
+        f"{', which is too many' if own.too_often_broken else ''}. {' '.join(caveats(own))}"
     )
 
 
-def _as_good(best: list[str]) -> str:
-    others = ", ".join(f"“{name}”" for name in best[1:])
-    return f" Within the Monte Carlo error, as much is achieved by {others}." if others else ""
+def _as_good(result: DealResult, best: list[str], money: Money) -> str:
+    """Between equals the cost decides, so the cheapest of the others is named with its own."""
+    if not (others := sorted(best[1:], key=lambda name: float(result.quotes[name].cost))):
+        return ""
+    text = (
+        f" Within the Monte Carlo error, “{others[0]}” does as much, for an expected cost of "
+        f"{amount(result.quotes[others[0]].cost, money)}."
+    )
+    dearer = ", ".join(f"“{name}”" for name in others[1:])
+    return f"{text} So {'do' if others[2:] else 'does'} {dearer}, for no less." if dearer else text
 
 
 def amount(figure: Figure, money: Money) -> str:

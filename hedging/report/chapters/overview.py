@@ -39,7 +39,7 @@ _GROUPS = {
 
 
 def chapter(result: DealResult, money: Money, tested: Mapping[str, Tested]) -> Chapter:
-    cautions = on_headline(result)
+    cautions = on_headline(result, tested)
     blocks: list[Block] = [Points(banners, caution=True)] if (banners := _banners(result, cautions)) else []
     blocks += sentences(result, money, tested)
     tables = [_unhedged(result, cautions)] if result.setup.book else []

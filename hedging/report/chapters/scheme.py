@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from hedging.basis.reduction import period
 from hedging.deal.result import DealResult
-from hedging.report.document import Chapter, Entry, Money, ReportTable, in_money, in_percent
+from hedging.report.chapters.words import MOST_SERIES
+from hedging.report.charts import in_unit
+from hedging.report.document import Block, Chapter, Chart, Entry, Money, ReportTable, in_money, in_percent
 from hedging.scheme.view import SHARES
 
 _LABELS = {
@@ -31,7 +33,13 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
         "is its contribution to that whole.": result.deal.tables.scheme and result.deal.tables.scheme.risks,
     }
     notes = [*table.notes, *(text for text, applies in meanings.items() if applies)]
-    return Chapter("The scheme's funding", "Funding", [replace(table, notes=notes)])
+    blocks: list[Block] = [replace(table, notes=notes)]
+    if (view := result.scheme) is not None and 0 < len(result.quotes) <= MOST_SERIES:
+        caption, height = "Whiskers are two standard errors.", 2.2 + 0.35 * len(result.quotes)
+        blocks.append(
+            Chart(lambda ax: in_unit(view.plot(ax), "x", money, "Rise in the deficit"), caption, height=height)
+        )
+    return Chapter("The scheme's funding", "Funding", blocks)
 
 
 def funding(result: DealResult) -> ReportTable | None:

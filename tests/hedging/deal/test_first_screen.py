@@ -6,8 +6,9 @@ import pytest
 
 import hedging as hg
 from hedging.basis import key_q_durations
-from hedging.capital import capital_relief
+from hedging.capital import CapitalRules, capital_relief
 
+RULES = CapitalRules(methods=["standard_formula"])
 SCHEME = {"scheme.assets": 1e8, "capital.enabled": True, "hedges.layer": None, "hedges.swap.collateral_quantile": 0.9}
 
 
@@ -32,7 +33,7 @@ def test_three_questions_come_first_and_the_rest_is_behind_a_flag(longevity, sma
 
     swap = longevity(*command, "--json").json["hedges"]["swap"]
     (ratio,) = re.findall(r"solvency ratio after +([\d.]+)", first.out)
-    assert float(ratio) == pytest.approx(100 * swap["solvency"]["after"]["ratio"]["value"], abs=0.5)
+    assert float(ratio) == pytest.approx(100 * swap["solvency"]["after"]["ratio"], abs=0.5)
 
 
 def test_a_deal_with_no_hedge_still_shows_its_capital(longevity, small_deal):
@@ -57,7 +58,7 @@ def test_the_label_follows_a_book_through_python(danish_market, pensioners, made
     book = hg.read_book(pensioners, made_up=made_up)
     outcomes = hg.simulate({"swap": hg.LongevitySwap(book)}, danish_market, book, hg.Simulation(100))
     quotes, durations = hg.quotes(outcomes), key_q_durations(outcomes)
-    for result in (quotes["swap"], durations, capital_relief(outcomes, quotes, methods=["standard_formula"])["swap"]):
+    for result in (quotes["swap"], durations, capital_relief(outcomes, quotes, rules=RULES)["swap"]):
         assert says_made_up(repr(result)) == made_up
     drawn = sum(line.get_ydata().sum() for line, *_ in durations.plot().containers)
     assert drawn == pytest.approx(durations.of().sum())

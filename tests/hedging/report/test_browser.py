@@ -43,7 +43,7 @@ def opened(browser, written):
 
 def assert_shows(text, figure):
     """The text is the figure, rounded at the first digit of the error shown or else at its own last."""
-    value, _, error = re.sub("[,%]", "", text).partition(" ± ")
+    value, _, error = re.sub(r"[,%]|\[.*", "", text).partition(" ± ")
     scale = 100 if "%" in text else 1e-6
     exact, se = (figure["value"], figure["se"]) if isinstance(figure, dict) else (figure, 0)
     step = 10.0 ** -len(value.partition(".")[2]) if "." in value or not error else 10.0 ** (len(error) - 1)

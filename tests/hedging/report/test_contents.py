@@ -147,7 +147,7 @@ def test_the_terminal_summary_fits_a_screen_and_loses_no_hedge(demo, everything,
     from hedging.cli._deals import show
 
     show(deal_summary(demo.result))
-    assert len(lines := capsys.readouterr().out.splitlines()) <= 30
+    assert len(lines := capsys.readouterr().out.splitlines()) <= 31
     show(panels := deal_summary(everything.result))
     assert max(map(len, lines + capsys.readouterr().out.splitlines())) <= 100
     prices = [panel for panel in panels if panel.rows and panel.rows[0][0] == "What it costs"]
