@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from hedging.instruments.resolved import Term
 from hedging.portfolio.price import PARTS, BuiltUpPrice
@@ -33,6 +35,7 @@ from indices.charts.style import new_figure, render
 from indices.errors import Code, Severity, with_code
 from indices.estimate import Estimate, percent
 from indices.files.writing import csv_text
+from indices.results import plain
 
 _MEASURES = {
     "run_off_var": "Run-off VaR, 99.5%",
@@ -135,7 +138,7 @@ def portfolio_page(result: PortfolioResult) -> str:
     listing |= {f"Population: {name}": own for name, own in about["populations"].items()}
     for name, own in about["positions"].items():
         # A population's model is listed once, and not again for each position on it.
-        shared = [key for key, model in about["populations"].items() if model == own.get("mortality")]
+        shared = [key for key, model in about["populations"].items() if _is_part(own.get("mortality"), model)]
         listing[f"Position: {name}"] = own | ({"mortality": f"that of {shared[0]}"} if shared else {})
     listing[f"The portfolio ({portfolio.name})"] = portfolio.written
     tables = [ReportTable(title, (), listed(values), labels=2) for title, values in listing.items()]
@@ -158,6 +161,10 @@ def portfolio_page(result: PortfolioResult) -> str:
     )
 
 
+def _is_part(part: Mapping[str, Any] | None, whole: Mapping[str, Any]) -> bool:
+    return part is not None and plain(part) == plain({key: whole.get(key) for key in part})
+
+
 def _opening(result: PortfolioResult, money: Money) -> list[Block]:
     made_up = with_code(result.notes, Code.MADE_UP)
     blocks: list[Block] = [Points(made_up, caution=True)] if made_up else []
@@ -167,7 +174,6 @@ def _opening(result: PortfolioResult, money: Money) -> list[Block]:
     )
     if len(result.positions) > 1:
         text += f" Diversification lowers that figure by {amount(result.diversification['run_off_var'], money)}."
-    blocks.append(text)
     for price in result.prices.values():
         own = Money(money.unit, price.currency)
         blocks.append(
@@ -175,6 +181,8 @@ def _opening(result: PortfolioResult, money: Money) -> list[Block]:
             f"“{price.name}” needs a {price.term.replace('_', ' ')} of {_quoted(price.price, price, own)}. "
             + range_in_words(price, own)
         )
+    # A price is the decision, so it comes before the risk.
+    blocks.append(text)
     doubts = [note for note in result.notes if getattr(note, "severity", None) == Severity.CAUTION]
     cautions = without_cells([*result.warnings, *(note for note in doubts if note not in made_up)], is_note=True)
     table = whole_table(result)

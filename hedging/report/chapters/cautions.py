@@ -72,7 +72,7 @@ def on_headline(result: DealResult, tested: Mapping[str, Tested]) -> list[Cautio
                 f"In a back-test on {own.population.window.data.name}, {percent(share)} of annuity values broke the "
                 "model's 99.5% bound, so it may understate the risk of longer lives. See Validation."
             )
-            found.append(Caution(text))
+            found.append(Caution(text, shown - {Topic.COST} or None))
     touching = [each for each in found if all(part is None or part for part in (each.topics, each.hedges))]
     return sorted(touching, key=lambda each: each.general)
 

@@ -128,6 +128,9 @@ def test_the_command_prints_and_writes(folder, longevity, tmp_path):
     stored = json.loads((tmp_path / "portfolio.json").read_text())
     assert stored["run_off_var"]["value"] == pytest.approx(3 * stored["positions"]["a"]["standalone"]["value"])
     assert {path.suffix for path in tmp_path.iterdir()} == {".html", ".json", ".csv", ".png"}
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.index("Made up") < page.index("“b” needs a fixed rate of") < page.index("With 99.5% confidence")
+    assert ">that of Denmark" in page
 
 
 @pytest.mark.parametrize(

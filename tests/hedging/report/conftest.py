@@ -73,5 +73,11 @@ def deal_file(tmp_path):
 
 
 @pytest.fixture
+def no_charts(monkeypatch):
+    """Drawing takes most of a report's time, so tests of its words and figures leave it out."""
+    monkeypatch.setattr("hedging.report.page.svg", lambda chart, labels: b"")
+
+
+@pytest.fixture
 def report_of(deal_file, tmp_path):
     return lambda tables: _written(read_deal(deal_file(tables)), tmp_path / "out")

@@ -103,7 +103,7 @@ def test_no_member_and_no_folder_is_given_away(report_of, tmp_path):
     assert [paid.figure for *_, paid in groups.rows] == [60_057, 114_342, 174_399]
 
 
-def test_active_members_and_what_ifs_are_reported(report_of, tmp_path):
+def test_active_members_and_what_ifs_are_reported(report_of, tmp_path, no_charts):
     age = np.arange(20, 111)
     q = np.where(age == 110, 1, np.minimum(2e-5 * np.exp(0.1 * age), 0.6))
     rates = dict.fromkeys(["q_active", "q_disabled", "q_retired", "q_widowed"], q) | {"disablement": 0.0, "trend": 0.0}
@@ -135,6 +135,8 @@ def test_the_page_has_its_tables_and_names_no_class(demo):
     charts = [base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]+)', demo.html)]
     assert demo.html.count("<table>") > 30
     assert any("Payoff on" in chart for chart in charts)
+    real = "The fitted trend|history and projection|Signs of the residuals|Where the real annuity"
+    assert all(("made up" in chart) != bool(re.search(real, chart)) for chart in charts)
     assert not [text for text in (demo.html, *charts) if re.search("ReportTable|ResolvedContract", text)]
 
 
@@ -154,7 +156,7 @@ def test_the_terminal_summary_fits_a_screen_and_loses_no_hedge(demo, everything,
     assert sum(len(panel.header) - 1 for panel in prices) == len(everything.result.quotes)
 
 
-def test_the_command_writes_a_result_that_repeats_the_run(longevity, deal_file, tmp_path):
+def test_the_command_writes_a_result_that_repeats_the_run(longevity, deal_file, tmp_path, no_charts):
     first = longevity("quote", deal_file(FORWARD), "--out", tmp_path / "out", "--json").json
     assert json.loads((tmp_path / "out" / "result.json").read_text()) == first
     assert "Mortality 1% lower" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

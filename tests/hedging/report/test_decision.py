@@ -1,5 +1,7 @@
 """The sentences that open the report."""
 
+import re
+
 import pytest
 
 from hedging.deal import read_deal, run_deal
@@ -21,7 +23,7 @@ def opening(deal_file, tmp_path):
 
     def run(tables):
         result = run_deal(read_deal(deal_file(tables)), workers=1)
-        return result, sentences(result, Money(1e3, "GBP"))
+        return result, sentences(result, Money(1e3, "GBP"), {})
 
     return run
 
@@ -43,18 +45,25 @@ def test_a_hedge_is_named_only_for_a_gain_beyond_its_error(figures, unhedged, si
 
 
 def test_a_cro_reads_the_solvency_ratio_first(demo):
-    (text,) = sentences(demo.result, Money.of(demo.result))
+    (text,) = sentences(demo.result, Money.of(demo.result), {})
     assert f"solvency ratio is {demo.result.capital.standing.ratio:.1%}" in text
     assert "“swap” on its own lifts that ratio most" in text
     assert demo.html.index(text) < demo.html.index("Each hedge on its own")
 
 
 def test_trustees_read_the_funding_level_and_no_solvency(opening):
-    result, (text,) = opening(BOOK + SWAPS + "scheme.assets = 3e7\n")
+    result, (text, _) = opening(BOOK + SWAPS + "scheme.assets = 3e7\n")
+    assert text.startswith("Does a hedge remove enough risk to be worth its cost?")
     assert f"funding level is {3e7 / result.liability['best_estimate']:.1%}" in text
     assert "“whole” lowers that risk most" in text
     assert "half" not in text
     assert "SCR" not in text
+
+
+def test_between_hedges_that_do_as_much_each_cost_is_given(opening):
+    _, (text, _) = opening(BOOK + SWAPS.replace("share = 0.5, fee = 0.03", "fee = 0.09") + "scheme.assets = 3e7\n")
+    assert "does as much" in text
+    assert len(set(re.findall(r"expected cost (?:is|of) ([\d,.]+) ±", text))) == 2
 
 
 def test_a_hedge_that_does_harm_is_not_named(opening):
