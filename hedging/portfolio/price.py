@@ -100,7 +100,9 @@ class BuiltUpPrice(Result):
         """The waterfall from the expected payments to the price."""
         term, in_money = self.term.replace("_", " "), self.term == Term.PREMIUM
         unit = self.currency or "money" if in_money else "%"
-        ax = chart(ax, f"{self.name}: how the {term} is built up", "", f"{term.capitalize()} ({unit}), ± 2 errors")
+        ax = chart(
+            ax, f"{self.name}: how the {term} is built up", "", f"{term.capitalize()} ({unit}); whiskers are 2 errors"
+        )
         figures: list[Figure] = [each * (1 if in_money else 100) for each in (*self.parts.values(), self.price)]
         texts = [(amount(each) if in_money else formatted(each, places=3)).replace(" ±", "\n±") for each in figures]
         labels = [label.replace(" ", "\n", 1) if "view" not in label else "Own view" for label in PARTS.values()]

@@ -137,9 +137,7 @@ def portfolio_page(result: PortfolioResult) -> str:
     listing = {"Assumptions": {key: part for key, part in about.items() if key not in ("populations", "positions")}}
     listing |= {f"Population: {name}": own for name, own in about["populations"].items()}
     for name, own in about["positions"].items():
-        # A population's model is listed once, and not again for each position on it.
-        shared = [key for key, model in about["populations"].items() if _is_part(own.get("mortality"), model)]
-        listing[f"Position: {name}"] = own | ({"mortality": f"that of {shared[0]}"} if shared else {})
+        listing[f"Position: {name}"] = own | {"mortality": _beyond(own["mortality"], about["populations"])}
     listing[f"The portfolio ({portfolio.name})"] = portfolio.written
     tables = [ReportTable(title, (), listed(values), labels=2) for title, values in listing.items()]
     last = [*remarks(result.warnings, result.notes), "Rates are decimals here, and amounts are in full.", *tables]
@@ -161,8 +159,12 @@ def portfolio_page(result: PortfolioResult) -> str:
     )
 
 
-def _is_part(part: Mapping[str, Any] | None, whole: Mapping[str, Any]) -> bool:
-    return part is not None and plain(part) == plain({key: whole.get(key) for key in part})
+def _beyond(own: Mapping[str, Any], populations: Mapping[str, Mapping[str, Any]]) -> Mapping[str, Any]:
+    """A position's mortality, less what a population with the same model has listed already."""
+    for name, model in populations.items():
+        if all(plain(own.get(key)) == plain(part) for key, part in model.items() if key != "deal"):
+            return {"model": f"that of {name}"} | {key: part for key, part in own.items() if key not in model}
+    return own
 
 
 def _opening(result: PortfolioResult, money: Money) -> list[Block]:

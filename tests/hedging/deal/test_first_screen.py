@@ -17,7 +17,7 @@ def says_made_up(text):
 
 
 def test_three_questions_come_first_and_the_rest_is_behind_a_flag(longevity, small_deal):
-    sets = "hedges.layer=", "capital.balance_sheet.own_funds=1e8", "pricing.cost_of_capital=0.075"
+    sets = "hedges.layer=", "capital.balance_sheet={own_funds=3e6,market=1e6}", "pricing.cost_of_capital=0.075"
     command = ["quote", small_deal, *(f"--set={each}" for each in sets)]
     first, full = longevity(*command), longevity(*command, "--details")
     assert re.findall(r"^What [a-z ]+?(?=  )", first.out, re.MULTILINE) == [
