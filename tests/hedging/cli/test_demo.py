@@ -20,7 +20,7 @@ def test_init_writes_the_demo_and_overwrites_nothing(longevity, tmp_path):
     assert demo["assumptions"]["pricing"] == {"principle": "cost-of-capital", "rate": 0.06}
     # The taker and the hedger hold the same capital at 6%, so the fee all but equals the risk margin that it frees.
     swap = demo["hedges"]["swap"]
-    assert swap["cost"]["value"] == pytest.approx(swap["solvency"]["risk_margin_released"]["value"], rel=0.03)
+    assert swap["cost"]["value"] == pytest.approx(swap["solvency"]["risk_margin_released"], rel=0.03)
     assert [warning for warning in demo["warnings"] if "250 scenarios" not in warning] == []
     assert demo["notes"][0] == "Made up, for illustration only: the book, its experience, the curve, the balance sheet."
     assert all(share["value"] > 0 for share in demo["basis"]["split"]["unhedged"].values() if share["se"])
