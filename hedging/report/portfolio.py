@@ -134,7 +134,8 @@ def range_in_words(price: BuiltUpPrice, money: Money) -> str:
 
 def portfolio_page(result: PortfolioResult) -> str:
     about, money, portfolio = result.assumptions, portfolio_money(result), result.portfolio
-    listing = {"Assumptions": {key: part for key, part in about.items() if key not in ("populations", "positions")}}
+    general = {key: part for key, part in about.items() if key not in ("populations", "positions")}
+    listing: dict[str, Mapping[str, Any]] = {"Assumptions": general}
     listing |= {f"Population: {name}": own for name, own in about["populations"].items()}
     for name, own in about["positions"].items():
         listing[f"Position: {name}"] = own | {"mortality": _beyond(own["mortality"], about["populations"])}
