@@ -24,6 +24,7 @@ from hedging.capital.rules import CapitalRules
 from hedging.capital.stress import Stress
 from hedging.capital.tails import TAIL_LEVEL
 from hedging.instruments.resolved import Term
+from hedging.made_up import keeps_label
 from hedging.replicates import ROWS, Figure, estimate, figure, without_rounding
 from hedging.simulation.outcomes import Combinations, Outcomes, positions
 from indices.errors import Code, InputError
@@ -185,6 +186,7 @@ def _on_set_off(solvency: Solvency) -> list[str]:
     return [note]
 
 
+@keeps_label
 def capital_relief(
     outcomes: Outcomes,
     quotes: Mapping[str, Price],

@@ -10,7 +10,7 @@ from hedging.deal.deal import Deal
 from hedging.deal.hedges import SECTIONS, HedgeSection
 from hedging.deal.precision import to_precision
 from hedging.deal.result import DealResult
-from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
+from hedging.deal.run import kept_warnings, read_outcomes, run_once
 from hedging.deal.section import Inputs
 from hedging.deal.setup import Setup, set_up
 from hedging.simulation.outcomes import on_other_terms
@@ -26,6 +26,7 @@ _READ_FROM_OUTCOMES = {
     "sensitivities",
     "model_risk",
     "comparison_tables",
+    "report",
 }
 _STRIKES = {"attachment", "detachment", "multiples_of"}
 
@@ -69,10 +70,10 @@ def requote(
         def run(sized: Setup) -> DealResult:
             simulation = sized.simulation(**where)
             if not same or simulation.scenarios != result.outcomes.simulation.scenarios:
-                return read_outcomes(sized, simulate_deal(sized, sized.contracts, **where), bumped)
-            with within(deal.name):
+                return run_once(sized, where, bumped, heard)
+            with within(deal.name), listening() as restruck:
                 outcomes = on_other_terms(result.outcomes, sized.contracts, simulation)
-            return read_outcomes(sized, outcomes, bumped)
+            return read_outcomes(sized, outcomes, bumped, [*heard, *restruck])
 
         found = to_precision(replace(setup, scenarios=result.setup.scenarios if same else None), run)
     # Work that is not repeated issues no warning, but is still heard.

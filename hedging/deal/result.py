@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any
 
 import pandas as pd
@@ -26,10 +27,21 @@ from hedging.settlement.agreed import Agreed
 from hedging.settlement.in_force import as_quoted
 from hedging.simulation.outcomes import Outcomes
 from indices import __version__
-from indices.charts.style import Axes, chart, footnote, literal, money_ticks
-from indices.errors import Code, as_records, with_code
+from indices.charts.style import Axes, chart, literal, money_ticks
+from indices.errors import as_records
 from indices.estimate import Estimate
 from indices.results import Result, plain, with_errors
+
+
+class Stage(Enum):
+    """A part of a deal's run. ``INPUTS`` is reading, fitting and simulating, on which all the others rest."""
+
+    INPUTS = auto()
+    PRICING = auto()
+    BASIS = auto()
+    CAPITAL = auto()
+    SCHEME = auto()
+    FURTHER = auto()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +64,7 @@ class DealResult(Result):
         notes: What was chosen or assumed, in sentences.
         warnings: All that were issued during the run.
         scheme: The ``SchemeView``, if the deal has a scheme.
+        warned_in: The warnings by the stage of the run that issued them.
     """
 
     setup: Setup
@@ -69,6 +82,7 @@ class DealResult(Result):
     notes: Sequence[str]
     warnings: Sequence[str] = ()
     scheme: SchemeView | None = None
+    warned_in: Mapping[Stage, Sequence[str]] = field(default_factory=dict)
 
     @property
     def deal(self) -> Deal:
@@ -165,15 +179,18 @@ class DealResult(Result):
             ax: The axes to draw on; by default those of a new figure.
         """
         currency = self.deal.tables.valuation.currency or "money"
-        ax = chart(ax, "Cost against risk removed", "Variance removed (%)", f"Expected cost ({currency} today)")
+        ax = chart(
+            ax, "Cost against risk removed", "Variance removed (%), ± 2 errors", f"Expected cost ({currency} today)"
+        )
         for name, quote in self.quotes.items():
-            point = 100 * self.outcomes.variance_reduction(name).value, quote.cost.value
-            ax.scatter(*point)
-            ax.annotate(literal(name), point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=9)
+            removed = self.outcomes.variance_reduction(name) * 100
+            point = removed.value, quote.cost.value
+            ax.errorbar(*point, 2 * quote.cost.se, 2 * removed.se, fmt="o")
+            ax.annotate(literal(name), point, xytext=(-4, 5), textcoords="offset points", ha="right", fontsize=9)
         ax.update_datalim([(0, 0), (100, 0)])
         ax.margins(0.1)
         money_ticks(ax.yaxis)
-        return footnote(ax, with_code(self.notes, Code.MADE_UP))
+        return ax
 
     def _title(self) -> str:
         return f"{self.deal.tables.valuation.title or self.deal.name}: {self.principle}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -15,22 +15,26 @@ from hedging.deal.hedges import SwapSection
 from hedging.deal.precision import precision_notes, to_precision, unheard
 from hedging.deal.pricing import SensitivitiesSection
 from hedging.deal.refits import basis_context, on_tables, under_other_models
-from hedging.deal.result import DealResult
+from hedging.deal.result import DealResult, Stage
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
+from hedging.made_up import label
 from hedging.pricing.collateral import swap_collateral
 from hedging.pricing.quote import Quote, quotes
 from hedging.pricing.sensitivity import sensitivities as bump
 from hedging.scheme.view import SchemeView, scheme_view
 from hedging.simulation.outcomes import Combinations, Outcomes, simulate
-from indices.errors import Code, LongevityWarning, Note, Severity, within
+from indices.errors import Code, LongevityWarning, Note, Severity, listening, with_code, within
 from indices.models.window import spans
 
 NO_BASIS_RISK = Note(
     "The book has no experience, so this quote assumes no population basis risk: the book's mortality moves exactly "
-    "with the population's. That flatters every index hedge.",
+    "with the population's. That understates the book's risk.",
     Code.NO_BASIS_RISK,
     Severity.CAUTION,
+)
+FLATTERS_INDEX_HEDGES = Note(
+    f"{NO_BASIS_RISK} It also flatters every index hedge.", NO_BASIS_RISK.code, NO_BASIS_RISK.severity
 )
 DEFAULT_MODEL = Note(
     "No model is named, so this is Lee-Carter: 20 years on, 13% of outcomes in 14 countries broke its 99.5% bound. "
@@ -60,16 +64,19 @@ def run_deal(
     Raises:
         InputError: If an input cannot be read, or the deal's terms cannot be met.
     """
-    with kept_warnings() as remarks:
-        result = run_set_up(set_up(deal), {"workers": workers, "client": client, "progress": progress}, sensitivities)
+    where = {"workers": workers, "client": client, "progress": progress}
+    with kept_warnings() as remarks, listening() as heard:
+        result = to_precision(set_up(deal), lambda sized: run_once(sized, where, sensitivities, heard))
     return replace(result, warnings=remarks)
 
 
-def run_set_up(setup: Setup, where: Mapping[str, Any], sensitivities: bool = False) -> DealResult:
-    def run(sized: Setup) -> DealResult:
-        return read_outcomes(sized, simulate_deal(sized, sized.contracts, **where), sensitivities)
-
-    return to_precision(setup, run)
+def run_once(
+    setup: Setup, where: Mapping[str, Any], sensitivities: bool = False, earlier: Sequence[Note] = ()
+) -> DealResult:
+    """Simulate and read a deal. ``earlier`` are the warnings that setting it up gave."""
+    with listening() as heard:
+        outcomes = simulate_deal(setup, setup.contracts, **where)
+    return read_outcomes(setup, outcomes, sensitivities, [*earlier, *heard])
 
 
 def as_quoted(setup: Setup, where: Mapping[str, Any]) -> Setup:
@@ -77,7 +84,7 @@ def as_quoted(setup: Setup, where: Mapping[str, Any]) -> Setup:
     if setup.deal.tables.simulation.precision is None or setup.scenarios:
         return setup
     with unheard():
-        return run_set_up(setup, where).setup
+        return to_precision(setup, lambda sized: run_once(sized, where)).setup
 
 
 @contextmanager
@@ -105,26 +112,29 @@ def simulate_deal(setup: Setup, contracts: Mapping[str, Contract], **where: Any)
         return simulate(contracts, setup.market, setup.book, simulation)
 
 
-def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False) -> DealResult:
-    """Everything that a deal asks for, from its outcomes."""
-    deal, tables = setup.deal, setup.deal.tables
-    with within(f"{deal.name}, [pricing]"):
+def read_outcomes(
+    setup: Setup, outcomes: Outcomes, sensitivities: bool = False, earlier: Sequence[Note] = ()
+) -> DealResult:
+    """Everything that a deal asks for, from its outcomes. ``earlier`` are the warnings that making those gave."""
+    deal, tables, heard = setup.deal, setup.deal.tables, {Stage.INPUTS: list(earlier)}
+    with within(f"{deal.name}, [pricing]"), listening() as heard[Stage.PRICING]:
         implied = tables.pricing.solved(setup.principle, outcomes)
         principle = setup.principle if implied is None else implied.principle
         quoted = quotes(outcomes, implied or principle)
     basis = capital = working = scheme = None
     if tables.book is not None:
-        with within(deal.name):
+        with within(deal.name), listening() as heard[Stage.BASIS]:
             combined = named_combinations(tables.combinations, list(quoted))
             basis = tables.basis.run(outcomes, quoted, basis_context(setup, principle), combined) if quoted else None
+        with within(deal.name), listening() as heard[Stage.CAPITAL]:
             if tables.capital.applies(tables.scheme is not None):
                 capital = tables.capital.run(outcomes, quoted, combined)
                 warn_of_made_up_balance_sheet(deal)
-        with within(f"{deal.name}, [scheme]"):
+        with within(f"{deal.name}, [scheme]"), listening() as heard[Stage.SCHEME]:
             scheme = _scheme(setup, outcomes, quoted, combined)
         with within(f"{deal.name}, [book.multi_state]"):
             working = tables.book.working(setup.inputs, tables.valuation.date, setup.market.curve)
-    with within(deal.name):
+    with within(deal.name), listening() as heard[Stage.FURTHER]:
         bumps = tables.sensitivities or (SensitivitiesSection() if sensitivities else None)
         swaps = [hedge for hedge in tables.hedges if isinstance(hedge, SwapSection)]
         result = DealResult(
@@ -144,15 +154,18 @@ def read_outcomes(setup: Setup, outcomes: Outcomes, sensitivities: bool = False)
             model_risk=under_other_models(setup, outcomes, principle),
             on_tables=on_tables(setup, outcomes),
             working=working,
-            notes=deal_notes(setup),
+            notes=deal_notes(setup, any(each.payoff.covers is None for each in outcomes.hedges.values())),
             scheme=scheme,
+            warned_in=heard,
         )
+    result = replace(result, notes=[*result.notes, *precision_notes(result)])
+    label([result, basis and vars(basis)], with_code(result.notes, Code.MADE_UP))
     for name, checksum in deal.checksums.items():
         if setup.inputs.checksums.get(name, checksum) != checksum:
             Code.NOT_AS_RECORDED.warn(
                 f"{name} has changed since {deal.name} was written, so this run does not repeat that one."
             )
-    return replace(result, notes=[*result.notes, *precision_notes(result)])
+    return result
 
 
 def _scheme(setup: Setup, outcomes: Outcomes, quoted: Mapping[str, Quote], combined: Combinations) -> SchemeView | None:
@@ -170,7 +183,7 @@ def _scheme(setup: Setup, outcomes: Outcomes, quoted: Mapping[str, Quote], combi
     return replace(view, notes=[*view.notes, note])
 
 
-def deal_notes(setup: Setup) -> list[str]:
+def deal_notes(setup: Setup, index_hedges: bool = False) -> list[str]:
     """What was made up, chosen or assumed in reading a deal."""
     tables, book = setup.deal.tables, setup.book
     observed = tables.book and tables.book.observed
@@ -187,6 +200,7 @@ def deal_notes(setup: Setup) -> list[str]:
         young = spans(range(setup.window.first_age, int(setup.window.data.ages[0])))
         notes.append(f"The rates at ages {young} are extended from the lowest fitted ages, and do not move the fit.")
     if book is not None:
-        notes += ([NO_BASIS_RISK] if book.basis is None else []) + list(book.members.notes)
+        no_drift = FLATTERS_INDEX_HEDGES if index_hedges else NO_BASIS_RISK
+        notes += ([no_drift] if book.basis is None else []) + list(book.members.notes)
         notes += deaths_notes(book, tables.valuation.date)
     return notes if "name" in setup.deal.written.get("model", {}) else [*notes, DEFAULT_MODEL]

@@ -27,11 +27,11 @@ from hedging.replicates import Figure, estimate, figure, quotient
 from hedging.simulation.blocks import Simulation
 from hedging.simulation.outcome import Outcome, one_pass
 from hedging.simulation.outcomes import LIABILITY, Outcomes, pensions_of
-from indices.charts.style import Axes, chart, footnote, money_ticks
+from indices.charts.style import Axes, chart, money_ticks
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, with_code
+from indices.errors import Code, InputError
 from indices.estimate import Estimate, amount, formatted, percent
-from indices.results import Result, error_columns, plain, with_errors
+from indices.results import Result, error_columns, fields_of, plain, with_errors
 
 PARTS = {
     "expected": "Expected payments",
@@ -105,7 +105,7 @@ class BuiltUpPrice(Result):
         return with_errors({key: {"quoted": self.parts[key], "value": self.values[key]} for key in PARTS}, "part")
 
     def to_dict(self) -> dict[str, Any]:
-        figures = {key: part for key, part in vars(self).items() if key not in ("name", "_taker")}
+        figures = {key: part for key, part in fields_of(self).items() if key != "name"}
         return dict(plain(figures | {"both_gain": self.both_gain}))
 
     def shown(self, price: Figure | None) -> str:
@@ -119,14 +119,16 @@ class BuiltUpPrice(Result):
         """
         term, in_money = self.term.replace("_", " "), self.term == Term.PREMIUM
         unit = self.currency or "money" if in_money else "%"
-        ax = chart(ax, f"{self.name}: how the {term} is built up", "", f"{term.capitalize()} ({unit}), ± 2 errors")
+        ax = chart(
+            ax, f"{self.name}: how the {term} is built up", "", f"{term.capitalize()} ({unit}); whiskers are 2 errors"
+        )
         figures: list[Figure] = [each * (1 if in_money else 100) for each in (*self.parts.values(), self.price)]
-        texts = [amount(each).partition(" ±")[0] if in_money else formatted(float(each), places=3) for each in figures]
+        texts = [(amount(each) if in_money else formatted(each, places=3)).replace(" ±", "\n±") for each in figures]
         labels = [label.replace(" ", "\n", 1) if "view" not in label else "Own view" for label in PARTS.values()]
         waterfall(ax, [*labels, term.capitalize()], figures, texts, None, by_sign=False)
         if in_money:
             money_ticks(ax.yaxis)
-        return footnote(ax, with_code(self.notes, Code.MADE_UP))
+        return ax
 
     def _title(self) -> str:
         return f"{self.name}: {self.term.replace('_', ' ')} of {self.shown(self.price)}"

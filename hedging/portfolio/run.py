@@ -19,6 +19,7 @@ from hedging.deal.cautions import made_up_notes
 from hedging.deal.run import kept_warnings
 from hedging.deal.section import Inputs
 from hedging.instruments.scenario import Scenario
+from hedging.made_up import label
 from hedging.portfolio.file import Portfolio
 from hedging.portfolio.positions import SimulatedPosition, of_lives, read_positions, simulate_positions
 from hedging.portfolio.price import BuiltUpPrice, built_up_price
@@ -28,7 +29,7 @@ from hedging.portfolio.standard import StandardFormula, years_of
 from hedging.replicates import estimate, figure, mean_rows, share_of, without_rounding
 from hedging.simulation.blocks import Simulation
 from indices.conventions import FloatArray
-from indices.errors import Code, InputError, Note, Severity, check_kind, within
+from indices.errors import Code, InputError, Note, Severity, check_kind, with_code, within
 from indices.results import plain
 
 _FEWEST_FOR_VAR = 2000
@@ -57,6 +58,7 @@ def run_portfolio(
     check_kind("portfolio", portfolio, Portfolio, "Pass read_portfolio(file).")
     with kept_warnings() as remarks:
         result = _run(portfolio, {"workers": workers, "client": client, "progress": progress})
+    label(result.prices, with_code(result.notes, Code.MADE_UP))
     return replace(result, warnings=remarks)
 
 
@@ -212,9 +214,13 @@ def _notes(held: Sequence[SimulatedPosition]) -> list[str]:
     positions = [each.position for each in held]
     notes = made_up_notes({f"the policies of '{each.section.name}'": each.section.made_up for each in positions})
     concerned: dict[str, dict[str, None]] = {}
+    with_book = {each.deal.setup.deal.name for each in positions if each.deal.setup.book is not None}
     for deal in dict.fromkeys(each.deal for each in positions):
+        # A deal may be read twice. With its book, it names all that is made up.
+        twice = deal.setup.book is None and deal.setup.deal.name in with_book
         for note in deal.notes:
-            concerned.setdefault(note, {})[deal.setup.deal.name] = None
+            if not (twice and with_code([note], Code.MADE_UP)):
+                concerned.setdefault(note, {})[deal.setup.deal.name] = None
     deals = {each.deal.setup.deal.name for each in positions}
     for note, own in concerned.items():
         text = note if len(own) == len(deals) else f"{', '.join(own)}: {note}"

@@ -5,13 +5,13 @@ from __future__ import annotations
 from hedging.report.charts import own_style
 from hedging.report.document import Entry, Money, ReportTable, in_money, in_percent
 from hedging.report.summary import Panel, panels_of
-from hedging.structuring.result import Structure
+from hedging.structuring.result import LayerSearch
 from indices.charts.style import render
 from indices.estimate import formatted, percent
 from indices.files.writing import csv_text
 
 
-def structure_summary(result: Structure) -> list[Panel]:
+def structure_summary(result: LayerSearch) -> list[Panel]:
     best, about = result.best, result.assumptions
     money, simulation = Money.suited_to(10 * result.before["scr"], about["currency"]), about["simulation"]
     lines = [
@@ -51,7 +51,7 @@ def structure_summary(result: Structure) -> list[Panel]:
     ]
 
 
-def structure_files(result: Structure) -> dict[str, bytes | str]:
+def structure_files(result: LayerSearch) -> dict[str, bytes | str]:
     charts = {"frontier": result.plot, "strikes": result.plot_strikes, "relief": result.plot_relief}
     with own_style():
         images = {f"{name}.png": render(draw()) for name, draw in charts.items()}

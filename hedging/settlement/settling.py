@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hedging.dates import add_months, check_date, years_between
+from hedging.made_up import keeps_label
 from hedging.settlement.actuals import Actuals
 from hedging.settlement.deaths import DEATH_DATES, Deaths
 from hedging.settlement.in_force import InForce
@@ -134,6 +135,7 @@ class Statement(Result):
         return self.to_frame().map(lambda amount: f"{amount:z,.2f}")
 
 
+@keeps_label
 def settle(
     in_force: InForce,
     actuals: Actuals,

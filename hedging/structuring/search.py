@@ -21,7 +21,7 @@ from hedging.replicates import ROWS, estimate, quotient
 from hedging.simulation.blocks import MIN_SCENARIOS
 from hedging.simulation.outcomes import Outcomes, simulate
 from hedging.structuring.layers import Layer, LayerPricer, Underlyings
-from hedging.structuring.result import Structure
+from hedging.structuring.result import LayerSearch
 from indices.errors import Code, InputError, unknown, within
 from indices.estimate import Estimate, amount, percent
 from indices.results import plain
@@ -39,7 +39,7 @@ def find_structure(
     workers: int | None = None,
     client: Any = None,
     progress: Callable[[str, int, int], None] | None = None,
-) -> Structure:
+) -> LayerSearch:
     """The best layer for a deal's book, as its [structure] table asks. One of its value hedges gives the other terms.
 
     Args:
@@ -75,7 +75,7 @@ def _template(setup: Setup, asked: StructureSection) -> str:
     return asked.hedge or layers[0]
 
 
-def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str, Any]) -> Structure:
+def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str, Any]) -> LayerSearch:
     tables, template = setup.deal.tables, setup.contracts[name]
     assert isinstance(template, ValueHedge)
 
@@ -111,7 +111,7 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
     bridge = measured[str(best)][1]
     _check_unseen(rows[best], asked, money)
     _check_edges(grid, layers[best])
-    return Structure(
+    return LayerSearch(
         hedge=name,
         objective=_objective(asked, money),
         money=money,

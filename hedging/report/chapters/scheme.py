@@ -1,8 +1,12 @@
 """The scheme's funding level and deficit at risk, before and after each hedge."""
 
+from dataclasses import replace
+
 from hedging.basis.reduction import period
 from hedging.deal.result import DealResult
-from hedging.report.document import Chapter, Entry, Money, ReportTable, in_money, in_percent
+from hedging.report.chapters.words import MOST_SERIES
+from hedging.report.charts import in_unit
+from hedging.report.document import Block, Chapter, Chart, Entry, Money, ReportTable, in_money, in_percent
 from hedging.scheme.view import SHARES
 
 _LABELS = {
@@ -19,12 +23,23 @@ _LABELS = {
 def chapter(result: DealResult, money: Money) -> Chapter | None:
     if (table := funding(result)) is None:
         return None
-    meaning = (
-        "Cover of the scheme's pensions is valued on the funding basis, less its premium and fixed leg. A buy-out "
-        "takes the pensions off both sides. The deficit at risk combines longevity with the other risks by their "
-        "correlations, and longevity's share is its contribution to that whole."
-    )
-    return Chapter("The scheme's funding", "Funding", [table, meaning])
+    payoffs = [hedge.payoff for hedge in result.outcomes.hedges.values()]
+    meanings = {
+        "Cover of the scheme's pensions is valued on the funding basis, less its premium and fixed leg.": any(
+            payoff.covers and not payoff.discharges for payoff in payoffs
+        ),
+        "A buy-out takes the pensions off both sides.": any(payoff.discharges for payoff in payoffs),
+        "The deficit at risk combines longevity with the other risks by their correlations, and longevity's share "
+        "is its contribution to that whole.": result.deal.tables.scheme and result.deal.tables.scheme.risks,
+    }
+    notes = [*table.notes, *(text for text, applies in meanings.items() if applies)]
+    blocks: list[Block] = [replace(table, notes=notes)]
+    if (view := result.scheme) is not None and 0 < len(result.quotes) <= MOST_SERIES:
+        caption, height = "Whiskers are two standard errors.", 2.2 + 0.35 * len(result.quotes)
+        blocks.append(
+            Chart(lambda ax: in_unit(view.plot(ax), "x", money, "Rise in the deficit"), caption, height=height)
+        )
+    return Chapter("The scheme's funding", "Funding", blocks)
 
 
 def funding(result: DealResult) -> ReportTable | None:
