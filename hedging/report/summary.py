@@ -222,7 +222,7 @@ def _answers(result: DealResult) -> ReportTable:
             if any("derivative" in party["kind"] for each in after for party in each.counterparties.values()):
                 counted = capital.assumptions["derivatives_in_risk_margin"]
                 key = f"ratio_{'without' if counted else 'with'}_derivatives_in_risk_margin"
-                label = f"    if derivatives free {'no ' if counted else ''}risk margin"
+                label = f"    if derivatives free {'no ' if counted else ''}margin"
                 row(label, [in_percent(getattr(each, key)) for each in after])
     return ReportTable("", ["", *result.quotes], rows)
 

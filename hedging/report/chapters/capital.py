@@ -113,7 +113,7 @@ def _haircut_parts(held: Mapping[str, HedgeCapital]) -> list[ReportTable]:
         if each.haircut_parts
     ]
     header = ["Hedge", "Tail risk removed", "Haircut", *map(capitalised, HAIRCUT_PARTS.values())]
-    note = "Structure is the haircut that a very large book with the population's own mortality would take too."
+    note = "A very large book with the population's own mortality would take the structural part too."
     return [ReportTable("The haircut by its cause", header, rows, [note])] if rows else []
 
 

@@ -29,7 +29,7 @@ ONE_YEAR_PARTS = {
     "population_basis": "population basis",
     "idiosyncratic": "idiosyncratic",
 }
-HAIRCUT_PARTS = SOURCES | {"structure": "structure"}
+HAIRCUT_PARTS = SOURCES | {"structure": "structural basis risk"}
 NO_HEDGE = "No hedge"
 MOST_SERIES = 7
 """More lines than this would share colours, so a table stands alone."""
