@@ -85,7 +85,11 @@ class DealSettlement(Result):
         return dict(plain(result))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The statement's chart, or the correction's if there is no period."""
+        """The statement's chart, or the correction's if there is no period.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         return self._main().plot(ax)
 
     def _title(self) -> str:

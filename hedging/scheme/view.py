@@ -105,7 +105,11 @@ class SchemeView(Result):
         return dict(plain(fields_of(self)))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The deficit at risk and the longevity risk alone, with no hedge and with each, beside the funding level."""
+        """The deficit at risk and the longevity risk alone, with no hedge and with each, beside the funding level.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         ax = chart(ax, self._title(), "Rise in the deficit, ± 2 errors", "")
         rows = [
             (name if (level := own["funding_level"]) is None else f"{name}\n{percent(level)} funded", own)

@@ -121,7 +121,11 @@ class CollateralCall(Result):
         return dict(plain(fields_of(self)))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each swap's exposure, the collateral required and held, and the transfer."""
+        """Each swap's exposure, the collateral required and held, and the transfer.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         ax = chart(ax, self._title(), "In the hedger's favour", "")
         bars = {key: key.capitalize() for key in ("exposure", "required", "held", "transfer")}
         return grouped_bars(ax, list(self.hedges.items()), bars)

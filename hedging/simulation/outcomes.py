@@ -236,7 +236,11 @@ class Outcomes(Result):
         return pd.concat(columns, axis=1).rename_axis("scenario")
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """How the present values of the liability and of each hedge's floating leg spread around their means."""
+        """How the present values of the liability and of each hedge's floating leg spread around their means.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+        """
         ax = chart(ax, self._title(), "Present value less its mean", "Share of scenarios")
         around = {name or "liability": each.values - each.values.mean() for name, each in self.series.items()}
         edges = np.histogram_bin_edges(np.concatenate(list(around.values())), 40)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from indices.charts.style import Axes
 from indices.conventions import BoolArray, FloatArray, IntArray, Sex
 from indices.data.mortality import MortalityData
-from indices.errors import Code, InputError, check_whole, choice
+from indices.errors import Code, InputError, check_whole, choice, unknown
 from indices.models.batch import Batch, refit_batch
 from indices.models.checks import cell_weights, check_grid, usable_cells
 from indices.models.engine import MAX_ITERATIONS, ParameterLayout, Solution, solve
@@ -248,11 +248,16 @@ class Fit(Result):
         Raises:
             InputError: If the model has no such term.
         """
-        return plot_term(self, ax, term)
+        names = list(self.terms(self.sexes[0]))
+        term = term or next((name for name in ("k", "k1", "K", "G") if name in names), names[-1])
+        if term not in names:
+            raise unknown(f"term of {self.model.name}", term, names)
+        terms = {sex: self.terms(sex) for sex in self.sexes}
+        return plot_term(terms, term, f"{self.data.name}: {term} of {self.model.name}", ax)
 
     def plot_parameters(self) -> Figure:
         """All of ``terms``."""
-        return plot_parameters(self)
+        return plot_parameters({sex: self.terms(sex) for sex in self.sexes}, f"{self._title()}; {self.model.link}")
 
     def plot_residuals(self, ax: Axes | None = None, *, sex: Sex | str | None = None) -> Axes:
         """The signs of the residuals. Diagonal stripes are cohort effects that the model lacks.
@@ -264,7 +269,8 @@ class Fit(Result):
         Raises:
             InputError: If the sex was not fitted.
         """
-        return plot_residuals(self, ax, sex)
+        title = f"{self.data.name}, {self.named(sex)}: signs of the {self.model.name} residuals"
+        return plot_residuals(self.residuals(sex), title, ax)
 
     def assumptions(self) -> dict[str, Any]:
         """What was fitted to what, and how."""

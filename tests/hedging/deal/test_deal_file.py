@@ -245,7 +245,7 @@ def test_a_forward_alone_needs_no_book(small_deal, longevity):
     settings = [part for key in ("book", "capital", "hedges.swap", "hedges.layer") for part in ("--set", f"{key}=")]
     result = longevity("quote", small_deal, "--json", *settings).json
     assert "liability" not in result
-    shown = re.search(r"fair +([\d.]+) ±", longevity("quote", small_deal, *settings).out)[1]
+    shown = re.search(r"fair price +([\d.]+) ±", longevity("quote", small_deal, *settings).out)[1]
     assert shown == f"{100 * result['hedges']['q']['fair']['value']:.{len(shown) - 2}f}"
 
 
