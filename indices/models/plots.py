@@ -44,7 +44,7 @@ def plot_residuals(residuals: pd.DataFrame, title: str, ax: Axes | None) -> Axes
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    years = np.arange(residuals.columns[0], residuals.columns[-1] + 1)
+    years = np.arange(int(residuals.columns[0]), int(residuals.columns[-1]) + 1)
     ax = chart(ax, title, "Calendar year", "Age")
     signs = np.sign(residuals.reindex(columns=years).to_numpy())
     ax.pcolormesh(years, residuals.index, signs, cmap=ListedColormap([BLUE, ORANGE]), vmin=-1, vmax=1, rasterized=True)
