@@ -9,14 +9,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from hedging.basis.tails import LEVEL as LEVEL
+from hedging.basis.tails import nearly_normal, quantile_and_shortfall, recombined_tail
 from hedging.replicates import estimate, halves, share_of
 from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes, positions
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, check_number, choice
 from indices.estimate import Estimate
 
-LEVEL = 0.995
 _FEW_IN_TAIL = 10
+_LEAST_RECOMBINED = 0.9
 
 
 class Measure(StrEnum):
@@ -35,30 +37,6 @@ class Measure(StrEnum):
         """The measure in words."""
         words = "standard deviation" if self == Measure.SD else self.replace("_", " ")
         return f"{level * 100:g}% {words}" if self.in_tail else words
-
-
-def quantile_and_shortfall(sample: FloatArray, quantile: float, level: float) -> tuple[float, float]:
-    """``np.quantile``, and the mean beyond a ``level``, from one partial sort.
-
-    >>> quantile_and_shortfall(np.arange(1.0, 101.0), 0.5, 0.75)
-    (50.5, 88.0)
-    """
-    below, share = divmod(quantile * (len(sample) - 1), 1)
-    whole, part = divmod((1 - level) * len(sample), 1)
-    first = min(int(below), len(sample) - int(whole) - 1)
-    tail = _largest(sample, len(sample) - first)
-    low, high = tail[int(below) - first], tail[int(below) - first + 1]
-    beyond = tail[len(tail) - int(whole) :].sum() + part * tail[-int(whole) - 1]
-    return float(low + share * (high - low)), float(beyond / (whole + part))
-
-
-def _largest(sample: FloatArray, count: int) -> FloatArray:
-    """So many of the largest values, in rising order."""
-    if len(sample) > max(1000, 20 * count):
-        # Every sixteenth value gives a threshold that nearly always keeps enough, and few more.
-        above = sample[~(sample < np.sort(sample[::16])[-count // 8 - 6])]
-        sample = above if len(above) >= count else sample
-    return np.sort(np.partition(sample, -count)[-count:])
 
 
 def risk(values: FloatArray, measure: Measure, level: float = LEVEL) -> float:
@@ -139,6 +117,27 @@ def left_rows(outcomes: Outcomes, values: Mapping[str, FloatArray], held: Held) 
             own = each.values_in(row, kept) if values[name] is each.values else values[name][kept] * each.resized[row]
             left = left - own * multiple
         yield left
+
+
+def left_risks(
+    outcomes: Outcomes, values: Mapping[str, FloatArray], held: Held, measures: Sequence[Measure], level: float
+) -> FloatArray:
+    """The risk in ``left_rows``, by measure and row. A tail of the run-off is recombined, as it is for capital."""
+    found, book = risk_rows(left_rows(outcomes, values, held), measures, level), outcomes.liability
+    tails = [at for at, measure in enumerate(measures) if measure.in_tail]
+    if not tails or level < _LEAST_RECOMBINED or values[LIABILITY] is not book.values or book.chance is None:
+        return found
+    series = {name: outcomes.series[name] for name in (LIABILITY, *held)}
+    if any(each.chance is None and each.payoff.books for each in series.values()):
+        # An option on the book's own pensions has noise that cannot be told apart, so it keeps its plain share.
+        plain = risk_rows(book.value_rows(), measures, level)
+        return found * share_of(left_risks(outcomes, values, {}, measures, level), plain, 1.0)
+    noises = {name: 0 * book.chance if each.chance is None else each.chance for name, each in series.items()}
+    if nearly_normal(left_over(book.chance, noises, held)):
+        rows = zip(left_rows(outcomes, values, held), left_rows(outcomes, noises, held), strict=True)
+        both = np.array([recombined_tail(left - left.mean(), noise, None, (level, level)) for left, noise in rows]).T
+        found[tails] = both[[int(measures[at] == Measure.EXPECTED_SHORTFALL) for at in tails]]
+    return found
 
 
 def assumptions_of(outcomes: Outcomes) -> dict[str, Any]:

@@ -21,9 +21,8 @@ from hedging.basis.measures import (
     check_risky,
     holdings,
     left_over,
-    left_rows,
+    left_risks,
     removed,
-    risk_rows,
 )
 from hedging.book.reserves import paid_then_expected
 from hedging.book.schedule import Schedule
@@ -200,7 +199,7 @@ def measured(
     """The effectiveness that each series' ``values`` by scenario show."""
 
     def risks(members: Held) -> dict[str, FloatArray]:
-        rows = risk_rows(left_rows(outcomes, values, members), measures, assumptions["level"])
+        rows = left_risks(outcomes, values, members, measures, assumptions["level"])
         return {measure.value: own for measure, own in zip(measures, rows, strict=True)}
 
     check_risky(values[LIABILITY], measures, assumptions["level"])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hedging.capital.tails import nearly_normal, recombined_tail, tail
+from hedging.basis.tails import nearly_normal, recombined_tail, tail
 from hedging.replicates import ROWS, Figure, Kept, estimate, halves, number, share_of, without_rounding
 from hedging.simulation.outcome import Outcome
 from hedging.simulation.outcomes import LIABILITY

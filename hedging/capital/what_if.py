@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hedging.basis.tails import TAIL_LEVEL
 from hedging.capital.balance_sheet import BalanceSheet
 from hedging.capital.bridge import Bridge, Solvency
 from hedging.capital.counterparty import ASSUMED, Counterparty, Kind, assign
@@ -22,7 +23,6 @@ from hedging.capital.regulation import CONFIDENCE, Regime, chosen_regime
 from hedging.capital.result import CapitalResult, HedgeCapital
 from hedging.capital.rules import CapitalRules
 from hedging.capital.stress import Stress
-from hedging.capital.tails import TAIL_LEVEL
 from hedging.instruments.resolved import Term
 from hedging.made_up import keeps_label
 from hedging.replicates import ROWS, Figure, estimate, figure, without_rounding

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hedging.basis.tails import nearly_normal, recombined_tail, tail
 from hedging.capital.stress import Movement
-from hedging.capital.tails import nearly_normal, recombined_tail, tail
 from hedging.replicates import ROWS, halves
 from indices.conventions import FloatArray
 

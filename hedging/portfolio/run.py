@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from hedging.basis.tails import TAIL_LEVEL
 from hedging.capital.one_year import one_year_movements
 from hedging.capital.one_year_parts import book_scenarios, central_pass, with_change, with_own_risks
 from hedging.capital.regulation import CONFIDENCE
 from hedging.capital.rules import CapitalRules
 from hedging.capital.stress import Movement, best_estimate_rows
-from hedging.capital.tails import TAIL_LEVEL
 from hedging.deal.cautions import made_up_notes
 from hedging.deal.run import kept_warnings
 from hedging.deal.section import Inputs

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedging.basis.measures import Measure, assumptions_of, caveat, check_measures, holdings, left_rows, risk_rows
+from hedging.basis.measures import Measure, assumptions_of, caveat, check_measures, holdings, left_risks
 from hedging.basis.reduction import period, present_values
 from hedging.made_up import keeps_label
 from hedging.pricing.quote import Quote
@@ -171,10 +171,9 @@ def scheme_view(
             value = value - (1 - matched[name]) * np.maximum(prudence, 0)
         assets = scheme.assets + value - bought_out
         liabilities = without_rounding(provisions - bought_out, provisions) + scheme.other_liabilities
-        left = left_rows(funding.discounted, values, hedges)
-        longevity = without_rounding(risk_rows(left, [Measure.VALUE_AT_RISK], scheme.level)[0], provisions)
+        (longevity,) = left_risks(funding.discounted, values, hedges, [Measure.VALUE_AT_RISK], scheme.level)
         # A hedge whose rare losses lie beyond the level can leave a quantile below the mean. That is no gain.
-        longevity = np.maximum(longevity, 0)
+        longevity = np.maximum(without_rounding(longevity, provisions), 0)
         others = [risk.amount if name is None else risk.after.get(name, risk.amount) for risk in scheme.risks]
         whole, contribution = combined(longevity, others, matrix)
         return {

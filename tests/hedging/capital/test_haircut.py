@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import hedging as hg
+from hedging.basis.tails import recombined_tail
 from hedging.capital import CapitalRules, capital_relief
 from hedging.capital.haircut import BasisRisk
-from hedging.capital.tails import recombined_tail
 from hedging.deal.deal import DEMO, read_deal
 from indices.errors import LongevityWarning
 from indices.experience import assumed_basis

@@ -48,6 +48,16 @@ def test_unhedged_capital_by_plain_calculation(relief, outcomes, market, members
     assert found["run_off_var"].value == pytest.approx(np.quantile(pairs, 0.995) - base, abs=found["run_off_var"].se)
 
 
+def test_effectiveness_and_capital_measure_the_same_run_off_var(outcomes):
+    hedged = hg.effectiveness(outcomes, measures="value_at_risk").hedged
+    stress = measure(outcomes, CapitalMethod.RUN_OFF_VAR, None, 500)
+    for name in ("half", "five years", "forward", "layer"):
+        # One is taken from the mean, and the other from the best estimate.
+        book, hedge = outcomes.liability, outcomes.hedge(name)
+        gap = (book.values - hedge.values).mean() - (book.best_estimate - hedge.best_estimate)
+        assert hedged[name]["value_at_risk"].value + gap == pytest.approx(stress.loss([name])[0], rel=1e-9)
+
+
 def test_the_run_off_var_of_few_scenarios_is_their_quantile(market, book):
     outcomes = hg.simulate({}, market, book, hg.Simulation(750))
     wanted = np.quantile(outcomes.liability.values, 0.995) - outcomes.liability.best_estimate

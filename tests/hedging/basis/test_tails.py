@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hedging.capital.tails import nearly_normal, recombined_tail, tail
+from hedging.basis.tails import nearly_normal, recombined_tail, tail
 
 NORMAL = stats.norm.ppf(0.995), stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01
 

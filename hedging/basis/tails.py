@@ -1,30 +1,56 @@
 """The VaR and the expected shortfall of simulated values, with less Monte Carlo error than their plain order gives."""
 
+from statistics import NormalDist
+
 import numpy as np
 
-from hedging.basis.measures import quantile_and_shortfall
-from hedging.capital.regulation import CONFIDENCE
 from indices.conventions import FloatArray
 
+LEVEL = 0.995
 TAIL_LEVEL = 0.99
 """Tail risk is the expected shortfall beyond this level, which for a normal risk is close to the 99.5% VaR."""
 
-_NORMAL_QUANTILE = 2.576
 _FEWEST, _MOST_SKEW, _MOST_KURTOSIS = 1000, 0.25, 0.75
 _STEPS_PER_SD = 32
 
 
-def tail(values: FloatArray, weights: FloatArray | None = None) -> tuple[float, float]:
-    """The quantile, and the expected shortfall from the mean."""
+def quantile_and_shortfall(sample: FloatArray, quantile: float, level: float) -> tuple[float, float]:
+    """``np.quantile``, and the mean beyond a ``level``, from one partial sort.
+
+    >>> quantile_and_shortfall(np.arange(1.0, 101.0), 0.5, 0.75)
+    (50.5, 88.0)
+    """
+    below, share = divmod(quantile * (len(sample) - 1), 1)
+    whole, part = divmod((1 - level) * len(sample), 1)
+    first = min(int(below), len(sample) - int(whole) - 1)
+    tail = _largest(sample, len(sample) - first)
+    low, high = tail[int(below) - first], tail[int(below) - first + 1]
+    beyond = tail[len(tail) - int(whole) :].sum() + part * tail[-int(whole) - 1]
+    return float(low + share * (high - low)), float(beyond / (whole + part))
+
+
+def _largest(sample: FloatArray, count: int) -> FloatArray:
+    """So many of the largest values, in rising order."""
+    if len(sample) > max(1000, 20 * count):
+        # Every sixteenth value gives a threshold that nearly always keeps enough, and few more.
+        above = sample[~(sample < np.sort(sample[::16])[-count // 8 - 6])]
+        sample = above if len(above) >= count else sample
+    return np.sort(np.partition(sample, -count)[-count:])
+
+
+def tail(
+    values: FloatArray, weights: FloatArray | None = None, levels: tuple[float, float] = (LEVEL, TAIL_LEVEL)
+) -> tuple[float, float]:
+    """The quantile at the first of the ``levels``, and the expected shortfall beyond the second, from the mean."""
     if weights is None:
-        quantile, shortfall = quantile_and_shortfall(values, CONFIDENCE, TAIL_LEVEL)
+        quantile, shortfall = quantile_and_shortfall(values, *levels)
         return quantile, shortfall - float(values.mean())
     shares = weights / weights.sum()
     worst = np.argpartition(-values, len(values) // 4)[: len(values) // 4]
-    if shares[worst].sum() < 2 * (1 - TAIL_LEVEL):
+    if shares[worst].sum() < 2 * (1 - min(levels)):
         worst = np.arange(len(values))
     worst = worst[np.argsort(-values[worst])]
-    quantile, shortfall = _from_worst(values[worst], shares[worst])
+    quantile, shortfall = _from_worst(values[worst], shares[worst], *levels)
     return quantile, shortfall - float(values @ shares)
 
 
@@ -37,7 +63,12 @@ def nearly_normal(noise: FloatArray) -> bool:
     return bool(abs(np.mean(squares * scaled)) < _MOST_SKEW and abs(np.mean(squares * squares) - 3) < _MOST_KURTOSIS)
 
 
-def recombined_tail(values: FloatArray, noise: FloatArray, weights: FloatArray | None = None) -> tuple[float, float]:
+def recombined_tail(
+    values: FloatArray,
+    noise: FloatArray,
+    weights: FloatArray | None = None,
+    levels: tuple[float, float] = (LEVEL, TAIL_LEVEL),
+) -> tuple[float, float]:
     """As ``tail``, when every scenario meets the ``noise`` of every other in place of its own.
 
     The noise of lifetimes has no mean in any scenario, but its variance moves a little with mortality. It is widened
@@ -47,16 +78,17 @@ def recombined_tail(values: FloatArray, noise: FloatArray, weights: FloatArray |
     shares = np.full(len(rest), 1 / len(rest)) if weights is None else weights / weights.sum()
     mean, variance = float(rest @ shares), noise.var()
     if not variance > 0:
-        return tail(values, weights)
+        return tail(values, weights, levels)
     rest, own = rest - mean, noise - noise.mean()
     sd = np.sqrt((rest * rest) @ shares + variance)
     if weights is None:
-        rise = np.mean(own * own * rest) / sd * (_NORMAL_QUANTILE - 1 / _NORMAL_QUANTILE)
+        z = NormalDist().inv_cdf(levels[0])
+        rise = np.mean(own * own * rest) / sd * (z - 1 / z)
         own = own * np.sqrt(max(1 + rise / variance, 0))
     step = sd / _STEPS_PER_SD
     together = np.convolve(_on_grid(rest / step, shares), _on_grid(own / step, np.full(len(own), 1 / len(own))))
     grid = rest.min() + own.min() + step * np.arange(len(together))
-    quantile, shortfall = _from_worst(grid[::-1], together[::-1])
+    quantile, shortfall = _from_worst(grid[::-1], together[::-1], *levels)
     return quantile + mean + float(noise.mean()), shortfall
 
 
@@ -68,9 +100,8 @@ def _on_grid(steps: FloatArray, shares: FloatArray) -> FloatArray:
     return np.asarray(np.bincount(below, shares - upper, size) + np.bincount(below + 1, upper, size))
 
 
-def _from_worst(values: FloatArray, shares: FloatArray) -> tuple[float, float]:
+def _from_worst(values: FloatArray, shares: FloatArray, quantile: float, level: float) -> tuple[float, float]:
     """The quantile and the shortfall, from values in falling order with their probabilities."""
     beyond = np.cumsum(shares)
-    quantile = np.interp(1 - CONFIDENCE, beyond - shares / 2, values)
-    inside = np.clip(1 - TAIL_LEVEL - (beyond - shares), 0, shares)
-    return float(quantile), float(values @ inside / inside.sum())
+    inside = np.clip(1 - level - (beyond - shares), 0, shares)
+    return float(np.interp(1 - quantile, beyond - shares / 2, values)), float(values @ inside / inside.sum())
