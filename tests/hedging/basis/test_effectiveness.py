@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import hedging as hg
 from hedging.basis import by_book_size, effectiveness, split_risk
-from hedging.basis.measures import Measure, quantile_and_shortfall, removed, risk
+from hedging.basis.measures import Measure, removed, risk
 from hedging.basis.split import PARTS
+from hedging.basis.tails import quantile_and_shortfall, recombined_tail
 from hedging.replicates import by_row, estimate
 from indices import InputError, LongevityWarning
 from indices.projection import Scenarios
@@ -60,7 +61,8 @@ def test_hedges_held_together_are_added_and_those_sized_alone_are_pointed_out(he
     values = hedged.to_frame()
     left = values["liability"] - values["q"] - values["s"]
     assert found["variance"].value == pytest.approx(1 - left.var() / values["liability"].var())
-    tails = [side.nlargest(10).mean() - side.mean() for side in (left, values["liability"])]
+    sides = (side.to_numpy() for side in (left, values["liability"]))
+    tails = [recombined_tail(side, hedged.liability.chance, None, (0.995, 0.995))[1] for side in sides]
     assert found["expected_shortfall"].value == pytest.approx(1 - tails[0] / tails[1])
 
 

@@ -49,7 +49,7 @@ def test_unhedged_capital_by_plain_calculation(relief, outcomes, market, members
 
 
 def test_effectiveness_and_capital_measure_the_same_run_off_var(outcomes):
-    hedged = hg.effectiveness(outcomes, measures="value_at_risk").hedged
+    hedged = hg.basis.effectiveness(outcomes, measures="value_at_risk").hedged
     stress = measure(outcomes, CapitalMethod.RUN_OFF_VAR, None, 500)
     for name in ("half", "five years", "forward", "layer"):
         # One is taken from the mean, and the other from the best estimate.
