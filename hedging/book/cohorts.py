@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
 from hedging.book.book import BOOK_SEXES, Book, ImprovementSource
 from hedging.book.forces import Forces
+from hedging.book.lanes import LANES, Positions, aligned, tiles_for, unsigned
 from hedging.dates import first_year
 from indices.compiled import compiled
 from indices.conventions import LAST_AGE, FloatArray, IntArray, Sex, to_force
@@ -18,6 +21,9 @@ from indices.errors import InputError
 from indices.llma.index import Index
 from indices.projection.paths import Paths
 from indices.tables.table import MortalityTable
+
+_Reading: TypeAlias = tuple[int, Sex, Positions, Positions, float, bool]
+"""Which paths and sex some rows are read from, the rows, their cells, their weight, and whether they add to others."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +63,33 @@ class Cohorts:
 
     def forces(self, *parts: Paths) -> Forces:
         """The same, in the form that suits many scenarios."""
-        source, (sexes, year, age) = self._shared
-        base = np.zeros((len(age) + 1, parts[0].size))
-        base[-1] = 1.0
-        for later, share in enumerate((1 - self.next_year_share, self.next_year_share)):
-            years, left = self.first_year + later + year, np.full(len(age), share > 0)
-            for paths, (code, sex) in product(parts, enumerate(BOOK_SEXES)):
+        source, (_, _, age) = self._shared
+        size = parts[0].size
+        tiles = aligned(tiles_for(size), len(age) + 1, LANES, make=np.empty)
+        tiles[:, -1] = 1.0
+        spans = tuple((paths.first_year, paths.last_year, paths.first_age) for paths in parts)
+        if spans not in self._readings:
+            self._readings[spans] = list(self._reading(parts))
+        for part, sex, rows, cells, share, adds in self._readings[spans]:
+            parts[part].check_sex(sex)
+            flat = np.require(parts[part].force[sex], np.float64, ["C", "W"]).reshape(parts[part].size, -1)
+            assert len(flat) == size
+            _copy_cells(tiles, rows, flat, cells, share, adds)
+        return Forces(tiles, size, source, self.ratio)
+
+    @cached_property
+    def _readings(self) -> dict[tuple[tuple[int, int, int], ...], list[_Reading]]:
+        """By the years and first age of each set of paths."""
+        return {}
+
+    def _reading(self, parts: Sequence[Paths]) -> Iterator[_Reading]:
+        sexes, year, age = self._shared[1]
+        shares = [
+            (later, share) for later, share in enumerate((1 - self.next_year_share, self.next_year_share)) if share
+        ]
+        for turn, (later, share) in enumerate(shares):
+            years, left = self.first_year + later + year, np.full(len(age), True)
+            for (part, paths), (code, sex) in product(enumerate(parts), enumerate(BOOK_SEXES)):
                 within = (years >= paths.first_year) & (years <= paths.last_year)
                 if len(rows := np.flatnonzero(left & within & (sexes == code))):
                     left[rows] = False
@@ -74,11 +101,16 @@ class Cohorts:
                             f"at {paths.first_age}. Fit or extend it from that age."
                         )
                     cells = (years[rows] - paths.first_year) * (LAST_AGE - paths.first_age) + ages
-                    flat = np.require(paths.force[sex], np.float64, ["C", "W"]).reshape(paths.size, -1)
-                    _add_cells(base, rows.astype(np.uint64), flat, cells.astype(np.uint64), float(share))
+                    yield (
+                        part,
+                        sex,
+                        rows.astype(np.uint64),
+                        cells.astype(np.uint64),
+                        float(share),
+                        turn > 0,
+                    )
             if left.any():
                 raise InputError(f"The book needs mortality for {years[left][0]}, which the paths lack. Extend them.")
-        return Forces(base, source, self.ratio)
 
     @cached_property
     def _shared(self) -> tuple[IntArray, tuple[IntArray, ...]]:
@@ -100,11 +132,17 @@ class Cohorts:
 
 
 @compiled
-def _add_cells(base: FloatArray, rows: np.ndarray, source: FloatArray, cells: np.ndarray, share: float) -> None:
-    for at in range(len(rows)):
-        row, cell = rows[at], cells[at]
-        for scenario in range(len(source)):
-            base[row, scenario] += share * source[scenario, cell]
+def _copy_cells(
+    tiles: FloatArray, rows: Positions, source: FloatArray, cells: Positions, share: float, adds: bool
+) -> None:
+    """Idle lanes repeat the last scenario."""
+    last = unsigned(len(source) - 1)
+    for tile in range(unsigned(len(tiles))):
+        for at in range(len(rows)):
+            row, cell = rows[at], cells[at]
+            for lane in range(unsigned(LANES)):
+                force = share * source[min(tile * unsigned(LANES) + lane, last), cell]
+                tiles[tile, row, lane] = tiles[tile, row, lane] + force if adds else force
 
 
 def lay_out(

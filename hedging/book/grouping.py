@@ -31,8 +31,6 @@ _INTERPOLATION_ERROR = 1e-10
 _MOST_MULTIPLES = 50
 _COHORT_COST, _CELL_COST = 2.0, 0.1
 """Roughly how long a cohort and a cell take, where a couple takes 1."""
-_LIVES_FOR_A_CURVE = 30
-"""With fewer lives to each, it is quicker to draw all multiples on one survival curve. The deaths are the same."""
 
 
 def build_schedule(
@@ -46,7 +44,7 @@ def build_schedule(
 
     start = first_year(valuation_date)[0]
     rows = _checked_rows(book, valuation_date, central(start))
-    nodes, shares, simulated_node = _multiple_nodes(rows)
+    nodes, shares = _multiple_nodes(rows)
     paths = central(start + max(LAST_AGE, book.last_age) - int(rows.ages.min()))
     cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
 
@@ -67,10 +65,9 @@ def build_schedule(
     row, node = shares.nonzero()
     members = csr_array((shares[row, node] * 1.0, (row, member(row, node))), shape=(size, cohorts.dead + 1))
 
-    if np.minimum(rows.count, GROUP_LIVES).sum() < _LIVES_FOR_A_CURVE * cohorts.dead:
-        simulated_node = np.zeros(size, np.int64)
-    drawn = member(np.arange(size), simulated_node), spouse
-    lives, unsimulated = _lives(book, rows, benefits, payroll.early, *drawn, nodes[simulated_node] / rows.multiple)
+    # Lives are drawn on the first node, a multiple of 1, and carry their own multiples.
+    drawn = member(np.arange(size), np.zeros(size, np.int64)), spouse
+    lives, unsimulated = _lives(book, rows, benefits, payroll.early, *drawn)
     return Schedule(
         dates=dates,
         per_year=payroll.per_year,
@@ -118,8 +115,8 @@ def _distinct(columns: Sequence[np.ndarray]) -> tuple[IntArray, IntArray]:
     return group, np.column_stack([column[example] for column in columns]).astype(np.int64)
 
 
-def _multiple_nodes(rows: Entitlements) -> tuple[FloatArray, FloatArray, IntArray]:
-    """The multiples that get cohorts, each row's share in each, and the one on which each row's life is drawn.
+def _multiple_nodes(rows: Entitlements) -> tuple[FloatArray, FloatArray]:
+    """The multiples that get cohorts, of which the first is 1, and each row's share in each.
 
     A few distinct multiples are kept as they are. Many would each need their own survival curve in every scenario,
     so expected payments are interpolated between Chebyshev nodes in the log of the multiple.
@@ -131,12 +128,12 @@ def _multiple_nodes(rows: Entitlements) -> tuple[FloatArray, FloatArray, IntArra
     reach = math.pi / max(high - low, 1e-9)
     size = math.ceil(-math.log(_INTERPOLATION_ERROR) / math.asinh(reach)) + 1
     if len(distinct) <= size + 1 or _quicker_as_they_are(rows, len(distinct), size):
-        return distinct, (codes[1:, None] == np.arange(len(distinct))), codes[1:]
+        return distinct, (codes[1:, None] == np.arange(len(distinct)))
     points = np.polynomial.chebyshev.chebpts1(size)
     at_points = np.polynomial.chebyshev.chebvander(points, size - 1)
     at_rows = np.polynomial.chebyshev.chebvander(2 * (np.log(multiple) - low) / (high - low) - 1, size - 1)
     shares = np.column_stack([np.zeros(len(multiple)), at_rows @ np.linalg.inv(at_points)])
-    return np.append(1.0, np.exp(low + (points + 1) * (high - low) / 2)), shares, np.zeros(len(multiple), np.int64)
+    return np.append(1.0, np.exp(low + (points + 1) * (high - low) / 2)), shares
 
 
 def _quicker_as_they_are(rows: Entitlements, multiples: int, nodes: int) -> bool:
@@ -205,7 +202,6 @@ def _lives(
     early: float,
     cohort: IntArray,
     spouse: IntArray,
-    power: FloatArray,
 ) -> tuple[list[Lives], FloatArray]:
     """The batches of simulated lives, and the share of each row that stays at its expectation."""
     from scipy.sparse import csr_array
@@ -227,5 +223,7 @@ def _lives(
     unread = np.zeros(len(benefits.row), np.int64)
     group, terms = _distinct([unread, *benefits.terms, benefits.survivor - 1, unread])
     amounts = csr_array((benefits.amount, (benefits.row, group)), shape=(len(cohort), len(terms)))
-    lives = list(batches(early, cohorts, (amounts, terms), row, key=key, weight=weight[row], power=power[row]))
+    lives = list(
+        batches(early, cohorts, (amounts, terms), row, key=key, weight=weight[row], power=1 / rows.multiple[row])
+    )
     return lives, 1 - drawn * weight / rows.count

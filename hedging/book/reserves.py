@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import compress, groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING, TypeAlias
 from weakref import WeakKeyDictionary
@@ -12,10 +12,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hedging.book.forces import Forces, in_parts
+from hedging.book.lanes import LANES, Positions, aligned, unsigned
 from hedging.book.lifetimes import COLLECTIVE, GUARANTEED_TO, SPOUSE, START, TESTED, Deaths, Lives
+from hedging.book.payments import pay
 from hedging.book.schedule import Schedule
 from indices.compiled import compiled
-from indices.conventions import FloatArray, IntArray
+from indices.conventions import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,7 +37,7 @@ class _Claims:
 
     amounts: tuple[csr_array, csr_array, csr_array, csr_array]
     guaranteed: IntArray
-    tested: IntArray
+    tested: Deaths
     married: IntArray
     collective: np.ndarray
 
@@ -56,15 +58,16 @@ class _Claims:
         runs_on = own & (cells[cell, GUARANTEED_TO] > cells[cell, START])
         pairs, guarantees = by(life * width + cells[cell, TESTED] + 1, runs_on)
         collective = np.repeat(lives.runs[:, COLLECTIVE], np.diff(lives.edges))[married] != 0
-        return cls((members, survivors, guarantees, survivors), pairs // width, pairs % width - 1, married, collective)
+        tested = (pairs % width - 1).astype(np.int16)
+        return cls((members, survivors, guarantees, survivors), pairs // width, tested, married, collective)
 
     def spans(self, member: Deaths, spouse: Deaths) -> Iterator[tuple[Deaths, Deaths]]:
-        """For each part, by scenario and claim: the first date after which it is in force, and the first when not."""
+        """For each part, by tile, claim and lane: the first date after which it is in force, and the first when not."""
         died, partner = member.take(self.married, axis=1), spouse.take(self.married, axis=1)
         yield np.zeros_like(member), member
-        yield np.zeros_like(died), np.where(self.collective, died, np.minimum(died, partner))
+        yield np.zeros_like(died), np.where(self.collective[:, None], died, np.minimum(died, partner))
         left = member.take(self.guaranteed, axis=1)
-        yield left, np.where(left > self.tested, np.int16(_NEVER), left)
+        yield left, np.where(left > self.tested[:, None], np.int16(_NEVER), left)
         yield died, partner
 
 
@@ -117,7 +120,7 @@ def survivors_reserves(
     reserves, claims = np.zeros((len(force), len(dates))), _claims(schedule)
     values = values or claim_reserves(schedule, assumed, dates, covered)
     column = np.searchsorted(dates, np.arange(_NEVER + 1)).astype(np.uint16)
-    for part, lives, member, spouse in schedule.deaths(force, rng):
+    for part, lives, member, spouse in schedule.tiled_deaths(force, rng):
         batch, own = schedule.lives.index(lives), claims[lives]
         for at, span in enumerate(own.spans(member, spouse)):
             _add_spans(reserves[part], *span, column, values(batch, at, own.amounts[at]))
@@ -135,7 +138,8 @@ def survivors_reserves(
 def _add_spans(reserves: FloatArray, first: Deaths, end: Deaths, column: np.ndarray, values: FloatArray) -> None:
     for claim in range(len(values)):
         for scenario in range(len(reserves)):
-            for at in range(np.uint64(column[first[scenario, claim]]), np.uint64(column[end[scenario, claim]])):
+            tile, lane = divmod(scenario, LANES)
+            for at in range(unsigned(column[first[tile, claim, lane]]), unsigned(column[end[tile, claim, lane]])):
                 reserves[scenario, at] += values[claim, at]
 
 
@@ -144,15 +148,31 @@ def paid_then_expected(
 ) -> FloatArray:
     """By scenario and date: the pensions paid up to date ``when``, and then those expected for its survivors."""
     flows, forces, claims = np.zeros((len(force), len(schedule.dates))), Forces.of(force), _claims(schedule)
-    for part, batches in groupby(schedule.deaths(force, rng, len(schedule.cells)), key=itemgetter(0)):
-        in_force = np.zeros((2, len(schedule.cells), len(forces[part])))
+    for part, batches in groupby(schedule.tiled_deaths(forces, rng, len(schedule.cells)), key=itemgetter(0)):
+        in_force = aligned(2, len(schedule.cells), len(forces[part].tiles) * LANES)
+        paid, claimed = np.zeros((len(forces[part]), when + 1)), [False, False]
         for _, lives, member, spouse in batches:
-            lives.pay(flows[part], member, spouse, schedule.growth)
-            for at, (first, end) in enumerate(claims[lives].spans(member, spouse)):
-                if first.size:
-                    in_force[at // 2] += claims[lives].amounts[at].T @ ((first <= when) & (when < end)).T
-        flows[part, when + 1 :] = 0.0
-        for paying, amounts in zip((schedule, schedule.once_dead), in_force, strict=True):
-            if amounts.any():
-                flows[part, when + 1 :] += paying.expected(forces[part], amounts, when)[:, when + 1 :]
+            pay(paid, lives, member, spouse, schedule.growth)
+            for at, span in enumerate(claims[lives].spans(member, spouse)):
+                if (mix := claims[lives].amounts[at]).nnz:
+                    entries = mix.indptr.astype(np.uint64), mix.indices.astype(np.uint64), mix.data
+                    _add_in_force(in_force[at // 2], (span[0] <= when) & (when < span[1]), *entries)
+                    claimed[at // 2] = True
+        for paying, amounts in compress(zip((schedule, schedule.once_dead), in_force, strict=True), claimed):
+            flows[part] += paying.expected(forces[part], amounts, when)
+        flows[part, : when + 1] = paid
     return flows + schedule.expected(force, schedule.unsimulated) if schedule.unsimulated.any() else flows
+
+
+@compiled
+def _add_in_force(
+    in_force: FloatArray, holds: BoolArray, bounds: Positions, cells: Positions, amounts: FloatArray
+) -> None:
+    """Adds up by cell and scenario the amounts of each claim that ``holds``, which is by tile, claim and lane."""
+    lanes = unsigned(holds.shape[2])
+    for claim in range(unsigned(holds.shape[1])):
+        for at in range(bounds[claim], bounds[claim + unsigned(1)]):
+            cell, amount = cells[at], amounts[at]
+            for tile in range(unsigned(len(holds))):
+                for lane in range(lanes):
+                    in_force[cell, tile * lanes + lane] += amount * holds[tile, claim, lane]

@@ -12,8 +12,10 @@ import numpy as np
 
 from hedging.book.annuities import value_backward
 from hedging.book.cohorts import Cohorts
-from hedging.book.expectation import Streams
+from hedging.book.deaths import draw
+from hedging.book.expectation import expected
 from hedging.book.forces import Forces, in_parts
+from hedging.book.lanes import AT_ONCE
 from hedging.book.lifetimes import (
     COHORT,
     COLLECTIVE,
@@ -24,14 +26,17 @@ from hedging.book.lifetimes import (
     Deaths,
     Growth,
     Lives,
-    accumulate,
 )
+from hedging.book.payments import pay
+from hedging.book.streams import Streams, spells
 from indices.conventions import FloatArray, IntArray
 from indices.projection.paths import Paths
 from indices.projection.scenarios import BookBasis
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_ROOM = 8_400_000  # numbers for a part of the scenarios, which is about 64 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,17 +105,15 @@ class Schedule:
         With ``known``, they are conditional on nobody dying up to that date. With ``rest`` too, nobody dies until
         that share of a period before the next date, in the same year of cover.
         """
-        amounts, timing = (
-            self.amounts if amounts is None else amounts,
-            (self.per_year, float(self.early), known, float(rest)),
-        )
-        return self._streams.expected(
-            Forces.of(force), amounts, self.growth, self.partnered, self.cohorts.offset, timing
+        amounts = self.amounts if amounts is None else amounts
+        timing = spells(len(self.dates), self.per_year, float(self.early), known, rest)
+        return expected(
+            self._streams, Forces.of(force), amounts, self.growth, self.partnered, self.cohorts.offset, timing
         )
 
     @cached_property
-    def _streams(self) -> Streams:
-        return Streams.of(self.cells, self.cohorts, self.per_year)
+    def _streams(self) -> list[Streams]:
+        return Streams.batches(self.cells, self.cohorts, self.per_year)
 
     def expected_on(self, path: Paths) -> FloatArray:
         """Expected payments by date, on one path of the population's mortality."""
@@ -136,30 +139,26 @@ class Schedule:
 
         The scenarios are few enough for the caller to hold ``room`` numbers for each.
         """
-        keys, forces = rng.integers(2**64, size=len(force), dtype=np.uint64), Forces.of(force)
-        slots, offset = self._drawn
-        partnered = self.partnered[slots]
-        for part in in_parts(len(force), max(len(slots), room)):
-            own = forces[part].by_slot(slots)
-            living = np.exp(-own)
-            accumulate(living, offset)
-            for lives in self.lives:
-                yield part, lives, *lives.draw(own, living, offset, self.per_year, partnered, keys[part])
+        for part, lives, *tiled in self.tiled_deaths(force, rng, room):
+            size = len(range(len(force))[part])
+            member, spouse = (each.swapaxes(1, 2).reshape(-1, each.shape[1])[:size] for each in tiled)
+            yield part, lives, member, spouse
 
-    @cached_property
-    def _drawn(self) -> tuple[IntArray, IntArray]:
-        """The slots of the cohorts on which lives are drawn, and each cohort's offset among those."""
-        used, sizes = np.zeros(self.cohorts.dead + 1, bool), np.diff(self.cohorts.offset)
-        used[self.cohorts.dead] = True
-        for lives in self.lives:
-            used[lives.runs[:, [COHORT, SPOUSE]]] = True  # no spouse is -1, the dead
-        return np.flatnonzero(np.repeat(used, sizes)), np.append(0, np.cumsum(sizes * used))
+    def tiled_deaths(
+        self, force: Forces | FloatArray, rng: np.random.Generator, room: int = 0
+    ) -> Iterator[tuple[slice, Lives, Deaths, Deaths]]:
+        """The same by tile of scenarios, life and lane, as in ``Forces``."""
+        keys, forces = rng.integers(2**64, size=len(force), dtype=np.uint64), Forces.of(force)
+        terms = self.cohorts.offset, self.per_year, self.partnered
+        for part in in_parts(len(force), max(room, _ROOM // AT_ONCE), _ROOM):
+            for lives in self.lives:
+                yield part, lives, *draw(lives, forces[part], *terms, keys[part])
 
     def simulated(self, force: Forces | FloatArray, rng: np.random.Generator) -> FloatArray:
         """Payments by scenario and date, with each life's own random date of death."""
         flows = np.zeros((len(force), len(self.dates)))
-        for part, lives, member, spouse in self.deaths(force, rng):
-            lives.pay(flows[part], member, spouse, self.growth)
+        for part, lives, member, spouse in self.tiled_deaths(force, rng):
+            pay(flows[part], lives, member, spouse, self.growth)
         return flows + self.expected(force, self.unsimulated) if self.unsimulated.any() else flows
 
     @cached_property
@@ -193,8 +192,6 @@ class Schedule:
 
     def life_expectancy(self, force: FloatArray) -> float:
         """The living members' remaining life expectancy in one scenario, weighted by pension."""
-        living = np.exp(-force)
-        years = -np.expm1(-force) / force
-        accumulate(living, self.cohorts.offset)
-        by_cohort = np.add.reduceat((living * years)[0], self.cohorts.offset[:-1])
-        return float(np.average(by_cohort[:-1], weights=self.pensions[:-1]))
+        own = np.split(force[0], self.cohorts.offset[1:-1])[:-1]
+        by_cohort = [np.exp(-np.append(0, np.cumsum(each[:-1]))) @ (-np.expm1(-each) / each) for each in own]
+        return float(np.average(by_cohort, weights=self.pensions[:-1]))

@@ -66,18 +66,22 @@ def scheme(features, size=10_000):
     return pd.DataFrame(columns), terms
 
 
-def per_scenario(market, features):
-    """The processor time of a scenario's paths, expected pensions and lifetimes, in milliseconds."""
+def timer(market, features):
+    """Times a block of scenarios' paths, expected pensions and lifetimes, in processor seconds."""
     members, terms = scheme(features)
-    schedule, times = market.schedule(hg.read_book(members, frequency="monthly", **terms)), []
-    for _ in range(2):
+    schedule = market.schedule(hg.read_book(members, frequency="monthly", **terms))
+
+    def seconds():
         start = time.process_time()
         forces = schedule.forces(market.scenarios.simulate(250, schedule.last_year, np.random.SeedSequence(1)))
         paid = schedule.simulated(forces, np.random.default_rng(1)) - schedule.expected(forces)
-        times.append(time.process_time() - start)
-    gap = ix.Estimate.mean(paid @ schedule.discount)
-    assert abs(gap.value) < 4.5 * gap.se, features
-    return min(times) * 1000 / 250
+        taken = time.process_time() - start
+        gap = ix.Estimate.mean(paid @ schedule.discount)
+        assert abs(gap.value) < 4.5 * gap.se, features
+        return taken
+
+    seconds()
+    return seconds
 
 
 def main():
@@ -85,12 +89,17 @@ def main():
     np.empty(32_000_000, np.uint8)  # as in a simulation, so that freed memory is used again
     fit = ix.LeeCarter().fit(ix.sample("usa").select(ages=(30, 94), years=(1980, 2019)))
     market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), fit)
-    plain = per_scenario(market, ())
-    print(f"10,000 members paid monthly: {plain:.2f} ms a scenario")
+    plain, cost = timer(market, ()), {}
+    print(f"10,000 members paid monthly: {plain() * 1000 / 250:.2f} ms a scenario")
     # A member's own increase would overrule the tranches', so a book cannot have both.
     pairs = [pair for pair in combinations(FEATURES, 2) if pair != ("increases", "tranches")]
     for features in [*combinations(FEATURES, 1), *pairs]:
-        print(f"{' and '.join(features):<28} {per_scenario(market, features) / plain:4.1f}×", flush=True)
+        seconds = timer(market, features)
+        # Each run is set against one of the plain book, because a machine's speed drifts.
+        cost[features] = ratio = np.median([seconds() / plain() for _ in range(3)])
+        dearer = max(cost[(each,)] for each in features)
+        against = f", {ratio / dearer:.1f}× the dearer alone" if len(features) > 1 else ""
+        print(f"{' and '.join(features):<28} {ratio:4.1f}×{against}", flush=True)
 
 
 def write(folder, size, tranches):

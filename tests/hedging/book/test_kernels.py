@@ -1,14 +1,18 @@
 """The quick sums over a messy book, against plain ones, in scenarios that differ."""
 
+from dataclasses import replace
 from datetime import date
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import hedging as hg
-from hedging.book import grouping
-from hedging.book.lifetimes import SPOUSE
+from hedging.book import deaths, expectation, streams
+from hedging.book.forces import Forces
+from hedging.book.lanes import LANES
+from hedging.book.lifetimes import COHORT, COLLECTIVE, SPOUSE
 from hedging.book.reserves import paid_then_expected, survivors_reserves
 
 pytestmark = pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
@@ -78,15 +82,64 @@ def test_simulated_pensions_are_those_of_a_payroll_run_benefit_by_benefit(case):
     np.testing.assert_allclose(schedule.simulated(forces, np.random.default_rng(2)), plain, rtol=1e-12, atol=1e-8)
 
 
-def test_lives_die_on_the_same_dates_whether_or_not_each_multiple_has_its_own_curve(danish_market, monkeypatch):
-    def paid(lives_for_a_curve):
-        monkeypatch.setattr(grouping, "_LIVES_FOR_A_CURVE", lives_for_a_curve)
-        schedule = danish_market.schedule(messy(CALENDARS[0]))
-        assert (schedule.lives[0].power != 1).any() == bool(lives_for_a_curve)
-        paths = danish_market.scenarios.simulate(20, schedule.last_year, np.random.SeedSequence(1))
-        return schedule.simulated(schedule.forces(paths), np.random.default_rng(1))
+def uniform(bits):
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        bits = (bits ^ bits >> shift) * factor % 2**64
+    return ((bits >> 12) + 0.5) / 2**52
 
-    np.testing.assert_allclose(paid(0), paid(30), rtol=1e-12, atol=1e-8)
+
+def test_each_life_dies_when_its_survival_falls_to_its_random_number(case):
+    schedule, forces = case
+    force, offset, per_year = forces.by_slot(), schedule.cohorts.offset, schedule.per_year
+    seeds = np.random.default_rng(2).integers(2**64, size=len(forces), dtype=np.uint64).tolist()
+    ((_, lives, member, spouse),) = schedule.deaths(forces, np.random.default_rng(2))
+    times = np.maximum(np.arange(len(schedule.dates) + 1) - schedule.early, 0) / per_year
+
+    def survival(scenario, cohort, years):
+        spent = np.append(0, np.cumsum(force[scenario, offset[cohort] : offset[cohort + 1] - 2]))
+        return np.exp(-np.interp(years, np.arange(len(spent)), spent, right=np.inf))
+
+    runs, partners = np.repeat(lives.runs, np.diff(lives.edges), axis=0), set()
+    for at, (life, run) in product((0, 17, 36), enumerate(runs)):
+        key = int(lives.key[life])
+        alive = survival(at, run[COHORT], times) ** (1 / lives.power[life])
+        died = np.sum(alive > uniform((key + seeds[at]) % 2**64))
+        assert member[at, life] == died
+        if run[SPOUSE] < 0:
+            assert spouse[at, life] == 0
+            continue
+        level, alive = uniform(((key ^ 0xD1B54A32D192ED03) + seeds[at]) % 2**64), survival(at, run[SPOUSE], times)
+        if run[COLLECTIVE]:
+            level *= survival(at, run[SPOUSE], times[died - 1 : died + 1].mean()) / 0.7 if level < 0.7 else np.inf
+            partners.add(level < np.inf)
+        assert spouse[at, life] == np.sum(alive > level)
+    assert partners == {False, True}
+
+
+def test_a_scenario_has_the_same_pensions_whichever_others_run_beside_it(case):
+    schedule, forces = case
+    many = Forces.of(np.tile(forces.by_slot(), (4, 1)))
+    together = schedule.expected(many)
+    for part in (slice(1), slice(5, 22), slice(16, 33), slice(130, None)):
+        np.testing.assert_array_equal(schedule.expected(many[part]), together[part])
+    simulated = schedule.simulated(many, np.random.default_rng(1))
+    np.testing.assert_array_equal(schedule.simulated(many[:21], np.random.default_rng(1)), simulated[:21])
+    later = paid_then_expected(schedule, many, np.random.default_rng(1), 4)
+    np.testing.assert_allclose(later[:, :5], simulated[:, :5], rtol=1e-12, atol=1e-8)
+
+
+def test_expected_pensions_do_not_depend_on_how_the_streams_are_batched(case, monkeypatch):
+    schedule, forces = case
+    whole = schedule.expected(forces)
+    monkeypatch.setattr(streams, "_BATCH", 3)
+    np.testing.assert_allclose(replace(schedule).expected(forces), whole, rtol=1e-13)
+
+
+def test_the_series_for_survival_and_for_logarithms_match_the_library():
+    for hazard in np.append(np.geomspace(1e-12, 100, 20 * LANES - 2), [0, np.inf]).reshape(LANES, -1).T:
+        np.testing.assert_allclose(expectation._surviving(hazard), np.exp(-hazard), rtol=0, atol=1e-15)
+    levels = np.append(np.geomspace(2.0**-53, 1, 200), 1 - np.geomspace(2.0**-53, 0.5, 200))
+    np.testing.assert_allclose([deaths._minus_log(level) for level in levels], -np.log(levels), rtol=1e-15)
 
 
 @pytest.mark.parametrize("count", [1, 30], ids=["kept by claim", "kept by cell"])
