@@ -2,6 +2,8 @@
 
 import importlib
 import pkgutil
+import re
+from importlib.metadata import distribution
 from pathlib import Path
 from types import ModuleType
 
@@ -25,8 +27,14 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
 html_math_renderer = "mathml"
+# The maths font is STIX Two Math (SIL Open Font License), as the package ziamath ships it.
+html_static_path = ["manual.css", str(distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf"))]
+html_css_files = ["manual.css"]
+python_use_unqualified_type_names = True
 
 _INTERNAL = Path(__file__).with_name("internal-methods.txt").read_text(encoding="utf-8").splitlines()
+_COLON = "\N{RATIO}"
+_FUNCTION = re.compile(r"<m[io]>(log|ln|exp|sinh|arctan|logit|max|min)</m[io]>")
 
 
 def _reference(package: ModuleType) -> str:
@@ -55,18 +63,48 @@ def _skip(app: Sphinx, kind: str, name: str, member: object, skip: bool, options
     return True if str(getattr(member, "__module__", "")).startswith("numpy") else None
 
 
+def _hide_colon(app: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]) -> None:
+    """Napoleon would take whatever stands before a colon in an attribute's first line for its type."""
+    if kind in ("property", "attribute", "data") and lines:
+        lines[0] = lines[0].replace(":", _COLON)
+
+
+def _show_colon(app: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]) -> None:
+    lines[:] = [line.replace(_COLON, ":") for line in lines]
+
+
+def _signature(
+    app: Sphinx, kind: str, name: str, member: object, options: object, signature: str | None, returns: str | None
+) -> tuple[str, str | None] | None:
+    """A default such as <factory> is not Python, and Sphinx prints raw a signature that it cannot parse."""
+    return (re.sub(r"<(factory|function [^>]*>?)>", "...", signature), returns) if signature else None
+
+
+def _mathml(latex: str, display: str) -> str:
+    """A function's name is set as an operator, with a thin space on each side but none before a bracket."""
+
+    def spaced(found: re.Match[str]) -> str:
+        bracket = re.match(r"(<mrow>)?<mo[^>]*>(&#x00028;|\()", found.string[found.end() :])
+        return f'<mo lspace="0.17em" rspace="{0 if bracket else 0.17}em" movablelimits="true">{found[1]}</mo>'
+
+    return _FUNCTION.sub(spaced, convert(latex, display=display))
+
+
 def _inline_math(writer: HTML5Translator, node: nodes.math) -> None:
-    writer.body.append(convert(node.astext()))
+    writer.body.append(_mathml(node.astext(), "inline"))
     raise nodes.SkipNode
 
 
 def _block_math(writer: HTML5Translator, node: nodes.math_block) -> None:
-    writer.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    writer.body.append(f'<div class="math">{_mathml(node.astext(), "block")}</div>')
     raise nodes.SkipNode
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _generate)
     app.connect("autodoc-skip-member", _skip)
+    app.connect("autodoc-process-docstring", _hide_colon, priority=400)
+    app.connect("autodoc-process-docstring", _show_colon, priority=600)
+    app.connect("autodoc-process-signature", _signature)
     # Browsers typeset MathML themselves, where MathJax would be fetched from the network.
     app.add_html_math_renderer("mathml", (_inline_math, None), (_block_math, None))

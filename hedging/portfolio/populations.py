@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from hedging.deal.setup import Fitted
 from indices.conventions import LAST_AGE, Sex
 from indices.data.mortality import MortalityData
 from indices.errors import InputError
@@ -31,8 +32,12 @@ class Population:
 
     deal: str
     label: str
-    data: MortalityData
+    fitted: Fitted
     scenarios: Scenarios
+
+    @property
+    def data(self) -> MortalityData:
+        return self.fitted.data
 
     @property
     def name(self) -> str:

@@ -207,9 +207,7 @@ def simulate_positions(
 def _populations(deal: LatestDeal) -> list[Population]:
     scenarios = deal.market.scenarios
     parts = scenarios.parts if isinstance(scenarios, Joint) else {"": scenarios}
-    return [
-        Population(deal.setup.deal.name, label, deal.setup.fitted[label].data, part) for label, part in parts.items()
-    ]
+    return [Population(deal.setup.deal.name, label, deal.setup.fitted[label], part) for label, part in parts.items()]
 
 
 def _people(positions: Sequence[Position], whole: bool) -> dict[Position, People]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedging.deal.setup import Fitted
 from hedging.portfolio.file import Portfolio
 from hedging.portfolio.price import BuiltUpPrice
 from hedging.replicates import Figure
@@ -60,6 +61,7 @@ class PortfolioResult(Result):
     assumptions: Mapping[str, Any]
     notes: Sequence[str]
     warnings: Sequence[str] = ()
+    _fitted: Sequence[Fitted] = ()
 
     @property
     def run_off_var(self) -> Estimate:

@@ -118,6 +118,7 @@ def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
         prices={each.name: _price(portfolio, held, each, losses, standard) for each in priced},
         assumptions=plain(assumptions),
         notes=[*_notes(held), *notes],
+        _fitted=[each.fitted for each in world.leaders.values()],
     )
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hedging.capital.regulation import CONFIDENCE
 from hedging.deal.setup import Fitted
 from indices.conventions import PANDEMIC_YEARS
 from indices.errors import InputError, LongevityWarning
-from indices.estimate import Estimate
+from indices.estimate import Estimate, percent
 from indices.models.fit import Fit
 from indices.projection.anchored import Centred
 from indices.projection.backtests import Backtest, backtest
@@ -53,6 +54,16 @@ class Tested:
             return cls(population, fit, _run(population, fit, seed))
         except InputError as error:
             return cls(population, fit, reason=str(error))
+
+
+def failures(tested: Iterable[Tested]) -> list[str]:
+    """A caution for each model whose bound broke too often."""
+    return [
+        f"In a back-test on {own.population.window.data.name}, {percent(share)} of annuity values broke the "
+        "model's 99.5% bound, so it may understate the risk of longer lives. See Validation."
+        for own in tested
+        if (share := own.too_often_broken) is not None
+    ]
 
 
 def _run(population: Fitted, fit: Fit, seed: int) -> Backtest:

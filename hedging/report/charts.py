@@ -17,14 +17,26 @@ from hedging.instruments.observations import IndexRate, IndexSurvival
 from hedging.pricing.legs import liability_by_year
 from hedging.report.document import Chart, Money
 from hedging.report.privacy import showable
-from indices.charts.style import BLUE, GREY, PALETTE, Axes, chart, fan, footnote, legend, literal, new_figure
+from indices.charts.style import (
+    BLUE,
+    GREY,
+    PALETTE,
+    Axes,
+    chart,
+    fan,
+    footnote,
+    legend,
+    legend_below,
+    literal,
+    new_figure,
+)
 from indices.conventions import FloatArray
 from indices.errors import Code, with_code
 from indices.projection.draws import blocks as seeded_blocks
 from indices.results import SOME_MADE_UP
 
 WIDTH, HALF_WIDTH = 9.0, 4.45
-_LONGEST_NAME = 24
+_LONGEST_NAME, _HALF_LETTERS = 24, 60
 
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
@@ -126,16 +138,24 @@ def plot_pensions(ax: Axes, result: DealResult, money: Money) -> Axes:
     return _labelled(in_unit(ax, "y", money, "Paid in the year"), result)
 
 
-def plot_cost_and_risk(ax: Axes, result: DealResult, money: Money) -> Axes:
-    """A legend names the hedges, because several may share one point."""
+def plot_cost_and_risk(ax: Axes, result: DealResult, names: Iterable[str], money: Money) -> Axes:
+    """The risk is the one by which the summary picks a hedge. A legend names them, as several may share one point."""
     chart(ax, "Cost against risk removed", "Variance removed (%)", "")
-    for (name, quote), colour, marker in zip(result.quotes.items(), PALETTE, "osD^vPX", strict=False):
-        removed, cost = result.outcomes.variance_reduction(name), quote.cost
+    view = result.scheme
+    for name, colour, marker in zip(names, PALETTE, "osD^vPX", strict=False):
+        cost = result.quotes[name].cost
+        risk = result.outcomes.variance_reduction(name) * 100 if view is None else view.hedged[name]["deficit_at_risk"]
+        assert risk is not None
         style = {"color": colour, "marker": marker, "linestyle": "none", "label": literal(name)}
-        ax.errorbar(100 * removed.value, cost.value, 2 * cost.se, 200 * removed.se, **style)  # type: ignore[arg-type]
-    ax.update_datalim([(0, 0), (100, 0)])
+        ax.errorbar(float(risk), cost.value, 2 * cost.se, 2 * getattr(risk, "se", 0.0), **style)  # type: ignore[arg-type]
+    if view is None:
+        ax.update_datalim([(0, 0), (100, 0)])
+    else:
+        ax.plot(float(view.unhedged["deficit_at_risk"] or 0), 0, "o", color="black", mfc="none", label="no hedge")
+        ax.update_datalim([(0, 0)])
+        in_unit(retitle(ax, "Cost against the deficit at risk"), "x", money, "Deficit at risk left")
     ax.autoscale_view()
-    ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_below(ax, _HALF_LETTERS)
     return _labelled(in_unit(ax, "y", money, "Expected cost"), result)
 
 

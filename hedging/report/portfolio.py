@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from hedging.instruments.resolved import Term
 from hedging.portfolio.price import PARTS, BuiltUpPrice
 from hedging.portfolio.result import PortfolioResult
+from hedging.report.backtest import Tested, failures
 from hedging.report.chapters.assumptions import remarks
 from hedging.report.chapters.decision import amount
-from hedging.report.chapters.words import listed
+from hedging.report.chapters.validation import backtested
+from hedging.report.chapters.words import listed, names_in
 from hedging.report.charts import in_unit, own_style
 from hedging.report.document import (
     Block,
+    Cell,
     Chapter,
     Chart,
     Entry,
@@ -104,8 +107,8 @@ def price_tables(price: BuiltUpPrice, money: Money) -> list[ReportTable]:
     basis = f"{percent(asked['solvency_ratio'], 0)} of the {capital}"
     basis = f"all that the taker can lose beyond the price, and less than {basis}" if price.capital_limited else basis
     notes = [
-        f"It earns {percent(asked['target_return'])} a year above the risk-free rate on the capital held. Today that "
-        f"is {money(Estimate(*price.capital.iloc[0]))}: {basis}.",
+        f"It earns {percent(asked['target_return'])} a year above the risk-free rate on the capital held. "
+        + _capital_in_words(price, basis, money),
         range_in_words(price, money),
     ]
     others = [*price.principles.items(), *(("as asked", row) for row in price.returns)]
@@ -116,6 +119,23 @@ def price_tables(price: BuiltUpPrice, money: Money) -> list[ReportTable]:
         ReportTable(f"The {term} for {price.name}, in {money.label}", ["", term, "present value"], parts, notes),
         ReportTable(f"What other prices for {price.name} would earn", ["", term, "return on capital"], returns),
     ]
+
+
+def _capital_in_words(price: BuiltUpPrice, basis: str, money: Money) -> str:
+    held = [Estimate(*row) for row in price.capital.to_numpy()]
+    if held[0].value:
+        return f"Today that is {amount(held[0], money)}: {basis}."
+    year = max(range(len(held)), key=lambda at: held[at].value)
+    later = f"today, and peaks at {amount(held[year], money)} in year {year}" if year else "in every year"
+    return f"That is {basis}. It is nil {later}."
+
+
+def _as_traded(price: BuiltUpPrice, money: Money) -> str:
+    traded = price.principles["as traded"]
+    start = f"At the deal's {price.term.replace('_', ' ')} of {_quoted(traded['price'], price, money)}"
+    if (earned := traded["return_on_capital"]) is None:
+        return f"{start} there is no return to measure, because it needs no capital."
+    return f"{start} that return is {percent(earned)}."
 
 
 def _quoted(figure: Figure, price: BuiltUpPrice, money: Money) -> str:
@@ -140,12 +160,17 @@ def portfolio_page(result: PortfolioResult) -> str:
     for name, own in about["positions"].items():
         listing[f"Position: {name}"] = own | {"mortality": _beyond(own["mortality"], about["populations"])}
     listing[f"The portfolio ({portfolio.name})"] = portfolio.written
-    tables = [ReportTable(title, (), listed(values), labels=2) for title, values in listing.items()]
-    last = [*remarks(result.warnings, result.notes), "Rates are decimals here, and amounts are in full.", *tables]
+    names = {*result.positions, *about["populations"], *names_in(about)}
+    tables = [ReportTable(title, (), listed(values, names), labels=2) for title, values in listing.items()]
+    tested = [Tested.of(each, about["simulation"]["seed"]) for each in result._fitted]
+    broken = failures(tested)
+    last = remarks([*result.warnings, *broken], result.notes)
+    last += ["Rates are decimals here, and amounts are in full.", *tables]
     chapters = [
-        Chapter("Summary", "Summary", _opening(result, money)),
+        Chapter("Summary", "Summary", _opening(result, money, broken)),
         Chapter("Prices", "Prices", [block for price in result.prices.values() for block in _price(price, money)]),
         Chapter("Positions", "Positions", _positions(result, money)),
+        Chapter("Validation", "Validation", [block for own in tested for block in backtested(own)]),
         Chapter("Warnings and assumptions", "Assumptions", last),
     ]
     paths = [*about["checksums"], *(each.deal for each in portfolio.tables.positions)]
@@ -168,12 +193,12 @@ def _beyond(own: Mapping[str, Any], populations: Mapping[str, Mapping[str, Any]]
     return own
 
 
-def _opening(result: PortfolioResult, money: Money) -> list[Block]:
+def _opening(result: PortfolioResult, money: Money, broken: Sequence[str]) -> list[Block]:
     made_up = with_code(result.notes, Code.MADE_UP)
     blocks: list[Block] = [Points(made_up, caution=True)] if made_up else []
     text = (
-        f"With 99.5% confidence, the portfolio loses no more than {amount(result.run_off_var, money)} over its "
-        "run-off, measured from the mean."
+        f"With 99.5% confidence under the model, the portfolio loses no more than {amount(result.run_off_var, money)} "
+        "over its run-off, measured from the mean."
     )
     if len(result.positions) > 1:
         text += f" Diversification lowers that figure by {amount(result.diversification['run_off_var'], money)}."
@@ -182,20 +207,25 @@ def _opening(result: PortfolioResult, money: Money) -> list[Block]:
         blocks.append(
             f"To earn {percent(price.assumptions['target_return'])} a year above the risk-free rate on its capital, "
             f"“{price.name}” needs a {price.term.replace('_', ' ')} of {_quoted(price.price, price, own)}. "
-            + range_in_words(price, own)
+            f"{_as_traded(price, own)} {range_in_words(price, own)}"
         )
     # A price is the decision, so it comes before the risk.
-    blocks.append(text)
+    blocks.append(" ".join([text, *broken]))
     doubts = [note for note in result.notes if getattr(note, "severity", None) == Severity.CAUTION]
-    cautions = without_cells([*result.warnings, *(note for note in doubts if note not in made_up)], is_note=True)
+    cautions = [*result.warnings, *(note for note in doubts if note not in made_up), *broken]
+    on_tails = [*with_code(cautions, Code.FEW_SCENARIOS), *with_code(cautions, Code.NO_BASIS_RISK), *broken]
     table = whole_table(result)
+    rows = []
+    for at, row in enumerate(table.rows):
+        marks = [number for number, each in enumerate(cautions, 1) if at < len(result.risk) or each not in on_tails]
+        rows.append([replace(entry, marks=marks) if isinstance(entry, Cell) else entry for entry in row])
     meanings = [
         "Amounts are present values. ± is the Monte Carlo standard error of "
         f"{result.assumptions['simulation']['scenarios']:,} scenarios; "
         "it says nothing of the risk that the model is wrong.",
         "Diversification is the sum of the positions alone, less the whole. A one-year loss is from the best estimate.",
     ]
-    return [*blocks, replace(table, cautions=cautions), Points(meanings)]
+    return [*blocks, replace(table, rows=rows, cautions=without_cells(cautions, is_note=True)), Points(meanings)]
 
 
 def _positions(result: PortfolioResult, money: Money) -> list[Block]:

@@ -13,6 +13,7 @@ from hedging.capital.regulation import CONFIDENCE
 from hedging.capital.result import CapitalResult
 from hedging.deal.result import DealResult
 from hedging.deal.sweeps import Case, Sweep
+from hedging.instruments.forwards import QForward
 from hedging.pricing.principles import CostOfCapital, Principle
 from hedging.pricing.quote import Quote
 from hedging.report.chapters import book, capital, contracts, risk, scheme, sensitivities
@@ -60,7 +61,7 @@ def deal_summary(result: DealResult, details: bool = False) -> list[Panel]:
         titled = table if unit in ("", money.label) else replace(table, title=f"{table.title}, in {unit}")
         panels += panels_of(titled, money, labels)
     panels += [Panel(notes=[f"{label} is {name}" for name, label in labels.items() if label != name])]
-    notes = [*_on_capital(result), *result.notes]
+    notes = [*_on_prices(result), *_on_capital(result), *result.notes]
     if result.basis and not details:
         notes.append("Add --details for the sources of risk and the capital by each method.")
     return [panel for panel in (*panels, Panel(notes=notes)) if panel.rows or panel.notes]
@@ -70,16 +71,32 @@ def _on_capital(result: DealResult) -> list[str]:
     """The gist of the notes on capital, which the report gives in full."""
     if result.capital is None or not result.quotes:
         return []
-    notes = [
-        "The capital freed is net of the haircut and of counterparty risk."
-        + ("" if result.capital.standing.ratio is None else " The ratio is net of the cost."),
-        "Whether a hedge is recognised is the supervisor's decision.",
-    ]
+    notes = ["Capital freed is net of the haircut and counterparty risk. Recognition is the supervisor's decision."]
+    if _has_two_readings(result):
+        notes.append(
+            "The ratio lets derivatives free risk margin, but the rules name only reinsurance: see the last row."
+            if result.capital.assumptions["derivatives_in_risk_margin"]
+            else "The ratio lets only reinsurance free risk margin. The last row lets derivatives free it too."
+        )
     if BalanceSheet(**result.deal.tables.capital.balance_sheet.given("made_up")).longevity_alone:
         notes.append("No balance sheet was given, so the SCR and the risk margin are for this book's longevity alone.")
     if any(ASSUMED.name in result.capital[name].solvency.counterparties for name in result.quotes):
         notes.append(f"A hedge with no counterparty is taken to have one of credit step {ASSUMED.credit_step}.")
     return notes
+
+
+def _has_two_readings(result: DealResult) -> bool:
+    """Whether the solvency ratio of some hedge depends on whether a derivative frees risk margin."""
+    if (capital := result.capital) is None or capital.standing.ratio is None:
+        return False
+    parties = (party for name in result.quotes for party in capital[name].solvency.counterparties.values())
+    return any("derivative" in party["kind"] for party in parties)
+
+
+def _on_prices(result: DealResult) -> list[str]:
+    if not any(isinstance(contract, QForward) for contract in result.setup.contracts.values()):
+        return []
+    return ["In a q-forward the hedger receives the fixed rate, so a risk loading lowers that rate."]
 
 
 def _asked(result: DealResult) -> list[ReportTable]:
@@ -156,8 +173,8 @@ def _about(result: DealResult, money: Money) -> Panel:
     if result.capital is not None:
         lines.append(_with_no_hedge(result.capital, money))
     lines += [
-        f"Simulation: {result.outcomes.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}",
-        f"Amounts are present values in {money.label}; ± is the Monte Carlo standard error.",
+        f"Present values in {money.label}; ± is the Monte Carlo standard error of "
+        f"{result.outcomes.simulation.scenarios:,} scenarios, seed {tables.simulation.seed}."
     ]
     return Panel(f"{tables.valuation.title or result.deal.name}, valued on {tables.valuation.date}", notes=lines)
 
@@ -206,23 +223,23 @@ def _answers(result: DealResult) -> ReportTable:
     row("  expected cost", [in_money(quote.cost) for quote in quotes])
     if result.basis is not None:
         row("What risk it removes")
-        row("  share of variance", [in_percent(quote.variance_reduction) for quote in quotes])
+        row("  share of variance removed", [in_percent(quote.variance_reduction) for quote in quotes])
     if (capital := result.capital) is not None:
         held = [capital[quote.name] for quote in quotes]
         after = [each.solvency for each in held]
         if "run_off_var" in capital.unhedged:
-            row(f"  {_TAIL}", [in_money(each.relief["run_off_var"]) for each in held])
+            row(f"  {_TAIL} removed", [in_money(each.relief["run_off_var"]) for each in held])
         row("What capital it frees")
         row("  haircut for basis risk", [in_percent(each.haircut) for each in held])
         row("  SCR released", [in_money(each.scr_released) for each in after])
         row("  risk margin released", [in_money(each.risk_margin_released) for each in after])
         if capital.standing.ratio is not None:
-            row("  solvency ratio after", [in_percent(each.after.ratio) for each in after])
+            row("  solvency ratio after the cost", [in_percent(each.after.ratio) for each in after])
             # This reading of the rules can decide whether a hedge lifts the ratio at all, so it stays in view.
-            if any("derivative" in party["kind"] for each in after for party in each.counterparties.values()):
+            if _has_two_readings(result):
                 counted = capital.assumptions["derivatives_in_risk_margin"]
                 key = f"ratio_{'without' if counted else 'with'}_derivatives_in_risk_margin"
-                label = f"    if derivatives free {'no ' if counted else ''}margin"
+                label = "    if only reinsurance frees margin" if counted else "    if derivatives free margin too"
                 row(label, [in_percent(getattr(each, key)) for each in after])
     return ReportTable("", ["", *result.quotes], rows)
 

@@ -57,12 +57,12 @@ def legend(ax: Axes) -> None:
     ax.legend(fontsize=8, frameon=True, framealpha=0.85, edgecolor="none")
 
 
-def legend_below(ax: Axes) -> None:
+def legend_below(ax: Axes, letters: int = _LEGEND_LETTERS) -> None:
     """The legend under the x label. Matplotlib's search for a free corner does not see whiskers."""
     from matplotlib.transforms import offset_copy
 
     longest = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
-    columns = max(1, _LEGEND_LETTERS // (longest + 8))
+    columns = max(1, letters // (longest + 8))
     under = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-32, units="points")
     ax.legend(
         fontsize=8, frameon=False, ncols=columns, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under

@@ -34,4 +34,4 @@ def chapters(result: DealResult, money: Money) -> list[Chapter]:
     parts = (book, contracts, risk, scheme, capital, sensitivities, model)
     body = [*filter(None, (part.chapter(result, money) for part in parts)), validation.chapter(result, tested)]
     body.sort(key=lambda each: first.index(each.sheet) if each.sheet in first else len(first))
-    return [overview.chapter(result, money, tested), *body, assumptions.chapter(result, money)]
+    return [overview.chapter(result, money, tested), *body, assumptions.chapter(result, tested)]

@@ -1,11 +1,12 @@
 """Every warning and assumption, and what it takes to repeat the run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hedging.deal.result import DealResult
-from hedging.report.chapters.words import listed
-from hedging.report.document import Block, Chapter, Entry, Heading, Money, Points, ReportTable
+from hedging.report.backtest import Tested, failures
+from hedging.report.chapters.words import listed, names_in
+from hedging.report.document import Block, Chapter, Entry, Heading, Points, ReportTable
 from hedging.report.privacy import without_cells
 from indices import __version__
 
@@ -13,10 +14,11 @@ from indices import __version__
 _SAID_BEFORE = ("population_basis_risk", "made_up_book", "seed")
 
 
-def chapter(result: DealResult, money: Money) -> Chapter:
-    blocks = remarks(result.warnings, result.notes)
+def chapter(result: DealResult, tested: Mapping[str, Tested]) -> Chapter:
+    names = {*result.quotes, *result.setup.fitted, *names_in(result.deal.to_dict())}
+    blocks = remarks([*result.warnings, *failures(tested.values())], result.notes)
     blocks += [Heading("Assumptions"), "Rates are decimals here, and amounts are in full."]
-    tables = {title: listed(values) for title, values in _parts(result).items()}
+    tables = {title: listed(values, names) for title, values in _parts(result).items()}
     blocks += [ReportTable(title, (), rows, labels=2) for title, rows in tables.items() if rows]
     deal = {key: table for key, table in result.deal.to_dict().items() if key != "capital" or result.capital}
     checksums: list[list[Entry]] = [[name, checksum] for name, checksum in result.setup.inputs.checksums.items()]
@@ -24,7 +26,7 @@ def chapter(result: DealResult, money: Money) -> Chapter:
         Heading("To repeat the run"),
         f"With version {__version__} of longevity-hedging and the files below, run: longevity quote result.json",
         ReportTable("Input files", ["File", "SHA-256"], checksums, labels=2),
-        ReportTable(f"The deal ({result.deal.name}), with its defaults", (), listed(deal), labels=2),
+        ReportTable(f"The deal ({result.deal.name}), with its defaults", (), listed(deal, names), labels=2),
     ]
     return Chapter("Warnings and assumptions", "Assumptions", blocks)
 

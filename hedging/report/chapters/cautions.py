@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from hedging.deal.result import DealResult, Stage
-from hedging.report.backtest import Tested
-from hedging.report.chapters.words import index_hedges
+from hedging.report.backtest import Tested, failures
+from hedging.report.chapters.scheme import beyond_the_assets
 from hedging.report.privacy import without_cells
 from indices.errors import Code, Note, Severity, with_code
 from indices.estimate import percent
@@ -18,7 +18,7 @@ class Topic(StrEnum):
     """A group of headline figures."""
 
     COST = "cost"
-    RISK = "risk removed"
+    RISK = "risk"
     CAPITAL = "capital"
     FUNDING = "funding"
 
@@ -57,22 +57,17 @@ class Caution:
 
 def on_headline(result: DealResult, tested: Mapping[str, Tested]) -> list[Caution]:
     """The warnings and cautions that touch a figure of the summary. One of unknown reach touches them all."""
-    has = {Topic.COST: result.quotes, Topic.RISK: result.basis, Topic.CAPITAL: result.capital}
+    has = {Topic.COST: result.quotes, Topic.RISK: result.setup.book, Topic.CAPITAL: result.capital}
     shown = {topic for topic, part in (has | {Topic.FUNDING: result.scheme}).items() if part}
     found = [_placed(result, warning, shown) for warning in result.warnings]
     for note in result.notes:
         if not isinstance(note, Note) or note.severity != Severity.CAUTION or note.code == Code.MADE_UP:
             continue
-        on_index = Caution(note, shown - {Topic.COST}, index_hedges(result))
-        found.append(on_index if note.code == Code.NO_BASIS_RISK else Caution(note))
+        found.append(Caution(note, shown - {Topic.COST} if note.code == Code.NO_BASIS_RISK else None))
     found += _on_derivatives(result)
-    for own in tested.values():
-        if (share := own.too_often_broken) is not None:
-            text = (
-                f"In a back-test on {own.population.window.data.name}, {percent(share)} of annuity values broke the "
-                "model's 99.5% bound, so it may understate the risk of longer lives. See Validation."
-            )
-            found.append(Caution(text, shown - {Topic.COST} or None))
+    found += [Caution(text, shown - {Topic.COST} or None) for text in failures(tested.values())]
+    unpaid = "The premium exceeds the scheme's assets, so these figures need money that it does not have."
+    found.append(Caution(unpaid, {Topic.FUNDING}, list(beyond_the_assets(result))))
     touching = [each for each in found if all(part is None or part for part in (each.topics, each.hedges))]
     return sorted(touching, key=lambda each: each.general)
 

@@ -8,6 +8,7 @@ from hedging.capital.result import CapitalResult
 from hedging.deal.result import DealResult
 from hedging.report.backtest import Tested
 from hedging.report.chapters.mortality import RETIREMENT_AGE, at_retirement
+from hedging.report.chapters.scheme import beyond_the_assets
 from hedging.report.chapters.validation import caveats
 from hedging.report.document import Figure, Money, in_percent
 from hedging.report.readers import Reader
@@ -70,18 +71,35 @@ def leaders(figures: Mapping[str, Figure], unhedged: Figure, sign: int = 1) -> l
     return [name for name in ranked if not beats(useful[ranked[0]], useful[name])]
 
 
+def affordable(result: DealResult) -> list[str]:
+    """The hedges that may be put forward."""
+    beyond = beyond_the_assets(result)
+    return [name for name in result.quotes if name not in beyond]
+
+
+def _the_rest(result: DealResult) -> tuple[str, str]:
+    """The words, before "hedge" and after "most", that limit a claim to the hedges that can be paid for."""
+    return ("affordable ", " among the affordable hedges") if beyond_the_assets(result) else ("", "")
+
+
 def _on_funding(result: DealResult, view: SchemeView, money: Money) -> str:
     before, level = view.unhedged, view.assumptions["level"]
     text = (
         f"With no hedge, the funding level is {_share(before['funding_level'], money)} and the {level * 100:g}% "
         f"deficit at risk is {amount(before['deficit_at_risk'], money)}."
     )
-    at_risk = {name: view.hedged[name]["deficit_at_risk"] for name in result.quotes}
+    at_risk = {name: view.hedged[name]["deficit_at_risk"] for name in affordable(result)}
+    for name, premium in beyond_the_assets(result).items():
+        text += (
+            f" The scheme cannot pay for “{name}”: its premium of {amount(premium, money)} exceeds the assets of "
+            f"{amount(view.assumptions['assets'], money)}."
+        )
+    other, among = _the_rest(result)
     if not (best := leaders(at_risk, before["deficit_at_risk"], sign=-1)):
-        return f"{text} No hedge on its own clearly lowers that risk." if at_risk else text
+        return f"{text} No {other}hedge on its own clearly lowers the deficit at risk." if at_risk else text
     funded = view.hedged[best[0]]["funding_level"]
     return (
-        f"{text} On its own, “{best[0]}” lowers that risk most, to {amount(at_risk[best[0]], money)}. "
+        f"{text} On its own, “{best[0]}” lowers the deficit at risk most{among}, to {amount(at_risk[best[0]], money)}. "
         f"Its expected cost is {amount(result.quotes[best[0]].cost, money)}"
         + ("." if funded is None else f", and the funding level becomes {_share(funded, money)}.")
         + _as_good(result, best, money)
@@ -89,7 +107,8 @@ def _on_funding(result: DealResult, view: SchemeView, money: Money) -> str:
 
 
 def _on_solvency(result: DealResult, capital: CapitalResult, money: Money) -> str:
-    before, after = capital.standing, {name: capital[name].solvency for name in result.quotes}
+    before, after = capital.standing, {name: capital[name].solvency for name in affordable(result)}
+    other, among = _the_rest(result)
     text = f"With no hedge, the SCR is {amount(before.scr, money)}"
     if before.ratio is None:
         text, aim = f"{text}.", "lowers the SCR"
@@ -98,11 +117,11 @@ def _on_solvency(result: DealResult, capital: CapitalResult, money: Money) -> st
         text, aim = f"{text} and the solvency ratio is {_share(before.ratio, money)}.", "lifts that ratio"
         best = leaders({name: bridge.after.ratio for name, bridge in after.items()}, before.ratio)
     if not best:
-        return f"{text} No hedge on its own clearly {aim}." if after else text
+        return f"{text} No {other}hedge on its own clearly {aim}." if after else text
     bridge = after[best[0]]
     to = "" if before.ratio is None else f", to {_share(bridge.after.ratio, money)}"
     return (
-        f"{text} If the supervisor recognises it, “{best[0]}” on its own {aim} most{to}. It releases "
+        f"{text} If the supervisor recognises it, “{best[0]}” on its own {aim} most{among}{to}. It releases "
         f"{amount(bridge.scr_released, money)} of SCR, for an expected cost of "
         f"{amount(result.quotes[best[0]].cost, money)}.{_as_good(result, best, money)}"
     )
@@ -160,7 +179,10 @@ def _as_good(result: DealResult, best: list[str], money: Money) -> str:
 
 
 def amount(figure: Figure, money: Money) -> str:
-    return f"{money(figure)} {money.in_sentence}".strip()
+    """Money in a sentence. An amount too small for the report's unit is given in full."""
+    if money(figure) == money(0.0):
+        money = money.whole
+    return "nil" if money(figure) == money(0.0) else f"{money(figure)} {money.in_sentence}".strip()
 
 
 def _share(figure: Figure, money: Money) -> str:

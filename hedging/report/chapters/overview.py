@@ -9,7 +9,7 @@ from hedging.deal.result import DealResult
 from hedging.pricing.quote import Quote
 from hedging.report.backtest import Tested
 from hedging.report.chapters.cautions import Caution, Topic, on_headline
-from hedging.report.chapters.decision import sentences
+from hedging.report.chapters.decision import affordable, sentences
 from hedging.report.chapters.words import METHODS, MOST_SERIES, in_words, index_hedges
 from hedging.report.charts import plot_cost_and_risk
 from hedging.report.document import (
@@ -49,9 +49,12 @@ def chapter(result: DealResult, money: Money, tested: Mapping[str, Tested]) -> C
         blocks.append("The deal has no book, so no risk removed and no capital can be measured.")
     elif not result.quotes:
         blocks.append("The deal has no hedges.")
-    elif Reader.of(result) is Reader.TRUSTEES and 1 < len(result.quotes) <= MOST_SERIES:
-        caption = "Lower and further to the right is better. Whiskers are two standard errors."
-        blocks.append(Chart(lambda ax: plot_cost_and_risk(ax, result, money), caption, height=2.8))
+    elif Reader.of(result) is Reader.TRUSTEES and 1 < len(drawn := affordable(result)) <= MOST_SERIES:
+        side = "right" if result.scheme is None else "left"
+        caption = f"Lower and further to the {side} is better. Whiskers are two standard errors."
+        caption += " A hedge that the scheme cannot pay for is left out." * (len(drawn) < len(result.quotes))
+        height = 3.0 + 0.18 * len(drawn)
+        blocks.append(Chart(lambda ax: plot_cost_and_risk(ax, result, drawn, money), caption, True, height))
     return Chapter("Summary", "Summary", [*blocks, Points(_meanings(result))])
 
 

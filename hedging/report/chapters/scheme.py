@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from hedging.basis.reduction import period
 from hedging.deal.result import DealResult
+from hedging.replicates import Figure, figure
 from hedging.report.chapters.words import MOST_SERIES
 from hedging.report.charts import in_unit
 from hedging.report.document import Block, Chapter, Chart, Entry, Money, ReportTable, in_money, in_percent
@@ -40,6 +41,17 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
             Chart(lambda ax: in_unit(view.plot(ax), "x", money, "Rise in the deficit"), caption, height=height)
         )
     return Chapter("The scheme's funding", "Funding", blocks)
+
+
+def beyond_the_assets(result: DealResult) -> dict[str, Figure]:
+    """The hedges that the scheme cannot pay for, each with its premium."""
+    if result.scheme is None:
+        return {}
+    premiums = {
+        name: figure(quote.fixed_rows()[0] * result.outcomes.hedge(name).resized)
+        for name, quote in result.quotes.items()
+    }
+    return {name: each for name, each in premiums.items() if float(each) > result.scheme.assumptions["assets"]}
 
 
 def funding(result: DealResult) -> ReportTable | None:

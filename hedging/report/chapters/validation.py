@@ -26,9 +26,15 @@ def chapter(result: DealResult, tested: Mapping[str, Tested]) -> Chapter:
         if own.fit is not None:
             charts = [_signs(own.fit, sex) for sex in own.fit.sexes]
             blocks += [Heading(f"Residuals: {name}"), residuals(own.fit), *charts]
-        blocks += [Heading(f"Back-test: {name}")]
-        blocks += [f"There is no back-test. {own.reason}"] if own.backtest is None else _backtest(own, own.backtest)
+        blocks += backtested(own)
     return Chapter("Validation", "Validation", blocks)
+
+
+def backtested(own: Tested) -> list[Block]:
+    heading = Heading(f"Back-test: {own.population.window.data.name}")
+    if own.backtest is None:
+        return [heading, f"There is no back-test. {own.reason}"]
+    return [heading, *_backtest(own, own.backtest)]
 
 
 def residuals(fit: Fit) -> ReportTable:

@@ -1,7 +1,7 @@
 """The report's words for the results' keys, and nested values as rows of a table."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from typing import Any
 
@@ -73,10 +73,23 @@ _RATES = {
 }
 
 
-def listed(values: Mapping[str, Any]) -> list[list[Entry]]:
-    """Every value that is set, under its keys. Rates stay decimals, as in the deal file."""
+def listed(values: Mapping[str, Any], names: Collection[str] = ()) -> list[list[Entry]]:
+    """Every value that is set, under its keys. Rates stay decimals, and files and the user's ``names`` stay as written.
+
+    >>> [row[0] for row in listed({"level_sd": {"my_swap": 1, "my_deals/a_b.csv": 2}}, ["my_swap"])]
+    ['level standard deviation › my_swap', 'level standard deviation › my_deals/a_b.csv']
+    """
+
+    def label(key: str) -> str:
+        return in_words(key) if key.isidentifier() and key not in names else key
+
     remarks = without_cells(plain(values))
-    return [[" › ".join(map(in_words, keys)), _entry(keys[-1], value)] for keys, value in _leaves(remarks, ())]
+    return [[" › ".join(map(label, keys)), _entry(keys[-1], value)] for keys, value in _leaves(remarks, ())]
+
+
+def names_in(values: Mapping[str, Any]) -> set[str]:
+    """What the user has named in a deal or a portfolio."""
+    return {str(value) for keys, value in _leaves(plain(values), ()) if keys[-1] == "name"}
 
 
 def term(key: str, value: Any) -> Entry:
