@@ -77,7 +77,7 @@ def _signature(
     app: Sphinx, kind: str, name: str, member: object, options: object, signature: str | None, returns: str | None
 ) -> tuple[str, str | None] | None:
     """A default such as <factory> is not Python, and Sphinx prints raw a signature that it cannot parse."""
-    return (re.sub(r"<(factory|function [^>]*>?)>", "...", signature), returns) if signature else None
+    return (re.sub(r"<(factory|(built-in )?function [^>]*>?)>", "...", signature), returns) if signature else None
 
 
 def _mathml(latex: str, display: str) -> str:

@@ -182,7 +182,9 @@ def amount(figure: Figure, money: Money) -> str:
     """Money in a sentence. An amount too small for the report's unit is given in full."""
     if money(figure) == money(0.0):
         money = money.whole
-    return "nil" if money(figure) == money(0.0) else f"{money(figure)} {money.in_sentence}".strip()
+    if (text := money(figure)) == money(0.0):
+        return "nil"
+    return f"{text if '±' in text else text.removesuffix('.00')} {money.in_sentence}".strip()
 
 
 def _share(figure: Figure, money: Money) -> str:

@@ -28,12 +28,14 @@ def test_three_questions_come_first_and_the_rest_is_behind_a_flag(longevity, sma
     assert "built up from expected payments and a 7.5% cost of capital" in first.out
     assert "assumes no population basis risk" in first.out
     assert "flatters every index hedge" in " ".join(first.out.split())
+    assert "run-off VaR removed" in first.out
+    assert "the hedger receives the fixed rate" in first.out
     assert first.err == full.err
     for row in ("idiosyncratic", "standard formula"):
         assert (f"\n  {row}" in first.out, f"\n  {row}" in full.out) == (False, True)
 
     swap = longevity(*command, "--json").json["hedges"]["swap"]
-    (ratio,) = re.findall(r"solvency ratio after +([\d.]+)", first.out)
+    (ratio,) = re.findall(r"solvency ratio after the cost +([\d.]+)", first.out)
     assert float(ratio) == pytest.approx(100 * swap["solvency"]["after"]["ratio"], abs=0.5)
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -131,6 +132,12 @@ def test_the_command_prints_and_writes(folder, longevity, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.index("Made up") < page.index("“b” needs a fixed rate of") < page.index("With 99.5% confidence")
     assert ">that of Denmark" in page
+    summary, _, rest = page.partition('<section id="prices"')
+    assert "fixed rate of" in summary.partition("At the deal")[2].partition("that return is")[0]
+    assert re.search(r"Run-off VaR, 99.5%</td>.*?<sup>\[1", summary)
+    # Lee-Carter missed Denmark's gains of the 2000s.
+    assert "In a back-test on Denmark" in summary.partition("With 99.5% confidence")[2].partition("</p>")[0]
+    assert "Annuity values above the 99.5% bound" in rest
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,8 @@ def test_headline_figures_equal_the_json_offline_and_without_errors(browser, req
     fourth = page.locator(".headline tbody tr").nth(3).bounding_box()
     assert fourth["y"] + fourth["height"] < page.viewport_size["height"]
     assert page.evaluate(OVERFLOWING) == []
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("Math.max(...[...document.images].map(each => each.getBoundingClientRect().right))") <= 390
     page.emulate_media(media="print")
     page.set_viewport_size({"width": A4_TEXT_WIDTH, "height": 1000})
     assert page.evaluate(OVERFLOWING) == []

@@ -5,9 +5,12 @@ import re
 import pytest
 
 from hedging.deal import read_deal, run_deal
-from hedging.report.chapters.decision import leaders, sentences
-from hedging.report.document import Money
+from hedging.report.chapters import overview
+from hedging.report.chapters.cautions import Topic, on_headline
+from hedging.report.chapters.decision import amount, leaders, sentences
+from hedging.report.document import Chart, Money
 from indices import Estimate
+from indices.charts.style import new_figure
 
 BOOK = "book = { members = 'members.csv', made_up = true }\n"
 SWAPS = """hedges = [
@@ -55,9 +58,36 @@ def test_trustees_read_the_funding_level_and_no_solvency(opening):
     result, (text, _) = opening(BOOK + SWAPS + "scheme.assets = 3e7\n")
     assert text.startswith("Does a hedge remove enough risk to be worth its cost?")
     assert f"funding level is {3e7 / result.liability['best_estimate']:.1%}" in text
-    assert "“whole” lowers that risk most" in text
+    assert "“whole” lowers the deficit at risk most" in text
     assert "half" not in text
     assert "SCR" not in text
+
+
+def test_a_premium_beyond_the_assets_is_not_put_forward_or_drawn(opening):
+    hedges = SWAPS.replace('"longevity-swap", fee = 0.03 }', '"buy-in", premium = 3.1e7 }').replace(
+        "]", '{ name = "little", type = "buy-in", share = 0.1, premium = 3e6 }]'
+    )
+    result, (text, _) = opening(BOOK + hedges + "scheme.assets = 3e7\n")
+    assert "cannot pay for “whole”: its premium of 31,000 thousand GBP exceeds the assets of 30,000 thousand" in text
+    assert "“half” lowers the deficit at risk most among the affordable hedges" in text
+    cautions = {each.text: each for each in on_headline(result, {})}
+    assert [each.hedges for words, each in cautions.items() if "exceeds" in words] == [["whole"]]
+    (basis,) = (each for words, each in cautions.items() if "no population basis risk" in words)
+    assert basis.touches(Topic.FUNDING, None)
+
+    (chart,) = (each for each in overview.chapter(result, Money(1e3, "GBP"), {}).blocks if isinstance(each, Chart))
+    chart.draw(ax := new_figure().add_subplot())
+    assert {each.get_label(): each[0].get_xdata()[0] for each in ax.containers} == {
+        name: result.scheme.hedged[name]["deficit_at_risk"].value for name in ("half", "little")
+    }
+
+
+@pytest.mark.parametrize(
+    ("figure", "words"),
+    [(0.0, "nil"), (Estimate(1e-9, 0), "nil"), (4.0, "4 GBP"), (1250.0, "1.25 thousand GBP")],
+)
+def test_no_amount_reads_as_nought_thousand(figure, words):
+    assert amount(figure, Money(1e3, "GBP")) == words
 
 
 def test_between_hedges_that_do_as_much_each_cost_is_given(opening):

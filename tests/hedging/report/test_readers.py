@@ -57,8 +57,13 @@ def test_a_validator_gets_the_evidence_and_values_by_member(report_for):
     # Lee-Carter missed the US gains of the 2000s.
     assert "broke its 99.5% bound, which is too many" in page
     assert "so it may understate the risk of longer lives" in page
+    assert "it may understate the risk of longer lives" in page.partition('<section id="assumptions"')[2]
+    book = written.workbook()
+    for sheet in ("Summary", "Assumptions"):
+        assert any("In a back-test on USA" in str(row[0]) for row in book[sheet].values)
+    assert "back-test" not in str(written.json["warnings"])
     assert "Treat it as personal data" in page
-    rows = list(written.workbook()["Members"].iter_rows(min_row=5, values_only=True))
+    rows = list(book["Members"].iter_rows(min_row=5, values_only=True))
     assert [(row[0], row[2]) for row in rows] == [("A", 300), ("B", 100), ("C", 1)]
     assert sum(row[3] for row in rows) == pytest.approx(written.result.liability["best_estimate"])
 
