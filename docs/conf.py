@@ -35,6 +35,8 @@ python_use_unqualified_type_names = True
 _INTERNAL = Path(__file__).with_name("internal-methods.txt").read_text(encoding="utf-8").splitlines()
 _COLON = "\N{RATIO}"
 _FUNCTION = re.compile(r"<m[io]>(log|ln|exp|sinh|arctan|logit|max|min)</m[io]>")
+# latex2mathml sets \sim as a letter, and \bar as a stretchy sign that shrinks to a dot.
+_SIGNS = {"<mi>&#x0007E;</mi>": "<mo>&#x0223C;</mo>", '<mo stretchy="true">&#x000AF;</mo>': "<mo>&#x0203E;</mo>"}
 
 
 def _reference(package: ModuleType) -> str:
@@ -87,7 +89,10 @@ def _mathml(latex: str, display: str) -> str:
         bracket = re.match(r"(<mrow>)?<mo[^>]*>(&#x00028;|\()", found.string[found.end() :])
         return f'<mo lspace="0.17em" rspace="{0 if bracket else 0.17}em" movablelimits="true">{found[1]}</mo>'
 
-    return _FUNCTION.sub(spaced, convert(latex, display=display))
+    text = _FUNCTION.sub(spaced, convert(latex, display=display))
+    for written, better in _SIGNS.items():
+        text = text.replace(written, better)
+    return text
 
 
 def _inline_math(writer: HTML5Translator, node: nodes.math) -> None:
