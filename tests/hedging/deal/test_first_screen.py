@@ -28,7 +28,7 @@ def test_three_questions_come_first_and_the_rest_is_behind_a_flag(longevity, sma
     assert "built up from expected payments and a 7.5% cost of capital" in first.out
     assert "assumes no population basis risk" in first.out
     assert "flatters every index hedge" in " ".join(first.out.split())
-    assert "run-off VaR removed" in first.out
+    assert "share of variance removed" in first.out
     assert "the hedger receives the fixed rate" in first.out
     assert first.err == full.err
     for row in ("idiosyncratic", "standard formula"):
