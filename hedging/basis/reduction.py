@@ -28,7 +28,7 @@ from hedging.book.reserves import paid_then_expected
 from hedging.book.schedule import Schedule
 from hedging.instruments.scenario import Scenario
 from hedging.made_up import keeps_label
-from hedging.replicates import estimate
+from hedging.replicates import estimate, without_rounding
 from hedging.simulation.outcomes import LIABILITY, Combinations, Outcomes
 from indices.charts.style import Axes
 from indices.conventions import FloatArray
@@ -207,7 +207,10 @@ def measured(
     return Effectiveness(
         removed={name: {at: removed(row[at], before[at]) for at in row} for name, row in after.items()},
         unhedged={at: estimate(rows) for at, rows in before.items()},
-        hedged={name: {at: estimate(rows) for at, rows in row.items()} for name, row in after.items()},
+        hedged={
+            name: {at: estimate(without_rounding(rows, before[at][0])) for at, rows in row.items()}
+            for name, row in after.items()
+        },
         owed=values[LIABILITY],
         left={name: left_over(values[LIABILITY], values, members) for name, members in held.items()},
         assumptions={**assumptions, "risk_from": "the mean"},

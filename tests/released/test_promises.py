@@ -17,6 +17,7 @@ import indices
 from hedging.cli import _application
 from hedging.deal.deal import DealTables
 from hedging.deal.faults import _fields, _sections
+from hedging.portfolio.file import PortfolioTables
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/api.txt"))
 
@@ -49,9 +50,9 @@ def deal_tables(kind=DealTables, path="deal"):
 
 
 def api():
-    """Each public name, command and table of a deal, with its arguments, flags or keys."""
+    """Each public name, command and table of a deal or a portfolio, with its arguments, flags or keys."""
     found = {}
-    for name, *parts in (*python_names(), *commands(), *deal_tables()):
+    for name, *parts in (*python_names(), *commands(), *deal_tables(), *deal_tables(PortfolioTables, "portfolio")):
         found[name] = list(dict.fromkeys([*found.get(name, []), *parts]))
     return found
 

@@ -53,6 +53,7 @@ def test_a_quota_share_removes_its_share_by_every_measure(hedged):
     halves = {"variance": 0.75, "sd": 0.5, "value_at_risk": 0.5, "expected_shortfall": 0.5}
     assert {name: share.value for name, share in found["half"].items()} == pytest.approx(halves)
     assert [share.value for share in found["swap"].values()] == pytest.approx([1] * 4)
+    assert [left.value for left in effectiveness(hedged).hedged["swap"].values()] == [0] * 4
 
 
 def test_hedges_held_together_are_added_and_those_sized_alone_are_pointed_out(hedged):
