@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from hedging.deal.result import DealResult
 from hedging.deal.setup import Setup
-from hedging.pricing.quote import price_error
+from hedging.pricing.quote import FEWEST_PAYING, price_error
 from hedging.simulation.blocks import BLOCK
 from indices.errors import Code, LongevityWarning, Note, listening
 
@@ -74,8 +76,12 @@ def _errors(result: DealResult) -> Iterator[tuple[str, float, float]]:
         return getattr(figure, "se", 0.0)
 
     for name, quote in result.quotes.items():
+        outcome = result.outcomes.hedge(name)
         # A fee may be nil, so a price is judged against the risk that it buys.
-        scale = min(float(result.outcomes.hedge(name).values.std()), abs(quote.floating_leg.value))
+        scale = min(float(outcome.values.std()), abs(quote.floating_leg.value))
+        if outcome.payoff.option and np.count_nonzero(outcome.values) < FEWEST_PAYING:
+            # So few payments say nothing of their own error.
+            yield f"price of '{name}', which seldom pays", 1.0, 1.0
         yield f"price of '{name}'", price_error(quote), scale
         yield f"variance that '{name}' removes", error(quote.variance_reduction), 1.0
     if (capital := result.capital) is not None:

@@ -7,15 +7,17 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from hedging.deal.deal import Deal
+from hedging.deal.precision import least_precise, to_precision, unheard
 from hedging.deal.requoting import simulated_from
-from hedging.deal.run import as_quoted, kept_warnings, read_outcomes, simulate_deal
+from hedging.deal.result import DealResult
+from hedging.deal.run import kept_warnings, read_outcomes, simulate_deal
 from hedging.deal.section import Inputs
 from hedging.deal.setup import Setup, set_up
 from hedging.instruments.contract import Contract
@@ -156,7 +158,7 @@ def sweep(
     """Run a deal for every combination of some dotted keys' values, all with the same seed.
 
     Cases that differ only in contract terms, pricing or capital share one simulation. For a precision, it has the
-    scenarios that the first of them needs. An impossible case is passed over with its reason, unless all are.
+    scenarios that the least precise of them needs. An impossible case is passed over with its reason, unless all are.
 
     Args:
         deal: What ``read_deal`` returns.
@@ -234,8 +236,7 @@ class _Run:
         contracts, names = self._contracts(setups)
         try:
             with listening() as notes:
-                first = as_quoted(next(iter(setups.values())), self.where)
-                outcomes = simulate_deal(first, contracts, **self.where)
+                outcomes = simulate_deal(self._sized(setups, contracts, names), contracts, **self.where)
         except InputError as error:
             if len(setups) == 1:
                 self.reasons |= dict.fromkeys(setups, str(error))
@@ -257,6 +258,21 @@ class _Run:
                 hedges = {name: result.headline(name) for name in result.quotes}
                 book, own = result.liability if setup.book else {}, list(dict.fromkeys(self.heard[at]))
                 self.cases[at] = Case(self.settings[at], book, hedges, result.to_dict(), own)
+
+    def _sized(
+        self, setups: Mapping[int, Setup], contracts: Mapping[str, Contract], names: Mapping[int, Mapping[str, str]]
+    ) -> Setup:
+        """The first case, with enough scenarios for every case to meet any precision."""
+
+        def worst(sized: Setup) -> DealResult:
+            outcomes = simulate_deal(sized, contracts, **self.where)
+            results = (read_outcomes(setup, outcomes.only(names[at])) for at, setup in setups.items())
+            return replace(max(results, key=least_precise), setup=sized)
+
+        if (first := next(iter(setups.values()))).deal.tables.simulation.precision is None:
+            return first
+        with unheard():
+            return to_precision(first, worst).setup
 
     def _contracts(self, setups: Mapping[int, Setup]) -> tuple[dict[str, Contract], dict[int, dict[str, str]]]:
         """The distinct contracts, and each case's names for them."""

@@ -26,7 +26,7 @@ from indices.errors import Code, InputError
 from indices.estimate import Estimate
 from indices.results import Result, plain
 
-_FEWEST_PAYING = 10
+FEWEST_PAYING = 10
 _FIGURES = (
     "notional", "expected", "fair", "fair_best_estimate", "agreed", "floating_leg", "fixed_leg", "best_estimate",
     "value", "cost", "variance_reduction",
@@ -223,7 +223,7 @@ def _quote(name: str, legs: Legs, outcomes: Outcomes, assumptions: Mapping[str, 
             f"Hedge '{name}' pays nothing in any of the {outcomes.simulation.scenarios:,} scenarios, so its price and "
             "error miss whatever it pays more rarely. Check its terms, or use more scenarios."
         )
-    elif (paying := np.count_nonzero(outcome.values)) < min(_FEWEST_PAYING, len(outcome.values) / 100):
+    elif (paying := np.count_nonzero(outcome.values)) < min(FEWEST_PAYING, len(outcome.values) / 100):
         Code.FEW_SCENARIOS.warn(
             f"Hedge '{name}' pays in only {paying} of the {len(outcome.values):,} scenarios, so its figures and their "
             "errors are unreliable. Use more scenarios."

@@ -48,6 +48,15 @@ def test_falling_short_at_the_most_scenarios_is_one_warning(run_small):
     assert sum("short of" in str(each.message) for each in issued) == 1
 
 
+def test_a_layer_that_has_not_yet_paid_is_not_precise_and_a_sweep_runs_what_its_worst_case_needs(small_deal):
+    changes = {"simulation": {"precision": 0.5, "scenarios": 120}, "hedges.swap": None, "hedges.q": None}
+    deal = hg.read_deal(small_deal, changes | {"hedges.layer.detachment": 1.6})
+    assert hg.run_deal(deal).outcomes.simulation.scenarios == 50
+    near, remote = hg.sweep(deal, {"hedges.layer.attachment": [1.0, 1.5]}).cases
+    assert near.figures["assumptions"]["simulation"]["scenarios"] == 120
+    assert [any("seldom pays" in note for note in case.warnings) for case in (near, remote)] == [False, True]
+
+
 @pytest.mark.parametrize("asked", [0, -0.1, 1, float("nan"), "high"])
 def test_a_precision_is_a_share(run_small, asked):
     with pytest.raises(InputError, match="precision"):
