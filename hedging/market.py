@@ -14,7 +14,7 @@ from hedging.book.schedule import Schedule
 from hedging.curves.curve import Curve
 from hedging.dates import check_date, first_year
 from indices.conventions import FloatArray
-from indices.errors import InputError
+from indices.errors import InputError, Note, remembered
 from indices.llma.index import Index
 from indices.models.fit import Fit
 from indices.projection.joint import Joint
@@ -46,7 +46,7 @@ class Market:
     index: Index = field(default_factory=Index)
     populations: Mapping[str, Fit | Scenarios] = field(default_factory=dict)
     scenarios: Scenarios = field(init=False, repr=False)
-    _schedules: dict[Book, Schedule] = field(default_factory=dict, init=False, repr=False)
+    _schedules: dict[Book, tuple[Schedule, list[Note]]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "valuation_date", check_date("The valuation date", self.valuation_date))
@@ -126,9 +126,7 @@ class Market:
             InputError: If the mortality does not cover the book's sexes or ages.
         """
         check_book(book)
-        if book not in self._schedules:
-            self._schedules[book] = self._build(book)
-        return self._schedules[book]
+        return remembered(self._schedules, book, lambda: self._build(book))
 
     def _build(self, book: Book) -> Schedule:
         def central(last_year: int) -> Paths:
@@ -147,7 +145,7 @@ class Market:
 
     def book_of(self, schedule: Schedule) -> Book | None:
         """The book behind one of this market's schedules."""
-        return next((book for book, own in self._schedules.items() if own is schedule), None)
+        return next((book for book, (own, _) in self._schedules.items() if own is schedule), None)
 
     def best_estimate_pensions(self, book: Book) -> FloatArray:
         """A book's expected pensions on the central projection, on each date of its schedule.

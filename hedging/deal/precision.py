@@ -26,7 +26,7 @@ def to_precision(setup: Setup, run: Callable[[Setup], DealResult]) -> DealResult
     if asked.precision is None:
         return run(setup)
     most = asked.scenarios
-    size = setup.scenarios or min(_FIRST, most)
+    size = min(asked.least_scenarios or _FIRST, most)
     while True:
         # Only the last run's warnings concern the result.
         with unheard() as heard:

@@ -20,7 +20,7 @@ from hedging.pricing.principles import (
 )
 from hedging.pricing.sensitivity import SCENARIOS
 from hedging.pricing.solving import Implied, solve
-from hedging.simulation.blocks import Simulation
+from hedging.simulation.blocks import MIN_SCENARIOS, Simulation
 from hedging.simulation.outcomes import Outcomes
 from indices.errors import Code, InputError
 
@@ -53,9 +53,11 @@ class DealSimulationSection(SimulationSection):
         precision: The largest Monte Carlo error of a headline figure, as a decimal such as 0.005. A price's is judged
             against the standard deviation of the hedge's value, or that value if it is smaller; a VaR's or a relief's
             against the unhedged VaR.
+        least_scenarios: Beside a precision, the number to run first; by default 2,000.
     """
 
     precision: float | None = Field(default=None, gt=0, lt=1)
+    least_scenarios: int | None = Field(default=None, ge=MIN_SCENARIOS)
 
     @model_validator(mode="before")
     @classmethod

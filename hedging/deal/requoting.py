@@ -48,7 +48,7 @@ def requote(
 
     A hedge's fee, fixed rate or premium, a value hedge's strikes, and the counterparties or the balance sheet need
     no new scenarios. For any other change, or if a file has changed, whatever depends on it is run again. A deal that
-    asks for a precision keeps its scenarios while they meet it.
+    asks for a precision starts from the scenarios that it has, as its ``least_scenarios``.
 
     Args:
         result: What ``run_deal`` returns.
@@ -75,7 +75,10 @@ def requote(
                 outcomes = on_other_terms(result.outcomes, sized.contracts, simulation)
             return read_outcomes(sized, outcomes, bumped, [*heard, *restruck])
 
-        found = to_precision(replace(setup, scenarios=result.setup.scenarios if same else None), run)
+        if same and result.setup.scenarios:
+            # The deal says so, or else running it again would stop at another number.
+            setup = replace(setup, deal=deal.changed({"simulation.least_scenarios": result.setup.scenarios}))
+        found = to_precision(setup, run)
     # Work that is not repeated issues no warning, but is still heard.
     return replace(found, warnings=list(dict.fromkeys([*heard, *issued])))
 

@@ -154,8 +154,10 @@ def _curve(deal: Deal, inputs: Inputs) -> Curve:
 
 def _with_all_scenarios(deal: Deal, market: Market) -> Deal:
     """A scenario file says how many scenarios there are, unless the deal does."""
-    if market.scenarios.listing is not None:
-        with within(f"{deal.name}, [simulation]"):
+    with within(f"{deal.name}, [simulation]"):
+        if deal.tables.simulation.precision is None:
+            deal.tables.simulation.refuse("least_scenarios", "without a precision")
+        if market.scenarios.listing is not None:
             deal.tables.simulation.refuse("precision", "with a scenario file, which is run whole")
     if market.scenarios.listing is None or "scenarios" in deal.tables.simulation.model_fields_set:
         return deal

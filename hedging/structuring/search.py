@@ -30,6 +30,10 @@ MAX_LAYERS = 100_000
 _STRIKES = 29
 _FRONTIER = 6
 _SHARES = (0.25, 0.5, 0.75, 1.0)
+_NOT_TO_PRECISION = (
+    "The search measures each layer on {:,} scenarios, half of those that the deal's precision needs. Quote the chosen "
+    "layer to have its figures to that precision."
+)
 _TERMS = ["maturity", "attachment", "detachment", "share"]
 
 
@@ -121,7 +125,7 @@ def _search(setup: Setup, asked: StructureSection, name: str, where: Mapping[str
         relief_by_year=bridge.by_year(bridge.basic.reference_scr()),
         grid=grid,
         assumptions=_assumptions(setup, asked, pricer, outcomes),
-        notes=deal_notes(setup),
+        notes=[*deal_notes(setup), *([_NOT_TO_PRECISION.format(half.scenarios)] if setup.scenarios else [])],
     )
 
 

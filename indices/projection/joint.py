@@ -162,7 +162,7 @@ def _paired(parts: Mapping[str, Scenarios]) -> Listing | None:
     if len({listing.labels for listing in listings}) > 1:
         raise InputError(
             "The populations' scenario files cannot be paired. List the same scenarios in each, in the same order and "
-            "with the same weights."
+            "with the same weights. Do not sort them by one population's mortality."
         )
     return min(listings, key=lambda listing: listing.last_year, default=None)
 

@@ -19,6 +19,7 @@ from indices.projection.scenario_file.store import Store
 from indices.projection.scenarios import Listing, Scenarios
 
 FEWEST = 20
+_YEARS_RANKED = 30
 _LATER = ("refuse", "hold")
 # Unequal weights are served by so many runs for each scenario, and by at least so many in all.
 _RUNS_EACH, _RUNS = 4, 10_000
@@ -40,6 +41,10 @@ class FileScenarios(Scenarios):
                 f"Give at least {FEWEST}."
             )
         self._used, self._order = int(used), _order(weights)
+        # Every group would get an even share of a sorted file, and their spread would hide the error.
+        self._shuffled = self.size == used and self._is_sorted()
+        if self._shuffled:
+            self._order = np.random.default_rng(0).permutation(self._order)
         self._rounding = float(
             np.abs(np.bincount(self._order, minlength=len(labels)) / self.size - weights / weights.sum()).sum() / 2
         )
@@ -93,6 +98,7 @@ class FileScenarios(Scenarios):
             "file_ages": [store.ages[0], top],
             "file_years": [store.years[0], store.years[-1]],
             "runs": self.size,
+            "shuffled": self._shuffled or self.size > self._used,
             "effective_scenarios": self._effective,
             "errors_understated_by": self._understated,
             "weight_moved_by_rounding": round(self._rounding, 12),
@@ -106,6 +112,13 @@ class FileScenarios(Scenarios):
             f"A scenario file cannot serve {purpose}, which needs the model behind {self._store.name} and not only its "
             "paths. Leave that out, or use a fitted model."
         )
+
+    def _is_sorted(self) -> bool:
+        """Whether each scenario's mortality is more like that of the one before than chance allows."""
+        parts, years = np.array_split(self._order, -(-self.size // 50)), min(len(self._store.years), _YEARS_RANKED)
+        level = np.concatenate([to_q(self._store.read(at, years)).mean(axis=(1, 2, 3)) for at in parts])
+        ranks = level.argsort(kind="stable").argsort() - (self.size - 1) / 2
+        return bool(np.ptp(level) > 0 and ranks[1:] @ ranks[:-1] > 4 / np.sqrt(self.size) * (ranks @ ranks))
 
     def _mean(self, weights: FloatArray) -> FloatArray:
         parts = np.array_split(np.arange(len(weights)), -(-len(weights) // 50))

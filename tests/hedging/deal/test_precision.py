@@ -34,6 +34,8 @@ def test_it_grows_until_precise_and_equals_a_run_of_that_size(run_small):
     passes = []
     again = hg.requote(result, {"hedges.swap.fee": 0.01}, progress=lambda label, *_: passes.append(label))
     assert (again.outcomes.simulation.scenarios, passes) == (size, [])
+    assert again.deal.tables.simulation.least_scenarios == size
+    assert run_small(ASKED | {"simulation.least_scenarios": size + 25}).outcomes.simulation.scenarios == size + 25
     case = hg.sweep(result.deal, {"hedges.swap.fee": [0.04, 0.01]}).cases[1]
     assert case.hedges["swap"]["cost"].value == pytest.approx(again.quotes["swap"].cost.value, rel=1e-9)
 

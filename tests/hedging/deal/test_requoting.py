@@ -43,6 +43,12 @@ def test_any_other_change_is_simulated(run_small, changes):
     assert_as_run_afresh(hg.requote(run_small(QUICK), changes))
 
 
+def test_a_warning_about_the_book_is_kept(run_small, small_deal, pensioners):
+    pensioners.assign(guarantee_years=5).to_csv(small_deal.with_name("members.csv"), index=False)
+    again = hg.requote(run_small(QUICK), {"hedges.swap.fee": 0.01})
+    assert any("guarantee_years" in warning for warning in again.warnings)
+
+
 def test_a_file_that_has_changed_is_read_again(run_small, small_deal, pensioners):
     first = run_small(QUICK)
     pensioners.assign(pension=2 * pensioners["pension"]).to_csv(small_deal.with_name("members.csv"), index=False)

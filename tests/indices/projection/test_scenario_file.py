@@ -37,7 +37,9 @@ def saved(frame, path, **options):
 
 def runs(scenarios, age=105):
     each = blocks(scenarios.size, 1)
-    return np.concatenate([scenarios.simulate(size, 2023, seed).q("female", age, 2022) for size, seed in each])
+    q = np.concatenate([scenarios.simulate(size, 2023, seed).q("female", age, 2022) for size, seed in each])
+    # The rows are sorted by severity, so they are run shuffled.
+    return q[np.argsort(np.array(scenarios.listing.labels, int))] if scenarios.size == COUNT else q
 
 
 def wanted(age=105):
@@ -121,6 +123,19 @@ def test_weights(rows, tmp_path):
     nearly_equal = runs(read(1 + 0.01 * np.sqrt(np.arange(COUNT))))
     assert len(nearly_equal) == 10_000
     assert estimate(mean_rows(nearly_equal)).se > 0.5 * wanted().std() / np.sqrt(COUNT)
+
+
+def test_a_file_sorted_by_severity_has_the_error_of_independent_scenarios(tmp_path):
+    cells = pd.MultiIndex.from_product([range(1000), ["male"], [2020], AGES], names=["scenario", "sex", "year", "age"])
+    frame, shocks = cells.to_frame(index=False), np.random.default_rng(1).normal(0, 0.1, 1000)
+    for shuffled, own in ((False, shocks), (True, np.sort(shocks))):
+        file = saved(frame.assign(q=0.3 * np.exp(own[frame["scenario"]])), tmp_path / "s.parquet")
+        scenarios = ix.projection.read_scenarios(file)
+        q = np.concatenate(
+            [scenarios.simulate(size, 2020, seed).q("male", 105, 2020) for size, seed in blocks(1000, 1)]
+        )
+        assert scenarios.assumptions()["shuffled"] == shuffled
+        assert estimate(mean_rows(q)).se == pytest.approx(q.std() / np.sqrt(1000), rel=0.35)
 
 
 def test_heavy_weights_say_how_far_the_errors_are_understated(rows, tmp_path):
