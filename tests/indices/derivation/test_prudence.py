@@ -79,7 +79,7 @@ def on_file(folder, q, weight=1):
 
 def test_each_scenario_of_a_file_counts_once(tmp_path):
     q = np.linspace(0.2, 0.6, 520)
-    np.testing.assert_allclose(np.sort(on_file(tmp_path)[::-1], q).values, 2 - q)
+    np.testing.assert_allclose(np.sort(on_file(tmp_path, q).values), np.sort(2 - q))
 
 
 @pytest.mark.filterwarnings("ignore::indices.errors.LongevityWarning")
