@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,12 +25,16 @@ from indices.conventions import LAST_AGE, FloatArray, IntArray
 from indices.errors import InputError
 from indices.projection.paths import Paths
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 GROUP_LIVES = 1000
 """A row with more lives is simulated with this many, weighted so that mean and covariance stay exact."""
 
 _SIMULATED_LIVES = 5_000_000
 _INTERPOLATION_ERROR = 1e-10
-_MOST_MULTIPLES = 50
+_MOST_COHORTS = 12_000
+"""Beyond so many, multiples are interpolated even where that is slower, to spare memory."""
 _COSTS = 2.0, 1.0, 0.1
 """Roughly how long a cohort, a couple and a cell take."""
 
@@ -48,7 +53,7 @@ def build_schedule(
     rows, interpolated = _quickest(rows)
     nodes, shares = _multiple_nodes(rows.multiple, interpolated)
     paths = central(start + max(LAST_AGE, book.last_age) - int(rows.ages.min()))
-    cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
+    cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes, shares)
 
     payroll, size = Payroll.of(book, valuation_date), len(rows.age)
     guaranteed_to = max(int(part.guaranteed_to.max()) for part in rows.parts)
@@ -58,14 +63,14 @@ def build_schedule(
         raise InputError(f"No pension of {book.members.name} is still to be paid. Check its start and end ages.")
 
     # A benefit has an entry in one cell for each node that its row's multiple is spread over.
-    benefit, node = shares[benefits.row].nonzero()
+    benefit, node, share = _entries(shares[benefits.row])
     row, survivor = benefits.row[benefit], benefits.survivor[benefit]
     partner = [np.where(survivor, spouse[row], -1), survivor & rows.collective[row]]
     cell, cells = _distinct([member(row, node), *(term[benefit] for term in benefits.terms), *partner])
-    entries = shares[row, node] * rows.count[row] * benefits.amount[benefit]
+    entries = share * rows.count[row] * benefits.amount[benefit]
     mix = csr_array((entries, (row, cell)), shape=(size, len(cells)))
-    row, node = shares.nonzero()
-    members = csr_array((shares[row, node] * 1.0, (row, member(row, node))), shape=(size, cohorts.dead + 1))
+    row, node, share = _entries(shares)
+    members = csr_array((share, (row, member(row, node))), shape=(size, cohorts.dead + 1))
 
     # Lives are drawn on the first node, a multiple of 1, and carry their own multiples.
     drawn = member(np.arange(size), np.zeros(size, np.int64)), spouse
@@ -117,6 +122,11 @@ def _distinct(columns: Sequence[np.ndarray]) -> tuple[IntArray, IntArray]:
     return group, np.column_stack([column[example] for column in columns]).astype(np.int64)
 
 
+def _entries(matrix: csr_array) -> tuple[IntArray, IntArray, FloatArray]:
+    listed = matrix.tocoo()
+    return listed.row.astype(np.int64), listed.col.astype(np.int64), listed.data
+
+
 def _quickest(rows: Entitlements) -> tuple[Entitlements, bool]:
     """The rows in the form that is quickest to value, and whether to interpolate between their multiples.
 
@@ -128,9 +138,8 @@ def _quickest(rows: Entitlements) -> tuple[Entitlements, bool]:
         forms.append(replace(rows, profiles=profiles, multiple=rows.multiple * multiple))
     choices = []
     for form in forms:
-        distinct = len(pd.unique(np.append(1.0, form.multiple)))
-        many = distinct > _node_count(form.multiple) + 1
-        if not many or distinct <= _MOST_MULTIPLES:
+        many = len(pd.unique(np.append(1.0, form.multiple))) > _node_count(form.multiple) + 1
+        if not many or len(_distinct([form.sex, form.age, pd.factorize(form.multiple)[0]])[1]) <= _MOST_COHORTS:
             choices.append((form, False))
         if many:
             choices.append((form, True))
@@ -154,25 +163,27 @@ def _node_count(multiple: FloatArray) -> int:
     return math.ceil(-math.log(_INTERPOLATION_ERROR) / math.asinh(reach)) + 1
 
 
-def _multiple_nodes(multiple: FloatArray, interpolated: bool) -> tuple[FloatArray, FloatArray]:
+def _multiple_nodes(multiple: FloatArray, interpolated: bool) -> tuple[FloatArray, csr_array]:
     """The multiples that get cohorts, of which the first is 1, and each row's share in each.
 
-    A few distinct multiples are kept as they are. Many would each need their own survival curve in every scenario,
-    so expected payments are interpolated between Chebyshev nodes in the log of the multiple.
+    As they are, multiples each need their own survival curve in every scenario. Or else expected payments are
+    ``interpolated`` between Chebyshev nodes in the log of the multiple.
     """
+    from scipy.sparse import csr_array
+
     if not interpolated:
         codes, distinct = pd.factorize(np.append(1.0, multiple))
-        return distinct, (codes[1:, None] == np.arange(len(distinct)))
+        return distinct, csr_array((np.ones(len(multiple)), (np.arange(len(multiple)), codes[1:])))
     low, high, size = np.log(multiple.min()), np.log(multiple.max()), _node_count(multiple)
     points = np.polynomial.chebyshev.chebpts1(size)
     at_points = np.polynomial.chebyshev.chebvander(points, size - 1)
     at_rows = np.polynomial.chebyshev.chebvander(2 * (np.log(multiple) - low) / (high - low) - 1, size - 1)
     shares = np.column_stack([np.zeros(len(multiple)), at_rows @ np.linalg.inv(at_points)])
-    return np.append(1.0, np.exp(low + (points + 1) * (high - low) / 2)), shares
+    return np.append(1.0, np.exp(low + (points + 1) * (high - low) / 2)), csr_array(shares)
 
 
 def _cohorts(
-    book: Book, valuation_date: date, central: Paths, rows: Entitlements, nodes: FloatArray
+    book: Book, valuation_date: date, central: Paths, rows: Entitlements, nodes: FloatArray, shares: csr_array
 ) -> tuple[Cohorts, Callable[[IntArray, IntArray], IntArray], IntArray]:
     """The cohorts, a member's cohort by row and node, and each row's spouse's cohort (or -1)."""
     living, married = ~rows.dead, rows.fraction > 0
@@ -184,12 +195,19 @@ def _cohorts(
             np.append(rows.profiles.member[living], rows.profiles.spouse[married]),
         ]
     )
-    sex, age, since, profile = np.repeat(kinds, len(nodes), axis=0).T
-    multiples = rows.profiles.multiple[profile] * np.tile(nodes, len(kinds))[:, None]
+    own, spouse = np.full(len(living), -1), np.full(len(living), -1)
+    own[living], spouse[married] = np.split(kind * len(nodes), [living.sum()])
+    # Every kind of life has a cohort on the first node, and one on each node that a member of that kind has a share in.
+    row, node, _ = _entries(shares)
+    keys = np.union1d(np.arange(len(kinds)) * len(nodes), (own[row] + node)[living[row]])
+    sex, age, since, profile = kinds[keys // len(nodes)].T
+    multiples = rows.profiles.multiple[profile] * nodes[keys % len(nodes), None]
     cohorts = lay_out(book, valuation_date, central, sex, age, since, multiples, rows.profiles.table[profile])
-    first, spouse = np.full(len(living), -1), np.full(len(living), -1)
-    first[living], spouse[married] = np.split(kind * len(nodes), [living.sum()])
-    return cohorts, lambda row, node: np.where(living[row], first[row] + node, cohorts.dead), spouse
+
+    def member(row: IntArray, node: IntArray) -> IntArray:
+        return np.where(living[row], np.searchsorted(keys, own[row] + node), cohorts.dead)
+
+    return cohorts, member, np.where(married, np.searchsorted(keys, spouse), -1)
 
 
 def _select_years(book: Book, valuation_date: date, rows: Entitlements) -> IntArray:

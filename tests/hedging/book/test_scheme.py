@@ -244,6 +244,20 @@ def test_members_with_their_own_increases_keep_their_multiples_exact(danish_mark
     assert len(schedule.cells) == len(frame)
 
 
+def test_couples_with_their_own_multiples_are_valued_once_each_and_interpolation_agrees(danish_market, monkeypatch):
+    rng = np.random.default_rng(4)
+    lives = {"sex": rng.choice(["m", "f"], 80), "age": rng.integers(65, 95, 80), "pension": 1.0, "spouse_fraction": 0.5}
+    frame = pd.DataFrame(
+        lives | {"spouse_age": rng.integers(60, 95, 80), "mortality_multiple": rng.uniform(0.4, 3, 80)}
+    )
+    exact = danish_market.schedule(hg.read_book(frame))
+    monkeypatch.setattr("hedging.book.grouping._MOST_COHORTS", 0)
+    between = danish_market.schedule(hg.read_book(frame))
+    assert len(exact.cells) == 160 < len(between.cells) / 10
+    values = [each.member_values(central_force(danish_market, each)) for each in (exact, between)]
+    np.testing.assert_allclose(*values, rtol=1e-9)
+
+
 def test_a_dead_pensioners_guarantee_stays_in_the_reserve(danish_market):
     life = {"sex": ["m"], "age": 95, "pension": 100.0, "start_age": 95, "guarantee_years": 30}
     schedule = danish_market.schedule(hg.read_book(pd.DataFrame(life)))
