@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import product
 
@@ -29,8 +30,8 @@ GROUP_LIVES = 1000
 _SIMULATED_LIVES = 5_000_000
 _INTERPOLATION_ERROR = 1e-10
 _MOST_MULTIPLES = 50
-_COHORT_COST, _CELL_COST = 2.0, 0.1
-"""Roughly how long a cohort and a cell take, where a couple takes 1."""
+_COSTS = 2.0, 1.0, 0.1
+"""Roughly how long a cohort, a couple and a cell take."""
 
 
 def build_schedule(
@@ -44,7 +45,8 @@ def build_schedule(
 
     start = first_year(valuation_date)[0]
     rows = _checked_rows(book, valuation_date, central(start))
-    nodes, shares = _multiple_nodes(rows)
+    rows, interpolated = _quickest(rows)
+    nodes, shares = _multiple_nodes(rows.multiple, interpolated)
     paths = central(start + max(LAST_AGE, book.last_age) - int(rows.ages.min()))
     cohorts, member, spouse = _cohorts(book, valuation_date, paths, rows, nodes)
 
@@ -115,40 +117,58 @@ def _distinct(columns: Sequence[np.ndarray]) -> tuple[IntArray, IntArray]:
     return group, np.column_stack([column[example] for column in columns]).astype(np.int64)
 
 
-def _multiple_nodes(rows: Entitlements) -> tuple[FloatArray, FloatArray]:
+def _quickest(rows: Entitlements) -> tuple[Entitlements, bool]:
+    """The rows in the form that is quickest to value, and whether to interpolate between their multiples.
+
+    The multiples of a member's groups can join the member's own, so that all groups share the same nodes.
+    """
+    forms = [rows]
+    if (rows.profiles.multiple != 1).any():
+        profiles, multiple = rows.profiles.factored()
+        forms.append(replace(rows, profiles=profiles, multiple=rows.multiple * multiple))
+    choices = []
+    for form in forms:
+        distinct = len(pd.unique(np.append(1.0, form.multiple)))
+        many = distinct > _node_count(form.multiple) + 1
+        if not many or distinct <= _MOST_MULTIPLES:
+            choices.append((form, False))
+        if many:
+            choices.append((form, True))
+    return choices[0] if len(choices) == 1 else min(choices, key=lambda choice: _cost(*choice))
+
+
+def _cost(rows: Entitlements, interpolated: bool) -> float:
+    """Interpolation repeats each couple and cell at every node, which is slow where few members share their terms."""
+    cohorts = [rows.sex, rows.age, rows.profiles.member]
+    if not interpolated:
+        cohorts.append(pd.factorize(rows.multiple)[0])
+    couples = [*cohorts, rows.spouse_age * (rows.fraction > 0), rows.collective]
+    cells = [*couples, pd.factorize(rows.escalation)[0], *(part.start for part in rows.parts)]
+    counts = [len(_distinct(columns)[1]) for columns in (cohorts, couples, cells)]
+    return float(np.dot(_COSTS, counts)) * (_node_count(rows.multiple) if interpolated else 1)
+
+
+def _node_count(multiple: FloatArray) -> int:
+    # Survival is analytic and bounded within π/2 of the real axis, which sets the rate of convergence.
+    reach = math.pi / max(np.ptp(np.log(multiple)), 1e-9)
+    return math.ceil(-math.log(_INTERPOLATION_ERROR) / math.asinh(reach)) + 1
+
+
+def _multiple_nodes(multiple: FloatArray, interpolated: bool) -> tuple[FloatArray, FloatArray]:
     """The multiples that get cohorts, of which the first is 1, and each row's share in each.
 
     A few distinct multiples are kept as they are. Many would each need their own survival curve in every scenario,
     so expected payments are interpolated between Chebyshev nodes in the log of the multiple.
     """
-    multiple = rows.multiple
-    codes, distinct = pd.factorize(np.append(1.0, multiple))
-    low, high = np.log(multiple.min()), np.log(multiple.max())
-    # Survival is analytic and bounded within π/2 of the real axis, which sets the rate of convergence.
-    reach = math.pi / max(high - low, 1e-9)
-    size = math.ceil(-math.log(_INTERPOLATION_ERROR) / math.asinh(reach)) + 1
-    if len(distinct) <= size + 1 or _quicker_as_they_are(rows, len(distinct), size):
+    if not interpolated:
+        codes, distinct = pd.factorize(np.append(1.0, multiple))
         return distinct, (codes[1:, None] == np.arange(len(distinct)))
+    low, high, size = np.log(multiple.min()), np.log(multiple.max()), _node_count(multiple)
     points = np.polynomial.chebyshev.chebpts1(size)
     at_points = np.polynomial.chebyshev.chebvander(points, size - 1)
     at_rows = np.polynomial.chebyshev.chebvander(2 * (np.log(multiple) - low) / (high - low) - 1, size - 1)
     shares = np.column_stack([np.zeros(len(multiple)), at_rows @ np.linalg.inv(at_points)])
     return np.append(1.0, np.exp(low + (points + 1) * (high - low) / 2)), shares
-
-
-def _quicker_as_they_are(rows: Entitlements, multiples: int, nodes: int) -> bool:
-    """Interpolation repeats each couple and cell at every node, which is slow where few members share their terms."""
-    if multiples > _MOST_MULTIPLES:
-        return False
-
-    def added(columns: list[np.ndarray]) -> int:
-        group, groups = _distinct(columns)
-        return len(groups) * nodes - len(_distinct([group, pd.factorize(rows.multiple)[0]])[1])
-
-    cohorts = [rows.sex, rows.age]
-    couples = [*cohorts, rows.spouse_age * (rows.fraction > 0), rows.collective]
-    cells = [*couples, pd.factorize(rows.escalation)[0], *(part.start for part in rows.parts)]
-    return _COHORT_COST * added(cohorts) + added(couples) + _CELL_COST * added(cells) > 0
 
 
 def _cohorts(

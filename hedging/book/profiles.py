@@ -54,6 +54,15 @@ class Profiles:
         """The profiles whose mortality changes at retirement."""
         return np.asarray((self.table[:, 0] != self.table[:, 1]) | (self.multiple[:, 0] != self.multiple[:, 1]))
 
+    def factored(self) -> tuple[Profiles, FloatArray]:
+        """The members' profiles with a multiple of 1 after retirement, and the multiple that each row then carries."""
+        after = self.multiple[:, 1:]
+        courses = np.vstack([np.hstack([self.table, multiple]) for multiple in (self.multiple / after, self.multiple)])
+        distinct, profile = np.unique(courses, axis=0, return_inverse=True)
+        member, spouse = np.split(profile.ravel(), 2)
+        factored = Profiles(member[self.member], spouse[self.spouse], distinct[:, :2].astype(np.int64), distinct[:, 2:])
+        return factored, after[self.member, 0]
+
     def check_ages(
         self, book: Book, bad: BadRows, whose: str, profile: IntArray, age: FloatArray, wait: IntArray | int
     ) -> None:

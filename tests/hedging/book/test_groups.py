@@ -8,6 +8,7 @@ import pytest
 
 import hedging as hg
 import indices as ix
+from hedging.book import grouping
 from indices.experience import assumed_basis, fit_basis, read_experience
 from indices.tables import read_table
 
@@ -170,3 +171,25 @@ def test_the_society_of_actuaries_annuity_factors(outside, expected):
         annuity, first = np.split(schedule.member_values(schedule.force(market.central(schedule.last_year))), 2)
         np.testing.assert_allclose(annuity - 11 / 24 * first, rows["value"], atol=5e-5, rtol=0)
     assert len(factors) == 80
+
+
+def test_groups_share_the_nodes_of_many_multiples_and_keep_each_pension_and_death(danish_market, monkeypatch):
+    own = np.random.default_rng(1).uniform(0.7, 1.4, 240)
+    members = pd.concat([MEMBERS] * 60, ignore_index=True).assign(mortality_multiple=own, Band=["A+", "C", "C"] * 80)
+    book = grouped(members)
+    shared = danish_market.schedule(book)
+    monkeypatch.setattr(grouping, "_quickest", lambda rows: (rows, False))
+    exact = danish_market.schedule(grouped(members))
+    # Each of the four kinds of member is in two bands, and yet has one set of nodes.
+    assert shared.members.sum(axis=0).nonzero()[0].size == 4 * np.diff(shared.members.indptr).max() < len(members)
+    assert exact.members.nnz == len(members)
+    paths = danish_market.scenarios.simulate(8, exact.last_year, np.random.SeedSequence(1))
+    expected, paid = zip(
+        *(
+            (each.expected(each.forces(paths)), each.simulated(each.forces(paths), np.random.default_rng(1)))
+            for each in (shared, exact)
+        ),
+        strict=True,
+    )
+    np.testing.assert_allclose(*expected, rtol=0, atol=1e-10 * members["pension"].sum())
+    np.testing.assert_allclose(*paid, rtol=1e-12, atol=1e-8)
