@@ -30,16 +30,16 @@ _NEVER = np.iinfo(np.int16).max
 class _Claims:
     """A batch of lives' yearly ``amounts`` by claim and cell, in four parts.
 
-    They are the members' own pensions, their survivors' prospects, the guarantees that run on, and the survivors'
-    pensions. The last two are claims after the member's death. A guarantee is that of a ``guaranteed`` life, who
-    must be alive on the date ``tested``.
+    They are the members' own pensions with their collective partners' prospects, the ``named`` spouses' prospects,
+    the guarantees that run on, and the pensions of the ``married`` lives' survivors. The last two are claims after
+    the member's death. A guarantee is that of a ``guaranteed`` life, who must be alive on the date ``tested``.
     """
 
     amounts: tuple[csr_array, csr_array, csr_array, csr_array]
     guaranteed: IntArray
     tested: Deaths
     married: IntArray
-    collective: np.ndarray
+    named: IntArray
 
     @classmethod
     def of(cls, schedule: Schedule, lives: Lives) -> _Claims:
@@ -53,22 +53,22 @@ class _Claims:
             distinct, row = np.unique(keys[kept], return_inverse=True)
             return distinct, csr_array((mix.data[kept], (row, cell[kept])), (len(distinct), len(cells)))
 
-        members = csr_array((mix.data[own], (life[own], cell[own])), mix.shape)
-        married, survivors = by(life, ~own)
+        while_alive = own | (cells[cell, COLLECTIVE] != 0)
+        members = csr_array((mix.data[while_alive], (life[while_alive], cell[while_alive])), mix.shape)
+        (married, survivors), (named, prospects) = by(life, ~own), by(life, ~while_alive)
         runs_on = own & (cells[cell, GUARANTEED_TO] > cells[cell, START])
         pairs, guarantees = by(life * width + cells[cell, TESTED] + 1, runs_on)
-        collective = np.repeat(lives.runs[:, COLLECTIVE], np.diff(lives.edges))[married] != 0
         tested = (pairs % width - 1).astype(np.int16)
-        return cls((members, survivors, guarantees, survivors), pairs // width, tested, married, collective)
+        return cls((members, prospects, guarantees, survivors), pairs // width, tested, married, named)
 
     def spans(self, member: Deaths, spouse: Deaths) -> Iterator[tuple[Deaths, Deaths]]:
         """For each part, by tile, claim and lane: the first date after which it is in force, and the first when not."""
-        died, partner = member.take(self.married, axis=1), spouse.take(self.married, axis=1)
         yield np.zeros_like(member), member
-        yield np.zeros_like(died), np.where(self.collective[:, None], died, np.minimum(died, partner))
+        first_death = np.minimum(member.take(self.named, axis=1), spouse.take(self.named, axis=1))
+        yield np.zeros_like(first_death), first_death
         left = member.take(self.guaranteed, axis=1)
         yield left, np.where(left > self.tested[:, None], np.int16(_NEVER), left)
-        yield died, partner
+        yield member.take(self.married, axis=1), spouse.take(self.married, axis=1)
 
 
 def _claims(schedule: Schedule) -> dict[Lives, _Claims]:
