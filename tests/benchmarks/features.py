@@ -1,12 +1,15 @@
 """What each feature of a book costs, alone and in pairs, on made-up members. Run: python tests/benchmarks/features.py
 
+With --quote [SCENARIOS] it times a whole quote, with one worker. Names such as multiples+groups pick the books to time.
 With --write FOLDER [MEMBERS] [--tranches] it writes a deal on a scheme with all of them, for `longevity quote` to run.
 """
 
 import sys
+import tempfile
 import time
 import warnings
 from datetime import date
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -18,6 +21,7 @@ import indices as ix
 
 FEATURES = ("increases", "multiples", "tranches", "starts", "groups", "spouses", "collective")
 RISES = {"a": 0.0, "b": 0.01, "c": 0.02, "d": 0.025, "e": 0.03}
+BANDS = {band: 0.9 + at / 7 for at, band in enumerate("ABC")}
 DEAL = """
 valuation.date = 2019-12-31
 curve = { flat = 0.04, made_up = true }
@@ -34,9 +38,13 @@ hedges = [
 members = "members.csv"
 made_up = true
 frequency = "monthly"
-spouse_fraction = 0.5
-collective = { probability = 0.7, fraction = 0.5 }
 """
+TERMS = {
+    "spouses": "spouse_fraction = 0.5",
+    "collective": "collective = { probability = 0.7, fraction = 0.5 }",
+    "groups": "".join(f'[[book.groups]]\nmultiple = {by}\nwhere.band = "{band}"\n' for band, by in BANDS.items()),
+    "tranches": "".join(f'[[book.tranches]]\nname = "{name}"\nescalation = {rise}\n' for name, rise in RISES.items()),
+}
 
 
 def scheme(features, size=10_000):
@@ -57,7 +65,7 @@ def scheme(features, size=10_000):
         columns |= {"pension_start": np.datetime64("2019-12-31") + days, "guarantee_years": 5}
     if "groups" in features:
         columns["band"] = rng.choice(list("ABCD"), size)
-        terms["groups"] = [hg.MortalityGroup(multiple=0.9 + at / 7, where={"band": "ABC"[at]}) for at in range(3)]
+        terms["groups"] = [hg.MortalityGroup(multiple=by, where={"band": band}) for band, by in BANDS.items()]
     if "spouses" in features:
         columns["spouse_age"] = np.where(rng.random(size) < 0.5, age + rng.normal(0, 3, size).round(), np.nan)
         terms["spouse_fraction"] = 0.5
@@ -66,7 +74,7 @@ def scheme(features, size=10_000):
     return pd.DataFrame(columns), terms
 
 
-def timer(market, features):
+def scenario_timer(market, features):
     """Times a block of scenarios' paths, expected pensions and lifetimes, in processor seconds."""
     members, terms = scheme(features)
     schedule = market.schedule(hg.read_book(members, frequency="monthly", **terms))
@@ -84,17 +92,24 @@ def timer(market, features):
     return seconds
 
 
-def main():
-    warnings.simplefilter("ignore", ix.LongevityWarning)
-    np.empty(32_000_000, np.uint8)  # as in a simulation, so that freed memory is used again
-    fit = ix.LeeCarter().fit(ix.sample("usa").select(ages=(30, 94), years=(1980, 2019)))
-    market = hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), fit)
-    plain, cost = timer(market, ()), {}
-    print(f"10,000 members paid monthly: {plain() * 1000 / 250:.2f} ms a scenario")
-    # A member's own increase would overrule the tranches', so a book cannot have both.
-    pairs = [pair for pair in combinations(FEATURES, 2) if pair != ("increases", "tranches")]
-    for features in [*combinations(FEATURES, 1), *pairs]:
-        seconds = timer(market, features)
+def quote_timer(scenarios, features):
+    """Times a whole quote, from reading the members on, in processor seconds."""
+
+    def seconds():
+        with tempfile.TemporaryDirectory() as folder:
+            deal = hg.read_deal(write(Path(folder), features), {"simulation.scenarios": scenarios})
+            start = time.process_time()
+            hg.run_deal(deal, workers=1)
+            return time.process_time() - start
+
+    return seconds
+
+
+def compare(timer, books):
+    plain, cost = timer(()), {}
+    print(f"{'no feature':<28} {min(plain(), plain()):.3f} s")
+    for features in books:
+        seconds = timer(features)
         # Each run is set against one of the plain book, because a machine's speed drifts.
         cost[features] = ratio = np.median([seconds() / plain() for _ in range(3)])
         dearer = max(cost[(each,)] for each in features)
@@ -102,17 +117,36 @@ def main():
         print(f"{' and '.join(features):<28} {ratio:4.1f}×{against}", flush=True)
 
 
-def write(folder, size, tranches):
-    members, _ = scheme(set(FEATURES) - {"groups", "increases" if tranches else "tranches"}, size)
+def main(names, scenarios=None):
+    warnings.simplefilter("ignore", ix.LongevityWarning)
+    # A member's own increase would overrule the tranches', so a book cannot have both.
+    pairs = [pair for pair in combinations(FEATURES, 2) if pair != ("increases", "tranches")]
+    named = [tuple(name.split("+")) for name in names] or pairs
+    if unknown := set().union(*named) - set(FEATURES):
+        sys.exit(f"There is no feature '{min(unknown)}'. Choose from: {', '.join(FEATURES)}.")
+    books = [(each,) for each in FEATURES if each in set().union(*named)] + [each for each in named if len(each) > 1]
+    print(f"10,000 made-up members paid monthly, {scenarios or 250:,} scenarios")
+    if scenarios:
+        return compare(partial(quote_timer, scenarios), books)
+    np.empty(32_000_000, np.uint8)  # as in a simulation, so that freed memory is used again
+    fit = ix.LeeCarter().fit(ix.sample("usa").select(ages=(30, 94), years=(1980, 2019)))
+    return compare(partial(scenario_timer, hg.Market(date(2019, 12, 31), hg.Curve.flat(0.04), fit)), books)
+
+
+def write(folder, features, size=10_000):
     folder.mkdir(parents=True, exist_ok=True)
-    members.to_csv(folder / "members.csv", index=False)
-    parts = [f'[[book.tranches]]\nname = "{name}"\nescalation = {rise}\n' for name, rise in RISES.items()]
-    (folder / "deal.toml").write_text("\n".join([DEAL, *parts * tranches]))
+    scheme(features, size)[0].to_csv(folder / "members.csv", index=False)
+    (folder / "deal.toml").write_text(DEAL + "".join(f"{text}\n" for name, text in TERMS.items() if name in features))
+    return folder / "deal.toml"
 
 
 if __name__ == "__main__":
+    words = [each for each in sys.argv[1:] if not each.startswith("--")]
     if "--write" in sys.argv:
-        folder, *size = (each for each in sys.argv[1:] if not each.startswith("--"))
-        write(Path(folder), int(*size or [10_000]), "--tranches" in sys.argv)
+        left_out = {"groups", "increases" if "--tranches" in sys.argv else "tranches"}
+        write(Path(words[0]), set(FEATURES) - left_out, *map(int, words[1:]))
+    elif "--quote" in sys.argv:
+        scenarios = int(words.pop(0)) if words and words[0].isdigit() else 2_000
+        main(words, scenarios)
     else:
-        main()
+        main(words)
