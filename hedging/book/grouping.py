@@ -33,8 +33,6 @@ GROUP_LIVES = 1000
 
 _SIMULATED_LIVES = 5_000_000
 _INTERPOLATION_ERROR = 1e-10
-_MOST_COHORTS = 12_000
-"""Beyond so many, multiples are interpolated even where that is slower, to spare memory."""
 _COSTS = 2.0, 1.0, 0.1
 """Roughly how long a cohort, a couple and a cell take."""
 
@@ -130,18 +128,16 @@ def _entries(matrix: csr_array) -> tuple[IntArray, IntArray, FloatArray]:
 def _quickest(rows: Entitlements) -> tuple[Entitlements, bool]:
     """The rows in the form that is quickest to value, and whether to interpolate between their multiples.
 
-    Where members have multiples of their own, their groups' can join them, so that all groups share the same nodes.
+    The multiples of a member's groups can join the member's own, so that all groups share the same nodes.
     """
     forms = [rows]
-    if np.ptp(rows.multiple) > 0 and (rows.profiles.multiple != 1).any():
+    if (rows.profiles.multiple != 1).any():
         profiles, multiple = rows.profiles.factored()
         forms.append(replace(rows, profiles=profiles, multiple=rows.multiple * multiple))
     choices = []
     for form in forms:
-        many = len(pd.unique(np.append(1.0, form.multiple))) > _node_count(form.multiple) + 1
-        if not many or len(_distinct([form.sex, form.age, pd.factorize(form.multiple)[0]])[1]) <= _MOST_COHORTS:
-            choices.append((form, False))
-        if many:
+        choices.append((form, False))
+        if len(pd.unique(np.append(1.0, form.multiple))) > _node_count(form.multiple) + 1:
             choices.append((form, True))
     return choices[0] if len(choices) == 1 else min(choices, key=lambda choice: _cost(*choice))
 

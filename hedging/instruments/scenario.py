@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hedging.book.forces import Forces
+from hedging.book.forces import Forces, in_parts
 from hedging.book.schedule import Schedule
 from indices.conventions import FloatArray, Sex, to_force, to_q
 from indices.llma.index import Index
@@ -196,9 +196,19 @@ class Scenario:
         distinct, which = np.unique(factors, return_inverse=True)
         by = distinct[:, None, None]
         each = np.where(by == 1, force, to_force(scale_q(to_q(force), by)))
-        shocked = each[which.reshape(factors.shape).T[year], np.arange(len(force)), np.arange(len(year))[:, None]].T
+        which, slots = which.reshape(factors.shape), np.arange(len(year))[:, None]
+        paths = np.broadcast_to(np.arange(len(force)), max(len(force), len(which)))
+        which = np.broadcast_to(which, (len(paths), which.shape[1]))
+
+        def shocked(part: slice) -> FloatArray:
+            return np.asarray(each[which[part].T[year], paths[part], slots].T)
+
+        def paid(amounts: FloatArray | None = None) -> FloatArray:
+            # A book with a cohort for each member has too many slots to hold every start at once.
+            return np.vstack([schedule.expected(shocked(part), amounts) for part in in_parts(len(paths), len(year))])
+
         if self.shock.adverse_only:
-            spared = (schedule.member_values(shocked[:1]) < schedule.member_values(force)) @ schedule.mix
+            spared = (schedule.member_values(shocked(slice(1))) < schedule.member_values(force)) @ schedule.mix
             if spared.any():
-                return schedule.expected(shocked, schedule.amounts - spared) + schedule.expected(force, spared)
-        return schedule.expected(shocked)
+                return paid(schedule.amounts - spared) + schedule.expected(force, spared)
+        return paid()

@@ -251,7 +251,7 @@ def test_couples_with_their_own_multiples_are_valued_once_each_and_interpolation
         lives | {"spouse_age": rng.integers(60, 95, 80), "mortality_multiple": rng.uniform(0.4, 3, 80)}
     )
     exact = danish_market.schedule(hg.read_book(frame))
-    monkeypatch.setattr("hedging.book.grouping._MOST_COHORTS", 0)
+    monkeypatch.setattr("hedging.book.grouping._quickest", lambda rows: (rows, True))
     between = danish_market.schedule(hg.read_book(frame))
     assert len(exact.cells) == 160 < len(between.cells) / 10
     values = [each.member_values(central_force(danish_market, each)) for each in (exact, between)]
