@@ -198,7 +198,7 @@ class Scenario:
         each = np.where(by == 1, force, to_force(scale_q(to_q(force), by)))
         which, slots = which.reshape(factors.shape), np.arange(len(year))[:, None]
         paths = np.broadcast_to(np.arange(len(force)), max(len(force), len(which)))
-        which = np.broadcast_to(which, (len(paths), which.shape[1]))
+        which = np.broadcast_to(which, (len(paths), factors.shape[1]))
 
         def shocked(part: slice) -> FloatArray:
             return np.asarray(each[which[part].T[year], paths[part], slots].T)
