@@ -78,4 +78,7 @@ def test_survivors_flows_are_worth_their_reserves_whatever_the_benefits(years):
     flows = paid_then_expected(schedule, force, np.random.default_rng(1), when)
     reserves = survivors_reserves(schedule, force, np.random.default_rng(1), basis, [when])[:, 0]
     np.testing.assert_allclose(flows @ (schedule.discount * later), reserves, rtol=1e-10)
-    np.testing.assert_allclose(flows[:, ~later], schedule.simulated(force, np.random.default_rng(1))[:, ~later])
+    paid = schedule.simulated(force, np.random.default_rng(1))
+    np.testing.assert_allclose(flows[:, 1 : when + 1], paid[:, 1 : when + 1])
+    # In arrears nothing is due on the valuation date, so only rounding is left to compare.
+    np.testing.assert_allclose([flows[:, 0], paid[:, 0]], 0, atol=1e-12 * paid.max())
