@@ -99,7 +99,7 @@ class SchemeView(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each position; a simulated figure's error is in a column that ends in ``_se``."""
-        return pd.concat([with_errors({name: own}, "hedge") for name, own in self.positions()])
+        return pd.concat([with_errors({name: own}, "hedge").astype(float) for name, own in self.positions()])
 
     def to_dict(self) -> dict[str, Any]:
         return dict(plain(fields_of(self)))

@@ -140,7 +140,10 @@ def match(deaths: Deaths, members: Members, inception: date) -> tuple[pd.DataFra
             f"id and death_date; {_CORRECT}."
         )
     unreported = pd.DataFrame({"member": np.arange(len(book)), "id": book["id"], **_BLANKS, "count": rest})[rest > 0]
-    lives = pd.concat([lives.drop(columns="row"), unreported]).sort_values("member", kind="stable", ignore_index=True)
+    lives = lives.drop(columns="row")
+    lives = (pd.concat([lives, unreported]) if len(unreported) else lives).sort_values(
+        "member", kind="stable", ignore_index=True
+    )
     for name in DEATH_DATES:
         first = book[name].iloc[lives["member"]].reset_index(drop=True)
         lives[name] = lives[name].fillna(first)

@@ -9,6 +9,7 @@ import hedging as hg
 from hedging.settlement.granted import Granted
 
 
+@pytest.mark.skipif(ql.__version__ < "1.38", reason="its inflation curves take other arguments")
 def test_a_capped_increase_matches_quantlibs_year_on_year_caps_and_floors():
     today, count, calendar, lag = (
         ql.Date(1, 1, 2030),
