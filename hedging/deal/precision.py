@@ -86,9 +86,11 @@ def _errors(result: DealResult) -> Iterator[tuple[str, float, float]]:
         yield f"variance that '{name}' removes", error(quote.variance_reduction), 1.0
     if (capital := result.capital) is not None:
         for method, unhedged in capital.unhedged.items():
-            yield f"book's {method}", error(unhedged), float(unhedged)
+            words = method.replace("_", " ").replace("one year", "one-year").replace("run off", "run-off")
+            words = words.replace(" var", " VaR")
+            yield f"book's {words}", error(unhedged), float(unhedged)
             for name, held in capital.hedges.items():
-                yield f"{method} relief of '{name}'", error(held.relief[method]), float(unhedged)
+                yield f"{words} relief of '{name}'", error(held.relief[method]), float(unhedged)
     if result.scheme is not None:
         at_risk = {name: own["deficit_at_risk"] for name, own in result.scheme.positions()}
         for name, own in at_risk.items():

@@ -50,7 +50,7 @@ class DealSimulationSection(SimulationSection):
     Args:
         scenarios: From 20 to 2,000,000. Beside a precision it is the most to run, by default 200,000.
         seed: A whole number, 0 or more.
-        precision: The largest Monte Carlo error of a headline figure, as a decimal such as 0.005. A price's is judged
+        precision: The largest Monte Carlo error of a headline figure, as a decimal such as 0.01. A price's is judged
             against the standard deviation of the hedge's value, or that value if it is smaller; a VaR's or a relief's
             against the unhedged VaR.
         least_scenarios: Beside a precision, the number to run first; by default 2,000.
