@@ -36,7 +36,7 @@ _MODELS = (
     "With --backtest, several may be joined by commas."
 )
 _PROJECTED_YEARS = 50
-_RENAMED = {"log_likelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+_STATISTIC_LABELS = {"log_likelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
 
 
 def fit(
@@ -92,7 +92,7 @@ def fit(
     elif reference_exposures or reference_years or group:
         raise InputError("--reference-exposures, --reference-years and --group describe --reference. Give that too.")
     if backtest:
-        return run_backtest(panel, model, options, json, out, 10 if horizon is None else horizon)
+        return _run_backtest(panel, model, options, json, out, 10 if horizon is None else horizon)
     name = model or "lee-carter"
     window = choose_window(panel[0], keep_pandemic=reads_pandemic(name, options.get("pandemic_fade")))
     chosen, window = resolve(window, name, options)
@@ -138,7 +138,7 @@ def _show(fitted: Fit, projection: Projection | None) -> None:
     say(f"{fitted.model.name} on {fitted.data.name}: {fitted.model.link} by {fitted.method}.")
     say()
     rows = [
-        [_RENAMED.get(key, key.capitalize()), *(_figure(own[key]) for own in table.values())]
+        [_STATISTIC_LABELS.get(key, key.capitalize()), *(_figure(own[key]) for own in table.values())]
         for key in fitted.to_frame().columns
     ]
     if projection is not None and fitted.model.structure.indices:
@@ -182,7 +182,7 @@ def _files(fitted: Fit, projection: Projection | None) -> dict[str, bytes | str]
         return files
 
 
-def run_backtest(
+def _run_backtest(
     data: list[MortalityData], name: str | None, options: dict[str, Any], json: bool, out: Path | None, horizon: int
 ) -> None:
     from indices.charts.style import render

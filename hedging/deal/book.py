@@ -299,7 +299,7 @@ class BookSection(Section):
 
     def build(self, inputs: Inputs, valuation_date: date, population: PopulationSection) -> Book:
         def build() -> Book:
-            book = self._plain(inputs, valuation_date)
+            book = self._without_basis(inputs, valuation_date)
             book = book if self.multi_state is None else _pensioners(book)
             return self._with_basis(book, inputs, valuation_date, population)
 
@@ -309,9 +309,9 @@ class BookSection(Section):
         """The active and disabled members, valued on the multi-state table. No hedge covers them."""
         if self.multi_state is None:
             return None
-        return self.multi_state.value(self._plain(inputs, valuation_date), inputs, valuation_date, curve)
+        return self.multi_state.value(self._without_basis(inputs, valuation_date), inputs, valuation_date, curve)
 
-    def _plain(self, inputs: Inputs, valuation_date: date) -> Book:
+    def _without_basis(self, inputs: Inputs, valuation_date: date) -> Book:
         terms = self.given("members", "format", "inflation", "experience", "basis", "multi_state", "indices")
         curves = self._indices(inputs)
         terms |= increases(self, curves)

@@ -64,7 +64,7 @@ def warn_of_leftovers(deal: Deal) -> None:
 
 
 def warn_of_made_up_balance_sheet(deal: Deal) -> None:
-    """Apart from the others, because a settlement does not use the balance sheet."""
+    """Separate from ``warn_of_leftovers``, because a settlement does not use the balance sheet."""
     tables = deal.tables
     if tables.book is not None and not tables.book.made_up and tables.capital.balance_sheet.made_up:
         Code.MADE_UP.warn(
@@ -74,7 +74,7 @@ def warn_of_made_up_balance_sheet(deal: Deal) -> None:
 
 
 def _is_demo_experience(path: Path) -> bool:
-    """Removing the label does not make the file real."""
+    """Whether a file is a copy of the demo's experience, which is made up even if its label is removed."""
     try:
         return filecmp.cmp(path, DEMO.parent / "experience.csv", shallow=False)
     except (OSError, ValueError):

@@ -200,7 +200,7 @@ def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
         InputError: If the file cannot be read, or a key is unknown or has a bad value.
     """
     file = Path(path)
-    text = decode(read_bytes(file, _MAX_BYTES), file.name)[0]
+    text = _read_text(file)
     if text.lstrip().startswith("{"):
         tables, folder, checksums, result = _from_result(text, file)
     else:
@@ -209,7 +209,11 @@ def read_deal(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
 
 
 def read_toml(file: Path) -> dict[str, Any]:
-    return _from_toml(decode(read_bytes(file, _MAX_BYTES), file.name)[0], file.name)
+    return _from_toml(_read_text(file), file.name)
+
+
+def _read_text(file: Path) -> str:
+    return decode(read_bytes(file, _MAX_BYTES), file.name)[0]
 
 
 def _from_toml(text: str, name: str) -> dict[str, Any]:
@@ -219,8 +223,8 @@ def _from_toml(text: str, name: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
-        shown = f" The line reads: {text.split(chr(10))[int(line[1]) - 1].strip()[:100]}\n" if line else " "
         written = text.split("\n")[int(line[1]) - 1] if line else ""
+        shown = f" The line reads: {written.strip()[:100]}\n" if line else " "
         for odd in (sign for sign in written if not sign.isascii() and unicodedata.category(sign) in ("Zs", "Cf")):
             what = "a non-breaking space" if odd in "\xa0\u202f" else "an invisible character"
             raise InputError(

@@ -122,10 +122,10 @@ class CurveSection(Section):
             check_currency(self.index, currency)
         if self.volatility_adjustment is True:
             raise InputError("Only EIOPA's workbook has a volatility_adjustment of its own. Give one, such as 0.0014.")
-        curve = self._basic(day)
+        curve = self._before_volatility_adjustment(day)
         return curve.with_volatility_adjustment(self.volatility_adjustment) if self.volatility_adjustment else curve
 
-    def _basic(self, day: datetime.date | None) -> Curve:
+    def _before_volatility_adjustment(self, day: datetime.date | None) -> Curve:
         if self.flat is not None:
             self.refuse(f"extrapolation {_REGULATORY}", "on a flat curve")
             return Curve.flat(self.flat)
@@ -140,11 +140,11 @@ class CurveSection(Section):
             return Curve.from_zero_rates(rates) if kind == "zero" else Curve.from_par_swaps(rates, frequency)
         if self.extrapolation not in ("smith-wilson", "2027"):
             raise unknown("extrapolation", self.extrapolation, ("smith-wilson", "2027"))
-        new = self.extrapolation == "2027"
-        self.refuse(_SMITH_WILSON if new else _FROM_2027, f"under the {self.extrapolation} extrapolation")
-        self.require("ufr weights" if new else "ufr", f"The {self.extrapolation} extrapolation")
+        from_2027 = self.extrapolation == "2027"
+        self.refuse(_SMITH_WILSON if from_2027 else _FROM_2027, f"under the {self.extrapolation} extrapolation")
+        self.require("ufr weights" if from_2027 else "ufr", f"The {self.extrapolation} extrapolation")
         terms = {key: value for key, value in self.given().items() if key in _REGULATORY.split()}
-        method = Curve.extrapolated_2027 if new else Curve.smith_wilson
+        method = Curve.extrapolated_2027 if from_2027 else Curve.smith_wilson
         return swaps._extrapolated(method, **terms) if swaps else method(rates, kind=kind, frequency=frequency, **terms)
 
 
@@ -210,7 +210,7 @@ class PopulationSection(Section):
         files = files if isinstance(files, dict) else dict.fromkeys(exposures, files)
         if not files or files.keys() != exposures.keys():
             raise InputError(f"{source} and exposures must name the same sexes, such as male and female.")
-        return _both([self._file(inputs, file, exposures[sex], sex) for sex, file in files.items()])
+        return _join_sexes([self._file(inputs, file, exposures[sex], sex) for sex, file in files.items()])
 
     def _file(self, inputs: Inputs, file: str, exposures: str | None, sex: str | None) -> MortalityData:
         return read_files(
@@ -224,7 +224,7 @@ class PopulationSection(Section):
         )
 
 
-def _both(parts: list[MortalityData]) -> MortalityData:
+def _join_sexes(parts: list[MortalityData]) -> MortalityData:
     """One population from a file for each sex."""
     first = parts[0]
     for part in parts[1:]:

@@ -28,7 +28,7 @@ from indices.tables.table import MortalityTable
 
 AG, SCENARIO_FILE = "ag", "scenario-file"
 _OWN_KEYS = {AG: ("file", "edition", "parameter_risk"), SCENARIO_FILE: ("file", "format", "later_years")}
-_FOR_ANY = ("name", "what_ifs", "best_estimate")
+_ADJUSTMENTS = ("what_ifs", "best_estimate")
 _LOWEST_TOP_AGE = 85
 _ByAge = float | dict[int, float]
 
@@ -173,14 +173,7 @@ class ModelSection(Section):
 
     def renamed(self, name: str) -> ModelSection:
         """Another model, with those options of this one that suit every model."""
-        shared = (
-            "parameter_risk",
-            "jump_off",
-            "long_term_rate",
-            "convergence_years",
-            "allow_implausible",
-            *_FOR_ANY[1:],
-        )
+        shared = "parameter_risk", "jump_off", "long_term_rate", "convergence_years", "allow_implausible", *_ADJUSTMENTS
         return self if name == self.name else ModelSection(name=name, **{key: getattr(self, key) for key in shared})
 
     def build(self, window: Window, inputs: Inputs, population: PopulationSection) -> Scenarios:
@@ -194,7 +187,7 @@ class ModelSection(Section):
 
     def _fitted(self, window: Window, inputs: Inputs, population: PopulationSection) -> Scenarios:
         self.refuse("file format edition later_years", f'unless name is "{AG}" or "{SCENARIO_FILE}"')
-        terms = self.given(*_FOR_ANY[1:])
+        terms = self.given(*_ADJUSTMENTS)
         check_installed("models", self.name, terms.get("options") or {})
         if self.reference is not None:
             with within("reference"):
@@ -205,7 +198,9 @@ class ModelSection(Section):
         self.require("file", f"The model {self.name}")
         assert self.file is not None
         own, defaults = _OWN_KEYS[self.name], type(self).model_fields
-        unused = [key for key, value in self if key not in (*own, *_FOR_ANY) and value != defaults[key].default]
+        unused = [
+            key for key, value in self if key not in ("name", *own, *_ADJUSTMENTS) and value != defaults[key].default
+        ]
         self.refuse(" ".join(unused), f"on the model {self.name}")
         terms = {key: value for key, value in self.given("file", "format").items() if key in own}
         path = inputs.path(self.file, MAX_STREAMED_BYTES)

@@ -16,7 +16,7 @@ from hedging.pricing.quote import FEWEST_PAYING, price_error
 from hedging.simulation.blocks import BLOCK
 from indices.errors import Code, LongevityWarning, Note, listening
 
-_FIRST = 2000
+_FIRST_SCENARIOS = 2000
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.2, 1.5, 10
 
 
@@ -26,7 +26,7 @@ def to_precision(setup: Setup, run: Callable[[Setup], DealResult]) -> DealResult
     if asked.precision is None:
         return run(setup)
     most = asked.scenarios
-    size = min(asked.least_scenarios or _FIRST, most)
+    size = min(asked.least_scenarios or _FIRST_SCENARIOS, most)
     while True:
         # Only the last run's warnings concern the result.
         with unheard() as heard:

@@ -28,7 +28,7 @@ _READ_FROM_OUTCOMES = {
     "comparison_tables",
     "report",
 }
-_STRIKES = {"attachment", "detachment", "multiples_of"}
+_STRIKE_KEYS = {"attachment", "detachment", "multiples_of"}
 
 
 def simulated_from(deal: Deal) -> str:
@@ -98,6 +98,6 @@ def _same_scenarios(result: DealResult, setup: Setup) -> bool:
     def rest(hedge: HedgeSection) -> str:
         # An installed contract may use its price in any way, so all its terms must stay.
         price = {result.outcomes.hedge(hedge.label).payoff.quoted_as.key} if hedge.type in SECTIONS else set()
-        return hedge.model_dump_json(exclude=price | (_STRIKES if hedge.type == "value-hedge" else set()))
+        return hedge.model_dump_json(exclude=price | (_STRIKE_KEYS if hedge.type == "value-hedge" else set()))
 
     return list(map(rest, before)) == list(map(rest, after))

@@ -80,7 +80,7 @@ def run_once(
 
 
 def as_quoted(setup: Setup, where: Mapping[str, Any]) -> Setup:
-    """With the number of scenarios that a quote runs. For a precision, that takes the quote."""
+    """The setup with as many scenarios as its quote uses. If the deal asks for a precision, the quote is run."""
     if setup.deal.tables.simulation.precision is None or setup.scenarios:
         return setup
     with unheard():

@@ -179,8 +179,8 @@ def _settle(
                 mark = _mark(setup, asked.mark, in_force, actuals)
         if asked.collateral is not None:
             with within("collateral"):
-                call = _call(setup, asked.collateral, asked.mark, in_force, actuals)
-    notes = [_struck_on(setup), *made_up_since(setup, asked)]
+                call = _collateral_call(setup, asked.collateral, asked.mark, in_force, actuals)
+    notes = [_note_on_terms(setup), *made_up_since(setup, asked)]
     hedges = {name: agreed for name, agreed in (stored.hedges if stored else {}).items() if name not in amended}
     hedges |= {name: Agreed.of(hedge, setup.market) for name, hedge in first.hedges.items()}
     struck = Stored.of(hedges, setup, first.principle)
@@ -294,7 +294,7 @@ def _refitted(setup: Setup, asked: MarkSection, name: str, later: MortalityData,
     return model.build(window, setup.inputs, first.section)
 
 
-def _call(
+def _collateral_call(
     setup: Setup, asked: CallSection, mark: MarkSection | None, in_force: InForce, actuals: Actuals
 ) -> CollateralCall:
     if (section := asked.curve or (mark.curve if mark else None)) is None:
@@ -308,7 +308,7 @@ def _call(
     )
 
 
-def _struck_on(setup: Setup) -> str:
+def _note_on_terms(setup: Setup) -> str:
     fitted = setup.window.data
     data = f"{fitted.name}, ages {spans(fitted.ages)}, {spans(fitted.years)}"
     if setup.deal.result is not None:

@@ -39,7 +39,7 @@ class Stored:
 
     @classmethod
     def of(cls, hedges: Mapping[str, Agreed], setup: Setup, principle: Principle) -> Stored:
-        return cls(hedges, fitted(setup), principle, setup.market.curve.assumptions(), {})
+        return cls(hedges, _fitted_windows(setup), principle, setup.market.curve.assumptions(), {})
 
     def to_dict(self) -> dict[str, Any]:
         """``run.struck`` of a result. A settlement keeps the corrected legs in its ``correction``."""
@@ -66,30 +66,31 @@ class Stored:
             written = {hedge.get("name", hedge["type"]): hedge for hedge in result["deal"]["hedges"]}
             if "hedges" in result:
                 about = result["assumptions"]
-                hedges = {name: _quoted(quote, written[name]) for name, quote in result["hedges"].items()}
+                hedges = {name: _agreed_from_quote(quote, written[name]) for name, quote in result["hedges"].items()}
             else:
                 statement = result.get("statement", {})
                 about, accounts = statement.get("assumptions", {}).get("inception", {}), statement.get("hedges", {})
                 indexed = about.get("indexed_fixed_leg")
                 hedges = {
-                    name: _settled(accounts.get(name), legs.get(name), own, indexed) for name, own in written.items()
+                    name: _agreed_from_settlement(accounts.get(name), legs.get(name), own, indexed)
+                    for name, own in written.items()
                 }
         window = principle = None
         if about:
-            window = _recorded(about["mortality"])
+            window = _recorded_window(about["mortality"])
             pricing = dict(about["pricing"])
             principle = principle_named(pricing.pop("principle"), pricing)
         corrected = {name: _amounts(rows, "date", "after") for name, rows in legs.items()}
         return cls(hedges, window, principle, about.get("curve", {}), corrected)
 
 
-def _recorded(given: Mapping[str, Any]) -> dict[str, Any]:
+def _recorded_window(given: Mapping[str, Any]) -> dict[str, Any]:
     window = {key: [check_whole(key, n) for n in given[key]] for key in ("ages", "years", "left_out")}
-    others = {name: _recorded(own) for name, own in given.get("populations", {}).items()}
+    others = {name: _recorded_window(own) for name, own in given.get("populations", {}).items()}
     return {**window, "populations": others} if others else window
 
 
-def fitted(setup: Setup) -> dict[str, Any]:
+def _fitted_windows(setup: Setup) -> dict[str, Any]:
     """A deal's windows as results record them."""
     others = {name: _ranges(setup.fitted[name].window) for name in setup.populations}
     return {**_ranges(setup.window), **({"populations": others} if others else {})}
@@ -120,13 +121,13 @@ def _amounts(rows: list[dict[str, Any]], when: str, column: str) -> dict[str, fl
     return {str(row[when]): check_number("A fixed payment", row[column]) for row in rows}
 
 
-def _of_layer(terms: Mapping[str, Any]) -> dict[str, Any]:
+def _layer_terms(terms: Mapping[str, Any]) -> dict[str, Any]:
     return {key: terms[key] for key in (*STRIKES, "synthetic_best_estimate") if key in terms}
 
 
-def _quoted(quote: Mapping[str, Any], written: Mapping[str, Any]) -> Agreed:
+def _agreed_from_quote(quote: Mapping[str, Any], written: Mapping[str, Any]) -> Agreed:
     price = quote["fair"] if quote["agreed"] is None else quote["agreed"]
-    agreed = _agreed({"notional": quote["notional"], "price": price, **_of_layer(quote["terms"])})
+    agreed = _agreed({"notional": quote["notional"], "price": price, **_layer_terms(quote["terms"])})
     if written["type"] != "longevity-swap":
         return agreed
     terms, flows, share = dict(agreed.terms), quote["cash_flows"], float(agreed.terms["notional"])
@@ -135,7 +136,7 @@ def _quoted(quote: Mapping[str, Any], written: Mapping[str, Any]) -> Agreed:
     return Agreed(terms, FixedLeg(_amounts(flows, "year", "fixed"), share, written.get("fee", float(terms["price"]))))
 
 
-def _settled(
+def _agreed_from_settlement(
     account: Mapping[str, Any] | None,
     leg: list[dict[str, Any]] | None,
     written: Mapping[str, Any],
@@ -143,7 +144,7 @@ def _settled(
 ) -> Agreed:
     """``leg`` is a correction's. The account's premium and payments are then those after it."""
     given = {} if account is None else {**account["terms"], **account["simulated"]}
-    terms = _of_layer(given)
+    terms = _layer_terms(given)
     for term, keys in (("notional", SIZES), ("price", ("fixed_rate", *PRICES))):
         # The last is the contract's own word, under which a simulated term has its error.
         if found := [given[key] for key in keys if isinstance(given.get(key), float | dict)]:
@@ -177,13 +178,13 @@ def amendments(first: Deal, deal: Deal) -> dict[str, list[str]]:
     then, now = first.to_dict(), deal.to_dict()
     for table in _BINDING:
         for key, _ in _changes(then.get(table), now.get(table), table, deal):
-            raise _struck(key, deal)
+            raise _change_refused(key, deal)
     before = {hedge.label: dumped for hedge, dumped in zip(first.tables.hedges, then["hedges"], strict=True)}
     amended = {}
     for hedge, dumped in zip(deal.tables.hedges, now["hedges"], strict=True):
         path = f"hedges.{hedge.label}"
         if hedge.label not in before:
-            raise _struck(path, deal)
+            raise _change_refused(path, deal)
         if not (changed := dict(_changes(before[hedge.label], dumped, path, deal))):
             continue
         priced = any(key in dumped for key in PRICES)
@@ -198,7 +199,7 @@ def amendments(first: Deal, deal: Deal) -> dict[str, list[str]]:
             is_price = hedge.type == "divergence-bond" and value is not None
             repriced = own.rpartition(".")[2] in PRICES and value is not None
             if not (sized or repriced or (own == "spread" and ("price" in dumped or is_price))):
-                raise _struck(key, deal)
+                raise _change_refused(key, deal)
         amended[hedge.label] = list(changed)
     return amended
 
@@ -221,7 +222,7 @@ def _changes(then: Any, now: Any, path: str, deal: Deal) -> Iterator[tuple[str, 
             yield path, now
 
 
-def _struck(key: str, deal: Deal) -> InputError:
+def _change_refused(key: str, deal: Deal) -> InputError:
     return InputError(
         f"{key} is changed, but {deal.name} records terms that were struck without that change. Only an agreed fee, "
         "rate, premium, size or strike amount can replace a recorded one, and a mark's own assumptions belong in "
@@ -249,7 +250,7 @@ def set_up_as_stored(deal: Deal, stored: Stored) -> Setup:
             except InputError as error:
                 faults.append(error)
                 continue
-        if fitted(setup) == stored.window:
+        if _fitted_windows(setup) == stored.window:
             for warning in caught:
                 warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
             return replace(setup, deal=deal)

@@ -17,6 +17,7 @@ from hedging.instruments.observations import IndexRate, IndexSurvival
 from hedging.pricing.legs import liability_by_year
 from hedging.report.document import Chart, Money
 from hedging.report.privacy import showable
+from hedging.settlement.in_force import STRIKES
 from indices.charts.style import (
     BLUE,
     GREY,
@@ -36,6 +37,7 @@ from indices.projection.draws import blocks as seeded_blocks
 from indices.results import SOME_MADE_UP
 
 WIDTH, HALF_WIDTH = 9.0, 4.45
+WHISKERS = "Whiskers are two standard errors."
 _LONGEST_NAME, _HALF_LETTERS = 24, 60
 
 
@@ -112,7 +114,6 @@ def svg(chart: Chart, labels: Mapping[str, str]) -> bytes:
 
 FAN_SCENARIOS, DOTS = 2000, 500
 _FAN_AGE, _FAN_YEARS = 75, 35
-_STRIKES = ("attachment", "detachment")
 
 
 def in_unit(ax: Axes, axis: Literal["x", "y"], money: Money, label: str) -> Axes:
@@ -209,7 +210,7 @@ def plot_payoff(ax: Axes, result: DealResult, name: str, money: Money) -> Axes:
     assert observed is not None
     in_money = not isinstance(payoff.observes[0], IndexRate | IndexSurvival | Divergence)
     on_observed = in_money or isinstance(payoff.observes[0], Divergence)
-    strikes = [float(quote.terms[key]) for key in _STRIKES if key in quote.terms and on_observed]
+    strikes = [float(quote.terms[key]) for key in STRIKES if key in quote.terms and on_observed]
     low, high = min([observed.min(), *strikes]), max([observed.max(), *strikes])
     margin = 0.08 * ((high - low) or abs(high) or 1.0)
     grid = np.union1d(np.linspace(low - margin, high + margin, 201), strikes)

@@ -54,7 +54,7 @@ def page(chapters: Sequence[Chapter], money: Money, names: Iterable[str], paths:
         "image": image,
         "kind": lambda block: type(block).__name__,
         "spans": lambda groups: [(name, len(list(run))) for name, run in groupby(groups)],
-        "parts": lambda table: _fitted(table, money),
+        "parts": lambda table: _split_for_page(table, money),
         "runs": spans,
         "rows": _side_by_side,
     }
@@ -64,7 +64,7 @@ def page(chapters: Sequence[Chapter], money: Money, names: Iterable[str], paths:
         )
 
 
-def _fitted(table: ReportTable, money: Money) -> list[ReportTable]:
+def _split_for_page(table: ReportTable, money: Money) -> list[ReportTable]:
     """A table in parts that fit a printed page. Labels can wrap, but figures cannot."""
     if table.groups or not table.header:
         return [table]

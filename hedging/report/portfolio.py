@@ -14,7 +14,7 @@ from hedging.report.chapters.assumptions import remarks
 from hedging.report.chapters.decision import amount
 from hedging.report.chapters.validation import backtested
 from hedging.report.chapters.words import listed, names_in
-from hedging.report.charts import in_unit, own_style
+from hedging.report.charts import WHISKERS, in_unit, own_style
 from hedging.report.document import (
     Block,
     Cell,
@@ -48,7 +48,7 @@ _MEASURES = {
 }
 _CAPITAL = {"standard_formula": "standard formula", "one_year_var": "one-year VaR", "run_off_var": "run-off VaR"}
 _MOST_DRAWN = 24
-_KEEPS = {"own_funds": "own funds", "surplus": "own funds less the SCR", "ratio": "solvency ratio"}
+_HEDGER_KEEPS = {"own_funds": "own funds", "surplus": "own funds less the SCR", "ratio": "solvency ratio"}
 
 
 def portfolio_money(result: PortfolioResult) -> Money:
@@ -145,7 +145,7 @@ def _quoted(figure: Figure, price: BuiltUpPrice, money: Money) -> str:
 def range_in_words(price: BuiltUpPrice, money: Money) -> str:
     """The prices at which both sides gain."""
     least, most = (_quoted(each, price, money) for each in (price.least, price.most))
-    kept = _KEEPS[price.assumptions["hedger_keeps"]]
+    kept = _HEDGER_KEEPS[price.assumptions["hedger_keeps"]]
     if price.most is None:
         return f"The taker covers its costs at {least}. What the hedger can pay needs a book with Solvency II figures."
     verdict = "Both sides gain between the two." if price.both_gain else "No price suits both sides."
@@ -158,7 +158,7 @@ def portfolio_page(result: PortfolioResult) -> str:
     listing: dict[str, Mapping[str, Any]] = {"Assumptions": general}
     listing |= {f"Population: {name}": own for name, own in about["populations"].items()}
     for name, own in about["positions"].items():
-        listing[f"Position: {name}"] = own | {"mortality": _beyond(own["mortality"], about["populations"])}
+        listing[f"Position: {name}"] = own | {"mortality": _unlisted_mortality(own["mortality"], about["populations"])}
     listing[f"The portfolio ({portfolio.name})"] = portfolio.written
     names = {*result.positions, *about["populations"], *names_in(about)}
     tables = [ReportTable(title, (), listed(values, names), labels=2) for title, values in listing.items()]
@@ -185,7 +185,7 @@ def portfolio_page(result: PortfolioResult) -> str:
     )
 
 
-def _beyond(own: Mapping[str, Any], populations: Mapping[str, Mapping[str, Any]]) -> Mapping[str, Any]:
+def _unlisted_mortality(own: Mapping[str, Any], populations: Mapping[str, Mapping[str, Any]]) -> Mapping[str, Any]:
     """A position's mortality, less what a population with the same model has listed already."""
     for name, model in populations.items():
         if all(plain(own.get(key)) == plain(part) for key, part in model.items() if key != "deal"):
@@ -231,7 +231,7 @@ def _opening(result: PortfolioResult, money: Money, broken: Sequence[str]) -> li
 def _positions(result: PortfolioResult, money: Money) -> list[Block]:
     count, blocks = len(result.positions), list[Block]([positions_table(result)])
     if 1 < count <= _MOST_DRAWN:
-        caption = "A negative contribution offsets the other positions. Whiskers are two standard errors."
+        caption = f"A negative contribution offsets the other positions. {WHISKERS}"
         height = 2.2 + 0.3 * count
         blocks += [
             Chart(lambda ax: in_unit(result.plot(ax), "x", money, "99.5% loss from the mean"), caption, height=height),
@@ -244,7 +244,7 @@ def _price(price: BuiltUpPrice, money: Money) -> list[Block]:
     # A price is in its deal's currency, which need not be the portfolio's.
     own = Money(money.unit, price.currency)
     parts, others = (replace(table, money=own) for table in price_tables(price, own))
-    chart = Chart(price.plot, "Whiskers are two standard errors.")
+    chart = Chart(price.plot, WHISKERS)
     return [Heading(price.name), replace(parts, title=parts.title.removesuffix(f", in {own.label}")), chart, others]
 
 

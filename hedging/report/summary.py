@@ -35,7 +35,7 @@ from hedging.report.populations import beside_the_model
 from indices.models.window import spans
 
 COLUMNS = 100
-_TAIL = f"{CONFIDENCE:.1%} run-off VaR"
+_RUN_OFF_VAR = f"{CONFIDENCE:.1%} run-off VaR"
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class Panel:
 def deal_summary(result: DealResult, details: bool = False) -> list[Panel]:
     """What ``longevity quote`` prints: one screen, the ``details`` if wanted, and whatever else the deal asked for."""
     money, labels = Money.of(result), short_names(result.quotes)
-    panels = [_about(result, money), *(panels_of(_answers(result), money, labels) if result.quotes else [])]
+    panels = [_about(result, money), *(panels_of(_headline(result), money, labels) if result.quotes else [])]
     # With no hedge to compare, the book's capital is all that there is to show.
     if (result.basis and details) or (result.capital and not result.quotes):
         panels += panels_of(_details(result, money), money, labels)
-    for table in _asked(result):
+    for table in _optional_tables(result):
         unit = table.unit(money)
         titled = table if unit in ("", money.label) else replace(table, title=f"{table.title}, in {unit}")
         panels += panels_of(titled, money, labels)
@@ -99,7 +99,7 @@ def _on_prices(result: DealResult) -> list[str]:
     return ["In a q-forward the hedger receives the fixed rate, so a risk loading lowers that rate."]
 
 
-def _asked(result: DealResult) -> list[ReportTable]:
+def _optional_tables(result: DealResult) -> list[ReportTable]:
     tables = [
         scheme.funding(result),
         contracts.implied(result),
@@ -109,9 +109,8 @@ def _asked(result: DealResult) -> list[ReportTable]:
         sensitivities.bumps(result) if result.deal.tables.sensitivities else None,
     ]
     if (basis := result.basis) is not None:
-        tables += ([risk.removed(basis.effectiveness)] if result.deal.tables.combinations else []) + risk.analyses(
-            basis
-        )
+        tables += [risk.removed(basis.effectiveness)] if result.deal.tables.combinations else []
+        tables += risk.analyses(basis)
     if (held := result.capital) is not None:
         tables += [capital.relief(held.combinations) if held.combinations else None]
         tables += [capital.by_age(held.by_age) if held.by_age else None]
@@ -189,19 +188,19 @@ def _pricing(principle: Principle) -> str:
 
 def _with_no_hedge(capital: CapitalResult, money: Money) -> str:
     before = capital.standing
-    parts = [f"{_TAIL} {money(tail)}"] if (tail := capital.unhedged.get("run_off_var")) is not None else []
+    parts = [f"{_RUN_OFF_VAR} {money(tail)}"] if (tail := capital.unhedged.get("run_off_var")) is not None else []
     parts += [f"SCR {money(before.scr)}", f"risk margin {money(before.risk_margin)}"]
     parts += [] if before.ratio is None else [f"solvency ratio {in_percent(before.ratio).text(money)}"]
     return f"With no hedge: {', '.join(parts)}"
 
 
-def _on_one_basis(quote: Quote) -> Entry:
+def _fee_on_best_estimate(quote: Quote) -> Entry:
     """A swap's fee as if its fixed leg were the best estimate."""
     traded = quote.fair if quote.agreed is None else quote.agreed
     return as_quoted(quote.figures.get("fee_on_best_estimate", traded), quote.term) if quote.term == "fee" else ""
 
 
-def _answers(result: DealResult) -> ReportTable:
+def _headline(result: DealResult) -> ReportTable:
     """What each hedge costs, what risk it removes and what capital it frees."""
     quotes = list(result.quotes.values())
     rows: list[list[Entry]] = []
@@ -216,7 +215,7 @@ def _answers(result: DealResult) -> ReportTable:
         row("  agreed", ["at fair" if q.agreed is None else as_quoted(q.agreed, q.term) for q in quotes])
         row("  value at those terms", [in_money(quote.value) for quote in quotes])
     if any("fee_on_best_estimate" in quote.figures for quote in quotes):
-        row("  fee on the best estimate", [_on_one_basis(quote) for quote in quotes])
+        row("  fee on the best estimate", [_fee_on_best_estimate(quote) for quote in quotes])
     if any("members" in quote.terms for quote in quotes):
         row("  members covered", ["some" if "members" in quote.terms else "" for quote in quotes])
     row("  notional or share", [as_size(q.notional, result.outcomes.hedge(q.name)) for q in quotes])
@@ -228,7 +227,7 @@ def _answers(result: DealResult) -> ReportTable:
         held = [capital[quote.name] for quote in quotes]
         after = [each.solvency for each in held]
         if "run_off_var" in capital.unhedged:
-            row(f"  {_TAIL} removed", [in_money(each.relief["run_off_var"]) for each in held])
+            row(f"  {_RUN_OFF_VAR} removed", [in_money(each.relief["run_off_var"]) for each in held])
         row("What capital it frees")
         row("  haircut for basis risk", [in_percent(each.haircut) for each in held])
         row("  SCR released", [in_money(each.scr_released) for each in after])
@@ -278,7 +277,7 @@ def _details(result: DealResult, money: Money) -> ReportTable:
     return ReportTable("", ["", "no hedge", *names], rows, notes)
 
 
-_COLUMNS: Mapping[str, tuple[str, Callable[[Figure], Cell]]] = {
+_SWEEP_COLUMNS: Mapping[str, tuple[str, Callable[[Figure], Cell]]] = {
     "best_estimate": ("best\nestimate", in_money),
     "cost": ("cost", in_money),
     "variance_reduction": ("variance\nremoved", in_percent),
@@ -297,7 +296,7 @@ def sweep_summary(result: Sweep) -> list[Panel]:
     sizes = [first.book["best_estimate"]] if first.book else [abs(own["cost"].value) for own in first.hedges.values()]
     money = Money.suited_to(max(map(float, sizes)), result.deal.tables.valuation.currency)
     lines = [(name, *line) for name in result.hedges or [""] for line in _lines(result.cases, keys, name)]
-    columns = {key: how for key, how in _COLUMNS.items() if any(row.get(key) is not None for *_, row in lines)}
+    columns = {key: how for key, how in _SWEEP_COLUMNS.items() if any(row.get(key) is not None for *_, row in lines)}
     if result.hedges and len({case.book.get("best_estimate") for case in result.cases}) == 1:
         columns.pop("best_estimate", None)
     rows = [

@@ -116,7 +116,7 @@ _BASE, _UNIT = "Fixed leg at a price of nil", "Fixed leg per unit of price"
 
 @dataclass(frozen=True)
 class Formula:
-    """A formula's text and its value, worked out together so that they cannot part."""
+    """A formula's text and its value, worked out together so that they always agree."""
 
     text: str
     value: float

@@ -10,8 +10,8 @@ from hedging.report.document import Block, Chapter, Entry, Heading, Points, Repo
 from hedging.report.privacy import without_cells
 from indices import __version__
 
-# The analyses of basis risk each repeat these, which the book and the simulation have said.
-_SAID_BEFORE = ("population_basis_risk", "made_up_book", "seed")
+# Each analysis of basis risk repeats these, but they are already listed for the book and the simulation.
+_ALREADY_LISTED = ("population_basis_risk", "made_up_book", "seed")
 
 
 def chapter(result: DealResult, tested: Mapping[str, Tested]) -> Chapter:
@@ -47,11 +47,11 @@ def _parts(result: DealResult) -> dict[str, Any]:
     parts = {"Valuation": assumptions, **parts}
     parts["Active and disabled members"] = result.working and result.working.assumptions()
     parts["Basis risk"] = result.basis and {
-        name: {key: value for key, value in part.assumptions.items() if key not in _SAID_BEFORE}
+        name: {key: value for key, value in part.assumptions.items() if key not in _ALREADY_LISTED}
         for name, part in vars(result.basis).items()
         if part is not None
     }
-    parts["Scheme"] = result.scheme and {k: v for k, v in result.scheme.assumptions.items() if k not in _SAID_BEFORE}
+    parts["Scheme"] = result.scheme and {k: v for k, v in result.scheme.assumptions.items() if k not in _ALREADY_LISTED}
     parts["Capital"] = result.capital and result.capital.assumptions
     parts["Sensitivities"] = result.sensitivities and result.sensitivities.assumptions
     parts["Models compared"] = result.model_risk and result.model_risk.assumptions

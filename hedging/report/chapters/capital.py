@@ -20,7 +20,7 @@ from hedging.report.chapters.words import (
     capitalised,
     in_words,
 )
-from hedging.report.charts import in_unit, plot_relief, retitle
+from hedging.report.charts import WHISKERS, in_unit, plot_relief, retitle
 from hedging.report.document import (
     Block,
     Chapter,
@@ -45,7 +45,6 @@ _MEANINGS = {
     "run_off_var": "Run-off VaR: the 99.5% loss over the whole run-off. It holds basis risk, so it takes no haircut.",
 }
 _YEARS = (0, 1, 5, 10, 20, 30)
-_WHISKERS = "Whiskers are two standard errors."
 
 
 def chapter(result: DealResult, money: Money) -> Chapter | None:
@@ -63,12 +62,12 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
         blocks += [_waterfall(each.solvency, money)] if moves else []
     blocks += [Heading("Capital by method"), _by_method(capital, held)]
     if len(held) <= MOST_SERIES and (held or len(capital.unhedged) > 1):
-        blocks.append(Chart(lambda ax: in_unit(capital.plot(ax), "y", money, "Capital"), _WHISKERS))
+        blocks.append(Chart(lambda ax: in_unit(capital.plot(ax), "y", money, "Capital"), WHISKERS))
     blocks += [_one_year(capital.one_year)] if capital.one_year else []
     if held:
-        blocks += [relief(held), *_haircut_parts(held), _worth(held), _break_even(held)]
+        blocks += [relief(held), *_haircut_parts(held), _cost_of_relief(held), _break_even(held)]
     if (ages := capital.by_age) is not None:
-        chart = Chart(lambda ax: ages.plot(ax).set_ylabel("Share of the best estimate"), _WHISKERS)
+        chart = Chart(lambda ax: ages.plot(ax).set_ylabel("Share of the best estimate"), WHISKERS)
         blocks += [Heading("Capital by age"), by_age(ages), chart]
     return Chapter("Capital", "Capital", blocks)
 
@@ -117,7 +116,7 @@ def _haircut_parts(held: Mapping[str, HedgeCapital]) -> list[ReportTable]:
     return [ReportTable("The haircut by its cause", header, rows, [note])] if rows else []
 
 
-def _worth(held: Mapping[str, HedgeCapital]) -> ReportTable:
+def _cost_of_relief(held: Mapping[str, HedgeCapital]) -> ReportTable:
     rows: list[list[Entry]] = [
         [
             name,
@@ -173,7 +172,7 @@ def _waterfall(solvency: Solvency, money: Money) -> Chart:
         steps = [text.get_text().replace("-\n", "").replace("\n", " ") for text in ax.get_xticklabels()]
         ax.set_xticklabels(steps, rotation=35, ha="right", rotation_mode="anchor")
 
-    return Chart(draw, _WHISKERS, half=True, height=3.3)
+    return Chart(draw, WHISKERS, half=True, height=3.3)
 
 
 def _releases(solvency: Solvency) -> bool:

@@ -33,7 +33,7 @@ _TOUCHED = {
 
 @dataclass(frozen=True)
 class Caution:
-    """A warning, with the ``topics`` and the ``hedges`` that it touches. None stands for all, and for no hedge too."""
+    """A warning, with the ``topics`` and ``hedges`` that it touches. None means all, the unhedged book included."""
 
     text: str
     topics: Collection[Topic] | None = None
@@ -59,7 +59,7 @@ def on_headline(result: DealResult, tested: Mapping[str, Tested]) -> list[Cautio
     """The warnings and cautions that touch a figure of the summary. One of unknown reach touches them all."""
     has = {Topic.COST: result.quotes, Topic.RISK: result.setup.book, Topic.CAPITAL: result.capital}
     shown = {topic for topic, part in (has | {Topic.FUNDING: result.scheme}).items() if part}
-    found = [_placed(result, warning, shown) for warning in result.warnings]
+    found = [_as_caution(result, warning, shown) for warning in result.warnings]
     for note in result.notes:
         if not isinstance(note, Note) or note.severity != Severity.CAUTION or note.code == Code.MADE_UP:
             continue
@@ -90,7 +90,7 @@ def _on_derivatives(result: DealResult) -> list[Caution]:
     return [Caution(text, {Topic.CAPITAL}, list(ratios))]
 
 
-def _placed(result: DealResult, warning: str, shown: set[Topic]) -> Caution:
+def _as_caution(result: DealResult, warning: str, shown: set[Topic]) -> Caution:
     if own := [name for name in result.quotes if warning in result.outcomes.hedge(name).warnings]:
         return Caution(warning, hedges=own)
     stages = [stage for stage, heard in result.warned_in.items() if warning in heard]

@@ -77,7 +77,7 @@ def affordable(result: DealResult) -> list[str]:
     return [name for name in result.quotes if name not in beyond]
 
 
-def _the_rest(result: DealResult) -> tuple[str, str]:
+def _affordable_words(result: DealResult) -> tuple[str, str]:
     """The words, before "hedge" and after "most", that limit a claim to the hedges that can be paid for."""
     return ("affordable ", " among the affordable hedges") if beyond_the_assets(result) else ("", "")
 
@@ -94,7 +94,7 @@ def _on_funding(result: DealResult, view: SchemeView, money: Money) -> str:
             f" The scheme cannot pay for “{name}”: its premium of {amount(premium, money)} exceeds the assets of "
             f"{amount(view.assumptions['assets'], money)}."
         )
-    other, among = _the_rest(result)
+    other, among = _affordable_words(result)
     if not (best := leaders(at_risk, before["deficit_at_risk"], sign=-1)):
         return f"{text} No {other}hedge on its own clearly lowers the deficit at risk." if at_risk else text
     funded = view.hedged[best[0]]["funding_level"]
@@ -102,13 +102,13 @@ def _on_funding(result: DealResult, view: SchemeView, money: Money) -> str:
         f"{text} On its own, “{best[0]}” lowers the deficit at risk most{among}, to {amount(at_risk[best[0]], money)}. "
         f"Its expected cost is {amount(result.quotes[best[0]].cost, money)}"
         + ("." if funded is None else f", and the funding level becomes {_share(funded, money)}.")
-        + _as_good(result, best, money)
+        + _on_ties(result, best, money)
     )
 
 
 def _on_solvency(result: DealResult, capital: CapitalResult, money: Money) -> str:
     before, after = capital.standing, {name: capital[name].solvency for name in affordable(result)}
-    other, among = _the_rest(result)
+    other, among = _affordable_words(result)
     text = f"With no hedge, the SCR is {amount(before.scr, money)}"
     if before.ratio is None:
         text, aim = f"{text}.", "lowers the SCR"
@@ -123,7 +123,7 @@ def _on_solvency(result: DealResult, capital: CapitalResult, money: Money) -> st
     return (
         f"{text} If the supervisor recognises it, “{best[0]}” on its own {aim} most{among}{to}. It releases "
         f"{amount(bridge.scr_released, money)} of SCR, for an expected cost of "
-        f"{amount(result.quotes[best[0]].cost, money)}.{_as_good(result, best, money)}"
+        f"{amount(result.quotes[best[0]].cost, money)}.{_on_ties(result, best, money)}"
     )
 
 
@@ -139,7 +139,7 @@ def _on_risk(result: DealResult, money: Money) -> str:
         return f"{text} No hedge on its own clearly lowers the risk." if removed else text
     return (
         f"{text} On its own, “{best[0]}” removes the largest share of the variance: {_share(removed[best[0]], money)}, "
-        f"for an expected cost of {amount(result.quotes[best[0]].cost, money)}.{_as_good(result, best, money)}"
+        f"for an expected cost of {amount(result.quotes[best[0]].cost, money)}.{_on_ties(result, best, money)}"
     )
 
 
@@ -166,16 +166,16 @@ def _on_model(own: Tested) -> str:
     )
 
 
-def _as_good(result: DealResult, best: list[str], money: Money) -> str:
-    """Between equals the cost decides, so the cheapest of the others is named with its own."""
+def _on_ties(result: DealResult, best: list[str], money: Money) -> str:
+    """The hedges that tie with the best. Cost decides between them, so that of the cheapest is given."""
     if not (others := sorted(best[1:], key=lambda name: float(result.quotes[name].cost))):
         return ""
     text = (
         f" Within the Monte Carlo error, “{others[0]}” does as much, for an expected cost of "
         f"{amount(result.quotes[others[0]].cost, money)}."
     )
-    dearer = ", ".join(f"“{name}”" for name in others[1:])
-    return f"{text} So {'do' if others[2:] else 'does'} {dearer}, for no less." if dearer else text
+    costlier = ", ".join(f"“{name}”" for name in others[1:])
+    return f"{text} So {'do' if others[2:] else 'does'} {costlier}, for no less." if costlier else text
 
 
 def amount(figure: Figure, money: Money) -> str:

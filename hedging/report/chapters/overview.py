@@ -11,7 +11,7 @@ from hedging.report.backtest import Tested
 from hedging.report.chapters.cautions import Caution, Topic, on_headline
 from hedging.report.chapters.decision import affordable, sentences
 from hedging.report.chapters.words import METHODS, MOST_SERIES, in_words, index_hedges
-from hedging.report.charts import plot_cost_and_risk
+from hedging.report.charts import WHISKERS, plot_cost_and_risk
 from hedging.report.document import (
     Block,
     Cell,
@@ -51,7 +51,7 @@ def chapter(result: DealResult, money: Money, tested: Mapping[str, Tested]) -> C
         blocks.append("The deal has no hedges.")
     elif Reader.of(result) is Reader.TRUSTEES and 1 < len(drawn := affordable(result)) <= MOST_SERIES:
         side = "right" if result.scheme is None else "left"
-        caption = f"Lower and further to the {side} is better. Whiskers are two standard errors."
+        caption = f"Lower and further to the {side} is better. {WHISKERS}"
         caption += " A hedge that the scheme cannot pay for is left out." * (len(drawn) < len(result.quotes))
         height = 3.0 + 0.18 * len(drawn)
         blocks.append(Chart(lambda ax: plot_cost_and_risk(ax, result, drawn, money), caption, True, height))

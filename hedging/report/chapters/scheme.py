@@ -6,7 +6,7 @@ from hedging.basis.reduction import period
 from hedging.deal.result import DealResult
 from hedging.replicates import Figure, figure
 from hedging.report.chapters.words import MOST_SERIES
-from hedging.report.charts import in_unit
+from hedging.report.charts import WHISKERS, in_unit
 from hedging.report.document import Block, Chapter, Chart, Entry, Money, ReportTable, in_money, in_percent
 from hedging.scheme.view import SHARES
 
@@ -36,9 +36,9 @@ def chapter(result: DealResult, money: Money) -> Chapter | None:
     notes = [*table.notes, *(text for text, applies in meanings.items() if applies)]
     blocks: list[Block] = [replace(table, notes=notes)]
     if (view := result.scheme) is not None and 0 < len(result.quotes) <= MOST_SERIES:
-        caption, height = "Whiskers are two standard errors.", 2.2 + 0.35 * len(result.quotes)
+        height = 2.2 + 0.35 * len(result.quotes)
         blocks.append(
-            Chart(lambda ax: in_unit(view.plot(ax), "x", money, "Rise in the deficit"), caption, height=height)
+            Chart(lambda ax: in_unit(view.plot(ax), "x", money, "Rise in the deficit"), WHISKERS, height=height)
         )
     return Chapter("The scheme's funding", "Funding", blocks)
 
