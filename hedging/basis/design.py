@@ -264,6 +264,4 @@ def cost_frontier(outcomes: Outcomes, costs: Costs, budgets: Sequence[float] | i
             )
         amounts = np.linspace(0, most, steps + 1)[1:].tolist()
     designs = {budget: design_hedge(outcomes, costs=costs, budget=budget, **terms) for budget in amounts}
-    return Frontier(
-        designs, {key: remarks for key, remarks in designs[amounts[0]].assumptions.items() if key != "budget"}
-    )
+    return Frontier(designs, {key: value for key, value in designs[amounts[0]].assumptions.items() if key != "budget"})

@@ -38,7 +38,7 @@ def on_home_index(outcomes: Outcomes) -> Callable[[Scenario], dict[str, FloatArr
 
 
 def only_chance_parts(outcomes: Outcomes, names: Iterable[str]) -> bool:
-    """Whether lifetimes are all that parts these series from the index, so that their smooth values need no pass."""
+    """Whether these series differ from the index only by idiosyncratic risk, so their smooth values need no pass."""
     series = [outcomes.series[name] for name in names]
     plain_covers = all(each.chance is not None and all(b.basis is None for b in each.payoff.books) for each in series)
     return plain_covers and not outcomes.market.populations

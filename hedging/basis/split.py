@@ -87,9 +87,9 @@ NO_HEDGE = "(no hedge)"
 class RiskSplit(Result):
     """The book's variance over the run-off, in shares that add up to 1: ``unhedged``, and ``hedged`` by hedge.
 
-    The shares are ``removed``; ``structure``, the population's risk that the hedge misses; ``population``, the book's
-    drift from the index, which for a foreign index includes the countries' drift apart; ``level``, the uncertainty of
-    its estimated mortality; and ``chance``, who dies when.
+    The shares are ``removed``; ``structure``, trend risk, or the structural basis risk that a hedge leaves;
+    ``population``, population basis risk, which for a foreign index includes the countries' drift apart; ``level``,
+    base-table (level) risk; and ``chance``, idiosyncratic risk.
     """
 
     unhedged: Mapping[str, Estimate]
@@ -191,7 +191,7 @@ def by_book_size(
 ) -> SizeEffect:
     """The variance removed if the book had other numbers of ``lives``, with its mix and its hedges in proportion.
 
-    Only chance changes: its variance per life stays.
+    Only idiosyncratic risk changes: its variance per life stays.
 
     Args:
         outcomes: What ``simulate`` returns.

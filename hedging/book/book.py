@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedging.book.charts import plot_pensions
 from hedging.book.groups import MortalityGroup, Where, check_multiple, check_multiples, where_in_words
 from hedging.book.inflation import Inflation as Inflation
 from hedging.book.member_file import Members, read_members
@@ -26,6 +27,7 @@ from hedging.book.terms import Timing as Timing
 from hedging.book.tranche_file import AMOUNT
 from hedging.book.words import basis_in_words, besides_in_words, range_in_words, rises_in_words
 from hedging.dates import check_date
+from indices.charts.style import Axes
 from indices.conventions import LAST_AGE, FloatArray, Sex
 from indices.errors import InputError, check_ends, check_kind, check_number, check_rate, check_whole, choice, unknown
 from indices.files import FileFormat
@@ -339,10 +341,22 @@ class Book(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """Lives and yearly pensions by sex, as read. It holds no member's own data."""
-        frame = self.members.frame
-        lives = frame["count"].fillna(1) if "count" in frame else pd.Series(1, frame.index)
+        frame, lives = self.members.frame, self.members.lives
         rows = pd.DataFrame({"sex": frame["sex"].astype(str), "lives": lives.astype(int)})
         return rows.assign(pension=lives * frame["pension"]).groupby("sex").sum()
+
+    def plot(self, ax: Axes | None = None, *, valuation_date: date | None = None) -> Axes:
+        """Yearly pensions by sex and five-year band of age. As in ``to_frame``, every row counts, even after a death.
+
+        Args:
+            ax: The axes to draw on; by default those of a new figure.
+            valuation_date: The day on which dates of birth become ages. Without it, a file that has dates of birth in
+                place of ages is drawn by year of birth.
+
+        Raises:
+            InputError: If a member is born after the date, or the file mixes ages and dates of birth and none is given.
+        """
+        return plot_pensions(self.members, ax, valuation_date, made_up=self.made_up)
 
     def assumptions(self) -> dict[str, Any]:
         """What a result should say about this book."""
@@ -371,8 +385,7 @@ class Book(Result):
         }
 
     def _further_terms(self) -> dict[str, Any]:
-        frame = self.members.frame
-        lives = frame["count"].fillna(1) if "count" in frame else 1
+        frame, lives = self.members.frame, self.members.lives
         tranches = [
             {**vars(part), "total_pension": float((lives * frame[AMOUNT + part.name]).sum())}
             for part in (self.parts() if self.tranches else ())

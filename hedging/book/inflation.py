@@ -88,7 +88,7 @@ class Inflation:
             years: How many increases.
         """
         floor, cap = (None if rate is None else np.full(years, rate) for rate in (self.floor, self.cap))
-        return _held(self.forwards(years), self.deviations(years), floor, cap, lognormal=False)
+        return _collared_mean(self.forwards(years), self.deviations(years), floor, cap, lognormal=False)
 
     def revaluation(self, years: int) -> FloatArray:
         """The expected growth over each number of years from 1, with the cap and floor compounded over the whole.
@@ -101,7 +101,7 @@ class Inflation:
         floor, cap = (
             None if rate is None else np.power(1.0 + rate, periods, dtype=np.float64) for rate in (self.floor, self.cap)
         )
-        return _held(np.cumprod(growth, dtype=np.float64), deviations, floor, cap, lognormal=True)
+        return _collared_mean(np.cumprod(growth, dtype=np.float64), deviations, floor, cap, lognormal=True)
 
     def shifted(self, by: float) -> Inflation:
         """The same terms with every zero-coupon rate higher."""
@@ -114,7 +114,7 @@ class Inflation:
         return self.index + (f" ({', '.join(held)})" if held else "")
 
 
-def _held(
+def _collared_mean(
     forwards: FloatArray, deviations: FloatArray, floor: FloatArray | None, cap: FloatArray | None, lognormal: bool
 ) -> FloatArray:
     """The mean of each figure held between its limits: the forward, plus a put at the floor, less a call at the cap."""

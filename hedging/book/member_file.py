@@ -63,6 +63,11 @@ class Members:
         """The file's members, of whom these may be only those ``where`` some columns hold some text."""
         return self.whole or self
 
+    @property
+    def lives(self) -> pd.Series[float]:
+        """The number of lives in each row."""
+        return self.frame["count"].fillna(1) if "count" in self.frame else pd.Series(1.0, self.frame.index)
+
     def only(self, where: Where) -> Members:
         """Some of the members, who remember the ``whole`` that they were picked from."""
         if not (where := check_where(where)):

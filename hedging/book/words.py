@@ -11,14 +11,14 @@ from indices.conventions import FloatArray
 
 def rises_in_words(part: Tranche, own: FloatArray | None = None, rows: int = 0) -> str:
     """A tranche's increases. ``own`` are those that the member file gives, in some of its ``rows``."""
-    text = _shared(part.escalation) if own is None or not own.size else _of_members(part, own, rows)
+    text = _rule_in_words(part.escalation) if own is None or not own.size else _of_members(part, own, rows)
     text += ", the first increase in full" if part.first_increase == FirstIncrease.FULL else ""
     return text + besides_in_words(part.first_increase, part.revaluation)
 
 
 def besides_in_words(first_increase: str | None, revaluation: float | Inflation | None) -> str:
     text = ", the first increase in proportion" if first_increase == FirstIncrease.PROPORTIONATE else ""
-    return text + ("" if revaluation is None else f", in deferment {_shared(revaluation)}")
+    return text + ("" if revaluation is None else f", in deferment {_rule_in_words(revaluation)}")
 
 
 def _of_members(part: Tranche, own: FloatArray, rows: int) -> str:
@@ -27,11 +27,11 @@ def _of_members(part: Tranche, own: FloatArray, rows: int) -> str:
     return (
         text
         if len(own) == rows
-        else f"{text} in {len(own):,} of {rows:,} rows, and otherwise {_shared(part.escalation)}"
+        else f"{text} in {len(own):,} of {rows:,} rows, and otherwise {_rule_in_words(part.escalation)}"
     )
 
 
-def _shared(escalation: float | Inflation | None) -> str:
+def _rule_in_words(escalation: float | Inflation | None) -> str:
     if not isinstance(escalation, Inflation):
         return f"rising by {100 * escalation:g}% a year" if escalation else "with no increases"
     return f"rising with {escalation.in_words()}"

@@ -220,7 +220,7 @@ class Bridge:
         return self.basic if derivatives else self.basic.without_derivatives
 
     def before(self) -> SolvencyPosition:
-        return self._standing(self.unhedged, np.zeros(ROWS), self.margin_before, np.zeros(ROWS))
+        return self._solvency_position(self.unhedged, np.zeros(ROWS), self.margin_before, np.zeros(ROWS))
 
     def solvency(self, name: str) -> Solvency:
         after, position = self.after, self.position
@@ -233,7 +233,7 @@ class Bridge:
         return Solvency(
             name=name,
             before=self.before(),
-            after=self._standing(position, after.counterparty, after.risk_margin, after.own_funds),
+            after=self._solvency_position(position, after.counterparty, after.risk_margin, after.own_funds),
             bridge=self._steps(),
             cost=figure(cost),
             surplus_gained=figure(after.own_funds + scr),
@@ -267,7 +267,7 @@ class Bridge:
         margin = self.taken_over(derivatives).reference_scr() @ self.weights
         return _optional(quotient(self.funds + self.after.own_funds + self.after.risk_margin - margin, self.after.scr))
 
-    def _standing(
+    def _solvency_position(
         self, position: Position, counterparty: FloatArray, margin: FloatArray, change: FloatArray
     ) -> SolvencyPosition:
         scr, funds = position.scr(counterparty), None if self.funds is None else self.funds + change
@@ -314,8 +314,8 @@ class Bridge:
             """The price at which own funds less ``ratio`` times the SCR are as before."""
 
             def gain(extra_cost: FloatArray) -> FloatArray:
-                books = PostHedgeBalanceSheet(self, extra_cost)
-                return books.own_funds - ratio * (books.scr - self.scr_before)
+                sheet = PostHedgeBalanceSheet(self, extra_cost)
+                return sheet.own_funds - ratio * (sheet.scr - self.scr_before)
 
             extra_cost = _root(gain, 1e-11 * self.position.projection.outcomes.liability.best_estimate)
             if extra_cost is None:

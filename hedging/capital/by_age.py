@@ -68,7 +68,7 @@ def capital_by_age(
     simulation: Simulation | None = None,
     population: str | None = None,
 ) -> CapitalByAge:
-    """Each method's capital for so many annuitants of one age that chance plays no part.
+    """Each method's capital for so many annuitants of one age that there is no idiosyncratic risk.
 
     Args:
         market: The valuation date, the curve and the mortality.

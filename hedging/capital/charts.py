@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from hedging.replicates import Figure
 from indices.charts.style import (
@@ -116,8 +116,6 @@ def waterfall(
 
 def plot_relief(name: str, scr: pd.DataFrame, ax: Axes | None) -> Axes:
     """Bars of the SCR released, up to a few years after the last that releases any."""
-    from matplotlib.ticker import MaxNLocator
-
     ax = chart(
         ax, f"{name}: SCR released by year", "Years from the valuation date", f"SCR behind the risk margin\n({_ERRORS})"
     )

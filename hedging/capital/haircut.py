@@ -22,7 +22,7 @@ from hedging.simulation.outcomes import LIABILITY, Outcomes
 from indices.conventions import FloatArray
 from indices.estimate import Estimate
 
-_FEW = 100
+_FEWEST_IN_LAYER = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ class BasisRisk:
         found: dict[str, Figure | None] = {"correlation": _correlation(pairs)}
         if all(self.outcomes.series[name].payoff.option for name in hedges):
             inside = [_between_strikes(*pair) for pair in pairs]
-            found["correlation_within_layer"] = _correlation(inside) if len(inside[0][0]) >= _FEW else None
+            found["correlation_within_layer"] = _correlation(inside) if len(inside[0][0]) >= _FEWEST_IN_LAYER else None
         for name, stress in {"standard_formula_released": standard, "run_off_var_released": self.real}.items():
             share = quotient(stress.relief(hedges), stress.capital())
             found[name] = None if share is None else stress.figure(share)
@@ -142,7 +142,7 @@ def _correlation(pairs: Sequence[tuple[FloatArray, FloatArray]]) -> Estimate | N
 
 
 def _on_population(whole: Outcomes) -> dict[str, FloatArray]:
-    """The values of the book and of its covers in the same scenarios, with no drift, level error or chance.
+    """The book's and its covers' values in the same scenarios, with no population basis, level or idiosyncratic risk.
 
     With them are those of any hedges on another population, had that moved like the book's.
     """

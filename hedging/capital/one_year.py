@@ -17,7 +17,7 @@ from indices.conventions import FloatArray
 from indices.projection.draws import blocks, for_one_year
 from indices.projection.paths import Paths
 
-_ENOUGH = 5000
+_ENOUGH_REFITS = 5000
 _GRID = 50
 _STATE, _WEIGHTS = "\0state", "\0weights"  # no hedge has these names
 _AGE_BANDS, _YEARS_AHEAD = 4, 15
@@ -33,7 +33,7 @@ def one_year_movements(
     simulation then gives the tail as precisely as the whole gives the run-off's.
     """
     size = outcomes.simulation.scenarios
-    outer = scenarios or (outcomes.market.sample_size(min(size, max(_ENOUGH, size // 2))) if weighted else size)
+    outer = scenarios or (outcomes.market.sample_size(min(size, max(_ENOUGH_REFITS, size // 2))) if weighted else size)
     sizes = outer, min(inner_scenarios, outer), weighted
     return outcomes.shared(("one year", *sizes), lambda whole: _movements(whole, *sizes))
 

@@ -21,7 +21,7 @@ class Movement:
     """One series' present ``values`` by scenario, and the ``base`` that they are measured from, in rows.
 
     Where the values rest on simulated terms, ``values_in`` gives them for a row and its scenarios. ``noise`` is the
-    part of them that comes from a book's own chance, and they are ``mixed`` if they have such a part that is not known.
+    part of them that comes from idiosyncratic risk, and they are ``mixed`` if they have such a part that is not known.
     ``weights`` gives those of a row's scenarios, if they are not equally likely.
     """
 

@@ -236,14 +236,18 @@ def capital_relief(
         party.check_writes({each: bool(covering(outcomes, [each])) for each in writers if writers[each] is party})
     basis = BasisRisk(outcomes)
     stresses, left_out = _stresses(basis, rules)
-    study = _Study(basis, stresses, quotes, rules, sheet, writers, chosen_regime(rules.regime, market.valuation_date))
+    assessment = _CapitalAssessment(
+        basis, stresses, quotes, rules, sheet, writers, chosen_regime(rules.regime, market.valuation_date)
+    )
     return CapitalResult(
         unhedged={method.value: stress.figure(stress.capital()) for method, stress in stresses.items()},
-        standing=study.bridge(()).before(),
+        standing=assessment.bridge(()).before(),
         simplification=simplification(outcomes),
-        hedges={name: study.of(name, (name,)) for name in outcomes.hedges},
-        combinations={name: study.of(name, hedges) for name, hedges in held.items() if name not in outcomes.hedges},
-        assumptions=study.assumptions(),
+        hedges={name: assessment.of(name, (name,)) for name in outcomes.hedges},
+        combinations={
+            name: assessment.of(name, hedges) for name, hedges in held.items() if name not in outcomes.hedges
+        },
+        assumptions=assessment.assumptions(),
         notes=[*_notes_on_book(outcomes, sheet, stresses, rules), *left_out],
         one_year=one_year_var(outcomes, trend, held) if (trend := stresses.get(CapitalMethod.ONE_YEAR_VAR)) else None,
     )
@@ -256,8 +260,8 @@ def bridges(
     basis, market = BasisRisk(outcomes), outcomes.market
     rules, writers = replace(rules, methods=[rules.scr_method]), dict.fromkeys(outcomes.hedges, writer)
     regime = chosen_regime(rules.regime, market.valuation_date)
-    study = _Study(basis, _stresses(basis, rules)[0], prices, rules, sheet, writers, regime)
-    return {name: study.bridge((name,)) for name in outcomes.hedges}
+    assessment = _CapitalAssessment(basis, _stresses(basis, rules)[0], prices, rules, sheet, writers, regime)
+    return {name: assessment.bridge((name,)) for name in outcomes.hedges}
 
 
 def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[CapitalMethod, Stress], list[str]]:
@@ -278,7 +282,7 @@ def _stresses(basis: BasisRisk, rules: CapitalRules) -> tuple[dict[CapitalMethod
 
 
 @dataclass(frozen=True, eq=False)
-class _Study:
+class _CapitalAssessment:
     basis: BasisRisk
     stresses: Mapping[CapitalMethod, Stress]
     quotes: Mapping[str, Price]
@@ -312,7 +316,7 @@ class _Study:
         outcomes, rules, stresses = self.basis.outcomes, self.rules, self.stresses.items()
         solvency, haircut = self.bridge(hedges).solvency(name), Haircut(outcomes, self.basis.real, rules.haircut)
         standard = measure(outcomes, CapitalMethod.STANDARD_FORMULA, None, rules.inner_scenarios)
-        cut = self.stresses[CapitalMethod(rules.scr_method)]
+        in_scr = self.stresses[CapitalMethod(rules.scr_method)]
         evidence, parts = self.basis.evidence(hedges, standard), {}
         on_index = len(covering(outcomes, hedges)) < len(hedges)
         simulated = rules.haircut is None and on_index
@@ -324,11 +328,11 @@ class _Study:
             if simulated:
                 evidence["measured_haircut"] = estimate(haircut.rate_under(standard, hedges))
         elif simulated:
-            rate = evidence["measured_haircut"] = estimate(haircut.rate_under(cut, hedges))
-            parts = self.basis.haircut_parts(cut, hedges)
+            rate = evidence["measured_haircut"] = estimate(haircut.rate_under(in_scr, hedges))
+            parts = self.basis.haircut_parts(in_scr, hedges)
         else:
-            rate = figure(haircut.rate_under(cut, hedges))
-            notes += _on_own_haircut(name, haircut, cut, hedges)
+            rate = figure(haircut.rate_under(in_scr, hedges))
+            notes += _on_own_haircut(name, haircut, in_scr, hedges)
 
         def after_haircut(method: CapitalMethod, stress: Stress) -> Figure:
             left = (

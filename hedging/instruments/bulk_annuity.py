@@ -5,15 +5,8 @@ from typing import Any
 
 from hedging.book.book import Book, check_book
 from hedging.instruments.contract import Contract
-from hedging.instruments.observations import (
-    Pensions,
-)
-from hedging.instruments.resolved import (
-    Premium,
-    Priced,
-    ResolvedContract,
-    Share,
-)
+from hedging.instruments.observations import Pensions
+from hedging.instruments.resolved import Premium, Priced, ResolvedContract, Share
 from hedging.market import Market
 from indices.errors import Code, check_number, check_rate
 

@@ -14,20 +14,8 @@ import pandas as pd
 
 from hedging.dates import add_months
 from hedging.instruments.contract import Contract, check_dates, check_future, check_size
-from hedging.instruments.observations import (
-    IndexRate,
-    IndexSurvival,
-    Observation,
-    checked_band,
-)
-from hedging.instruments.resolved import (
-    FixedRate,
-    Linear,
-    Notional,
-    Priced,
-    ResolvedContract,
-    Size,
-)
+from hedging.instruments.observations import IndexRate, IndexSurvival, Observation, checked_band
+from hedging.instruments.resolved import FixedRate, Linear, Notional, Priced, ResolvedContract, Size
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from indices.conventions import Sex

@@ -7,16 +7,8 @@ import numpy as np
 
 from hedging.dates import add_months
 from hedging.instruments.contract import Contract, check_size
-from hedging.instruments.observations import (
-    IndexSurvival,
-)
-from hedging.instruments.resolved import (
-    Notional,
-    Premium,
-    Priced,
-    ResolvedContract,
-    Size,
-)
+from hedging.instruments.observations import IndexSurvival
+from hedging.instruments.resolved import Notional, Premium, Priced, ResolvedContract, Size
 from hedging.market import Market
 from indices.conventions import FloatArray, Sex
 from indices.errors import InputError, check_number, check_rate, check_whole, choice

@@ -16,18 +16,8 @@ from hedging.book.schedule import Schedule
 from hedging.dates import check_date
 from hedging.instruments.contract import Contract, check_dates, check_future, check_size
 from hedging.instruments.fixed_leg import on_payment_dates
-from hedging.instruments.observations import (
-    IndexPensions,
-    Observation,
-    Pensions,
-)
-from hedging.instruments.resolved import (
-    Fee,
-    Priced,
-    ResolvedContract,
-    Share,
-    Size,
-)
+from hedging.instruments.observations import IndexPensions, Observation, Pensions
+from hedging.instruments.resolved import Fee, Priced, ResolvedContract, Share, Size
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from indices.conventions import BoolArray, FloatArray, IntArray

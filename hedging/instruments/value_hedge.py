@@ -13,15 +13,8 @@ import pandas as pd
 from hedging.book.book import Book, check_book
 from hedging.dates import check_date, first_year
 from hedging.instruments.contract import Contract, check_future, check_size
-from hedging.instruments.observations import (
-    RefittedValue,
-)
-from hedging.instruments.resolved import (
-    Priced,
-    ResolvedContract,
-    Share,
-    Size,
-)
+from hedging.instruments.observations import RefittedValue
+from hedging.instruments.resolved import Priced, ResolvedContract, Share, Size
 from hedging.instruments.scenario import Scenario
 from hedging.market import Market
 from hedging.replicates import by_row
@@ -124,7 +117,7 @@ class ValueHedge(Contract):
             raise InputError(f"The synthetic book has run off by maturity {self.maturity}. Give an earlier maturity.")
         strikes, unit, stated = (self.attachment, self.detachment), best_estimate, {}
         if self.multiples_of != "best-estimate":
-            unit = _on_own_model(value) if self.multiples_of == "lee-carter" else _on_central(value, market)
+            unit = _on_lee_carter(value) if self.multiples_of == "lee-carter" else _on_central(value, market)
             stated = {"multiples_of": self.multiples_of, "strike_unit": unit}
         unstruck = ResolvedContract(
             [self.maturity],
@@ -182,7 +175,7 @@ class ValueHedge(Contract):
         return RefittedValue(frozen, weights, refit, data_year, key)
 
 
-def _on_own_model(value: RefittedValue) -> float:
+def _on_lee_carter(value: RefittedValue) -> float:
     """The synthetic book's value at maturity, if mortality follows the Lee-Carter fit at inception."""
     paths = value.refit.at_inception(value.schedule.last_year)
     return float(value.schedule.expected(value.schedule.cohorts.force(paths))[0] @ value.weights)
@@ -231,20 +224,20 @@ def _check_reach(strikes: Sequence[Strike], scenarios: int) -> None:
             )
 
 
-def _in_money(strike: Strike, best_estimate: float, values: FloatArray) -> float:
+def _in_money(strike: Strike, strike_unit: float, values: FloatArray) -> float:
     if isinstance(strike, Quantile):
         return float(np.quantile(values, strike.value))
-    return strike.value if isinstance(strike, Amount) else strike * best_estimate
+    return strike.value if isinstance(strike, Amount) else strike * strike_unit
 
 
 def _layer(
-    unstruck: ResolvedContract, strikes: Sequence[Strike], best_estimate: float, values: FloatArray
+    unstruck: ResolvedContract, strikes: Sequence[Strike], strike_unit: float, values: FloatArray
 ) -> ResolvedContract:
-    low, high = (_in_money(strike, best_estimate, values) for strike in strikes)
+    low, high = (_in_money(strike, strike_unit, values) for strike in strikes)
     _check_order(low, high)
 
     def statistics(sample: FloatArray) -> list[Any]:
-        start, end = (_in_money(strike, best_estimate, sample) for strike in strikes)
+        start, end = (_in_money(strike, strike_unit, sample) for strike in strikes)
         width = end - start if end > start else high - low
         return [np.mean(sample > start), np.mean(sample >= end), np.clip((sample - start) / width, 0, 1).mean(), width]
 

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hedging.book.ages import age_nearest
 from hedging.book.book import BOOK_SEXES
-from hedging.book.entitlements import age_nearest
 from hedging.book.headers import FIELDS
 from hedging.capital.regulation import CATASTROPHE_SHOCK
 from hedging.dates import add_months, first_year, years_between

@@ -28,7 +28,7 @@ from indices.projection.whatifs import Adjusted, Central
 
 
 @dataclass(frozen=True)
-class _Faster(TrendShift):
+class _FasterImprovement(TrendShift):
     elapsed: float = 0.0
 
     def multiplier(self, central: Central) -> FloatArray:
@@ -36,7 +36,7 @@ class _Faster(TrendShift):
 
 
 @dataclass(frozen=True)
-class _Scaled(LevelShift):
+class _ScaledMortality(LevelShift):
     elapsed: float = 0.0
 
     def multiplier(self, central: Central) -> FloatArray:
@@ -45,7 +45,7 @@ class _Scaled(LevelShift):
 
 def faster_improvement(market: Market, spread: float) -> Adjusted:
     """The market's scenarios, improving faster by ``spread`` a year."""
-    return Adjusted(market.scenarios, _Faster(spread, *first_year(market.valuation_date)))
+    return Adjusted(market.scenarios, _FasterImprovement(spread, *first_year(market.valuation_date)))
 
 
 def scaled_mortality(market: Market, factor: float, *, of_book: bool) -> Adjusted:
@@ -55,7 +55,7 @@ def scaled_mortality(market: Market, factor: float, *, of_book: bool) -> Adjuste
     of that year.
     """
     year, elapsed = first_year(market.valuation_date)
-    return Adjusted(market.scenarios, _Scaled(factor, year, 0.0 if of_book else elapsed))
+    return Adjusted(market.scenarios, _ScaledMortality(factor, year, 0.0 if of_book else elapsed))
 
 
 @dataclass(frozen=True)

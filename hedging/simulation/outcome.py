@@ -49,8 +49,8 @@ class Moments:
 
 
 _SAMPLE_BLOCKS = 2000 // BLOCK
-_MANY = 64
-"""What an option observes is kept for every scenario, but for only the first blocks if it is so many numbers."""
+_WIDE_SAMPLE = 64
+"""What an option observes is kept for every scenario, or only for the first blocks if it has this many columns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class Outcome:
 
     @property
     def smooth_values(self) -> FloatArray:
-        """The values without chance, where that can be told apart."""
+        """The values without idiosyncratic risk, where that can be told apart."""
         return self.values if self.chance is None else self.values - self.chance
 
     @property
@@ -270,7 +270,7 @@ def one_pass(
         Pass(market, simulation, label, simulating(scenarios, last_year)).blocks(reduce)
     ):
         for name, sample in seen.items():
-            if sample.shape[1] < _MANY or block < _SAMPLE_BLOCKS:
+            if sample.shape[1] < _WIDE_SAMPLE or block < _SAMPLE_BLOCKS:
                 samples[name].append(sample)
         for name, (present, summed) in legs.items():
             values[name].append(present)

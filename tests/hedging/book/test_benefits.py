@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import hedging as hg
 import indices as ix
-from hedging.book.entitlements import age_nearest
+from hedging.book.ages import age_nearest
 from hedging.book.reserves import survivors_reserves
 
 PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
