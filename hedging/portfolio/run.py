@@ -28,6 +28,7 @@ from hedging.portfolio.risk import SHORTFALL, VAR, Losses
 from hedging.portfolio.standard import StandardFormula, years_of
 from hedging.replicates import estimate, figure, mean_rows, share_of, without_rounding
 from hedging.simulation.blocks import Simulation
+from hedging.simulation.outcome import Outcome
 from indices.conventions import FloatArray
 from indices.errors import Code, InputError, Note, Severity, check_kind, with_code, within
 from indices.results import plain
@@ -74,9 +75,7 @@ def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
     with within(portfolio.name):
         held, world, notes = simulate_positions(positions, simulation, pandemics)
     weights, priced = np.array([each.weight for each in held]), [each for each in held if each.position.section.price]
-    losses = {
-        "run_off": Losses([Movement(each.outcome.values, mean_rows(each.outcome.values)) for each in held], weights)
-    }
+    losses = {"run_off": Losses(_to_the_end(held), weights)}
     # Drawing one population's trend wider would thin out the tail of any other, and that of pandemics.
     weighted = world.joint is None and world.pandemics is None
     try:
@@ -124,6 +123,17 @@ def _run(portfolio: Portfolio, where: Mapping[str, Any]) -> PortfolioResult:
 
 def _value(simulated: SimulatedPosition) -> FloatArray:
     return simulated.weight * (simulated.position.fixed - best_estimate_rows(simulated.outcome))
+
+
+def _to_the_end(held: Sequence[SimulatedPosition]) -> list[Movement]:
+    """Each position over the run-off, with the noise of its lifetimes if that of all can be told apart."""
+    apart = not any(each.cover or (each.outcome.chance is None and each.outcome.payoff.books) for each in held)
+
+    def movement(outcome: Outcome) -> Movement:
+        noise = Movement(outcome.chance, 0.0) if apart and outcome.chance is not None else None
+        return Movement(outcome.values, mean_rows(outcome.values), noise=noise)
+
+    return [movement(each.outcome) for each in held]
 
 
 def _one_year(simulated: SimulatedPosition, weighted: bool) -> Movement:

@@ -61,6 +61,16 @@ def test_contributions_add_up_and_the_rest_is_diversification(mixed):
     assert json.loads(json.dumps(mixed.to_dict()))["positions"]["us"]["contribution"].keys() == {"value", "se"}
 
 
+def test_one_position_has_its_deals_recombined_run_off_var(run, folder):
+    changes = {"simulation.scenarios": 1000, "capital": {"enabled": False}, "hedges.q": None, "hedges.layer": None}
+    outcomes = hg.run_deal(hg.read_deal(folder / "a.toml", changes)).outcomes
+    wanted, values = hg.basis.effectiveness(outcomes).unhedged["value_at_risk"], outcomes.liability.values
+    found = run({"one": ("a", "swap")}, simulation={"scenarios": 1000})
+    assert (found.run_off_var.value, found.run_off_var.se) == pytest.approx((wanted.value, wanted.se))
+    assert found.positions["one"]["contribution"].value == pytest.approx(wanted.value)
+    assert wanted.value != pytest.approx(np.quantile(values, 0.995) - values.mean())
+
+
 def test_contributions_match_the_closed_form_on_a_normal_case():
     covariance = np.array([[4.0, 1.2, -1.0], [1.2, 1.0, 0.0], [-1.0, 0.0, 2.0]])
     draws = np.random.default_rng(1).multivariate_normal(np.zeros(3), covariance, 40_000)
