@@ -16,7 +16,7 @@ ASKED["capital.methods"] = ["standard_formula", "run_off_var"]
 
 @pytest.fixture(autouse=True)
 def small_first_run(monkeypatch):
-    monkeypatch.setattr(precision, "_FIRST", 50)
+    monkeypatch.setattr(precision, "_FIRST_SCENARIOS", 50)
 
 
 def test_it_grows_until_precise_and_equals_a_run_of_that_size(run_small):
