@@ -13,6 +13,7 @@ import numpy as np
 from hedging.deal.result import DealResult
 from hedging.deal.setup import Setup
 from hedging.pricing.quote import FEWEST_PAYING, price_error
+from hedging.replicates import Figure
 from hedging.simulation.blocks import BLOCK
 from indices.errors import Code, LongevityWarning, Note, listening
 
@@ -57,8 +58,8 @@ def precision_notes(result: DealResult) -> list[str]:
     if error <= asked:
         return [f"{found}; {asked:g} was asked for."]
     Code.FEW_SCENARIOS.warn(
-        f"{found}, short of the {asked:g} that was asked for. Allow more as scenarios in [simulation] or, for a "
-        "one-year VaR, in [capital]."
+        f"{found}, short of the {asked:g} that was asked for. Raise scenarios in [simulation], and any "
+        "one_year_scenarios in [capital]."
     )
     return []
 
@@ -72,8 +73,9 @@ def least_precise(result: DealResult) -> tuple[float, str]:
 def _errors(result: DealResult) -> Iterator[tuple[str, float, float]]:
     """Each headline figure, its error, and the amount against which that is judged."""
 
-    def error(figure: object) -> float:
-        return getattr(figure, "se", 0.0)
+    def judged(figure: Figure | None, against: Figure | None) -> tuple[float, float]:
+        # A hedge that is far too large has figures, and errors, many times the unhedged ones.
+        return getattr(figure, "se", 0.0), max(abs(float(figure or 0)), abs(float(against or 0)))
 
     for name, quote in result.quotes.items():
         outcome = result.outcomes.hedge(name)
@@ -83,15 +85,15 @@ def _errors(result: DealResult) -> Iterator[tuple[str, float, float]]:
             # So few payments say nothing of their own error.
             yield f"price of '{name}', which seldom pays", 1.0, 1.0
         yield f"price of '{name}'", price_error(quote), scale
-        yield f"variance that '{name}' removes", error(quote.variance_reduction), 1.0
+        yield f"variance that '{name}' removes", *judged(quote.variance_reduction, 1.0)
     if (capital := result.capital) is not None:
         for method, unhedged in capital.unhedged.items():
             words = method.replace("_", " ").replace("one year", "one-year").replace("run off", "run-off")
             words = words.replace(" var", " VaR")
-            yield f"book's {words}", error(unhedged), float(unhedged)
+            yield f"book's {words}", *judged(unhedged, unhedged)
             for name, held in capital.hedges.items():
-                yield f"{words} relief of '{name}'", error(held.relief[method]), float(unhedged)
+                yield f"{words} relief of '{name}'", *judged(held.relief[method], unhedged)
     if result.scheme is not None:
         at_risk = {name: own["deficit_at_risk"] for name, own in result.scheme.positions()}
         for name, own in at_risk.items():
-            yield f"deficit at risk, {name}", error(own), float(next(iter(at_risk.values())) or 0)
+            yield f"deficit at risk, {name}", *judged(own, next(iter(at_risk.values())))

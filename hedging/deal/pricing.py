@@ -52,7 +52,7 @@ class DealSimulationSection(SimulationSection):
         seed: A whole number, 0 or more.
         precision: The largest Monte Carlo error of a headline figure, as a decimal such as 0.01. A price's is judged
             against the standard deviation of the hedge's value, or that value if it is smaller; a VaR's or a relief's
-            against the unhedged VaR.
+            against the unhedged VaR, or itself if it is larger.
         least_scenarios: Beside a precision, the number to run first; by default 2,000.
     """
 

@@ -59,6 +59,13 @@ def test_a_layer_that_has_not_yet_paid_is_not_precise_and_a_sweep_runs_what_its_
     assert [any("seldom pays" in note for note in case.warnings) for case in (near, remote)] == [False, True]
 
 
+def test_a_hedge_that_is_far_too_large_can_meet_a_precision(run_small):
+    changes = {"simulation": {"precision": 0.5, "scenarios": 120}, "hedges.swap": None, "hedges.layer": None}
+    result = run_small(changes | {"hedges.q.notional": 1e11})
+    assert result.quotes["q"].variance_reduction.se > 1
+    assert not any("short of" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize("asked", [0, -0.1, 1, float("nan"), "high"])
 def test_a_precision_is_a_share(run_small, asked):
     with pytest.raises(InputError, match="precision"):
